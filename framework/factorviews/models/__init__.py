@@ -1,0 +1,6 @@
+"""How factors and prices move, by history alone."""
+
+from factorviews.models.linear import FactorModel, LinearFactorModel
+from factorviews.models.nonlinear import NonlinearFactorModel, PriceDrift
+
+__all__ = ["FactorModel", "LinearFactorModel", "NonlinearFactorModel", "PriceDrift"]

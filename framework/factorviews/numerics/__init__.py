@@ -1,0 +1,1 @@
+"""Operations on arrays. Nothing here knows of finance."""

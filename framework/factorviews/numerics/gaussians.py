@@ -1,0 +1,82 @@
+"""Linear algebra for Gaussian laws, which may be singular and badly scaled."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array: TypeAlias = NDArray[np.float64]
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """matrix⁻¹ right. LAPACK directly: the usual wrappers cost more than a small solve."""
+    if not right.size:
+        return np.zeros(right.shape)
+    *_, result, singular = lapack.dgesv(matrix, right)
+    if singular:
+        raise np.linalg.LinAlgError("singular matrix")
+    return np.asarray(result)
+
+
+def dependence(covariance: Array, tolerance: float = 1e-12) -> tuple[int, Array] | None:
+    """The first variable that the earlier ones determine, and its regression on them.
+
+    `tolerance` is the share of its variance that may be left unexplained.
+    """
+    if not len(covariance):
+        return None
+    factor, failed = lapack.dpotrf(covariance)
+    done = failed - 1 if failed else len(covariance)
+    weak = np.flatnonzero(factor.diagonal()[:done] ** 2 <= tolerance * covariance.diagonal()[:done])
+    row = int(weak[0]) if len(weak) else done
+    if row == len(covariance):
+        return None
+    return row, solve(covariance[:row, :row], covariance[:row, row])
+
+
+def involved(covariance: Array, row: int, regression: Array) -> list[int]:
+    """The variables that take part in a `dependence`."""
+    std = np.sqrt(np.abs(covariance.diagonal()))
+    return [*np.flatnonzero(np.abs(regression) * std[:row] > 1e-5 * std[row]).tolist(), row]
+
+
+def independent(covariance: Array, tolerance: float = 1e-12) -> NDArray[np.intp]:
+    """The variables that are left after dropping each that earlier ones determine."""
+    rows = np.arange(len(covariance))
+    while found := dependence(covariance[rows][:, rows], tolerance):
+        rows = np.delete(rows, found[0])
+    return rows
+
+
+def root(covariance: Array, variances: Array | None = None) -> Array:
+    """A matrix A with A Aᵀ = covariance, and no more columns than its rank.
+
+    Where the covariance is a difference, `variances` gives the size of what was subtracted from,
+    so that rounding left over is not taken for noise.
+    """
+    variances = covariance.diagonal() if variances is None else variances
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    unit = covariance / scale / scale[:, None]
+    if unit.diagonal().max(initial=0) <= 1e-14:
+        return np.zeros((len(unit), 0))
+    factor, pivots, rank, _ = lapack.dpstrf(unit, tol=1e-14, lower=1)
+    return np.asarray(scale[:, None] * np.tril(factor)[np.argsort(pivots), :rank])
+
+
+def condition(covariance: Array, cross: Array, observed: Array) -> tuple[Array, Array]:
+    """The regression of x on y, and the covariance of x that is left.
+
+    The arguments are Cov(x), Cov(x, y) and Cov(y); the last may be singular.
+    """
+    rows = independent(observed)
+    gain = np.zeros(cross.shape)
+    gain[:, rows] = solve(observed[rows][:, rows], cross[:, rows].T).T
+    left = covariance - gain @ cross.T
+    return gain, (left + left.T) / 2
+
+
+def log_density(residuals: Array, covariance: Array) -> Array:
+    """The log of the zero-mean Gaussian density at each column of `residuals`."""
+    distance = (residuals * solve(covariance, residuals)).sum(axis=0)
+    return np.asarray(-0.5 * (distance + np.linalg.slogdet(2 * np.pi * covariance)[1]))

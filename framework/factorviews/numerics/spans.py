@@ -1,0 +1,183 @@
+"""Solutions of G′ + Q + G R G + G F + Fᵀ G = 0 over stretches of time.
+
+A stretch is a `Span` (E, R, Q). It takes a final G to Q + Eᵀ G (I − R G)⁻¹ E at its beginning.
+With Q = 0, E and R are the transition matrix and covariance of dz = F z dt + √R dW.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import scipy.linalg
+
+from factorviews.errors import UnsupportedError
+from factorviews.numerics.gaussians import Array, solve
+
+# A Taylor series of this length is exact to rounding while rate × step stays within the reach.
+_TERMS = 32
+_REACH = 2.5
+_LARGEST_TAYLOR = 128
+_ORDERS = np.arange(_TERMS)
+_FACTORIALS = np.array([float(math.factorial(order)) for order in range(_TERMS)])
+
+Coefficients = tuple[Array, Array, Array]
+"""F, R and Q."""
+
+
+@functools.lru_cache(maxsize=32)
+def identity(size: int) -> Array:
+    """A shared, read-only identity matrix."""
+    matrix = np.eye(size)
+    matrix.flags.writeable = False
+    return matrix
+
+
+class Span(NamedTuple):
+    """One stretch of time. Q is None where it is zero."""
+
+    E: Array
+    R: Array
+    Q: Array | None = None
+
+    @staticmethod
+    def empty(size: int) -> "Span":
+        """No time at all."""
+        return Span(identity(size), np.zeros((size, size)))
+
+    def then(self, later: "Span") -> "Span":
+        """This stretch followed by a later one."""
+        (Ea, Ra, Qa), (Eb, Rb, Qb) = self, later
+        if Qb is None:
+            return Span(Eb @ Ea, Rb + Eb @ Ra @ Eb.T, Qa)
+        n = len(Ra)
+        both = solve(identity(n) - Ra @ Qb, np.concatenate((Ea, Ra), axis=1))
+        DE, DR = both[:, :-n], both[:, -n:]
+        Q = Ea.T @ Qb @ DE
+        return Span(Eb @ DE, Rb + Eb @ DR @ Eb.T, Q if Qa is None else Qa + Q)
+
+
+class Flow(Protocol):
+    """Gives the spans of one equation."""
+
+    def span(self, end: float, length: float) -> Span:
+        """The stretch of this length that finishes at `end`.
+
+        Lengths are passed apart from times, which would round the very short ones.
+        """
+
+
+def rate(coefficients: Coefficients) -> float:
+    """A bound on how fast solutions turn, whatever the units of the state."""
+    return _balanced_norm(_hamiltonian(*coefficients))
+
+
+class ConstantFlow:
+    """Constant coefficients: one short exponential, then doubling.
+
+    A single long exponential holds growing and decaying modes together and loses the small ones.
+    """
+
+    def __init__(self, F: Array, R: Array, Q: Array) -> None:
+        self._size = len(F)
+        self._gaussian = not Q.any()
+        self._matrix = _hamiltonian(F, R, Q)
+        self._rate = max(_balanced_norm(self._matrix), 1e-2)
+        self._powers = None
+        if len(self._matrix) <= _LARGEST_TAYLOR:
+            self._powers = _powers(self._matrix / self._rate)
+
+    def span(self, end: float, length: float) -> Span:
+        """The stretch of this length; where it ends makes no difference."""
+        n, turn = self._size, self._rate * length
+        doublings = math.ceil(math.log2(turn / _REACH)) if turn > _REACH else 0
+        if self._powers is None:
+            M = _balanced_exponential(self._matrix * (length / 2**doublings))
+        else:
+            # One product per length, and exact entry by entry however the state is scaled.
+            terms = (turn / 2**doublings) ** _ORDERS / _FACTORIALS
+            M = (terms @ self._powers).reshape(2 * n, 2 * n)
+        # M is symplectic, so M₂₂ᵀ is M₁₁⁻¹ when Q = 0.
+        E = M[n:, n:].T if self._gaussian else solve(M[:n, :n], identity(n))
+        span = Span(E, -E @ M[:n, n:], None if self._gaussian else M[n:, :n] @ E)
+        for _ in range(doublings):
+            span = span.then(span)
+        return span
+
+
+class VaryingFlow:
+    """Coefficients that are any function of time, by adaptive integration at tolerance 1e-12."""
+
+    def __init__(self, coefficients: Callable[[float], Coefficients]) -> None:
+        self._coefficients = coefficients
+        self._solved: dict[tuple[float, float], Any] = {}
+
+    def span(self, end: float, length: float) -> Span:
+        """The stretch of this length that finishes at `end`."""
+        # Lengths of one binary order share a solution. Which one never depends on earlier calls.
+        reach = min(2.0 ** math.ceil(math.log2(max(length, 2.0**-10))), max(end, length))
+        if (end, reach) not in self._solved:
+            if len(self._solved) > 256:
+                self._solved = {}
+            self._solved[end, reach] = solution = self._integrate(end, reach)
+        else:
+            solution = self._solved[end, reach]
+        if length > solution.t_max:
+            raise UnsupportedError(
+                f"The Riccati equation cannot be integrated back past t = "
+                f"{end - solution.t_max:.6g}. Check the time-varying coefficients there."
+            )
+        flat = solution(length)
+        n = math.isqrt(len(flat) // 3)
+        E, R, Q = flat.reshape(3, n, n)
+        return Span(E, R, Q if Q.any() else None)
+
+    def _integrate(self, end: float, reach: float) -> Any:
+        from scipy.integrate import solve_ivp
+
+        n = len(self._coefficients(end)[0])
+
+        def slope(back: float, flat: Array) -> Array:
+            F, R, Q = self._coefficients(max(end - back, 0.0))
+            E, _, G = flat.reshape(3, n, n)
+            A = F + R @ G
+            return np.concatenate((E @ A, E @ R @ E.T, Q + G @ A + F.T @ G)).ravel()
+
+        start = np.concatenate((identity(n), np.zeros((2 * n, n)))).ravel()
+        with np.errstate(over="ignore", invalid="ignore"):  # a pole beyond the length asked for
+            return solve_ivp(
+                slope, (0, reach), start, "DOP853", dense_output=True, rtol=1e-12, atol=1e-16
+            ).sol
+
+
+def _hamiltonian(F: Array, R: Array, Q: Array) -> Array:
+    n = len(F)
+    matrix = np.empty((2 * n, 2 * n))
+    matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:] = -F, -R, Q, F.T
+    return matrix
+
+
+def _balanced_norm(matrix: Array) -> float:
+    # States that feed nothing, or that nothing feeds, only add a few orders to the series.
+    nonzero = matrix != 0
+    loop = nonzero.any(axis=0) & nonzero.any(axis=1)
+    if not loop.any():
+        return 0.0
+    balanced = scipy.linalg.lapack.dgebal(matrix[loop][:, loop], scale=1, permute=0)[0]
+    return float(np.abs(balanced).sum(axis=0).max())
+
+
+def _powers(matrix: Array) -> Array:
+    n = len(matrix)
+    powers = np.empty((_TERMS * n, n))
+    powers[:n], filled = identity(n), n
+    while filled < len(powers):
+        np.matmul(powers[:filled], matrix, out=powers[filled : 2 * filled])
+        matrix, filled = matrix @ matrix, 2 * filled
+    return powers.reshape(_TERMS, n * n)
+
+
+def _balanced_exponential(matrix: Array) -> Array:
+    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)
+    return np.asarray(scipy.linalg.expm(balanced) * scale[:, None] / scale, dtype=np.float64)

@@ -1,0 +1,1 @@
+"""Views, drifts, filters and policies that go past the paper."""
