@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from factorviews.data.arrays import Array
 from factorviews.data.times import timestamp
@@ -97,14 +98,14 @@ def steps(days: pd.DatetimeIndex, every: Frequency) -> Array:
 
     Daily steps keep their calendar length, so their mean is one over the trading days in a year.
     """
-    apart = np.diff(_ordinals(days, every))
+    apart = np.diff(days.to_period(every.code).astype("int64"))
     longest = _LONGEST_CLOSURE if every == DAILY else 1
     return np.where(apart <= longest, apart * every.years, np.nan)
 
 
 def match(
     days: pd.DatetimeIndex, onto: pd.DatetimeIndex, every: Frequency, arguments: tuple[str, str]
-) -> "np.ndarray[Any, np.dtype[np.intp]]":
+) -> NDArray[np.intp]:
     """For each date of `onto`, the position in `days` of the same period, or -1.
 
     Refuses where that would put Friday's values beside Wednesday's, or any later beside earlier.
@@ -117,7 +118,7 @@ def match(
             f"(last row {onto[-1].date()}), so matching them would use the future. Sample both "
             "on the same days."
         )
-    return pd.Index(_ordinals(days, every)).get_indexer(pd.Index(_ordinals(onto, every)))
+    return np.asarray(days.to_period(every.code).get_indexer(onto.to_period(every.code)))
 
 
 def _lead(days: pd.DatetimeIndex, every: Frequency, slack: int) -> float:
@@ -128,9 +129,5 @@ def _lead(days: pd.DatetimeIndex, every: Frequency, slack: int) -> float:
     return float(np.median(np.busday_count(day + 1, _days(periods.end_time) + 1)))
 
 
-def _ordinals(days: pd.DatetimeIndex, every: Frequency) -> "np.ndarray[Any, np.dtype[np.int64]]":
-    return np.asarray(days.to_period(every.code).astype("int64"))
-
-
-def _days(days: pd.DatetimeIndex) -> "np.ndarray[Any, np.dtype[np.datetime64]]":
+def _days(days: pd.DatetimeIndex) -> NDArray[np.datetime64]:
     return days.to_numpy().astype("datetime64[D]")

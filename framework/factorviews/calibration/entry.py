@@ -1,0 +1,83 @@
+"""The public way in: tables become a sample, options a method, and the two a fit."""
+
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from factorviews.calibration.fit import Fit, fit_window
+from factorviews.calibration.method import Mask, Method, Strength, Structure
+from factorviews.calibration.sample import Sample
+from factorviews.data.arrays import Numbers
+
+Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
+
+
+def calibrate(
+    *,
+    factors: Table,
+    returns: "Table | None" = None,
+    prices: "Table | None" = None,
+    risk_free: float | str,
+    mean_reversion: Structure = "diagonal",
+    beta: Mask = "full",
+    max_half_life: float | None = None,
+    bias_correction: bool = False,
+    beta_shrinkage: Strength = 0.0,
+    covariance_shrinkage: Strength = 0.0,
+    market_weights: Numbers | None = None,
+    market_risk_aversion: float | None = None,
+    alpha_shrinkage: float | None = None,
+) -> Fit:
+    r"""Fit a `LinearFactorModel` to history.
+
+    $$X_{t+h} - \mu = e^{-\Theta h}(X_t - \mu) + u, \qquad
+    \log\frac{S_{t+h}}{S_t} = \big(\alpha - \tfrac12\operatorname{diag}\Sigma^S\big)h
+    + \beta\,E_t\!\int_t^{t+h}\! X\,ds + v$$
+
+    Both are fitted by least squares, and the diffusions follow from the covariance of u and v.
+    The period h is read from the dates, and the tables are matched by period. A row that lacks a
+    value is left out, never filled.
+
+    The defaults are plain least squares, which overfits. To invest on the result, pass
+    `max_half_life=20, bias_correction=True, beta_shrinkage="auto", covariance_shrinkage="auto"`,
+    and `market_weights` if you have them.
+
+    Args:
+        factors: Values known at the end of each row's period, shape (dates, factors). Rates are
+            annual decimals.
+        returns: Simple total returns over each row's period, in decimals, shape (dates, assets).
+        prices: In place of `returns`: prices with dividends reinvested, at each period's end.
+        risk_free: What cash earns, continuously compounded: an annual rate, or a column of
+            `factors`. With a column, `beta` and its shrinkage concern returns in excess of it.
+        mean_reversion: "diagonal", or "full" to let the factors pull on each other.
+        beta: Which factors predict which assets. "full"; "diagonal", which pairs each asset with
+            the factor named after it ("SPY", "SPY yield") if all have one, and otherwise by
+            column order; a list of factors for each asset, by name; or booleans of shape
+            (assets, factors).
+        max_half_life: In years. Slower reversion, or none, is set to this, toward the sample's
+            mean. Without it, a factor that does not revert is refused.
+        bias_correction: Remove the small-sample bias of Θ and β, and take the sample's mean as μ.
+        beta_shrinkage: The share of β to remove, from 0 to 1. "auto" takes the share that would
+            have forecast the later rows best from the earlier ones.
+        covariance_shrinkage: From 0 to 1, or "auto". Draws the assets' correlations toward a
+            common one, but keeps volatilities and correlations with the factors.
+        market_weights: Fractions of wealth, shape (assets,). Sets α so that, with the factors at
+            μ, a myopic investor with the market's risk aversion holds these weights.
+        market_risk_aversion: That risk aversion; 2.5 if not given.
+        alpha_shrinkage: How far α moves from history to the market's, from 0 to 1; 1 if not given.
+    """
+    sample = Sample.read(factors=factors, returns=returns, prices=prices)
+    method = Method.read(
+        sample,
+        risk_free=risk_free,
+        mean_reversion=mean_reversion,
+        beta=beta,
+        max_half_life=max_half_life,
+        bias_correction=bias_correction,
+        beta_shrinkage=beta_shrinkage,
+        covariance_shrinkage=covariance_shrinkage,
+        market_weights=market_weights,
+        market_risk_aversion=market_risk_aversion,
+        alpha_shrinkage=alpha_shrinkage,
+    )
+    return fit_window(sample.window(), method)

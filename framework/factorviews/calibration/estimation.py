@@ -1,0 +1,133 @@
+"""The estimation itself, on arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.calibration import shocks, slopes
+from factorviews.calibration.method import Method
+from factorviews.calibration.reversion import Modes, fit_reversion
+from factorviews.data.arrays import Array
+from factorviews.errors import InputError, listing
+from factorviews.numerics import gaussians
+
+
+class Estimate(NamedTuple):
+    """The model's parameters, and what their standard errors need."""
+
+    Theta: Array
+    mu: Array
+    alpha: Array
+    beta: Array
+    L: Array
+    """The factors' diffusion above the assets'."""
+    beta_shrinkage: float
+    covariance_shrinkage: float
+    held: NDArray[np.bool_]
+    """The factors that `max_half_life` holds back."""
+    rows: int
+    step: float
+    modes: Modes
+    averaging: Array
+    """A: over a period, the factors are expected to average μ + A (X − μ)."""
+    mean: Array
+    """Of the opening factors."""
+    moments: Array
+    """Their centred sums of products."""
+    residual: Array
+    """The covariance of one period's residuals, factors first."""
+
+
+def estimate(values: Array, h: float, method: Method) -> Estimate:
+    """Fit the exact discrete-time form of the model.
+
+    Args:
+        values: Opening factors, their changes and log returns, shape (2 factors + assets, rows).
+        h: The years in one period.
+        method: The options.
+    """
+    d, T = len(method.factors), values.shape[1]
+    means = values.sum(axis=1) / T
+    centred = values - means[:, None]
+    _check_constant(centred, means, method)
+    X, moments = centred[:d], centred[: 2 * d] @ centred[: 2 * d].T
+    mean, G = means[:d], moments[:d, :d]
+    _check_factors(G, "levels", method)
+
+    modes, held = fit_reversion(moments, T, h, method)
+    roots = modes.roots
+    decay = np.log(roots)
+    Theta, pull = modes.matrix(-decay / h), modes.matrix(1 - roots)
+    U = centred[d : 2 * d] + pull @ X
+    UU = U @ U.T
+    _check_factors(UU, "shocks", method, G.diagonal())
+    # Dividing the sample's trend by a reversion that was slowed or imposed would put μ anywhere.
+    mu = mean.copy()
+    if not method.bias_correction:
+        mu += np.where(held, 0.0, gaussians.solve(pull, means[d : 2 * d]))
+
+    # Returns accrue on the factors' average over the period, so its forecast Z is the regressor.
+    A = modes.matrix((roots - 1) / decay)
+    Z = A @ X
+    Y = centred[2 * d :] / h - method.cash @ Z
+    B = slopes.least_squares(Z @ Z.T, Z @ Y.T, method)
+    correction = np.zeros(B.shape)
+    if method.bias_correction:
+        cross = (Y - B @ Z) @ U.T
+        for assets, factors in method.groups:
+            correction[assets[:, None], factors] = cross[assets] @ modes.bias(UU, A[factors])
+    shrinkage = method.beta_shrinkage
+    if shrinkage == "auto":
+        shrinkage = slopes.validated_shrinkage(Z, Y, correction, method)
+    B = (1 - shrinkage) * (B + correction / T)
+    beta = B + method.cash
+
+    spent = np.concatenate((np.full(d, d if method.coupled else 1), method.mask.sum(axis=1)))
+    errors = np.concatenate((U, h * (Y - B @ Z))) / np.sqrt(T - 1 - spent)[:, None]
+    residual = errors @ errors.T
+    shocks.check_assets(residual, T - 1 - spent.max(), method.covariance_shrinkage != 0, method)
+    residual, strength = shocks.shrink(residual, T - 1, method)
+    L = shocks.diffusion(residual, modes, beta, h, method)
+
+    LS = L[d:]
+    alpha = means[2 * d :] / h + np.vecdot(LS, LS) / 2 - beta @ (mu + A @ (mean - mu))
+    if method.anchor is not None:
+        implied = method.fixed_rate + LS @ (method.anchor @ LS) - B @ mu
+        alpha += method.alpha_shrinkage * (implied - alpha)
+    return Estimate(
+        Theta, mu, alpha, beta, L, shrinkage, strength, held, T, h, modes, A, mean, G, residual
+    )
+
+
+def fewest_rows(method: Method) -> int:
+    """Enough for the regressions and the factors' covariance. Shrinkage can supply the rest."""
+    return 2 * len(method.factors) + 4
+
+
+def _check_constant(centred: Array, means: Array, method: Method) -> None:
+    d = len(method.factors)
+    still = np.vecdot(centred, centred) <= centred.shape[1] * (1e-10 * means) ** 2
+    for kind, names, flags in (
+        ("factors", method.factors, still[:d]),
+        ("returns of", method.assets, still[2 * d :]),
+    ):
+        if flags.any():
+            raise InputError(
+                f"The {kind} {listing(names[i] for i in np.flatnonzero(flags))} are constant over "
+                "the rows used. Drop those columns; a constant cash rate goes in `risk_free`."
+            )
+
+
+def _check_factors(moments: Array, what: str, method: Method, sizes: Array | float = 0.0) -> None:
+    if (smooth := moments.diagonal() <= 1e-20 * sizes).any():
+        raise InputError(
+            f"`factors` has no shocks in {listing(np.array(method.factors)[smooth].tolist())}: "
+            "each value follows from the row before. Drop those columns."
+        )
+    if found := gaussians.dependence(moments):
+        culprits = [method.factors[i] for i in gaussians.involved(moments, *found)]
+        raise InputError(
+            f"In `factors`, the {what} of {listing(culprits)} duplicate each other: one is a "
+            "combination of the rest. Drop one of these columns; a view can still name a spread."
+        )

@@ -1,0 +1,207 @@
+"""A calibrated model, and the tables that say how well the data pin it down."""
+
+from typing import Any, final
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.calibration import uncertainty
+from factorviews.calibration.estimation import Estimate, estimate, fewest_rows
+from factorviews.calibration.method import Method
+from factorviews.calibration.sample import Window
+from factorviews.data.arrays import Array
+from factorviews.data.display import Tabular
+from factorviews.errors import InputError, listing
+from factorviews.models import LinearFactorModel
+
+_DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Fit(Tabular):
+    """What `calibrate` gives. Each table is built when it is asked for."""
+
+    model: LinearFactorModel
+    """The fitted model, of total returns."""
+    _estimate: Estimate
+    _window: Window
+    _method: Method
+
+    @property
+    def start(self) -> "pd.Series[float]":
+        """The latest complete row of factors, even if it is later than the last return."""
+        latest = self._window.sample.levels[self._window.known - 1]
+        return pd.Series(latest, list(self.model.factors), copy=True)
+
+    @property
+    def as_of(self) -> pd.Timestamp:
+        """The date of `start`. Where the two tables date its period differently, the later."""
+        date: np.datetime64 = self._window.sample.level_dates[self._window.known - 1]
+        return pd.Timestamp(date)
+
+    @property
+    def rows(self) -> pd.DatetimeIndex:
+        """The dates of the returns that were used."""
+        return pd.DatetimeIndex(self._window.sample.dates[self._window.used])
+
+    @property
+    def left_out(self) -> "pd.Series[str]":
+        """The other dates of the assets' table, each with the reason."""
+        return self._window.left_out()
+
+    @property
+    def shrinkage(self) -> dict[str, float]:
+        """The strengths applied to "alpha", "beta" and "covariance", from 0 to 1."""
+        return {
+            "alpha": self._method.alpha_shrinkage,
+            "beta": self._estimate.beta_shrinkage,
+            "covariance": self._estimate.covariance_shrinkage,
+        }
+
+    @property
+    def half_lives(self) -> "pd.Series[float]":
+        """The years until a shock to one factor alone is first expected to have halved in it."""
+        roots, V, W = self._estimate.modes
+        rates, shares = -np.log(roots) / self._estimate.step, V * W.T
+        years = np.log(2) / rates.real
+        if self._method.coupled:
+            years = np.array([_halving(share, rates) for share in shares])
+        return pd.Series(years, list(self.model.factors), name="half_life")
+
+    @property
+    def shock_correlations(self) -> pd.DataFrame:
+        """Of returns with factors, shape (assets, factors). Views act through these."""
+        factors, assets = self._volatilities()
+        correlations = self.model.cross_covariance / assets[:, None] / factors
+        return pd.DataFrame(correlations, list(self.model.assets), list(self.model.factors))
+
+    @property
+    def standard_errors(self) -> dict[str, Any]:
+        """Labelled tables for "mean_reversion", "long_run_mean", "alpha" and "beta".
+
+        They are those of least squares, so they show what the data alone can tell, and shrinkage
+        does not narrow them. An entry that is not estimated has 0.
+        """
+        factors, assets = list(self.model.factors), list(self.model.assets)
+        Theta, mu = uncertainty.factor_errors(self._estimate, self._method)
+        alpha, beta = uncertainty.asset_errors(self._estimate, self._method)
+        return {
+            "mean_reversion": pd.DataFrame(Theta, factors, factors),
+            "long_run_mean": pd.Series(mu, factors),
+            "alpha": pd.Series(alpha, assets),
+            "beta": pd.DataFrame(beta, assets, factors),
+        }
+
+    @property
+    def alpha_covariance(self) -> pd.DataFrame:
+        """The uncertainty of α with β held fixed: Σˢ over the years used, shape (assets, assets).
+
+        This is the `prior_covariance` for a `KalmanFilter`, which learns α and takes β as known.
+        The standard error of α is larger where factors are far from zero, but that excess is
+        offset by the error in β, and is no doubt about the expected return. Market weights leave
+        this as it is: it is then Black and Litterman's τΣ, with τ one over the years.
+        """
+        assets, years = list(self.model.assets), self._estimate.rows * self._estimate.step
+        return pd.DataFrame(self.model.asset_covariance / years, assets, assets)
+
+    def summary(self) -> pd.DataFrame:
+        """Every estimate with its standard error, indexed by parameter, name and factor.
+
+        The errors of volatilities and correlations are those of Gaussian shocks. Half-lives have
+        none, since theirs are far from symmetric: read that of `mean_reversion`.
+        """
+        model, errors, T = self.model, self.standard_errors, self._estimate.rows
+        factors, assets, d = model.factors, model.assets, len(model.factors)
+        volatility, rho = np.concatenate(self._volatilities()), self.shock_correlations.to_numpy()
+        free = np.eye(d, dtype=bool) | self._method.coupled
+        lines = []
+        for parameter, names, values, error, shown in (
+            ("mean_reversion", factors, model.mean_reversion, errors["mean_reversion"], free),
+            ("half_life", factors, self.half_lives.to_numpy(), np.full(d, np.nan), True),
+            ("long_run_mean", factors, model.long_run_mean, errors["long_run_mean"], True),
+            ("alpha", assets, model.alpha, errors["alpha"], True),
+            ("beta", assets, model.beta, errors["beta"], self._method.mask | (model.beta != 0)),
+            ("volatility", factors + assets, volatility, volatility / np.sqrt(2 * T), True),
+            ("shock_correlation", assets, rho, (1 - rho**2) / np.sqrt(T), True),
+        ):
+            spread = np.asarray(error)
+            for at in map(tuple, np.argwhere(np.broadcast_to(shown, values.shape))):
+                factor = factors[at[1]] if values.ndim == 2 else ""
+                lines.append((parameter, names[at[0]], factor, values[at], spread[at]))
+        columns = ["parameter", "name", "factor", "estimate", "standard_error"]
+        return pd.DataFrame(lines, columns=columns).set_index(columns[:3])
+
+    def _volatilities(self) -> tuple[Array, Array]:
+        model = self.model
+        factors, assets = model.factor_covariance.diagonal(), model.asset_covariance.diagonal()
+        return np.sqrt(factors), np.sqrt(assets)
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        model, rows, errors = self.model, self.rows, self.standard_errors
+        shrunk = ", ".join(f"{name} {value:.2f}" for name, value in self.shrinkage.items() if value)
+        title = (
+            f"Fit to {len(rows)} {self._window.sample.frequency.name} rows, {rows[0].date()} to "
+            f"{rows[-1].date()} ({self._window.stop - self._window.first - len(rows)} left out); "
+            f"cash earns {model.risk_free}{'; shrinkage: ' * bool(shrunk)}{shrunk}"
+        )
+        factor_volatility, asset_volatility = self._volatilities()
+        weak = model.mean_reversion.diagonal() < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
+        notes = np.where(weak, "may be a random walk", "")
+        factors = {
+            "start": self.start,
+            "long_run_mean": model.long_run_mean,
+            "standard_error": errors["long_run_mean"],
+            "half_life": self.half_lives,
+            "volatility": factor_volatility,
+            "note": np.where(self._estimate.held, "held at max_half_life", notes),
+        }
+        assets = pd.DataFrame(
+            {
+                "expected_return": model.alpha + model.beta @ self.start.to_numpy(),
+                "volatility": asset_volatility,
+            },
+            list(model.assets),
+        )
+        correlations = self.shock_correlations.add_prefix("correlation: ")
+        return title, [pd.DataFrame(factors), assets.join(correlations)]
+
+
+def fit_window(window: Window, method: Method) -> Fit:
+    """The fit that `calibrate` gives on tables cut to this window."""
+    used, d = window.used, len(method.factors)
+    if len(used) < fewest_rows(method):
+        reasons = window.left_out().value_counts().head(3)
+        lost = "".join(f" Left out, {count}: {reason}." for reason, count in reasons.items())
+        raise InputError(
+            f"Too few rows: {len(used)} are complete, and a fit on {listing(method.factors, 6)} "
+            f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
+            "lack values."
+        )
+    found = estimate(window.sample.values.take(used, axis=1), window.step(), method)
+    model = LinearFactorModel(
+        mean_reversion=found.Theta,
+        long_run_mean=found.mu,
+        factor_diffusion=found.L[:d],
+        alpha=found.alpha,
+        beta=found.beta,
+        asset_diffusion=found.L[d:],
+        risk_free=method.risk_free,
+        factors=method.factors,
+        assets=method.assets,
+    )
+    return Fit(model, found, window, method)
+
+
+def _halving(shares: Array, rates: Array) -> float:
+    """The first time at which Σ shares exp(−rates t) is one half."""
+    from scipy.optimize import brentq
+
+    def excess(time: Any) -> Any:
+        return (np.exp(-np.multiply.outer(time, rates)) @ shares).real - 0.5
+
+    size = np.abs(shares).sum()  # by the bounds that it gives, the grid holds the crossing
+    grid = np.geomspace(0.1 / size / np.abs(rates).max(), np.log(4 * size) / rates.real.min(), 2000)
+    past = int(np.argmax(excess(grid) < 0))
+    return float(brentq(excess, grid[past - 1], grid[past]))

@@ -1,0 +1,188 @@
+"""The options of a calibration, checked once against the tables' names."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal, TypeAlias
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.calibration.sample import Sample
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Names, Numbers
+from factorviews.data.expressions import position
+from factorviews.errors import InputError, suggestion, warn
+
+Strength: TypeAlias = float | Literal["auto"]
+Structure: TypeAlias = Literal["diagonal", "full"]
+Mask: TypeAlias = Structure | Mapping[str, Sequence[str]] | Numbers
+Indices: TypeAlias = NDArray[np.intp]
+
+
+@attrs.frozen(eq=False)
+class Method:
+    """How to estimate. `calibrate` describes the options."""
+
+    factors: Names
+    """The factors' names."""
+    assets: Names
+    """The assets' names."""
+    risk_free: float | str
+    """A rate, or a factor's name."""
+    cash: Array
+    """The cash rate's loading on each factor, shape (factors,)."""
+    coupled: bool
+    """Whether Θ is full."""
+    mask: NDArray[np.bool_]
+    """Which entries of β are estimated, shape (assets, factors)."""
+    groups: list[tuple[Indices, Indices]]
+    """Assets that share their predictors, and those predictors."""
+    max_half_life: float | None
+    """In years."""
+    bias_correction: bool
+    """Whether to remove the small-sample bias of Θ and β."""
+    beta_shrinkage: Strength
+    """From 0 to 1."""
+    covariance_shrinkage: Strength
+    """From 0 to 1."""
+    anchor: Array | None
+    """The market's weights times its risk aversion, shape (assets,)."""
+    alpha_shrinkage: float
+    """From 0 to 1."""
+
+    @classmethod
+    def read(
+        cls,
+        sample: Sample,
+        *,
+        risk_free: float | str,
+        mean_reversion: Structure = "diagonal",
+        beta: Mask = "full",
+        max_half_life: float | None = None,
+        bias_correction: bool = False,
+        beta_shrinkage: Strength = 0.0,
+        covariance_shrinkage: Strength = 0.0,
+        market_weights: Numbers | None = None,
+        market_risk_aversion: float | None = None,
+        alpha_shrinkage: float | None = None,
+    ) -> "Method":
+        """Check the options."""
+        if not isinstance(mean_reversion, str) or mean_reversion not in ("diagonal", "full"):
+            raise InputError(
+                f"`mean_reversion` must be 'diagonal' or 'full'; got {mean_reversion!r}."
+            )
+        if not isinstance(bias_correction, bool | np.bool_):
+            raise InputError(f"`bias_correction` must be True or False; got {bias_correction!r}.")
+        if max_half_life is not None:
+            max_half_life = arrays.number(
+                max_half_life, "max_half_life", low=sample.frequency.years, high=1e4
+            )
+        cash = _cash(risk_free, sample)
+        mask = _mask(beta, sample.assets, sample.factors, risk_free)
+        patterns = [row for row in np.unique(mask, axis=0) if row.any()]
+        return cls(
+            sample.factors,
+            sample.assets,
+            risk_free,
+            cash,
+            mean_reversion == "full",
+            mask,
+            [(np.flatnonzero((mask == row).all(axis=1)), np.flatnonzero(row)) for row in patterns],
+            max_half_life,
+            bool(bias_correction),
+            _strength(beta_shrinkage, "beta_shrinkage"),
+            _strength(covariance_shrinkage, "covariance_shrinkage"),
+            *_anchor(market_weights, market_risk_aversion, alpha_shrinkage, sample.assets),
+        )
+
+    @property
+    def fixed_rate(self) -> float:
+        """The part of the cash rate that no factor moves."""
+        return 0.0 if isinstance(self.risk_free, str) else float(self.risk_free)
+
+
+def _cash(risk_free: object, sample: Sample) -> Array:
+    cash = np.zeros(len(sample.factors))
+    if not isinstance(risk_free, str):
+        arrays.number(risk_free, "risk_free")
+        return cash
+    if risk_free not in sample.factors:
+        raise InputError(
+            f"`risk_free` must be a rate or a column of `factors`; got {risk_free!r}. "
+            + suggestion(risk_free, sample.factors)
+        )
+    cash[sample.factors.index(risk_free)] = 1
+    if (highest := np.abs(sample.levels @ cash).max(initial=0)) > 0.5:
+        warn(
+            f"Cash earns {risk_free!r}, which reaches {highest:.0%} a year in `factors`. "
+            "Is it in percent? Check the units: 2% is 0.02."
+        )
+    return cash
+
+
+def _strength(value: object, argument: str) -> Strength:
+    if not isinstance(value, str):
+        return arrays.number(value, argument, low=0, high=1)
+    if value != "auto":
+        raise InputError(f"`{argument}` must be a number from 0 to 1, or 'auto'; got {value!r}.")
+    return "auto"
+
+
+def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDArray[np.bool_]:
+    if isinstance(beta, str):
+        if beta == "full":
+            return np.ones((len(assets), len(factors)), dtype=bool)
+        if beta != "diagonal":
+            raise InputError(f"`beta` must be 'full', 'diagonal' or a mask; got {beta!r}.")
+        beta = _pairs(assets, factors, risk_free)
+    if isinstance(beta, Mapping) and not any(isinstance(row, Mapping) for row in beta.values()):
+        mask = np.zeros((len(beta), len(factors)), dtype=bool)
+        for row, (asset, chosen) in zip(mask, beta.items(), strict=True):
+            listed = [chosen] if isinstance(chosen, str) else chosen
+            for name in arrays.names(listed, f"beta[{asset!r}]"):
+                row[position(name, factors, "factor in `beta`:")] = True
+        return mask[arrays.order(arrays.names(beta, "beta"), assets, "beta")]
+    flags = arrays.align(beta, "beta", assets, factors)
+    if len(other := flags[(flags != 0) & (flags != 1)]):
+        raise InputError(
+            f"`beta` says which entries to estimate, so it must hold True or False; "
+            f"got {other[0]:g}."
+        )
+    return np.asarray(flags == 1)
+
+
+def _pairs(assets: Names, factors: Names, risk_free: object) -> dict[str, str]:
+    """Each asset's own factor: the one named after it if all have one, or else by position."""
+    own = [name for name in factors if len(factors) == len(assets) or name != risk_free]
+    if len(own) != len(assets):
+        raise InputError(
+            f"`beta='diagonal'` needs one factor per asset; got {len(factors)} factors and "
+            f"{len(assets)} assets. Say which goes with which: "
+            f"`beta={{{assets[0]!r}: [{factors[0]!r}], ...}}`."
+        )
+    pairs = {}
+    for name in own:
+        named = [a for a in assets if re.search(rf"(?<![^\W_]){re.escape(a)}(?![^\W_])", name)]
+        if named:
+            pairs[max(named, key=len)] = name
+    return pairs if len(pairs) == len(assets) else dict(zip(assets, own, strict=True))
+
+
+def _anchor(
+    weights: object, risk_aversion: object, shrinkage: object, assets: Names
+) -> tuple[Array | None, float]:
+    if weights is None:
+        if risk_aversion is not None or shrinkage is not None:
+            argument = "market_risk_aversion" if shrinkage is None else "alpha_shrinkage"
+            raise InputError(f"`{argument}` has no effect without `market_weights`. Pass both.")
+        return None, 0.0
+    w = arrays.align(weights, "market_weights", assets)
+    if abs(w.sum()) > 3:
+        warn(
+            f"`market_weights` sum to {w.sum():g}, and are used as they are. Check the units: "
+            "they are fractions of wealth, not percent or market values."
+        )
+    delta = 2.5 if risk_aversion is None else arrays.positive(risk_aversion, "market_risk_aversion")
+    strength = 1.0 if shrinkage is None else shrinkage
+    return delta * w, arrays.number(strength, "alpha_shrinkage", low=0, high=1)

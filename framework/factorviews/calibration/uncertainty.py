@@ -1,0 +1,42 @@
+"""Large-sample standard errors of the least-squares estimates, by the delta method."""
+
+import numpy as np
+
+from factorviews.calibration.estimation import Estimate
+from factorviews.calibration.method import Method
+from factorviews.data.arrays import Array
+
+
+def factor_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:
+    """Those of Θ and of μ."""
+    (roots, V, W), h, T = estimate.modes, estimate.step, estimate.rows
+    d = len(roots)
+    shocks, offset = estimate.residual[:d, :d], estimate.mu - estimate.mean
+    if method.coupled:
+        precision = np.linalg.inv(estimate.moments)
+        # The logarithm's derivative scales each pair of modes by a divided difference.
+        ratio = roots[:, None] / roots - 1
+        close = np.abs(ratio) < 1e-6
+        logs = np.log(roots)[:, None] - np.log(roots)
+        K = np.where(close, 1 - ratio / 2, logs / np.where(close, 1, ratio)) / roots
+        J = np.einsum("ia,ak,ab,lb,bj->ijkl", V, W, K, V, W, optimize="optimal").real
+        Theta = np.sqrt((shocks @ J @ precision * J).sum(axis=(2, 3))) / h
+        leverage = offset @ precision @ offset
+    else:
+        Theta = np.diag(np.sqrt(shocks.diagonal() / estimate.moments.diagonal()) / roots / h)
+        leverage = offset**2 / estimate.moments.diagonal()
+    total = estimate.modes.matrix(1 / (1 - roots))
+    return Theta, np.sqrt((total @ shocks @ total.T).diagonal() * (1 / T + leverage))
+
+
+def asset_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:
+    """Those of α and of β. They leave out the error in Θ, which enters only within a period."""
+    A, mu = estimate.averaging, estimate.mu
+    moments, mean = A @ estimate.moments @ A.T, mu + A @ (estimate.mean - mu)
+    alpha, beta = np.full(len(method.assets), 1 / estimate.rows), np.zeros(method.mask.shape)
+    for assets, factors in method.groups:
+        precision = np.linalg.inv(moments[factors[:, None], factors])
+        alpha[assets] += mean[factors] @ precision @ mean[factors]
+        beta[assets[:, None], factors] = precision.diagonal()
+    noise = np.sqrt(estimate.residual.diagonal()[len(mu) :]) / estimate.step
+    return noise * np.sqrt(alpha), noise[:, None] * np.sqrt(beta)
