@@ -1,10 +1,11 @@
-"""Ready-made models."""
+"""A ready-made model, and real data to try things on."""
 
 import numpy as np
 
+from factorviews.data.examples import us_monthly
 from factorviews.models import LinearFactorModel
 
-__all__ = ["five_etfs"]
+__all__ = ["five_etfs", "us_monthly"]
 
 
 def five_etfs(*, risk_free: float = 0.02) -> LinearFactorModel:

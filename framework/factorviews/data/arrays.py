@@ -44,6 +44,13 @@ def positive(value: object, argument: str) -> float:
     return result
 
 
+def flag(value: object, argument: str) -> bool:
+    """True or False only, since the text "no" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"`{argument}` must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def count(value: object, argument: str, *, low: int = 1) -> int:
     """One whole number, at least `low`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
@@ -68,7 +75,8 @@ def unpack(value: object, argument: str) -> tuple[Array, list[Names | None]]:
         value = _from_mapping(value, argument)
     axes = value.axes if isinstance(value, pd.Series | pd.DataFrame) else None
     array = _floats(value, argument)
-    labels = [_labels(axis, argument) for axis in axes] if axes else [None] * array.ndim
+    labels: list[Names | None] = [_labels(axis, argument) for axis in axes or ()]
+    labels = labels or [None] * array.ndim
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         where = [axis[i] if axis else i for axis, i in zip(labels, place, strict=True)]
@@ -88,7 +96,9 @@ def keep(value: Any, argument: str) -> Any:
     if not any(labels):
         return array
     index = [None if axis is None else list(axis) for axis in labels]
-    return pd.Series(array, index[0]) if array.ndim == 1 else pd.DataFrame(array, *index)
+    return (
+        pd.Series(array, index[0]) if array.ndim == 1 else pd.DataFrame(array, index[0], index[1])
+    )
 
 
 def align(value: object, argument: str, *axes: Names | int | None) -> Array:
@@ -211,7 +221,7 @@ def _floats(value: Any, argument: str) -> Array:
             raw = value.to_numpy()
             value = np.where(pd.isna(raw), np.nan, raw) if raw.dtype == object else raw
         elif isinstance(value, np.ma.MaskedArray):
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         raw = np.asarray(value)
         if raw.dtype.kind not in "fiubO":
             raise TypeError(f"it holds {'text' if raw.dtype.kind in 'US' else raw.dtype}")

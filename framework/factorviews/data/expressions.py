@@ -96,7 +96,7 @@ class _Parser:
             self._fail(f"it is nested more than {_DEEPEST} deep")
         first = self._next()
         if name := self._name():
-            return np.eye(1, len(self.known), position(name, self.known, self.kind))[0]
+            return np.eye(1, len(self.known), position(name, self.known, self.kind)).ravel()
         if first in ("+", "-", "−"):
             self.at += 1
             return (1.0 if first == "+" else -1.0) * self._atom(depth + 1)
@@ -112,7 +112,7 @@ class _Parser:
             return float(figure[0])
         if word := _WORD.match(self.text, self.at):
             self._fail(f"unknown {self.kind} or operator in {word[0].strip()!r}", word[0].strip())
-        self._fail(f"expected a name or a number at {self.text[self.at :] or 'the end'!r}")
+        return self._fail(f"expected a name or a number at {self.text[self.at :] or 'the end'!r}")
 
     def _name(self) -> str | None:
         if quoted := _QUOTED.match(self.text, self.at):

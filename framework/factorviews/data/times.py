@@ -19,6 +19,11 @@ _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
 
 
+def is_date(value: object) -> bool:
+    """Whether the value is a date object of any common type."""
+    return isinstance(value, datetime.date | np.datetime64 | pd.Period)
+
+
 def timestamp(value: object, argument: str) -> pd.Timestamp:
     """A date without a time zone. Text must start with the year, so that it reads one way."""
     if isinstance(value, pd.Period):
@@ -51,7 +56,7 @@ class Clock:
             if self.origin is None:
                 return size * _DAYS[unit] / 365.25
             when = self.origin + pd.Timedelta(days=size * _DAYS[unit])
-        if not isinstance(when, str | datetime.date | np.datetime64 | pd.Period):
+        if not isinstance(when, str) and not is_date(when):
             return number(when, argument)
         try:
             date = timestamp(when, argument)

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from factorviews.errors import UnsupportedError
 from factorviews.numerics.gaussians import Array, solve
+from factorviews.numerics.memo import Memo
 
 # A Taylor series of this length is exact to rounding while rate × step stays within the reach.
 _TERMS = 32
@@ -111,18 +112,13 @@ class VaryingFlow:
 
     def __init__(self, coefficients: Callable[[float], Coefficients]) -> None:
         self._coefficients = coefficients
-        self._solved: dict[tuple[float, float], Any] = {}
+        self._solved = Memo[Any](256)
 
     def span(self, end: float, length: float) -> Span:
         """The stretch of this length that finishes at `end`."""
         # Lengths of one binary order share a solution. Which one never depends on earlier calls.
         reach = min(2.0 ** math.ceil(math.log2(max(length, 2.0**-10))), max(end, length))
-        if (end, reach) not in self._solved:
-            if len(self._solved) > 256:
-                self._solved = {}
-            self._solved[end, reach] = solution = self._integrate(end, reach)
-        else:
-            solution = self._solved[end, reach]
+        solution = self._solved.get((end, reach), lambda: self._integrate(end, reach))
         if length > solution.t_max:
             raise UnsupportedError(
                 f"The Riccati equation cannot be integrated back past t = "

@@ -1,0 +1,95 @@
+"""The market as one linear equation, with α among its states where it is unknown."""
+
+from typing import NamedTuple, final
+
+import attrs
+import numpy as np
+
+from factorviews.data.arrays import Array
+from factorviews.errors import InputError
+from factorviews.models import LinearFactorModel
+from factorviews.numerics.spans import ConstantFlow, Span
+
+
+def _optional(value: Array | None) -> Array | None:
+    return None if value is None else np.array(value, dtype=np.float64)
+
+
+@final
+@attrs.frozen(eq=False, kw_only=True)
+class AlphaDynamics:
+    r"""A linear law for α or for its estimate. What is left out is zero.
+
+    $$d\alpha = (\text{intercept} - \text{mean\_reversion}\,\alpha
+    + \text{factor\_loading}\,X)\,dt + \text{diffusion}\,dW$$
+    """
+
+    intercept: Array | None = attrs.field(default=None, converter=_optional)
+    """Shape (assets,)."""
+    mean_reversion: Array | None = attrs.field(default=None, converter=_optional)
+    """Shape (assets, assets)."""
+    factor_loading: Array | None = attrs.field(default=None, converter=_optional)
+    """Shape (assets, factors)."""
+    diffusion: Array | None = attrs.field(default=None, converter=_optional)
+    """Shape (assets, shocks). For the true α, further columns are shocks of its own."""
+
+
+class Equations(NamedTuple):
+    """dz = F z dt + L dW for z = (factors, α if it is unknown, 1). Returns have drift D z."""
+
+    F: Array
+    L: Array
+    D: Array
+
+
+def market_equations(model: LinearFactorModel, alpha: AlphaDynamics | None) -> Equations:
+    """The equations of the factors, and of α if it has a law."""
+    N, d = model.beta.shape
+    shocks = model.asset_diffusion.shape[1]
+    n = d + 1 + (0 if alpha is None else N)
+    F, D = np.zeros((n, n)), np.zeros((N, n))
+    F[:d, :d], F[:d, -1] = -model.mean_reversion, model.mean_reversion @ model.long_run_mean
+    D[:, :d] = model.beta
+    own = 0
+    if alpha is not None and alpha.diffusion is not None and alpha.diffusion.ndim == 2:
+        own = max(alpha.diffusion.shape[1] - shocks, 0)
+    L = np.zeros((n, shocks + own))
+    L[:d, :shocks] = model.factor_diffusion
+    if alpha is None:
+        D[:, -1] = model.alpha
+    else:
+        D[:, d:-1] = np.eye(N)
+        F[d:-1, :d] = _part(alpha, "factor_loading", (N, d))
+        F[d:-1, d:-1] = -_part(alpha, "mean_reversion", (N, N))
+        F[d:-1, -1] = _part(alpha, "intercept", (N,))
+        L[d:-1] = _part(alpha, "diffusion", (N, shocks + own))
+    return Equations(F, L, D)
+
+
+def log_drift(model: LinearFactorModel, equations: Equations) -> Array:
+    """The drift of log prices, as a matrix on z."""
+    D = equations.D.copy()
+    D[:, -1] -= model.asset_covariance.diagonal() / 2
+    return D
+
+
+def sampled(model: LinearFactorModel, alpha: AlphaDynamics, length: float) -> Span:
+    """The exact transition of (factors, α, 1, log returns) over a step."""
+    equations = market_equations(model, alpha)
+    (n, columns), (N, shocks) = equations.L.shape, model.asset_diffusion.shape
+    F, L = np.zeros((n + N, n + N)), np.zeros((n + N, columns))
+    F[:n, :n], F[n:, :n] = equations.F, log_drift(model, equations)
+    L[:n], L[n:, :shocks] = equations.L, model.asset_diffusion
+    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
+
+
+def _part(alpha: AlphaDynamics, name: str, shape: tuple[int, ...]) -> Array:
+    value: Array | None = getattr(alpha, name)
+    if value is None:
+        return np.zeros(shape)
+    if value.shape != shape or not np.isfinite(value).all():
+        raise InputError(
+            f"The filter's AlphaDynamics.{name} must be finite and have shape {shape}; got "
+            f"{f'shape {value.shape}' if value.shape != shape else 'NaN or infinity'}."
+        )
+    return value

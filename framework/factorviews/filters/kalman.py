@@ -1,0 +1,163 @@
+"""Learning a Gaussian α (Section 6)."""
+
+from abc import abstractmethod
+from typing import final
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Numbers
+from factorviews.data.display import Tabular
+from factorviews.errors import InputError, UnsupportedError, listing
+from factorviews.filters.base import Belief, Filter, Move
+from factorviews.filters.equations import AlphaDynamics, market_equations, sampled
+from factorviews.models import LinearFactorModel
+from factorviews.numerics import gaussians
+from factorviews.numerics.spans import ConstantFlow, Span, identity
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Learning(Tabular):
+    """How well α is known at one time, under continuous observation (Proposition 6.1)."""
+
+    covariance: pd.DataFrame
+    """Γ(t), the covariance of the estimate's error."""
+    gain: pd.DataFrame
+    """K(t): a row per asset; a column per surprise in returns, then in factors."""
+    precision_from_prices: pd.DataFrame
+    """Σˢ⁻¹, the precision that prices alone would add each year."""
+    precision_from_factors: pd.DataFrame
+    """What watching the factors adds to that each year."""
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        columns = {
+            "error std": np.sqrt(np.diag(self.covariance)),
+            "precision from prices": np.diag(self.precision_from_prices),
+            "precision from factors": np.diag(self.precision_from_factors),
+        }
+        return "Learning", [pd.DataFrame(columns, self.covariance.index)]
+
+
+class KalmanBucy:
+    """The continuous filter of a linear α. Called with a time, it gives the estimate's law."""
+
+    def __init__(self, model: LinearFactorModel, alpha: AlphaDynamics, prior: Array) -> None:
+        self.model, self._alpha = model, alpha
+        N, d = model.beta.shape
+        G = np.concatenate((model.asset_diffusion, model.factor_diffusion))
+        V = G @ G.T
+        # Redundant factors teach nothing more, and are left out of the inverse.
+        seen = np.r_[:N, N + gaussians.independent(V[N:, N:])]
+        if found := gaussians.dependence(V[seen][:, seen]):
+            rows = seen[gaussians.involved(V[seen][:, seen], *found)]
+            raise UnsupportedError(
+                f"The shocks of {listing((model.assets + model.factors)[i] for i in rows)} move "
+                "exactly together, so α would be learned at once. Give each asset some risk "
+                "that no factor shares, or drop the filter."
+            )
+        self.precision = np.zeros_like(V)
+        self.precision[np.ix_(seen, seen)] = np.linalg.inv(V[seen][:, seen])
+        self._innovations = self.precision @ G
+        F, L, _ = market_equations(model, alpha)
+        self.is_constant = not (F[d:-1].any() or L[d:-1].any())
+        self._shared = S = L[d:-1, : G.shape[1]] @ G.T
+        self._start = Span(identity(N), prior)
+        self._flow = ConstantFlow(
+            F[d:-1, d:-1] - S @ self.precision[:, :N],
+            L[d:-1] @ L[d:-1].T - S @ self.precision @ S.T,
+            -self.precision[:N, :N],
+        )
+
+    @property
+    def score_diffusion(self) -> Array:
+        """The diffusion of Γ⁻¹(α̂ − α₀) for a constant α. It does not depend on time."""
+        return self._innovations[: len(self.model.assets)]
+
+    def covariance(self, time: float) -> Array:
+        """Γ(t)."""
+        covariance = self._start.then(self._flow.span(time, time)).R
+        return (covariance + covariance.T) / 2
+
+    def cross(self, time: float) -> Array:
+        """The covariance rate of the estimate with (returns, factors)."""
+        cross = self._shared.copy()
+        cross[:, : len(cross)] += self.covariance(time)
+        return cross
+
+    def __call__(self, time: float) -> AlphaDynamics:
+        return attrs.evolve(self._alpha, diffusion=self.cross(time) @ self._innovations)
+
+
+class GaussianFilter(Filter):
+    """The exact filter for any α that starts Gaussian and follows a linear law.
+
+    A subclass writes `start`, with a covariance, and `alpha_dynamics`.
+    """
+
+    @abstractmethod
+    def alpha_dynamics(self, model: LinearFactorModel) -> AlphaDynamics:
+        """The true α's law."""
+
+    def update(self, belief: Belief, move: Move) -> Belief:
+        """The exact Gaussian update for a step of any length."""
+        N, d = move.model.beta.shape
+        E, R, _ = sampled(move.model, self.alpha_dynamics(move.model), move.until - move.since)
+        a, seen = slice(d, d + N), np.r_[:d, d + N + 1 : len(E)]
+        V = R + E[:, a] @ self._covariance(belief) @ E[:, a].T
+        gain, covariance = gaussians.condition(V[a, a], V[a, seen], V[seen][:, seen])
+        rest = E[a] - gain @ E[seen]
+        alpha = (
+            rest[:, :d] @ move.factors_before.T
+            + rest[:, a] @ belief.alpha.T
+            + rest[:, d + N, None]
+            + gain[:, :d] @ move.factors_after.T
+            + gain[:, d:] @ move.log_returns.T
+        )
+        return Belief(alpha.T, covariance=covariance)
+
+    def estimate_dynamics(self, model: LinearFactorModel) -> KalmanBucy:
+        """The Kalman-Bucy filter."""
+        return KalmanBucy(model, self.alpha_dynamics(model), self._covariance(self.start(model)))
+
+    def _covariance(self, belief: Belief) -> Array:
+        if belief.covariance is None:
+            raise InputError(f"{type(self).__name__}.start must give its Belief a `covariance`.")
+        return belief.covariance
+
+
+@final
+@attrs.frozen(eq=False, kw_only=True)
+class KalmanFilter(GaussianFilter):
+    r"""The paper's learning: α is constant, unknown, and $N(\alpha_0, \Gamma_0)$ at the start."""
+
+    prior_covariance: Numbers = attrs.field(converter=lambda v: arrays.keep(v, "prior_covariance"))
+    """Γ₀, shape (assets, assets), such as `fit.alpha_covariance`. It may be singular."""
+    prior_mean: Numbers | None = attrs.field(
+        default=None, converter=lambda v: arrays.keep(v, "prior_mean")
+    )
+    """α₀, shape (assets,). By default, the model's α."""
+
+    def start(self, model: LinearFactorModel) -> Belief:
+        """The prior."""
+        mean = model.alpha if self.prior_mean is None else self.prior_mean
+        covariance = arrays.symmetric(self.prior_covariance, "prior_covariance", model.assets)
+        return Belief(model.align(mean, "prior_mean", "assets"), covariance=covariance)
+
+    def alpha_dynamics(self, model: LinearFactorModel) -> AlphaDynamics:
+        """α never moves."""
+        return AlphaDynamics()
+
+
+def learning(bucy: KalmanBucy, time: float) -> Learning:
+    """The filter's matrices at a time, labelled."""
+    assets, N = list(bucy.model.assets), len(bucy.model.assets)
+    from_prices = bucy.model.solve_covariance(identity(N))
+    return Learning(
+        pd.DataFrame(bucy.covariance(time), assets, assets),
+        pd.DataFrame(bucy.cross(time) @ bucy.precision, assets, [*assets, *bucy.model.factors]),
+        pd.DataFrame(from_prices, assets, assets),
+        pd.DataFrame(bucy.precision[:N, :N] - from_prices, assets, assets),
+    )

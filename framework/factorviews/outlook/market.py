@@ -1,0 +1,136 @@
+"""A model, its starting point and a filter, checked against each other. No views yet."""
+
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Numbers
+from factorviews.data.times import Clock
+from factorviews.errors import InputError, UnsupportedError
+from factorviews.filters.base import Filter, checked
+from factorviews.models.linear import FactorModel, backbone_of
+from factorviews.numerics.memo import Memo
+from factorviews.outlook.states import States
+from factorviews.outlook.system import Backward, System, dense
+from factorviews.views.quantities import Quantity, involves_returns, terms_of
+
+
+class Market:
+    """The market before views, and what its parts offer."""
+
+    def __init__(
+        self,
+        model: FactorModel,
+        start: Numbers,
+        prices: Numbers | None,
+        filter: Filter | None,
+        clock: Clock,
+    ) -> None:
+        self.model, self.filter, self.clock = model, filter, clock
+        self.backbone = backbone = backbone_of(model)
+        self.is_linear = model.is_linear
+        self.estimate = self.truth = belief = None
+        if filter is not None:
+            self._check_filter()
+            belief = checked(filter.start(backbone), filter, "start", (1, len(backbone.assets)))
+            self.estimate = filter.estimate_dynamics(backbone)
+            self.truth = filter.alpha_dynamics(backbone)
+            if self.truth is not None and belief.covariance is None:
+                raise InputError(f"{type(filter).__name__}.start must give a `covariance`.")
+        self.start = States(
+            0.0,
+            arrays.align(start, "start", backbone.factors)[None],
+            np.ones((1, len(backbone.assets))) if prices is None else self.prices(prices),
+            belief,
+        )
+        self._systems = Memo[tuple[System, Backward]](64)
+        self._moments = Memo[tuple[Array, Array]](64)
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether drifts are affine in a Gaussian state."""
+        return self.is_linear and (self.filter is None or self.estimate is not None)
+
+    def prices(self, prices: Numbers) -> Array:
+        """A user's prices as one checked row."""
+        row = self.backbone.align(prices, "prices", "assets")
+        if (row <= 0).any():
+            raise InputError(f"`prices` must be above 0; got {row.min():g}. Are they returns?")
+        return row[None]
+
+    def system(
+        self, quantities: tuple[Quantity, ...], *, learning: bool = True
+    ) -> tuple[System, Backward]:
+        """The investor's system for these quantities, and its Gaussian spans."""
+        if not self.is_affine:
+            for quantity in filter(involves_returns, quantities):
+                raise UnsupportedError(
+                    f"The view {quantity.name!r} is on returns, which are not Gaussian under "
+                    f"{self.obstacle}. Keep views on factors only, or use a linear model with a "
+                    "linear filter."
+                )
+        alpha = self.estimate if learning else None
+
+        def build() -> tuple[System, Backward]:
+            system = System(self.backbone, quantities, alpha)
+            return system, Backward(system)
+
+        return self._systems.get((quantities, alpha is None), build)
+
+    def moments(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
+        """The mean and covariance of quantities, seen from the start."""
+        mean, covariance = self._moments.get(quantities, lambda: self._from_start(quantities))
+        return mean.copy(), covariance.copy()
+
+    def settled(self, quantity: Quantity, states: States) -> Array | None:
+        """How much of a quantity is settled, if the start and the present alone reveal it."""
+        total, now = np.zeros(len(states)), states.time
+        for term in terms_of(quantity):
+            if not term.has_begun(now):
+                continue
+            if term.kind == "level" and term.until in (0, now):
+                factors = states.factors if term.until else self.start.factors
+                total += factors @ dense(term, self.backbone.factors, "factor")
+            elif term.kind == "return" and term.since == 0 and term.until >= now:
+                if states.prices is None or self.start.prices is None:
+                    return None
+                log_returns = np.log(states.prices / self.start.prices)
+                total += log_returns @ dense(term, self.backbone.assets, "asset")
+            else:
+                return None
+        return total
+
+    def realised(self, quantity: Quantity, states: States) -> Array | None:
+        """How much of a quantity is settled, or None if the states do not say."""
+        known = states._record.realised.get(quantity)
+        return self.settled(quantity, states) if known is None else known
+
+    @property
+    def obstacle(self) -> str:
+        """What keeps the market from being affine, for messages."""
+        return "a nonlinear model" if not self.is_linear else type(self.filter).__name__
+
+    def _from_start(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
+        learning = any(map(involves_returns, quantities))
+        system, backward = self.system(quantities, learning=learning)
+        (E, R, _), core, start = backward.tail(0.0), system.core, self.start
+        x = start.factors[0]
+        known = start.belief.alpha[0] if start.belief and core > len(x) + 1 else []
+        mean = E[core:, :core] @ np.concatenate((x, known, [1.0])) + system.levels(0.0) @ x
+        for row, quantity in enumerate(quantities):
+            if (settled := self.settled(quantity, start)) is not None:
+                mean[row] += settled[0]
+        covariance = (R[core:, core:] + R[core:, core:].T) / 2
+        if not np.isfinite(covariance).all():
+            raise InputError(
+                "The factors explode before the views' dates. Check the sign of `mean_reversion`."
+            )
+        return mean, covariance
+
+    def _check_filter(self) -> None:
+        if not isinstance(self.filter, Filter):
+            raise InputError(f"`filter` must be a Filter or None; got {self.filter!r}.")
+        if not self.is_linear:
+            raise UnsupportedError(
+                "A filter learns the α of a linear model, and this model is nonlinear. "
+                "Drop `filter`, or pass `model.backbone()`."
+            )

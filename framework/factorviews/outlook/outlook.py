@@ -1,0 +1,295 @@
+"""The market as the investor now sees it."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import Any, final, overload
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Names, Numbers
+from factorviews.data.display import Tabular
+from factorviews.data.times import Clock, Time, timestamp
+from factorviews.errors import InputError, UnsupportedError, suggestion
+from factorviews.filters.base import Filter
+from factorviews.filters.kalman import KalmanBucy, Learning, learning
+from factorviews.models import FactorModel
+from factorviews.outlook import forecasts, surprises
+from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
+from factorviews.outlook.history import history
+from factorviews.outlook.law import Law
+from factorviews.outlook.market import Market
+from factorviews.outlook.sampling import MAX_STEP
+from factorviews.outlook.states import State, States, repeated
+from factorviews.outlook.whatif import what_if
+from factorviews.views.base import Evidence, Scenarios, ViewModel, as_views, select
+
+
+def _as_of(value: Any) -> pd.Timestamp | None:
+    return None if value is None else timestamp(value, "as_of")
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Outlook(Tabular):
+    """A model, views and a filter, checked against each other.
+
+    Methods that take a state default to the start. Given `States`, they return bare arrays with a
+    row per path.
+    """
+
+    model: FactorModel
+    """How the market moves by history alone."""
+    start: Numbers = attrs.field(kw_only=True, converter=lambda v: arrays.keep(v, "start"))
+    """The factors' levels now, shape (factors,)."""
+    views: Sequence[ViewModel] = attrs.field(default=(), kw_only=True, converter=as_views)
+    """What the experts say."""
+    filter: Filter | None = attrs.field(default=None, kw_only=True)
+    """How α is learned. Without one, α is taken as known."""
+    as_of: Time | None = attrs.field(default=None, kw_only=True, converter=_as_of)
+    """Today's date. With it, any time may be a date. Years are counted in calendar months."""
+    prices: Numbers | None = attrs.field(
+        default=None, kw_only=True, converter=lambda v: arrays.keep(v, "prices")
+    )
+    """The prices now, by default 1. Their level matters only to nonlinear models."""
+    warn: bool = attrs.field(default=True, kw_only=True)
+    """Whether to warn of views that the model finds absurd."""
+
+    def __attrs_post_init__(self) -> None:
+        laws = self._law.laws
+        if self.warn:
+            surprises.warn_of_absurdities(laws)
+
+    @functools.cached_property
+    def _law(self) -> Law:
+        clock = Clock(_as_of(self.as_of))
+        return Law(Market(self.model, self.start, self.prices, self.filter, clock), self.views)
+
+    @property
+    def factors(self) -> Names:
+        """The factors' names."""
+        return self._law.market.backbone.factors
+
+    @property
+    def assets(self) -> Names:
+        """The risky assets' names."""
+        return self._law.market.backbone.assets
+
+    @property
+    def is_affine(self) -> bool:
+        """Whether the market is linear and Gaussian, so that `DynamicPolicy` is exact."""
+        return self._law.obstacle is None
+
+    @property
+    def evidence(self) -> Evidence:
+        """All views as one set of values and errors. Scenarios each have their own."""
+        return self._law.single("`evidence`").stated
+
+    @property
+    def view_names(self) -> Names:
+        """The name of every stated value, in every scenario."""
+        return tuple(dict.fromkeys(name for law in self._law.laws for name in law.stated.names))
+
+    @property
+    def scenarios(self) -> "dict[str, Outlook]":
+        """The Gaussian outlook within each scenario. Empty if there are no scenarios."""
+        return {
+            case.name: attrs.evolve(self, views=case.evidence, warn=False)
+            for case in self._law.cases
+            if case.name
+        }
+
+    def time(self, when: Time, argument: str = "time") -> float:
+        """Years from the start, for years, a span such as "6M", or a date."""
+        return self._law.time(when, argument)
+
+    def without(self, *names: str) -> "Outlook":
+        """The outlook less the views named, or less all views. The rest keep their errors."""
+        for name in names:
+            if name not in self.view_names:
+                raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
+        cases = {
+            name: (probability, [select(e, [i for i, n in enumerate(e.names) if n not in names])])
+            for name, probability, e in self._law.cases
+        }
+        views = cases[""][1] if "" in cases else [Scenarios(cases)]
+        return attrs.evolve(self, views=views if names else (), warn=False)
+
+    def state(
+        self,
+        time: Time = 0.0,
+        *,
+        factors: Numbers | None = None,
+        prices: Numbers | None = None,
+        alpha: Numbers | None = None,
+        realised: Mapping[str, float] | None = None,
+    ) -> State:
+        """The state now, or a what-if at a later time. It says so if anything is missing.
+
+        Args:
+            time: When.
+            factors: The factors' levels then.
+            prices: The prices then, for nonlinear models and views on returns.
+            alpha: The estimate of α then, if there is a filter.
+            realised: By view name, the part of its quantity that is settled by then. It is needed
+                inside a view's window, and for an expired view that still informs others.
+        """
+        law = self._law
+        return law.labelled(what_if(law.laws, self.time(time), factors, prices, alpha, realised))
+
+    def observe(
+        self,
+        *,
+        factors: pd.DataFrame,
+        prices: pd.DataFrame | None = None,
+        since: State | None = None,
+    ) -> State:
+        """The state at the end of a history, sampled regularly or not.
+
+        Args:
+            factors: A row per date or time in years, from the start on.
+            prices: Total-return prices on the same rows, at any scale, the first at the start.
+                A filter and views on returns need them.
+            since: An earlier state to go on from, in place of the start.
+        """
+        law = self._law
+        states = law.one(since)
+        times, x, S = history(factors, prices, law.market.backbone, states, law.time)
+        if S is not None:
+            states = attrs.evolve(states, prices=S[:1])
+        for i, time in enumerate(times):
+            states = law.tracker.advance(states, time, x[[i]], None if S is None else S[[i + 1]])
+        return law.labelled(states)
+
+    def states(self, paths: int, state: State | None = None) -> States:
+        """One state on many paths, ready for `advance`."""
+        return repeated(self._law.one(state), arrays.count(paths, "paths"))
+
+    def advance(
+        self, states: States, time: Time, *, factors: Array, prices: Array | None = None
+    ) -> States:
+        """One step of `observe` on many paths. The arrays are bare, with a row per path."""
+        until = self.time(time)
+        if until <= states.time:
+            raise InputError(f"`time` must be after the states' {states.time:g}; got {until:g}.")
+        x = arrays.align(factors, "factors", len(states), self.factors)
+        S = None if prices is None else arrays.align(prices, "prices", len(states), self.assets)
+        if S is not None and (S <= 0).any():
+            raise InputError(f"`prices` must be above 0; got {S.min():g}. Are they returns?")
+        return self._law.tracker.advance(self._law.states(states), until, x, S)
+
+    def forecast(
+        self,
+        time: Time,
+        state: State | None = None,
+        *,
+        paths: int = 50_000,
+        seed: int = 0,
+        max_step: float = MAX_STEP,
+    ) -> forecasts.Forecast:
+        """The law of factors and returns at any date, given the views.
+
+        It is exact, except for returns under a nonlinear model or filter. Those are simulated, by
+        `paths`, `seed` and `max_step` as in `simulate`, and carry a standard error.
+        """
+        law, until = self._law, self.time(time)
+        states = law.one(state)
+        if until < states.time:
+            raise InputError(f"`time` is {until:g}, before the state's {states.time:g}.")
+        sampling = (
+            arrays.count(paths, "paths", low=2),
+            arrays.count(seed, "seed", low=0),
+            arrays.positive(max_step, "max_step"),
+        )
+        weights = law.probabilities(states)[0]
+        return forecasts.forecast(law.transitions, weights, states, until, sampling)
+
+    def dynamics(self, when: Time | State = 0.0) -> Dynamics:
+        """The market's coefficients given the views, at a time or in a state.
+
+        A time alone is enough unless the path matters. With a filter, α is then the prior's.
+        """
+        law = self._law.single("`dynamics`")
+        if isinstance(when, State):
+            return dynamics(law, self._law.one(when))
+        # The coefficients do not depend on the factors' levels.
+        blank = attrs.evolve(law.market.start, time=self.time(when), prices=None)
+        return dynamics(law, blank, any_factors=True)
+
+    @overload
+    def drift(self, state: State | None = None) -> "pd.Series[float]": ...
+    @overload
+    def drift(self, state: States) -> Array: ...
+    def drift(self, state: State | States | None = None) -> "pd.Series[float] | Array":
+        """Each asset's expected annual rate of return over the next instant, views included."""
+        return _labelled(self._law.drift(self._law.states(state)), state, self.assets)
+
+    @overload
+    def kernel(self, state: State | None = None) -> "pd.Series[float]": ...
+    @overload
+    def kernel(self, state: States) -> Array: ...
+    def kernel(self, state: State | States | None = None) -> "pd.Series[float] | Array":
+        """The Girsanov kernel k: the drift that the views give each shock."""
+        kernel = self._law.kernel(self._law.states(state))
+        return _labelled(kernel, state, shock_names(kernel.shape[1]))
+
+    @overload
+    def density(self, state: State | None = None) -> float: ...
+    @overload
+    def density(self, state: States) -> Array: ...
+    def density(self, state: State | States | None = None) -> float | Array:
+        """dQ/dP: how much likelier the views make the path so far."""
+        density = self._law.density(self._law.states(state))
+        return density if isinstance(state, States) else float(density[0])
+
+    @overload
+    def probabilities(self, state: State | None = None) -> "pd.Series[float]": ...
+    @overload
+    def probabilities(self, state: States) -> Array: ...
+    def probabilities(self, state: State | States | None = None) -> "pd.Series[float] | Array":
+        """Each scenario's probability given the path so far, in the order of `scenarios`."""
+        names = [case.name or "all views" for case in self._law.cases]
+        return _labelled(self._law.probabilities(self._law.states(state)), state, names)
+
+    def surprises(self) -> pd.DataFrame:
+        """How surprising each view is under the model.
+
+        Returns:
+            A row per view, or per scenario and view. It holds the stated `value` and `std`, the
+            quantity's `model_mean` and `model_std` before views, its `forecast_mean` and
+            `forecast_std` after all of them, and the value's `z_score` and two-sided `p_value`.
+        """
+        tables = [surprises.surprises(law) for law in self._law.laws]
+        names = [case.name for case in self._law.cases]
+        return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
+
+    def learning(self, time: Time = 0.0) -> Learning:
+        """The filter's gain, its error covariance, and where its precision comes from."""
+        estimate = self._law.market.estimate
+        if not isinstance(estimate, KalmanBucy):
+            raise UnsupportedError("`learning` needs a Gaussian `filter`, such as KalmanFilter.")
+        return learning(estimate, self.time(time))
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        title = f"Outlook on {len(self.assets)} assets and {len(self.factors)} factors"
+        title += "" if self.as_of is None else f" as of {self._law.market.clock.label(0)}"
+        title += "" if self.filter is None else f", with {type(self.filter).__name__}"
+        if not self.view_names:
+            return f"{title}, without views", []
+        return title, [self.surprises().drop(columns="p_value")]
+
+
+def law_of(outlook: object) -> Law:
+    """The arrays behind what a user passed as an outlook."""
+    if not isinstance(outlook, Outlook):
+        raise InputError(
+            f"`outlook` must be an Outlook; got {type(outlook).__name__}. "
+            "Wrap a model as `Outlook(model, start=...)`."
+        )
+    return outlook._law
+
+
+def _labelled(rows: Array, state: object, names: Sequence[str]) -> "pd.Series[float] | Array":
+    return rows if isinstance(state, States) else pd.Series(np.array(rows[0]), list(names))

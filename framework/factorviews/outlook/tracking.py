@@ -1,0 +1,136 @@
+"""Carrying states forward through observations."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.data.arrays import Array
+from factorviews.errors import InputError
+from factorviews.filters import AlphaDynamics, Move
+from factorviews.filters.base import checked
+from factorviews.numerics import gaussians
+from factorviews.numerics.memo import Memo
+from factorviews.outlook.market import Market
+from factorviews.outlook.states import Record, States
+from factorviews.outlook.system import System, dense
+from factorviews.views.quantities import Quantity, Term, involves_returns, terms_of
+
+
+class _Step(NamedTuple):
+    """What a step adds to some quantities, regressed on what is seen; and the covariance left."""
+
+    quantities: list[Quantity]
+    on_before: Array  # on (factors, α if it is learned, 1)
+    on_after: Array
+    on_returns: Array
+    unseen: Array
+
+
+def log_returns_of(assets: Sequence[str]) -> list[Quantity]:
+    """Rows that gather each asset's log return for as long as they are followed."""
+    return [Quantity((Term("return", 0.0, math.inf, ((name, 1.0),)),), name) for name in assets]
+
+
+class Tracker:
+    """Updates the belief, and what is settled of each viewed quantity."""
+
+    def __init__(self, market: Market, quantities: Sequence[Quantity]) -> None:
+        self._market, self._quantities = market, list(dict.fromkeys(quantities))
+        self._steps = Memo[_Step | None]()
+        self.needs_prices = market.filter is not None or any(map(involves_returns, quantities))
+
+    def advance(self, states: States, time: float, factors: Array, prices: Array | None) -> States:
+        """The states at a later time."""
+        market, since, belief, record = self._market, states.time, states.belief, states._record
+        priced = prices is not None and states.prices is not None
+        if self.needs_prices and not priced:
+            reason = "the filter learns" if market.filter else "a view on returns is settled"
+            raise InputError(f"`prices` are needed at every time, since {reason} from them.")
+        step = self._steps.get((since, time, priced), lambda: self._plan(since, time, priced))
+        log_returns = None
+        if prices is not None and states.prices is not None:
+            used = market.filter is not None or (step is not None and step.on_returns.any())
+            log_returns = np.log(prices / states.prices) if used else None
+        if step is not None:
+            record = self._settle(step, states, factors, log_returns)
+        if market.filter is not None and belief is not None and log_returns is not None:
+            move = Move(market.backbone, since, time, states.factors, factors, log_returns)
+            belief = market.filter.update(belief, move)
+            belief = checked(belief, market.filter, "update", log_returns.shape)
+        return States(time, factors, prices, belief, None, record)
+
+    def _settle(
+        self, step: _Step, states: States, factors: Array, log_returns: Array | None
+    ) -> Record:
+        d, record = factors.shape[1], states._record
+        added = step.on_after @ factors.T
+        if step.on_before.any():
+            added += step.on_before[:, :d] @ states.factors.T + step.on_before[:, -1:]
+            if states.belief is not None and step.on_before.shape[1] > d + 1:
+                added += step.on_before[:, d:-1] @ states.belief.alpha.T
+        if log_returns is not None:
+            added += step.on_returns @ log_returns.T
+        realised, unseen = dict(record.realised), dict(record.unseen)
+        for quantity, row in zip(step.quantities, added, strict=True):
+            before = self._market.realised(quantity, states)
+            if before is not None:
+                realised[quantity] = before + row
+        for i, j in np.argwhere(step.unseen).tolist():
+            pair = step.quantities[i], step.quantities[j]
+            unseen[pair] = unseen.get(pair, 0.0) + step.unseen[i, j]
+        return record._replace(realised=realised, unseen=unseen)
+
+    def _plan(self, since: float, until: float, priced: bool) -> _Step | None:
+        model = self._market.backbone
+        N, d = model.beta.shape
+        moving = {
+            quantity: terms
+            for quantity in self._quantities
+            if (terms := [t for t in terms_of(quantity) if t.has_begun(until) and t.until > since])
+        }
+        if not moving:
+            return None
+        K, learned = len(moving), self._market.filter is not None
+        step = _Step(
+            list(moving),
+            np.zeros((K, d + 1 + N * learned)),
+            np.zeros((K, d)),
+            np.zeros((K, N)),
+            np.zeros((K, K)),
+        )
+        hidden = []
+        for row, terms in enumerate(moving.values()):
+            rest = []
+            for term in terms:
+                if term.kind == "level" and term.until == until:
+                    step.on_after[row] += dense(term, model.factors, "factor")
+                elif term.kind == "return" and term.since <= since and until <= term.until:
+                    step.on_returns[row] += dense(term, model.assets, "asset")
+                else:
+                    rest.append(term)
+            if rest:
+                hidden.append((row, Quantity(tuple(rest), "")))
+        if hidden:
+            self._infer(step, dict(hidden), since, until, priced and self._market.is_linear)
+        return step
+
+    def _infer(
+        self, step: _Step, hidden: dict[int, Quantity], since: float, until: float, priced: bool
+    ) -> None:
+        """Fill in what fell between the samples, by conditioning on both ends."""
+        model, rows = self._market.backbone, list(hidden)
+        returns = log_returns_of(model.assets) if priced else []
+        alpha = None if self._market.filter is None else AlphaDynamics()
+        system = System(model, [*hidden.values(), *returns], alpha)
+        (E, R, _), core, d = system.transition(since, until), system.core, len(model.factors)
+        wanted, seen = slice(core, core + len(rows)), np.r_[:d, core + len(rows) : system.size]
+        gain, left = gaussians.condition(R[wanted, wanted], R[wanted, seen], R[seen][:, seen])
+        before = E[wanted, :core] - gain @ E[seen, :core]
+        before[:, :d] += system.levels(since)[: len(rows)]
+        step.on_before[rows] = before
+        step.on_after[rows] += gain[:, :d]
+        if priced:
+            step.on_returns[rows] += gain[:, d:]
+        step.unseen[np.ix_(rows, rows)] = left

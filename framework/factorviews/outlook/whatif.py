@@ -1,0 +1,90 @@
+"""States that the user describes, with no history behind them."""
+
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Numbers
+from factorviews.errors import InputError, UnsupportedError, suggestion
+from factorviews.filters import Belief
+from factorviews.filters.kalman import KalmanBucy
+from factorviews.outlook.conditioning import Conditioned
+from factorviews.outlook.market import Market
+from factorviews.outlook.states import Record, States
+
+
+def what_if(
+    laws: Sequence[Conditioned],
+    time: float,
+    factors: Numbers | None,
+    prices: Numbers | None,
+    alpha: Numbers | None,
+    realised: Mapping[str, float] | None,
+) -> States:
+    """One path's states; see `Outlook.state`."""
+    market = laws[0].market
+    start, model = market.start, market.backbone
+    if factors is None and time > 0:
+        raise InputError(f"A state at t = {time:g} needs `factors=`, their levels at that time.")
+    states = States(
+        time,
+        start.factors if factors is None else arrays.align(factors, "factors", model.factors)[None],
+        (None if time > 0 else start.prices) if prices is None else market.prices(prices),
+        _belief(market, time, alpha),
+        None,
+        Record() if realised is None else _record(laws, time, realised),
+    )
+    if alpha is None or not any(law.informs_alpha for law in laws):
+        return states
+    if len(laws) > 1:
+        raise UnsupportedError(
+            "With scenarios and views on returns, `alpha` does not determine the state. "
+            "Use `outlook.observe(...)`."
+        )
+    return _before_views(laws[0], states)
+
+
+def _belief(market: Market, time: float, alpha: Numbers | None) -> Belief | None:
+    prior = market.start.belief
+    if alpha is None:
+        if prior is not None and time > 0:
+            raise InputError(
+                f"With a filter, a state at t = {time:g} needs `alpha=`, the estimate at that "
+                "time. Or use `outlook.observe(...)`, which computes it."
+            )
+        return prior
+    if prior is None:
+        raise InputError("`alpha` is a filter's estimate, and this outlook has no `filter`.")
+    covariance = None if time > 0 else prior.covariance
+    if isinstance(market.estimate, KalmanBucy):
+        covariance = market.estimate.covariance(time)
+    return Belief(market.backbone.align(alpha, "alpha", "assets"), covariance=covariance)
+
+
+def _before_views(law: Conditioned, states: States) -> States:
+    """The user's α counts the views on returns, and a belief does not. Take them out."""
+    belief, a = states.belief, law.system.alpha_rows
+    if belief is None or belief.covariance is None:
+        return states
+    H = law.information(None, states.time)
+    slope = np.eye(len(belief.covariance)) + belief.covariance @ H[a, a]
+    excess = np.linalg.lstsq(slope, law.alpha(states)[0] - belief.alpha[0])[0]
+    return attrs.evolve(states, belief=attrs.evolve(belief, alpha=belief.alpha - excess))
+
+
+def _record(laws: Sequence[Conditioned], time: float, realised: Mapping[str, float]) -> Record:
+    if not isinstance(realised, Mapping):
+        raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
+    quantities = [quantity for law in laws for quantity in law.stated.quantities]
+    settled: dict[object, Array] = {}
+    for name, value in realised.items():
+        matches = [quantity for quantity in quantities if quantity.name == name]
+        if not matches:
+            known = dict.fromkeys(quantity.name for quantity in quantities)
+            raise InputError(f"`realised` names no view: {name!r}. {suggestion(name, known)}")
+        if not any(term.has_begun(time) for term in matches[0]._terms):
+            raise InputError(f"Nothing of {name!r} is settled by t = {time:g}. Leave it out.")
+        settled |= dict.fromkeys(matches, np.array([arrays.number(value, f"realised[{name!r}]")]))
+    return Record({q: settled[q] for q in quantities if q in settled})

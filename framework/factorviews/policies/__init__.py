@@ -1,0 +1,16 @@
+"""From an outlook and a horizon to weights."""
+
+from factorviews.policies.base import Policy, Rule, Strategy
+from factorviews.policies.baselines import BlackLittermanPolicy, FixedWeightsPolicy
+from factorviews.policies.dynamic import DynamicPolicy
+from factorviews.policies.myopic import MyopicPolicy
+
+__all__ = [
+    "BlackLittermanPolicy",
+    "DynamicPolicy",
+    "FixedWeightsPolicy",
+    "MyopicPolicy",
+    "Policy",
+    "Rule",
+    "Strategy",
+]

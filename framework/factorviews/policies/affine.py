@@ -1,0 +1,145 @@
+"""Rules whose weights are affine in the state, and their exact values.
+
+The value is U(wealth · exp(½ zᵀY z + c)). Written so, log utility needs no case of its own.
+"""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from factorviews.data.arrays import Array
+from factorviews.errors import InfiniteValueError, UnsupportedError, listing
+from factorviews.numerics import gaussians
+from factorviews.numerics.memo import Memo
+from factorviews.outlook import Outlook, States
+from factorviews.outlook.conditioning import Conditioned
+from factorviews.policies.base import Rule
+
+# A step back from a view's date that leaves the view pending, and changes nothing else.
+JUST_BEFORE = 1e-200
+
+
+def affine_law(outlook: Outlook, policy: str) -> Conditioned:
+    """The outlook's one Gaussian case, for a policy that has no formula without it."""
+    if obstacle := outlook._law.obstacle:
+        raise UnsupportedError(
+            f"{policy} needs a linear, Gaussian market, and has no exact form with {obstacle}. "
+            "MyopicPolicy is exact for every outlook. factorviews_plugins adds approximate "
+            "hedges: LinearisedPolicy for nonlinear prices, and BlendedPolicy for scenarios."
+        )
+    return outlook._law.laws[0]
+
+
+class AffineRule(Rule):
+    """Weights K(t) z. A subclass gives K. Times come as `time − back`."""
+
+    def __init__(self, law: Conditioned, horizon: float, gamma: float | None) -> None:
+        self.law, self.horizon, self._gamma = law, horizon, gamma
+        self._gains = Memo[Array]()
+        self._growths = Memo[tuple[Array, float]](16)
+
+    @abstractmethod
+    def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        """K, shape (assets, states)."""
+
+    @property
+    def gamma(self) -> float:
+        """The risk aversion."""
+        if self._gamma is None:
+            raise UnsupportedError("A value needs a policy with a `risk_aversion`.")
+        return self._gamma
+
+    def weights(self, states: States) -> Array:
+        unseen = self.law.unseen(states)
+        gain = self._gains.get(_key(states.time, unseen), lambda: self.gain(unseen, states.time))
+        return (gain @ self.law.vector(states)).T
+
+    def merton(self, G: Array, time: float, back: float = 0.0) -> Array:
+        """Σ⁻¹(B + C G)/γ: optimal for the Riccati solution G, and myopic for H."""
+        system = self.law.system
+        _, tilt, hedge = system.exposure(time - back)
+        gain = system.gated(hedge, time, back) @ G
+        gain[:, : system.core] += tilt[:, : system.core]
+        return gain / self.gamma
+
+    def log_growth(self, states: States | None) -> float:
+        law = self.law
+        origin = law.market.start if states is None else states
+        time, unseen, z = origin.time, law.unseen(origin), law.vector(origin)[:, 0]
+        if exact := law.exact_views(unseen, time, self.horizon):
+            raise InfiniteValueError(
+                f"The view {listing(exact)} has no error and falls due by the horizon. Knowing a "
+                "traded shock for certain has no finite value. Give the view a std above 0."
+            )
+        Y, c = self._growths.get(_key(time, unseen), lambda: self.growth(unseen, time))
+        if states is not None:
+            return float(z @ Y @ z / 2 + c)
+        # The gaps are Gaussian before the values are stated: integrate over them.
+        (mean, covariance), rows, g = law.predictive, law.rows, 1 - self.gamma
+        z[rows] += law.evidence.values - mean
+        root = gaussians.root(covariance)
+        curvature, axes = np.linalg.eigh(root.T @ Y[rows, rows] @ root)
+        if (g * curvature >= 1).any():
+            raise InfiniteValueError(
+                f"At risk aversion {self.gamma:g} the value before the views are stated is "
+                "infinite. Raise `risk_aversion`, or give the views larger errors."
+            )
+        slope = axes.T @ root.T @ Y[rows] @ z
+        spread = -np.log1p(-g * curvature) / g if g else curvature
+        return float((z @ Y @ z + (spread + g * slope**2 / (1 - g * curvature)).sum()) / 2 + c)
+
+    def stretches(self, time: float) -> Iterator[tuple[float, float]]:
+        """The end and length of each stretch between dates, from the horizon back to `time`."""
+        inside = [date for date in self.law.system.dates if time < date < self.horizon]
+        for end, beginning in itertools.pairwise([self.horizon, *reversed(inside), time]):
+            yield end, end - beginning
+
+    def growth(self, unseen: Array | None, time: float) -> tuple[Array, float]:
+        """Y and c, by integrating their Riccati equation at tolerance 1e-11."""
+        from scipy.integrate import solve_ivp
+
+        n = self.law.system.size
+        flat = np.zeros(n * n + 1)
+        for end, length in self.stretches(time):
+            with np.errstate(over="ignore", invalid="ignore"):
+                solution = solve_ivp(
+                    self._slope,
+                    (0, length),
+                    flat,
+                    "DOP853",
+                    [length],
+                    args=(unseen, end, length),
+                    rtol=1e-11,
+                    atol=1e-13,
+                )
+            if not solution.success:
+                raise InfiniteValueError(
+                    f"At risk aversion {self.gamma:g} this strategy's expected utility is "
+                    "infinite. Raise `risk_aversion`, or shorten the horizon."
+                )
+            flat = solution.y[:, -1]
+        return flat[:-1].reshape(n, n), float(flat[-1])
+
+    def _slope(
+        self, back: float, flat: Array, unseen: Array | None, end: float, length: float
+    ) -> Array:
+        law, system, gamma = self.law, self.law.system, self.gamma
+        n, core, back = system.size, system.core, min(max(back, JUST_BEFORE), length)
+        motion, L = system.motion(end - back), law.diffusion(end, back).T
+        K, Y = self.gain(unseen, end, back), flat[:-1].reshape(n, n)
+        # The portfolio's loading on the shocks, and the shocks' drift given the views.
+        exposure = system.model.asset_diffusion.T @ K
+        kernel = L.T @ law.information(unseen, end, back)
+        F = L @ (kernel + (1 - gamma) * exposure)
+        F[:, :core] += system.gated(motion.F[:, :core].T, end, back).T
+        LY = L.T @ Y
+        half = exposure.T @ (kernel - gamma / 2 * exposure) + Y @ F + (1 - gamma) / 2 * LY.T @ LY
+        half[:, :core] += K.T @ motion.B[:, :core]
+        half[core - 1, :core] += motion.r[:core]
+        return np.append(half + half.T, np.vdot(L.T, LY) / 2)
+
+
+def _key(time: float, unseen: Array | None) -> object:
+    return time if unseen is None else (time, unseen.tobytes())

@@ -1,0 +1,236 @@
+"""The abstract policy, the rule that it makes, and the strategy that users hold."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import final, overload
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Numbers
+from factorviews.data.display import Tabular
+from factorviews.data.times import Time
+from factorviews.errors import InputError, UnsupportedError
+from factorviews.outlook import Outlook, State, States
+from factorviews.outlook.outlook import law_of
+
+
+class Rule(ABC):
+    """Weights from states, for one outlook and horizon. A subclass writes `weights`."""
+
+    @abstractmethod
+    def weights(self, states: States) -> Array:
+        """Fractions of wealth in the risky assets, shape (paths, assets)."""
+
+    def parts(self, states: States) -> dict[str, Array]:
+        """Columns for `Strategy.explain`: first a whole portfolio, then changes made to it."""
+        return {}
+
+    def log_growth(self, states: States | None) -> float:
+        """The log of the sure growth of wealth, to the horizon, that is worth as much.
+
+        Args:
+            states: One path; or None for the start, before the views' values are known.
+        """
+        raise UnsupportedError(
+            "This strategy's value has no exact formula. Measure it with `evaluate`."
+        )
+
+
+class _Function(Rule):
+    def __init__(self, function: Callable[[States], Array]) -> None:
+        self._function = function
+
+    def weights(self, states: States) -> Array:
+        return self._function(states)
+
+
+class Policy(ABC):
+    """Given an outlook and a horizon, which strategy? A subclass writes `rule`.
+
+    If it has an attribute `risk_aversion`, values and simulations are judged by that.
+    """
+
+    @abstractmethod
+    def rule(self, outlook: Outlook, horizon: float) -> Rule | Callable[[States], Array]:
+        """A `Rule`, or just a function from `States` to weights. The horizon is in years."""
+
+    @final
+    def solve(self, outlook: Outlook, horizon: Time) -> "Strategy":
+        """The strategy of an investor who cares about wealth at the horizon."""
+        years = law_of(outlook).time(horizon, "horizon")
+        return Strategy(self, outlook, arrays.positive(years, "horizon"))
+
+
+def risk_aversion_of(policy: Policy) -> float | None:
+    """The policy's γ, if it has one."""
+    gamma = getattr(policy, "risk_aversion", None)
+    return None if gamma is None else arrays.positive(gamma, "risk_aversion")
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Strategy(Tabular):
+    """A solved policy, from `Policy.solve`. Methods that take a state default to the start."""
+
+    policy: Policy
+    """What was solved."""
+    outlook: Outlook
+    """The market that it assumes."""
+    horizon: float
+    """Years from the start."""
+
+    def __attrs_post_init__(self) -> None:
+        _ = self.rule  # A policy that cannot run refuses now.
+
+    @functools.cached_property
+    def rule(self) -> Rule:
+        """The rule on bare arrays, for policies that wrap others."""
+        # Not a field, so that a pickled strategy is solved again and rules may be closures.
+        rule = self.policy.rule(self.outlook, self.horizon)
+        if not isinstance(rule, Rule) and not callable(rule):
+            raise InputError(
+                f"{type(self.policy).__name__}.rule must return a Rule or a function of the "
+                f"states; got {rule!r}."
+            )
+        return rule if isinstance(rule, Rule) else _Function(rule)
+
+    @overload
+    def weights(
+        self, state: State | None = None, *, holdings: Numbers | None = None
+    ) -> "pd.Series[float]": ...
+    @overload
+    def weights(self, state: States) -> Array: ...
+    def weights(
+        self, state: State | States | None = None, *, holdings: Numbers | None = None
+    ) -> "pd.Series[float] | Array":
+        """Fractions of wealth in the risky assets. Cash is the rest, and may be negative.
+
+        Args:
+            state: Where the market is. For `States`, the result is an array with a row per path.
+            holdings: The weights held now, for policies that mind turnover or costs.
+        """
+        weights = self._weights(self._states(state, holdings))
+        if isinstance(state, States):
+            return weights
+        return pd.Series(weights[0].copy(), self._assets.view(), name="weight", copy=False)
+
+    def explain(
+        self, state: State | None = None, *, holdings: Numbers | None = None
+    ) -> pd.DataFrame:
+        """The weights and their reasons, with a row per asset and one for cash.
+
+        Returns:
+            `weight`, and then these splits of it:
+
+            - the policy's own: for `DynamicPolicy`, `myopic` + `hedge`, and under learning
+              `hedge` = `factor_hedge` + `estimation_hedge`;
+            - `no_views` + `view_adjustment`;
+            - `view_adjustment` = a column `view: <name>` for each view, which is the change that
+              it makes given all the others, + `overlap`, which no single view accounts for.
+        """
+        states = self._states(self.outlook._law.one(state), holdings)
+        weights, parts = self._weights(states), self.rule.parts(states)
+        plain = self._without()._weights(states)
+        effects = {
+            f"view: {name}": weights - self._without(name)._weights(states)
+            for name in self.outlook.view_names
+        }
+        if len(effects) > 1:
+            effects["overlap"] = weights - plain - sum(effects.values())
+        columns = {"weight": weights, **parts, "no_views": plain}
+        columns |= {"view_adjustment": weights - plain, **effects}
+        portfolios = {"weight", "no_views", *list(parts)[:1]}
+        table = {n: [*w[0], (n in portfolios) - w[0].sum()] for n, w in columns.items()}
+        return pd.DataFrame(table, [*self.outlook.assets, cash_label(self.outlook)])
+
+    def value(self, state: State | None = None, *, wealth: float = 1.0) -> float:
+        """The expected utility of wealth at the horizon: W^(1−γ)/(1−γ), or log W at γ = 1."""
+        states = self._states(self.outlook._law.one(state))
+        log_wealth = math.log(arrays.positive(wealth, "wealth"))
+        log_wealth += self.rule.log_growth(states) if states.time < self.horizon else 0.0
+        gamma = risk_aversion_of(self.policy)
+        if gamma is None:
+            raise UnsupportedError("A value needs a policy with a `risk_aversion`.")
+        return log_wealth if gamma == 1 else float(np.exp((1 - gamma) * log_wealth) / (1 - gamma))
+
+    def certainty_equivalent(self, state: State | None = None) -> float:
+        """The sure rate that is worth as much: annual, continuously compounded, over the time left.
+
+        It assumes that the outlook is true, and that trading is continuous and free.
+        """
+        states = self._states(self.outlook._law.one(state))
+        if states.time >= self.horizon:
+            raise InputError("No time is left at the horizon, so there is no rate. Use `value`.")
+        return self.rule.log_growth(states) / (self.horizon - states.time)
+
+    def ex_ante_certainty_equivalent(self) -> float:
+        """The certainty equivalent at the start, before the views' values are known."""
+        return self.rule.log_growth(None) / self.horizon
+
+    def view_worth(self) -> pd.DataFrame:
+        """What each view adds to the certainty equivalent, given the others, and what all add.
+
+        Returns:
+            A row per view and one for all. `ex_ante` is the worth of hearing the view, never
+            negative for the optimal policy. `as_stated` uses its value, and bad news lowers it.
+        """
+        names = self.outlook.view_names
+        strategies = [self, *(self._without(name) for name in names), self._without()]
+        values = np.array(
+            [
+                (each.ex_ante_certainty_equivalent(), each.certainty_equivalent())
+                for each in strategies
+            ]
+        )
+        index = pd.Index([*names, "all views"], name="view")
+        return pd.DataFrame(values[0] - values[1:], index, ["ex_ante", "as_stated"])
+
+    @functools.cached_property
+    def _assets(self) -> "pd.Index[str]":
+        return pd.Index(self.outlook.assets)
+
+    def _without(self, *names: str) -> "Strategy":
+        return Strategy(self.policy, self.outlook.without(*names), self.horizon)
+
+    def _states(self, state: object, holdings: Numbers | None = None) -> States:
+        states = self.outlook._law.states(state)
+        if states.time > self.horizon:
+            if not math.isclose(states.time, self.horizon, rel_tol=1e-14):
+                raise InputError(
+                    f"The state's time, {states.time:g}, is past the horizon, {self.horizon:g}. "
+                    "Solve for a later horizon."
+                )
+            states = attrs.evolve(states, time=self.horizon)
+        if holdings is None:
+            return states
+        held = self.outlook._law.market.backbone.align(holdings, "holdings", "assets")
+        return attrs.evolve(states, holdings=np.broadcast_to(held, (len(states), len(held))))
+
+    def _weights(self, states: States) -> Array:
+        weights = np.asarray(self.rule.weights(states), dtype=np.float64)
+        shape = (len(states), len(self.outlook.assets))
+        if weights.shape != shape:
+            if weights.shape != shape[1:]:
+                raise InputError(
+                    f"{type(self.policy).__name__} must give weights of shape {shape}, a row per "
+                    f"path; got shape {weights.shape}."
+                )
+            weights = np.broadcast_to(weights, shape)
+        if not math.isfinite(weights.sum()):
+            raise InputError(
+                f"{type(self.policy).__name__} gave NaN or infinite weights at t = {states.time:g}."
+            )
+        return weights
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        return f"Strategy of {self.policy!r} to t = {self.horizon:.6g}", []
+
+
+def cash_label(outlook: Outlook) -> str:
+    """The label for cash beside the assets, one of which may have taken the word."""
+    return "cash (risk-free)" if "cash" in outlook.assets else "cash"

@@ -1,0 +1,131 @@
+"""The optimal policy (Sections 5 and 6)."""
+
+import itertools
+import math
+from typing import final
+
+import attrs
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array
+from factorviews.errors import InfiniteValueError
+from factorviews.numerics.spans import rate
+from factorviews.outlook import Outlook, States
+from factorviews.outlook.conditioning import Conditioned
+from factorviews.outlook.system import Backward
+from factorviews.policies.affine import JUST_BEFORE, AffineRule, affine_law
+from factorviews.policies.base import Policy, Rule
+
+
+@final
+@attrs.frozen(eq=False)
+class DynamicPolicy(Policy):
+    r"""The policy that maximises the expected power utility of wealth at the horizon.
+
+    $$\pi = \frac1\gamma (\Sigma^S)^{-1}\big(\text{drift given the views} - r
+    + \text{Cov}(dS/S, dz)\,\nabla_z g\big)$$
+
+    The state z holds the factors, what is learned of α, and each view's distance from coming true.
+    It is exact for linear models, Gaussian views and linear filters, and refuses anything else.
+    """
+
+    risk_aversion: float = attrs.field(converter=lambda v: arrays.positive(v, "risk_aversion"))
+    """γ. At 1 the utility is logarithmic. Below 1 the value can be infinite, which is reported."""
+
+    def rule(self, outlook: Outlook, horizon: float) -> Rule:
+        """The solution of the Riccati equation."""
+        return _DynamicRule(affine_law(outlook, "DynamicPolicy"), horizon, self.risk_aversion)
+
+
+class _DynamicRule(AffineRule):
+    def __init__(self, law: Conditioned, horizon: float, gamma: float) -> None:
+        super().__init__(law, horizon, gamma)
+        cuts = self._short_steps() if gamma < 1 else []
+        self._backward = Backward(law.system, gamma, horizon, cuts)
+        self._refuse_poles(cuts)
+
+    def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        return self.merton(self._solution(unseen, time, back), time, back)
+
+    def parts(self, states: States) -> dict[str, Array]:
+        law, time, unseen = self.law, states.time, self.law.unseen(states)
+        z, H = law.vector(states), law.information(unseen, time)
+        slope = (self._solution(unseen, time) - H) @ z / self.gamma
+        hedges = law.system.gated(law.system.exposure(time).hedge, time)
+        parts = {"myopic": self.merton(H, time) @ z, "hedge": hedges @ slope}
+        if states.belief is not None:
+            estimation = hedges[:, law.system.alpha_rows] @ slope[law.system.alpha_rows]
+            parts |= {"factor_hedge": parts["hedge"] - estimation, "estimation_hedge": estimation}
+        return {name: part.T for name, part in parts.items()}
+
+    def growth(self, unseen: Array | None, time: float) -> tuple[Array, float]:
+        """Y = (G − H)/(1 − γ) in closed form, and c by one quadrature."""
+        g = 1 - self.gamma
+        if abs(g) * (self.horizon - time) < 1e-4:  # G − H would be mostly rounding.
+            return super().growth(unseen, time)
+        c = sum(self._integral(unseen, end, length) for end, length in self.stretches(time))
+        return self._hedged(unseen, time) / g, c / (2 * g)
+
+    def _solution(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        pending = self.law.pending(unseen, time, back)
+        return self.law.hessian(self._backward.tail(time, back), pending)
+
+    def _hedged(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        return self._solution(unseen, time, back) - self.law.information(unseen, time, back)
+
+    def _integral(self, unseen: Array | None, end: float, length: float) -> float:
+        """∫ tr(L Lᵀ (G − H)) over a stretch, in a time scale that is logarithmic near its end."""
+        from scipy.integrate import quad
+
+        law = self.law
+        noise = law.pending(unseen, end, JUST_BEFORE).noise.diagonal()
+        total = law.predictive[1].diagonal().max(initial=0)
+        # The integrand is steep within about this width of a sharp view's date.
+        width = length * min(noise[noise > 0] / total, default=1.0) / 10
+
+        def integrand(stretched: float) -> float:
+            back = min(max(width * math.expm1(stretched), JUST_BEFORE), length)
+            L = law.diffusion(end, back)
+            return float(np.vdot(L, L @ self._hedged(unseen, end, back)) * (back + width))
+
+        floor = 1e-13 * abs(1 - self.gamma) * length
+        reach = math.log1p(length / width)
+        return float(
+            quad(integrand, 0, reach, epsabs=floor, epsrel=1e-11, limit=100, full_output=1)[0]
+        )
+
+    def _short_steps(self) -> list[float]:
+        """Times, from the horizon down to 0, too close together to hide a pole between them."""
+        system, times = self.law.system, [self.horizon]
+
+        def step(time: float) -> float:
+            return 0.5 / max(rate(system.coefficients(time, self.gamma)), 1e-9)
+
+        for end, length in self.stretches(0.0):
+            beginning = max([0.0, *(date for date in system.dates if date < end)])
+            while times[-1] > beginning:
+                size = min(step(times[-1]), length)
+                while size > 2 * step(max(times[-1] - size, 0.0)):
+                    size /= 2
+                times.append(max(times[-1] - size, beginning))
+        return times
+
+    def _refuse_poles(self, times: list[float]) -> None:
+        """Below γ = 1, G can reach infinity. It does so in a step unless I − R G stays positive."""
+        for end, beginning in itertools.pairwise(times):
+            R = self.law.system.span(end, end - beginning, self.gamma).R
+            pending = self.law.pending(None, end, JUST_BEFORE)
+            tail = self._backward.tail(end)
+            # Views that fall due at `end` count, and an exact one must not be divided by.
+            rows = self.law.rows
+            floor = 1e-9 * np.diag(R[rows, rows].diagonal()[pending.rows])
+            G = self.law.hessian(
+                tail, pending._replace(noise=pending.noise + floor, is_exact=False)
+            )
+            if np.linalg.eigvals(R @ G).real.max() >= 1:
+                raise InfiniteValueError(
+                    f"At risk aversion {self.gamma:g} the value is infinite once more than about "
+                    f"{self.horizon - end:.3g} to {self.horizon - beginning:.3g} years are left, "
+                    "so no policy is optimal. Raise `risk_aversion`, or shorten the horizon."
+                )

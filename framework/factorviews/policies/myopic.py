@@ -1,0 +1,68 @@
+"""The best portfolio for the next instant."""
+
+from typing import final
+
+import attrs
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array
+from factorviews.errors import InputError
+from factorviews.outlook import Outlook, States
+from factorviews.policies.affine import AffineRule
+from factorviews.policies.base import Policy, Rule
+
+
+@final
+@attrs.frozen(eq=False)
+class MyopicPolicy(Policy):
+    r"""The mean-variance portfolio for the next instant, with no hedge.
+
+    $$\pi = \frac1\gamma (\Sigma^S)^{-1}(\text{drift given the views} - r)$$
+
+    Its weights are exact for every outlook. It is optimal for log utility.
+    """
+
+    risk_aversion: float = attrs.field(converter=lambda v: arrays.positive(v, "risk_aversion"))
+    """γ."""
+
+    def rule(self, outlook: Outlook, horizon: float) -> Rule:
+        """The rule. It has an exact value where the outlook is affine."""
+        if outlook.is_affine:
+            return _AffineMyopicRule(outlook._law.laws[0], horizon, self.risk_aversion)
+        return _MyopicRule(outlook, self.risk_aversion)
+
+
+def _unhedged(weights: Array) -> dict[str, Array]:
+    return {"myopic": weights, "hedge": np.zeros_like(weights)}
+
+
+class _AffineMyopicRule(AffineRule):
+    def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        return self.merton(self.law.information(unseen, time, back), time, back)
+
+    def parts(self, states: States) -> dict[str, Array]:
+        return _unhedged(self.weights(states))
+
+
+class _MyopicRule(Rule):
+    def __init__(self, outlook: Outlook, gamma: float) -> None:
+        self._law, self._gamma = outlook._law, gamma
+
+    def weights(self, states: States) -> Array:
+        law = self._law
+        excess = law.drift(states) - law.market.backbone.cash_rate(states.factors)[:, None]
+        sigma = law.diffusion(states)
+        try:
+            covariance = sigma @ sigma.mT
+            if sigma.ndim == 2:
+                return np.linalg.solve(covariance, excess.T).T / self._gamma
+            return np.linalg.solve(covariance, excess[..., None])[..., 0] / self._gamma
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"At t = {states.time:g} the model's `diffusion` leaves some portfolio without "
+                "risk, so no weights are best. Keep its rows independent."
+            ) from None
+
+    def parts(self, states: States) -> dict[str, Array]:
+        return _unhedged(self.weights(states))

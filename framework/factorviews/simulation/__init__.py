@@ -1,0 +1,7 @@
+"""Paths of the market, and what strategies make of them."""
+
+from factorviews.simulation.evaluation import evaluate
+from factorviews.simulation.paths import Paths, simulate
+from factorviews.simulation.results import Evaluation
+
+__all__ = ["Evaluation", "Paths", "evaluate", "simulate"]

@@ -1,0 +1,132 @@
+"""Paths in chunks, each with its own random stream, run here or on an executor.
+
+A chunk's size and stream depend only on the problem and the seed. That is why every executor gives
+the same result.
+"""
+
+import contextlib
+import functools
+import itertools
+import os
+import pickle
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.errors import InputError, MissingDependencyError, require
+
+T = TypeVar("T")
+
+_IN_FLIGHT = 256
+
+
+class Chunks(NamedTuple):
+    """How the paths are divided."""
+
+    paths: int
+    size: int
+    seed: int
+
+    @classmethod
+    def plan(cls, paths: int, width: int, seed: int | None) -> "Chunks":
+        """Chunks small enough that a step's arrays, `width` numbers a path, stay in the cache."""
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
+        size = 4096 if width <= 64 else 512
+        return cls(paths, size, arrays.count(seed, "seed", low=0))
+
+    @property
+    def indices(self) -> range:
+        """The chunks' numbers."""
+        return range(-(-self.paths // self.size))
+
+    def rows(self, index: int) -> range:
+        """The paths of a chunk."""
+        return range(self.paths)[index * self.size : (index + 1) * self.size]
+
+    def rng(self, index: int) -> np.random.Generator:
+        """A chunk's random stream."""
+        stream = np.random.SeedSequence(self.seed, spawn_key=(index,))
+        return np.random.Generator(np.random.SFC64(stream))
+
+
+def run(
+    work: Callable[[int], T], indices: range, executor: Executor | None
+) -> Generator[T, None, None]:
+    """Each chunk's result, in order. Closing the generator cancels what has not started."""
+    if executor is None:
+        with _one_thread():
+            yield from map(work, indices)
+        return
+    if not callable(getattr(executor, "submit", None)):
+        raise InputError(f"`executor` must be a concurrent.futures executor; got {executor!r}.")
+    # A worker solves the strategies anew for each task, so tasks hold several chunks.
+    size = min(max(len(indices) // 16, 1), 16)
+    tasks = (indices[first : first + size] for first in range(0, len(indices), size))
+    waiting: deque[Future[list[T]]] = deque()
+    try:
+        with _one_thread():
+            while True:
+                for task in itertools.islice(tasks, _IN_FLIGHT - len(waiting)):
+                    waiting.append(executor.submit(_task, work, task, os.getpid()))
+                if not waiting:
+                    return
+                yield from _result(waiting[0])
+                waiting.popleft()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+def _result(future: "Future[list[T]]") -> list[T]:
+    try:
+        return future.result()
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        if (
+            isinstance(error, pickle.PicklingError)
+            or "pickle" in str(error)
+            or "local object" in str(error)
+        ):
+            raise InputError(
+                f"The work cannot be sent to another process: {error}. Define your functions and "
+                "classes at the top level of a module, or use a ThreadPoolExecutor."
+            ) from error
+        raise
+
+
+def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
+    with _one_thread() if os.getpid() != caller else contextlib.nullcontext():
+        return [work(index) for index in indices]
+
+
+def _one_thread() -> contextlib.AbstractContextManager[Any]:
+    """Keep BLAS to one thread, if threadpoolctl is there. On small matrices more only collide."""
+    controller = _controller()
+    return contextlib.nullcontext() if controller is None else controller.limit(limits=1)
+
+
+@functools.cache
+def _controller() -> Any:
+    try:
+        return require("threadpoolctl", "Limiting threads").ThreadpoolController()
+    except MissingDependencyError:
+        return None
+
+
+@contextlib.contextmanager
+def progress_bar(total: int, unit: str, show: bool | None) -> Iterator[Callable[[int], object]]:
+    """A function that counts work done. By default a bar appears on stderr after two seconds."""
+    bar = None
+    try:
+        if show is not False:
+            tqdm = require("tqdm.auto", "A progress bar", package="tqdm").tqdm
+            bar = tqdm(total=total, unit=unit, unit_scale=True, delay=0 if show else 2, leave=False)
+    except MissingDependencyError:
+        if show:
+            raise
+    with contextlib.nullcontext() if bar is None else bar:
+        yield (lambda done: None) if bar is None else bar.update

@@ -1,0 +1,194 @@
+"""Many strategies on the same simulated paths."""
+
+import contextlib
+import functools
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Numbers
+from factorviews.data.times import Time
+from factorviews.errors import InputError, listing
+from factorviews.outlook import Outlook, States
+from factorviews.outlook.outlook import law_of
+from factorviews.outlook.sampling import MAX_STEP, Sampler, Snapshot
+from factorviews.policies.base import Policy, Strategy, risk_aversion_of
+from factorviews.simulation.chunks import Chunks, progress_bar, run
+from factorviews.simulation.ledger import Ledger, cost_rates
+from factorviews.simulation.paths import Observer, grid
+from factorviews.simulation.results import Evaluation, Tally
+
+
+def evaluate(
+    strategies: Mapping[str, Strategy],
+    outlook: Outlook,
+    *,
+    steps: int | Sequence[Time],
+    paths: int,
+    seed: int | None = None,
+    redraw_views: bool = False,
+    costs: Numbers = 0.0,
+    risk_aversion: float | None = None,
+    executor: Executor | None = None,
+    max_step: float = MAX_STEP,
+    progress: bool | None = None,
+) -> Evaluation:
+    """Run strategies on the same paths, in chunks, so that memory does not grow with `paths`.
+
+    Each strategy sees only the factors and prices at the trading dates, and keeps the beliefs of
+    its own outlook. So the true market may differ from the one that it assumes.
+
+    Args:
+        strategies: By name. They must share one horizon.
+        outlook: The true market. With the same seed, `simulate` draws the same paths.
+        steps: A number of equal periods between trades, or the trading times.
+        paths: How many.
+        seed: By default a new one, which the result keeps.
+        redraw_views: Let each path draw its own values for the market's views, as in Section 7.
+            Strategies that hold those views are told the drawn values. This measures the worth
+            of having such views, where the default measures the worth of the stated ones.
+        costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
+        risk_aversion: The γ to judge by. By default, each strategy's own.
+        executor: Any `concurrent.futures` executor. The result does not depend on it.
+        max_step: For nonlinear prices, the longest sub-step in years.
+        progress: Whether to show a bar. By default, on long runs if tqdm is installed.
+    """
+    model = law_of(outlook).market.backbone
+    names, members = _members(strategies)
+    horizon = members[0].horizon
+    gammas = risk_aversions(
+        {n: s.policy for n, s in zip(names, members, strict=True)}, risk_aversion
+    )
+    chunks = Chunks.plan(arrays.count(paths, "paths", low=2), sum(model.beta.shape), seed)
+    job = _Job(
+        members,
+        outlook,
+        grid(outlook, 0.0, horizon, steps),
+        chunks,
+        cost_rates(costs, model),
+        gammas,
+        arrays.flag(redraw_views, "redraw_views"),
+        arrays.positive(max_step, "max_step"),
+    )
+    _ = job.sampler, job.observers  # Refuse here what a worker would refuse later.
+    tallies = run(job, chunks.indices, executor)
+    with contextlib.closing(tallies), progress_bar(chunks.paths, " paths", progress) as count:
+        total = next(tallies)
+        count(total.paths)
+        for tally in tallies:
+            total = total.merge(tally)
+            count(tally.paths)
+    return Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
+
+
+def risk_aversions(policies: Mapping[str, Policy], common: float | None) -> Array:
+    """The γ that judges each policy. One that has none takes the γ on which the others agree."""
+    if common is not None:
+        return np.full(len(policies), arrays.positive(common, "risk_aversion"))
+    own = {name: risk_aversion_of(policy) for name, policy in policies.items()}
+    stated = {gamma for gamma in own.values() if gamma is not None}
+    if None in own.values() and len(stated) != 1:
+        lacking = listing(name for name, gamma in own.items() if gamma is None)
+        raise InputError(f"There is no risk aversion to judge {lacking} by. Pass `risk_aversion=`.")
+    return np.array([gamma or min(stated) for gamma in own.values()])
+
+
+def _members(strategies: object) -> tuple[tuple[str, ...], tuple[Strategy, ...]]:
+    if not isinstance(strategies, Mapping) or not strategies:
+        raise InputError(
+            f"`strategies` must map names to strategies, as in {{'dynamic': strategy}}; "
+            f"got {strategies!r}."
+        )
+    for name, strategy in strategies.items():
+        if not isinstance(strategy, Strategy):
+            raise InputError(
+                f"{name!r} must be a Strategy, from `policy.solve(outlook, horizon)`; "
+                f"got {strategy!r}."
+            )
+    horizons = {name: strategy.horizon for name, strategy in strategies.items()}
+    if len(set(horizons.values())) > 1:
+        raise InputError(f"The strategies must share one horizon; got {horizons}.")
+    return arrays.names(strategies, "strategies"), tuple(strategies.values())
+
+
+@attrs.frozen(eq=False)
+class _Job:
+    """All that a worker needs. What is derived is left out of a pickle and built again."""
+
+    strategies: tuple[Strategy, ...]
+    market: Outlook
+    times: list[float]
+    chunks: Chunks
+    costs: Array
+    gammas: Array
+    redraw_views: bool
+    max_step: float
+
+    @functools.cached_property
+    def sampler(self) -> Sampler:
+        law = self.market._law
+        return law.sampler(
+            law.market.start, self.times, redraw_views=self.redraw_views, max_step=self.max_step
+        )
+
+    @functools.cached_property
+    def observers(self) -> dict[Outlook, Observer]:
+        return {s.outlook: Observer(s.outlook, self.market) for s in self.strategies}
+
+    def __call__(self, index: int) -> Tally:
+        paths, observers = len(self.chunks.rows(index)), self.observers
+        walk = self.sampler.walk(paths, self.chunks.rng(index))
+        now = next(walk)
+        known = {outlook: _told(o.first(paths), now) for outlook, o in observers.items()}
+        traders = [_Trader(s, observers[s.outlook], paths, self.costs) for s in self.strategies]
+        for later in walk:
+            shares_per_unit = 1 / now.prices.T
+            for trader in traders:
+                trader.step(known[trader.strategy.outlook], shares_per_unit, later)
+            now = later
+            if now.time < self.times[-1]:
+                known = {
+                    outlook: observers[outlook].next(states, now.time, now.factors, now.prices)
+                    for outlook, states in known.items()
+                }
+        return Tally.of([trader.outcome(self.times) for trader in traders], self.gammas)
+
+
+def _told(states: States, first: Snapshot) -> States:
+    return attrs.evolve(states, record=states._record._replace(stated=first.stated))
+
+
+class _Trader:
+    """One strategy on one chunk. Its sums have a column per path, in its own order of assets."""
+
+    def __init__(self, strategy: Strategy, observer: Observer, paths: int, costs: Array) -> None:
+        self.strategy, self._assets = strategy, observer.assets
+        self._ledger = Ledger(paths, costs[self._assets])
+        self._shares, self._value, self._gross = np.zeros((3, paths))
+        self._ones, self._is_first = np.ones(len(costs)), True
+
+    def step(self, states: States, shares_per_unit: Array, later: Snapshot) -> None:
+        ledger = self._ledger
+        held = States(
+            states.time,
+            states.factors,
+            states.prices,
+            states.belief,
+            ledger.holdings,
+            states._record,
+        )
+        sizes = ledger.trade(self.strategy._weights(held))[0].T
+        if not self._is_first:
+            self._value += self._ones @ sizes
+            sizes *= shares_per_unit[self._assets]
+            self._shares += ledger.wealth * (self._ones @ sizes)
+        self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
+        self._is_first = False
+        ledger.grow(later.growth[:, self._assets], later.cash_growth)
+
+    def outcome(self, times: list[float]) -> tuple[Array, list[Array]]:
+        averages = [self._shares, self._value / times[-1], self._gross / (len(times) - 1)]
+        return self._ledger.wealth, [*averages, self._ledger.ruined.astype(np.float64)]

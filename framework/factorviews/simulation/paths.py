@@ -1,0 +1,187 @@
+"""Simulated paths, kept whole."""
+
+from collections.abc import Iterable, Sequence
+from typing import final
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array
+from factorviews.data.display import Tabular
+from factorviews.data.expressions import position
+from factorviews.data.times import Time
+from factorviews.errors import InputError
+from factorviews.outlook import Outlook, State, States
+from factorviews.outlook.outlook import law_of
+from factorviews.outlook.sampling import MAX_STEP
+from factorviews.outlook.states import repeated
+from factorviews.simulation.chunks import Chunks
+
+MOST_STEPS = 100_000
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Paths(Tabular):
+    """Paths of the market. The last axes follow `outlook.factors` and `outlook.assets`."""
+
+    outlook: Outlook
+    """The market that was simulated."""
+    seed: int
+    """The seed that gives these paths again."""
+    times: Array
+    """Years from the start, shape (steps + 1,)."""
+    factors: Array
+    """Shape (paths, steps + 1, factors)."""
+    prices: Array
+    """Shape (paths, steps + 1, assets). They begin at the state's prices, by default 1."""
+    cash: Array
+    """The value of a cash account that begins at 1, shape (paths, steps + 1)."""
+    alpha: Array | None
+    """The true α where it is unknown, shape (paths, steps + 1, assets). If the filter gives only
+    its estimate's law, this is that estimate."""
+
+    @property
+    def log_returns(self) -> Array:
+        """Log returns since the first time, shape (paths, steps + 1, assets)."""
+        return np.log(self.prices / self.prices[:, :1])
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        """One factor or one asset's price, with a row per time and a column per path."""
+        factors = self.outlook.factors
+        i = position(name, factors + self.outlook.assets, "factor or asset")
+        values = self.factors[..., i] if i < len(factors) else self.prices[..., i - len(factors)]
+        return pd.DataFrame(values.T, pd.Index(self.times, name="time"))
+
+    def path(self, index: int) -> dict[str, pd.DataFrame]:
+        """One path's `factors` and `prices`, ready for `outlook.observe(**paths.path(0))`."""
+        times = pd.Index(self.times, name="time")
+        return {
+            "factors": pd.DataFrame(self.factors[index], times, list(self.outlook.factors)),
+            "prices": pd.DataFrame(self.prices[index], times, list(self.outlook.assets)),
+        }
+
+    def observed_by(self, outlook: Outlook, step: int = -1) -> States:
+        """What an outlook knows on every path, after watching them from the start to a step."""
+        if self.times[0] > 0:
+            raise InputError("These paths do not begin at the start. Use `outlook.advance`.")
+        if not -len(self.times) <= step < len(self.times):
+            raise InputError(f"`step` must be at most {len(self.times) - 1}; got {step}.")
+        observer = Observer(outlook, self.outlook)
+        states = observer.first(len(self.factors))
+        for i in range(1, step % len(self.times) + 1):
+            states = observer.next(states, self.times[i], self.factors[:, i], self.prices[:, i])
+        return states
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        last = np.hstack((self.factors[:, -1], self.prices[:, -1]))
+        columns = {"final mean": last.mean(axis=0), "final std": last.std(axis=0)}
+        title = f"{len(last)} paths of {len(self.times) - 1} steps, to t = {self.times[-1]:.6g}"
+        return title, [pd.DataFrame(columns, [*self.outlook.factors, *self.outlook.assets])]
+
+
+class Observer:
+    """An outlook that watches another's market. It may know fewer factors, or order them anew."""
+
+    def __init__(self, outlook: Outlook, market: Outlook) -> None:
+        self._law, self._market = law_of(outlook), market._law.market
+        self._factors: list[int] | slice = slice(None)
+        self.assets: list[int] | slice = slice(None)
+        if outlook.factors != market.factors:
+            kind = "factor of the simulated market"
+            self._factors = [position(name, market.factors, kind) for name in outlook.factors]
+        if outlook.assets != market.assets:
+            self.assets = arrays.order(market.assets, outlook.assets, "the simulated market")
+        own, true = self._law.market.start.prices, self._market.start.prices
+        scale = 1.0 if own is None or true is None else own / true[:, self.assets]
+        self._scale = None if np.all(scale == 1) else scale
+
+    def first(self, paths: int) -> States:
+        """The states at the start."""
+        factors = self._market.start.factors[:, self._factors]
+        return repeated(attrs.evolve(self._law.market.start, factors=factors), paths)
+
+    def next(self, states: States, time: float, factors: Array, prices: Array) -> States:
+        """The states after seeing the market's factors and prices."""
+        prices = prices[:, self.assets]
+        return self._law.tracker.advance(
+            states,
+            self._law.time(time, "time"),
+            factors[:, self._factors],
+            prices if self._scale is None else prices * self._scale,
+        )
+
+
+def grid(outlook: Outlook, since: float, horizon: Time, steps: int | Sequence[Time]) -> list[float]:
+    """The times of the steps, from `since` to the horizon."""
+    until = outlook.time(horizon, "horizon")
+    if until <= since:
+        raise InputError(f"`horizon` must be after t = {since:g}; got {until:g}.")
+    if isinstance(steps, str) or not isinstance(steps, Iterable):
+        number = arrays.count(steps, "steps")
+        if number > MOST_STEPS:
+            raise InputError(f"`steps` may be at most {MOST_STEPS:,}; got {number:,}.")
+        inner = [since + (until - since) * i / number for i in range(1, number)]
+        return [since, *(outlook.time(time) for time in inner), until]
+    times = [outlook.time(time, "steps") for time in steps]
+    if times != sorted(set(times)) or not all(since <= time <= until for time in times):
+        raise InputError(f"The times in `steps` must rise from {since:g} to {until:g}: {times}.")
+    return sorted({since, *times, until})
+
+
+def simulate(
+    outlook: Outlook,
+    *,
+    horizon: Time,
+    steps: int | Sequence[Time],
+    paths: int,
+    seed: int | None = None,
+    state: State | None = None,
+    max_step: float = MAX_STEP,
+    memory_limit: float = 2e9,
+) -> Paths:
+    """Draw paths of factors and prices, given the views. For none, pass `outlook.without()`.
+
+    Linear models are sampled from their exact transitions, so the step size adds no bias. An
+    unknown α is drawn from the belief about it.
+
+    Args:
+        outlook: The market.
+        horizon: The last time.
+        steps: A number of equal steps, or the times in between.
+        paths: How many.
+        seed: By default a new one, which the result keeps.
+        state: Where the paths begin. By default, the start.
+        max_step: For nonlinear prices, the longest sub-step in years. Their bias is of this order.
+        memory_limit: The most bytes that the result may take.
+    """
+    origin, paths = law_of(outlook).one(state), arrays.count(paths, "paths")
+    times = grid(outlook, origin.time, horizon, steps)
+    d, N, learns = len(outlook.factors), len(outlook.assets), outlook.filter is not None
+    needed = 8 * paths * len(times) * (d + N + 1 + N * learns)
+    if needed > arrays.positive(memory_limit, "memory_limit"):
+        raise InputError(
+            f"{paths:,} paths of {len(times) - 1} steps need {needed / 1e9:.3g} GB, and "
+            f"`memory_limit` is {memory_limit / 1e9:.3g} GB. `evaluate` runs strategies on any "
+            "number of paths without keeping them. Or ask for fewer, or raise the limit."
+        )
+    chunks = Chunks.plan(paths, d + N, seed)
+    sampler = outlook._law.sampler(origin, times, max_step=arrays.positive(max_step, "max_step"))
+    shape = (paths, len(times))
+    factors, prices, cash = np.empty((*shape, d)), np.empty((*shape, N)), np.empty(shape)
+    alpha = np.empty((*shape, N)) if learns else None
+    for index in chunks.indices:
+        span = chunks.rows(index)
+        rows = slice(span.start, span.stop)
+        for i, now in enumerate(sampler.walk(len(span), chunks.rng(index))):
+            factors[rows, i], prices[rows, i], cash[rows, i] = (
+                now.factors,
+                now.prices,
+                now.cash_growth,
+            )
+            if alpha is not None:
+                alpha[rows, i] = now.alpha
+    np.cumprod(cash, axis=1, out=cash)
+    return Paths(outlook, chunks.seed, np.array(times), factors, prices, cash, alpha)

@@ -1,0 +1,17 @@
+"""What the experts said, about what, and how surely."""
+
+from factorviews.views.base import Evidence, Prior, Scenarios, ViewModel
+from factorviews.views.kinds import FactorView, JointViews, LinearViews, SingleView
+from factorviews.views.quantities import Quantity
+
+__all__ = [
+    "Evidence",
+    "FactorView",
+    "JointViews",
+    "LinearViews",
+    "Prior",
+    "Quantity",
+    "Scenarios",
+    "SingleView",
+    "ViewModel",
+]
