@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
+from factorviews.data import arrays, fields
 from factorviews.data.arrays import Array, Numbers
 from factorviews.data.display import Tabular
 from factorviews.errors import InputError, UnsupportedError, listing
@@ -133,11 +133,9 @@ class GaussianFilter(Filter):
 class KalmanFilter(GaussianFilter):
     r"""The paper's learning: α is constant, unknown, and $N(\alpha_0, \Gamma_0)$ at the start."""
 
-    prior_covariance: Numbers = attrs.field(converter=lambda v: arrays.keep(v, "prior_covariance"))
+    prior_covariance: Numbers = attrs.field(converter=fields.kept)
     """Γ₀, shape (assets, assets), such as `fit.alpha_covariance`. It may be singular."""
-    prior_mean: Numbers | None = attrs.field(
-        default=None, converter=lambda v: arrays.keep(v, "prior_mean")
-    )
+    prior_mean: Numbers | None = attrs.field(default=None, converter=fields.kept)
     """α₀, shape (assets,). By default, the model's α."""
 
     def start(self, model: LinearFactorModel) -> Belief:

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
+from factorviews.data import arrays, fields
 from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.display import Tabular
 from factorviews.data.times import Clock, Time, timestamp
@@ -42,7 +42,7 @@ class Outlook(Tabular):
 
     model: FactorModel
     """How the market moves by history alone."""
-    start: Numbers = attrs.field(kw_only=True, converter=lambda v: arrays.keep(v, "start"))
+    start: Numbers = attrs.field(kw_only=True, converter=fields.kept)
     """The factors' levels now, shape (factors,)."""
     views: Sequence[ViewModel] = attrs.field(default=(), kw_only=True, converter=as_views)
     """What the experts say."""
@@ -50,9 +50,7 @@ class Outlook(Tabular):
     """How α is learned. Without one, α is taken as known."""
     as_of: Time | None = attrs.field(default=None, kw_only=True, converter=_as_of)
     """Today's date. With it, any time may be a date. Years are counted in calendar months."""
-    prices: Numbers | None = attrs.field(
-        default=None, kw_only=True, converter=lambda v: arrays.keep(v, "prices")
-    )
+    prices: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
     """The prices now, by default 1. Their level matters only to nonlinear models."""
     warn: bool = attrs.field(default=True, kw_only=True)
     """Whether to warn of views that the model finds absurd."""

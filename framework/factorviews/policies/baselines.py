@@ -6,7 +6,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
+from factorviews.data import fields
 from factorviews.data.arrays import Array, Numbers
 from factorviews.errors import InfiniteValueError, InputError
 from factorviews.numerics import gaussians
@@ -27,11 +27,9 @@ class BlackLittermanPolicy(Policy):
     $$\pi = \frac1\gamma V^{-1}\big(m + \tfrac12\operatorname{diag} V - \text{cash's return}\big)$$
     """
 
-    risk_aversion: float = attrs.field(converter=lambda v: arrays.positive(v, "risk_aversion"))
+    risk_aversion: float = attrs.field(converter=fields.positive)
     """γ."""
-    as_printed: bool = attrs.field(
-        default=False, kw_only=True, converter=lambda v: arrays.flag(v, "as_printed")
-    )
+    as_printed: bool = attrs.field(default=False, kw_only=True, converter=fields.flag)
     """Use the paper's printed formula, for reproduction only. It counts the return already
     earned as still to come, and subtracts a whole year's cash rate however little time is left."""
 
@@ -95,12 +93,10 @@ class _StaticRule(Rule):
 class FixedWeightsPolicy(Policy):
     """Rebalance to the same weights, whatever happens."""
 
-    weights: Numbers = attrs.field(converter=lambda v: arrays.keep(v, "weights"))
+    weights: Numbers = attrs.field(converter=fields.kept)
     """Fractions of wealth, one for each risky asset. Cash is the rest."""
     risk_aversion: float | None = attrs.field(
-        default=None,
-        kw_only=True,
-        converter=lambda v: None if v is None else arrays.positive(v, "risk_aversion"),
+        default=None, kw_only=True, converter=attrs.converters.optional(fields.positive)
     )
     """γ, only to judge the result by."""
 

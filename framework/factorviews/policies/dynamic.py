@@ -7,7 +7,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
+from factorviews.data import fields
 from factorviews.data.arrays import Array
 from factorviews.errors import InfiniteValueError
 from factorviews.numerics.spans import rate
@@ -30,7 +30,7 @@ class DynamicPolicy(Policy):
     It is exact for linear models, Gaussian views and linear filters, and refuses anything else.
     """
 
-    risk_aversion: float = attrs.field(converter=lambda v: arrays.positive(v, "risk_aversion"))
+    risk_aversion: float = attrs.field(converter=fields.positive)
     """γ. At 1 the utility is logarithmic. Below 1 the value can be infinite, which is reported."""
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:

@@ -5,7 +5,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
+from factorviews.data import fields
 from factorviews.data.arrays import Array
 from factorviews.errors import InputError
 from factorviews.outlook import Outlook, States
@@ -23,7 +23,7 @@ class MyopicPolicy(Policy):
     Its weights are exact for every outlook. It is optimal for log utility.
     """
 
-    risk_aversion: float = attrs.field(converter=lambda v: arrays.positive(v, "risk_aversion"))
+    risk_aversion: float = attrs.field(converter=fields.positive)
     """γ."""
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
+from factorviews.data import arrays, fields
 from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.expressions import Expression
 from factorviews.data.times import Time, is_date
@@ -130,15 +130,13 @@ class FactorView(SingleView):
 class LinearViews(ViewModel):
     r"""The paper's views: $y = P X(T) + \epsilon$, with $\epsilon \sim N(0, \Omega)$."""
 
-    picks: Numbers = attrs.field(converter=lambda v: arrays.keep(v, "picks"))
+    picks: Numbers = attrs.field(converter=fields.kept)
     """P, shape (views, factors). Row labels name the views."""
-    values: Numbers = attrs.field(converter=lambda v: arrays.keep(v, "values"))
+    values: Numbers = attrs.field(converter=fields.kept)
     """y, shape (views,)."""
     at: Time
     """T, the views' date."""
-    covariance: Numbers | None = attrs.field(
-        default=None, converter=lambda v: arrays.keep(v, "covariance")
-    )
+    covariance: Numbers | None = attrs.field(default=None, converter=fields.kept)
     """Ω, shape (views, views). Give this or `tau`."""
     tau: float | None = None
     """Sets Ω = τ P Var[X(T)] Pᵀ, as in Section 7."""
@@ -197,9 +195,7 @@ class JointViews(ViewModel):
 
     views: Sequence[ViewModel] = attrs.field(converter=as_views)
     """The views. Each keeps its own confidence."""
-    correlation: Numbers = attrs.field(
-        kw_only=True, converter=lambda v: arrays.keep(v, "correlation")
-    )
+    correlation: Numbers = attrs.field(kw_only=True, converter=fields.kept)
     """One number for every pair of views, or a matrix with a row per stated value.
 
     A matrix is in the views' order or labelled by their names. A member whose own values have
