@@ -159,6 +159,8 @@ def test_duplicates_are_kept_in_the_order_of_the_file(read):
         ("Date,A,B\n2031-01-02,1,2\n2031-01-03,1", {}, "line 3: .* has 2 cells"),
         ("Date,A\n2031-01-02,1\n2031-01-03;2\n2031-01-04,3", {}, "line 3: '2031-01-03;2'"),
         ('Date,A,Note\n2031-01-02,1,"so\n2031-01-03,2,\n', {}, "line 2: a quoted cell runs"),
+        ("A,B,Date\n1x,5y,2,2031-01-02\n1,2,2031-01-03", {}, "line 2: '2' is not a date"),
+        ("Date,A\n2031-01-02,1\n7\n2031-01-03,2", {}, "line 3: '7' is not a date"),
         ("Date,A,A\n2031-01-02,1,2", {}, "line 1: several columns are named 'A'"),
         ("Price,Volume\n2001,5\n2002,6", {}, "no column of dates"),
         ("Date,Note\n2031-01-02,fine", {}, "no column of numbers"),

@@ -155,7 +155,7 @@ def _check_periods(
 
 
 def _last_days(spans: pd.PeriodIndex) -> pd.DatetimeIndex:
-    return spans.end_time.normalize().as_unit("us")
+    return pd.DatetimeIndex(spans.end_time).normalize().as_unit("us")
 
 
 def _validity(
@@ -197,7 +197,8 @@ def _rows(
         return _last_days(pd.period_range(first, every_day[-1], freq=target.code))
     # News on a day without a row waits for the next row, so that no row is made up between them.
     days = np.unique(np.concatenate([source.days for source in sources if source.every == DAILY]))
-    return every_day[(every_day < days[0]) | (every_day > days[-1])].union(pd.DatetimeIndex(days))
+    outside = every_day[(every_day < days[0]) | (every_day > days[-1])]
+    return pd.DatetimeIndex(np.union1d(days, outside))
 
 
 def _latest(

@@ -22,7 +22,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _UNIT = re.compile(rf"(?:in )?(?:{CURRENCY}|%.*|percent|index|points|units?|bps?)|[(\[].*", re.I)
-_STARTS_AS_DATE = re.compile(r"\d{4}[-/.]\d\d?(?!\d)|\d\d?[-/.]\d\d?[-/.]\d|\d{6}")
+_STARTS_AS_DATE = re.compile(r"\d{4}[-/.]\d\d?(?!\d)|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d|\d{6}")
 _SAMPLE = 50
 
 
@@ -54,7 +54,7 @@ def date_position(grid: Grid, name: str | None, date_format: str | None) -> int:
     if len(found) > 1:
         raise InputError(
             f"{grid.source} has dates in several columns: {listing(found.values())}. "
-            "Set `dates` to the name of the one that dates every row."
+            "Set `dates` to the one that dates every row. If dates run across, transpose the table."
         )
     return next(iter(found))
 
@@ -72,7 +72,7 @@ def date_candidates(grid: Grid, date_format: str | None) -> dict[int, str]:
     for position, rows in hits.items():
         top = next(r for r in range(rows[0] + 1) if is_date(grid.cell(r, position), date_format))
         headings = [_label(grid.cell(row, position)) for row in range(max(top - 5, 0), top)]
-        heading = next((text for text in reversed(headings) if text), "")
+        heading = next(filter(None, reversed(headings)), f"column {position + 1}")
         named = any(_DATE_WORD.fullmatch(text) for text in headings)
         cell = grid.cell(rows[len(rows) // 2], position)
         evident = date_format is not None or not is_number(cell)
@@ -181,8 +181,15 @@ def _is_heading(grid: Grid, row: int, at: int) -> bool:
         return False
     if _DATE_WORD.fullmatch(label):
         return True
+    if _is_shifted(grid.rows[row]):
+        return False
     figures = sum(map(is_number, values))
     return not figures or (2 * figures < len(values) and not re.search(r"\d", label))
+
+
+def _is_shifted(cells: Sequence[Cell]) -> bool:
+    """Whether an undated row has a date and a number all the same, in the wrong columns."""
+    return any(map(is_number, cells)) and any(is_date(c) and not is_number(c) for c in cells)
 
 
 def _is_setting(grid: Grid, row: int, at: int) -> bool:
@@ -204,7 +211,7 @@ def _check_undated(grid: Grid, row: int, at: int, *, inside: bool) -> None:
     """Let notes and totals pass, but never a row of data whose date is wrong."""
     label = spell(grid.cell(row, at))
     first = next(spell(cell) for cell in grid.rows[row] if cell != "")
-    figures = any(map(is_number, _values(grid, row, at)))
+    figures = any(map(is_number, grid.rows[row]))
     if _SUMMARY.match(label or first) or not (figures or _STARTS_AS_DATE.match(label or first)):
         return
     if inside or is_missing(label) or re.search(r"\d", label):
