@@ -71,22 +71,23 @@ def estimate(values: Array, h: float, method: Method) -> Estimate:
     A = modes.matrix((roots - 1) / decay)
     Z = A @ X
     Y = centred[2 * d :] / h - method.cash @ Z
-    B = slopes.least_squares(Z @ Z.T, Z @ Y.T, method)
+    B = slopes.least_squares(Z @ Z.T, Y @ Z.T, method)
     correction = np.zeros(B.shape)
     if method.bias_correction:
         cross = (Y - B @ Z) @ U.T
-        for assets, factors in method.groups:
-            correction[assets[:, None], factors] = cross[assets] @ modes.bias(UU, A[factors])
+        for assets, factors, cells, _ in method.groups:
+            correction[cells] = cross[assets] @ modes.bias(UU, A[factors])
     shrinkage = method.beta_shrinkage
     if shrinkage == "auto":
         shrinkage = slopes.validated_shrinkage(Z, Y, correction, method)
     B = (1 - shrinkage) * (B + correction / T)
     beta = B + method.cash
 
-    spent = np.concatenate((np.full(d, d if method.coupled else 1), method.mask.sum(axis=1)))
-    errors = np.concatenate((U, h * (Y - B @ Z))) / np.sqrt(T - 1 - spent)[:, None]
+    errors = np.concatenate((U, h * (Y - B @ Z))) / np.sqrt(T - 1 - method.slopes)[:, None]
     residual = errors @ errors.T
-    shocks.check_assets(residual, T - 1 - spent.max(), method.covariance_shrinkage != 0, method)
+    shocks.check_assets(
+        residual, T - 1 - method.slopes.max(), method.covariance_shrinkage != 0, method
+    )
     residual, strength = shocks.shrink(residual, T - 1, method)
     L = shocks.diffusion(residual, modes, beta, h, method)
 
@@ -108,6 +109,8 @@ def fewest_rows(method: Method) -> int:
 def _check_constant(centred: Array, means: Array, method: Method) -> None:
     d = len(method.factors)
     still = np.vecdot(centred, centred) <= centred.shape[1] * (1e-10 * means) ** 2
+    if not np.count_nonzero(still):
+        return
     for kind, names, flags in (
         ("factors", method.factors, still[:d]),
         ("returns of", method.assets, still[2 * d :]),
@@ -120,7 +123,7 @@ def _check_constant(centred: Array, means: Array, method: Method) -> None:
 
 
 def _check_factors(moments: Array, what: str, method: Method, sizes: Array | float = 0.0) -> None:
-    if (smooth := moments.diagonal() <= 1e-20 * sizes).any():
+    if np.count_nonzero(smooth := moments.diagonal() <= 1e-20 * sizes):
         raise InputError(
             f"`factors` has no shocks in {listing(np.array(method.factors)[smooth].tolist())}: "
             "each value follows from the row before. Drop those columns."

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import attrs
 import numpy as np
@@ -17,7 +17,17 @@ from factorviews.errors import InputError, suggestion, warn
 Strength: TypeAlias = float | Literal["auto"]
 Structure: TypeAlias = Literal["diagonal", "full"]
 Mask: TypeAlias = Structure | Mapping[str, Sequence[str]] | Numbers
-Indices: TypeAlias = NDArray[np.intp]
+
+
+class Group(NamedTuple):
+    """Indices of some assets that share their predictors."""
+
+    assets: Any
+    factors: Any
+    cells: tuple[Any, ...]
+    """Their block in the last two axes, where those are (assets, factors)."""
+    pairs: tuple[Any, ...]
+    """The same, where those are (factors, factors)."""
 
 
 @attrs.frozen(eq=False)
@@ -36,8 +46,10 @@ class Method:
     """Whether Θ is full."""
     mask: NDArray[np.bool_]
     """Which entries of β are estimated, shape (assets, factors)."""
-    groups: list[tuple[Indices, Indices]]
-    """Assets that share their predictors, and those predictors."""
+    groups: list[Group]
+    """One for each distinct row of the mask that is not empty."""
+    slopes: NDArray[np.intp]
+    """How many slopes each equation has, shape (factors + assets,)."""
     max_half_life: float | None
     """In years."""
     bias_correction: bool
@@ -72,25 +84,23 @@ class Method:
             raise InputError(
                 f"`mean_reversion` must be 'diagonal' or 'full'; got {mean_reversion!r}."
             )
-        if not isinstance(bias_correction, bool | np.bool_):
-            raise InputError(f"`bias_correction` must be True or False; got {bias_correction!r}.")
         if max_half_life is not None:
             max_half_life = arrays.number(
                 max_half_life, "max_half_life", low=sample.frequency.years, high=1e4
             )
-        cash = _cash(risk_free, sample)
+        cash, coupled = _cash(risk_free, sample), mean_reversion == "full"
         mask = _mask(beta, sample.assets, sample.factors, risk_free)
-        patterns = [row for row in np.unique(mask, axis=0) if row.any()]
         return cls(
             sample.factors,
             sample.assets,
             risk_free,
             cash,
-            mean_reversion == "full",
+            coupled,
             mask,
-            [(np.flatnonzero((mask == row).all(axis=1)), np.flatnonzero(row)) for row in patterns],
+            _groups(mask),
+            np.append(np.full(len(cash), len(cash) if coupled else 1), mask.sum(axis=1)),
             max_half_life,
-            bool(bias_correction),
+            arrays.flag(bias_correction, "bias_correction"),
             _strength(beta_shrinkage, "beta_shrinkage"),
             _strength(covariance_shrinkage, "covariance_shrinkage"),
             *_anchor(market_weights, market_risk_aversion, alpha_shrinkage, sample.assets),
@@ -150,6 +160,14 @@ def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDA
             f"got {other[0]:g}."
         )
     return np.asarray(flags == 1)
+
+
+def _groups(mask: NDArray[np.bool_]) -> list[Group]:
+    if mask.all():  # slices copy nothing
+        return [Group(slice(None), slice(None), (...,), (...,))]
+    rows = (row for row in np.unique(mask, axis=0) if row.any())
+    found = ((np.flatnonzero((mask == row).all(axis=1)), np.flatnonzero(row)) for row in rows)
+    return [Group(a, f, (..., a[:, None], f), (..., f[:, None], f)) for a, f in found]
 
 
 def _pairs(assets: Names, factors: Names, risk_free: object) -> dict[str, str]:

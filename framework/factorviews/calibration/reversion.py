@@ -91,13 +91,15 @@ def _checked(
     roots, size = modes.roots, np.abs(modes.roots)
 
     def carriers(chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        if not method.coupled:
+            return chosen
         share = np.abs(modes.V[:, chosen]) / std[:, None]
         return np.asarray((share > share.max(axis=0) / 3).any(axis=1))
 
     def named(chosen: NDArray[np.bool_]) -> str:
         return listing(method.factors[i] for i in np.flatnonzero(carriers(chosen)))
 
-    if (fleeting := (roots.imag == 0) & (roots.real < 1e-8)).any():
+    if np.count_nonzero(fleeting := (roots.imag == 0) & (roots.real < 1e-8)):
         raise InputError(
             f"`factors` has no persistence in {named(fleeting)}: the autocorrelation is "
             f"{roots[fleeting].real.min():.3g}, and a mean-reverting factor's is above 0. Use a "
@@ -105,7 +107,7 @@ def _checked(
         )
     limit = 1 - 1e-10 if method.max_half_life is None else 0.5 ** (step / method.max_half_life)
     slow = size > limit
-    if not slow.any():
+    if not np.count_nonzero(slow):
         return modes, slow
     if method.max_half_life is None:
         raise InputError(
@@ -114,4 +116,4 @@ def _checked(
             "below 1. Pass `max_half_life=20` (years) to impose slow reversion, or use a longer "
             "history, or a spread or ratio in place of a level."
         )
-    return modes._replace(roots=roots * np.minimum(1, limit / size)), carriers(slow)
+    return Modes(roots * np.minimum(1, limit / size), modes.V, modes.W), carriers(slow)

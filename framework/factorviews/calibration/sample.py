@@ -83,7 +83,10 @@ class Sample:
     def window(
         self, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None
     ) -> "Window":
-        """What the tables would hold if cut to the periods dated from `since` to `until`."""
+        """What the tables would hold if cut to the periods dated from `since` to `until`.
+
+        A `since` inside a gap of the assets' table counts as the date that ends the gap.
+        """
         first, begin, stop, known = 0, 0, len(self.dates), len(self.levels)
         if until is not None:
             stop = int(self.dates.searchsorted(until.to_datetime64(), "right"))

@@ -10,6 +10,7 @@ from factorviews.calibration.reversion import Modes
 from factorviews.data.arrays import Array
 from factorviews.errors import InputError, listing, warn
 from factorviews.numerics import gaussians
+from factorviews.numerics.spans import identity
 
 
 def shrink(residual: Array, freedom: int, method: Method) -> tuple[Array, float]:
@@ -24,14 +25,14 @@ def shrink(residual: Array, freedom: int, method: Method) -> tuple[Array, float]
     own = residual[d:, d:] - residual[d:, :d] @ gaussians.solve(residual[:d, :d], residual[:d, d:])
     # An asset that the factors span has nothing of its own to correlate.
     std = np.sqrt(np.maximum(own.diagonal(), 1e-12 * residual.diagonal()[d:]))
-    scale, pairs = std[:, None] * std, ~np.eye(n, dtype=bool)
-    correlations = (own / scale)[pairs]
-    distance = correlations.sum() / len(correlations) - correlations
+    scale, pairs = std[:, None] * std, 1 - identity(n)
+    correlations = own / scale
+    distance = pairs * (np.vdot(pairs, correlations) / (n * n - n) - correlations)
     if strength == "auto":
-        noise = ((1 - correlations**2) ** 2).sum() / (freedom - d)
-        strength = float(noise / max(noise, distance @ distance, 1e-300))
+        noise = np.vdot(pairs, (1 - correlations**2) ** 2) / (freedom - d)
+        strength = float(noise / max(noise, np.vdot(distance, distance), 1e-300))
     result = residual.copy()
-    result[d:, d:][pairs] += strength * distance * scale[pairs]
+    result[d:, d:] += strength * distance * scale
     return result, strength
 
 
@@ -87,6 +88,8 @@ def check_assets(residual: Array, freedom: int, shrunk: bool, method: Method) ->
     if shrunk:  # it would hide a copy, which is a fault in the table
         variances = covariance.diagonal()
         copies = covariance**2 > (1 - 1e-12) * variances[:, None] * variances
+        if np.count_nonzero(copies) == n:
+            return
         culprits = np.flatnonzero(copies.sum(axis=1) > 1).tolist()
     else:
         found = gaussians.dependence(covariance)

@@ -12,11 +12,10 @@ _TESTED, _BLOCKS = 10, 15
 
 
 def least_squares(moments: Array, cross: Array, method: Method) -> Array:
-    """The slopes that the mask allows, shape (assets, factors), from Z Zᵀ and Z Yᵀ."""
+    """The slopes that the mask allows, shape (assets, factors), from Z Zᵀ and Y Zᵀ."""
     slopes = np.zeros(method.mask.shape)
-    for assets, factors in method.groups:
-        rows = factors[:, None]
-        slopes[assets[:, None], factors] = solve(moments[rows, factors], cross[rows, assets]).T
+    for _, _, cells, pairs in method.groups:
+        slopes[cells] = solve(moments[pairs], cross[cells].T).T
     return slopes
 
 
@@ -24,7 +23,9 @@ def validated_shrinkage(Z: Array, Y: Array, correction: Array, method: Method) -
     """The shrinkage that would have forecast best, each block from the rows before it.
 
     Forecasts are set against the running mean, and each asset's errors count in units of its
-    variance. With too few rows to tell, nothing speaks for the slopes and the answer is 1.
+    variance. The best share to keep is itself an estimate, so it is scaled by 1 − 1/t², with t its
+    t-statistic across blocks: one lucky block then keeps nothing. With too few rows to tell,
+    nothing speaks for the slopes and the answer is 1.
 
     Args:
         Z: Centred predictors, shape (factors, rows).
@@ -37,26 +38,23 @@ def validated_shrinkage(Z: Array, Y: Array, correction: Array, method: Method) -
     first = T - _TESTED * size
     if not size or first <= d + 1:
         return 1.0
-    both = np.concatenate((Z, Y))
-    blocks = both[:, first:].reshape(len(both), _TESTED, size).swapaxes(0, 1)
-    counts = (first + size * np.arange(_TESTED))[:, None, None]
-
-    def before(head: Array, parts: Array) -> Array:
-        return np.concatenate((head[None], parts[:-1])).cumsum(axis=0)
-
-    sums = before(both[:, :first].sum(axis=1, keepdims=True), blocks.sum(axis=2, keepdims=True))
-    products = before(both[:, :first] @ Z[:, :first].T, blocks @ blocks[:, :d].mT)
-    means = sums / counts
-    moments = products - means * sums[:, :d].mT
+    rows = np.concatenate((np.ones((1, T)), Z, Y))
+    blocks = rows[:, first:].reshape(len(rows), _TESTED, size).swapaxes(0, 1)
+    head, parts = rows[:, :first] @ rows[: 1 + d, :first].T, blocks @ blocks[:, : 1 + d].mT
+    sums = np.concatenate((head[None], parts[:-1])).cumsum(axis=0)  # over all rows before a block
+    counts = sums[:, :1, :1]
+    means = sums[:, 1:, :1] / counts
+    moments = sums[:, 1:, 1:] - means * sums[:, :1, 1:]
     # A factor that stood still in the early rows gets no slope there.
-    G = moments[:, :d] + 1e-9 * identity(d) * (Z @ Z.T)
+    G, cross = moments[:, :d] + 1e-9 * identity(d) * np.vecdot(Z, Z), moments[:, d:]
     slopes = correction / counts
-    for assets, factors in method.groups:
-        cross = moments[:, d + assets[:, None], factors].mT
-        fitted = np.linalg.solve(G[:, factors[:, None], factors], cross)
-        slopes[:, assets[:, None], factors] += fitted.mT
-    news = blocks - means
+    for _, _, cells, pairs in method.groups:
+        slopes[cells] += np.linalg.solve(G[pairs], cross[cells].mT).mT
+    news = blocks[:, 1:] - means
     forecasts = slopes @ news[:, :d]
     weighted = forecasts / np.vecdot(Y, Y)[:, None]
-    made, realised = np.vdot(weighted, forecasts), np.vdot(weighted, news[:, d:])
-    return 1.0 if realised <= 0 else max(0.0, float(1 - realised / made))
+    gains = (weighted * news[:, d:]).sum(axis=(1, 2))
+    total = gains.sum()
+    if total <= 0 or (signal := total - gains @ gains / total) <= 0:
+        return 1.0
+    return max(0.0, float(1 - signal / np.vdot(weighted, forecasts)))

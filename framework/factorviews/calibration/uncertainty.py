@@ -34,9 +34,9 @@ def asset_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:
     A, mu = estimate.averaging, estimate.mu
     moments, mean = A @ estimate.moments @ A.T, mu + A @ (estimate.mean - mu)
     alpha, beta = np.full(len(method.assets), 1 / estimate.rows), np.zeros(method.mask.shape)
-    for assets, factors in method.groups:
-        precision = np.linalg.inv(moments[factors[:, None], factors])
+    for assets, factors, cells, pairs in method.groups:
+        precision = np.linalg.inv(moments[pairs])
         alpha[assets] += mean[factors] @ precision @ mean[factors]
-        beta[assets[:, None], factors] = precision.diagonal()
+        beta[cells] = precision.diagonal()
     noise = np.sqrt(estimate.residual.diagonal()[len(mu) :]) / estimate.step
     return noise * np.sqrt(alpha), noise[:, None] * np.sqrt(beta)
