@@ -3,6 +3,9 @@
 import importlib
 from typing import Any
 
+from factorviews.data.arrays import Numbers  # noqa
+from factorviews.data.expressions import Expression  # noqa
+from factorviews.data.times import Time  # noqa
 from factorviews.errors import *  # noqa: F403
 from factorviews.models import *  # noqa: F403
 

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from factorviews.data import arrays
+from factorviews.data import arrays, expressions
 from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.display import Tabular
+from factorviews.data.expressions import Expression
 from factorviews.errors import InputError, listing, suggestion, warn
 from factorviews.numerics import gaussians
 
@@ -208,6 +209,10 @@ class LinearFactorModel(FactorModel, Tabular):
         if array.ndim == 0 and len(axes) == 1:
             return np.full(shocks if axes[0] == "shocks" else len(known[axes[0]]), array)
         return arrays.arrange(array, labels, argument, *(known.get(a, shocks) for a in axes))
+
+    def combination(self, of: Expression, over: Literal["factors", "assets"]) -> Array:
+        """The weights that an expression such as `"aaa - bill"` puts on the factors or assets."""
+        return expressions.weights(of, getattr(self, over), over.removesuffix("s"))
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         factors = {

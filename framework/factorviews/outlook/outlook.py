@@ -24,7 +24,7 @@ from factorviews.outlook.market import Market
 from factorviews.outlook.sampling import MAX_STEP
 from factorviews.outlook.states import State, States, repeated
 from factorviews.outlook.whatif import what_if
-from factorviews.views.base import Evidence, Scenarios, ViewModel, as_views, select
+from factorviews.views.base import Evidence, Mixture, ViewModel, as_views, select
 
 
 def _as_of(value: Any) -> pd.Timestamp | None:
@@ -56,9 +56,9 @@ class Outlook(Tabular):
     """Whether to warn of views that the model finds absurd."""
 
     def __attrs_post_init__(self) -> None:
-        laws = self._law.laws
+        law = self._law
         if self.warn:
-            surprises.warn_of_absurdities(laws)
+            surprises.warn_of_absurdities(law.laws, law.cases)
 
     @functools.cached_property
     def _law(self) -> Law:
@@ -108,11 +108,12 @@ class Outlook(Tabular):
         for name in names:
             if name not in self.view_names:
                 raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
-        cases = {
-            name: (probability, [select(e, [i for i, n in enumerate(e.names) if n not in names])])
-            for name, probability, e in self._law.cases
+        cases = self._law.cases
+        left = {
+            name: [select(e, [i for i, row in enumerate(e.names) if row not in names])]
+            for name, _, e, _ in cases
         }
-        views = cases[""][1] if "" in cases else [Scenarios(cases)]
+        views = left.get("") or [Mixture({case.name: case.probability for case in cases}, left)]
         return attrs.evolve(self, views=views if names else (), warn=False)
 
     def state(

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from factorviews.errors import InputError, listing
-from factorviews.views.base import Evidence, Prior, Scenarios, ViewModel, stack, trusted
+from factorviews.views.base import Evidence, Mixture, Prior, ViewModel, stack, trusted
 
 MOST_SCENARIOS = 256
 _MOST_SWEEPS = 2000
@@ -21,6 +21,7 @@ class Case(NamedTuple):
     name: str
     probability: float
     evidence: Evidence
+    adapted: frozenset[int]  # rows whose values were worked out, not stated
 
 
 class _Draft(NamedTuple):
@@ -31,23 +32,27 @@ class _Draft(NamedTuple):
 
 def resolve(views: Sequence[ViewModel], prior: Prior) -> list[Case]:
     """Every combination of scenarios that has a probability above zero, with its evidence."""
-    return [
-        Case(" & ".join(draft.names), draft.probability, _distinct(_settle(draft.parts, prior)))
-        for draft in _expand(views, prior)
-    ]
+    cases = []
+    for draft in _expand(views, prior):
+        parts = _settle(draft.parts, prior)
+        sources = [view for view, part in zip(draft.parts, parts, strict=True) for _ in part.values]
+        adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
+        name = " & ".join(draft.names)
+        cases.append(Case(name, draft.probability, _distinct(stack(parts)), adapted))
+    return cases
 
 
 def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
     choices = []
     for view in views:
         answer = view if view.adapts else _ask(view, prior)
-        if isinstance(answer, Scenarios):
+        if isinstance(answer, Mixture):
             choices.append(
                 [
                     _Draft((name, *inner.names), probability * inner.probability, inner.parts)
-                    for name, (probability, members) in answer.cases.items()
+                    for name, probability in answer.probabilities.items()
                     if probability > 0
-                    for inner in _expand(members, prior)
+                    for inner in _expand(answer.views[name], prior)
                 ]
             )
         else:
@@ -67,28 +72,35 @@ def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
     ]
 
 
-def _ask(view: ViewModel, prior: Prior) -> Evidence | Scenarios:
+def _ask(view: ViewModel, prior: Prior) -> Evidence | Mixture:
     answer = view.evidence(prior)
-    if not isinstance(answer, Evidence | Scenarios):
+    if not isinstance(answer, Evidence | Mixture):
         raise InputError(
-            f"{type(view).__name__}.evidence must return Evidence or Scenarios; got {answer!r}."
+            f"{type(view).__name__}.evidence must return Evidence or a Mixture; got {answer!r}."
         )
     return answer
 
 
-def _settle(views: Sequence[ViewModel], prior: Prior) -> Evidence:
+def _settle(views: Sequence[ViewModel], prior: Prior) -> list[Evidence]:
     """Ask the views that adapt, in turn, until none changes its answer."""
     parts = [view if isinstance(view, Evidence) else stack([]) for view in views]
     adapting = [i for i, view in enumerate(views) if not isinstance(view, Evidence)]
     for _ in range(_MOST_SWEEPS):
-        before = list(parts)
+        before, refusals = list(parts), []
         for i in adapting:
-            answer = _ask(views[i], attrs.evolve(prior, others=stack(parts[:i] + parts[i + 1 :])))
+            others = stack(parts[:i] + parts[i + 1 :])
+            try:
+                answer = _ask(views[i], attrs.evolve(prior, others=others))
+            except InputError as refusal:  # It stands only if the others settle where they are.
+                answer = stack([])
+                refusals.append(refusal)
             if not isinstance(answer, Evidence):
                 raise InputError(f"{type(views[i]).__name__} adapts, so it must return Evidence.")
             parts[i] = answer
         if len(adapting) < 2 or all(_same(before[i], parts[i]) for i in adapting):
-            return stack(parts)
+            if refusals:
+                raise refusals[0]
+            return parts
     raise InputError(
         f"The views {listing(name for i in adapting for name in parts[i].names)} cannot all hold "
         "at once: they are about nearly the same thing. Drop one."

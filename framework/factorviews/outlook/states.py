@@ -1,11 +1,12 @@
 """All that an investor knows at one time."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, final
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from factorviews.data import arrays
 from factorviews.data.arrays import Array, Names
@@ -89,6 +90,11 @@ class State(Tabular):
         assets = list(self._assets)
         return pd.DataFrame(self._alpha_covariance, assets, assets, copy=True)
 
+    @property
+    def belief(self) -> Belief | None:
+        """The filter's own belief, from the market alone, as bare arrays."""
+        return self._states.belief
+
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         assets = {"price": self.prices, "alpha": self.alpha}
         return f"State at t = {self.time:.6g}", [
@@ -122,12 +128,21 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
 
 def repeated(states: States, paths: int) -> States:
     """One path's states on many paths. The arrays are shared, not copied."""
+    return _mapped(states, lambda array: np.broadcast_to(array, (paths, *array.shape[1:])))
 
-    def spread(array: Array | None) -> Array | None:
-        return None if array is None else np.broadcast_to(array, (paths, *array.shape[1:]))
+
+def rows_of(states: States, rows: Sequence[int] | NDArray[np.intp]) -> States:
+    """Some of the paths."""
+    return _mapped(states, lambda array: array[rows])
+
+
+def _mapped(states: States, change: Callable[[Array], Array]) -> States:
+    def optional(array: Array | None) -> Array | None:
+        return None if array is None else change(array)
 
     belief, record = states.belief, states._record
     if belief is not None:
-        belief = attrs.evolve(belief, alpha=spread(belief.alpha), memory=spread(belief.memory))
-    factors = np.broadcast_to(states.factors, (paths, states.factors.shape[1]))
-    return States(states.time, factors, spread(states.prices), belief, None, record)
+        belief = attrs.evolve(belief, alpha=change(belief.alpha), memory=optional(belief.memory))
+    record = record._replace(realised={q: change(v) for q, v in record.realised.items()})
+    prices, holdings = optional(states.prices), optional(states.holdings)
+    return States(states.time, change(states.factors), prices, belief, holdings, record)

@@ -1,13 +1,16 @@
 """How far each view stands from what the model expects."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import warn
+from factorviews.errors import listing, warn
 from factorviews.numerics import gaussians
+from factorviews.numerics.spans import identity
 from factorviews.outlook.conditioning import Conditioned
+from factorviews.outlook.resolving import Case
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -34,36 +37,37 @@ def surprises(law: Conditioned) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(stated.names), name="view"))
 
 
-def absurdities(law: Conditioned) -> list[str]:
-    """A message for each view that the model cannot credit, alone or beside the others."""
+def warn_of_absurdities(laws: Sequence[Conditioned], cases: Sequence[Case]) -> None:
+    """Warn once of each view that the model cannot credit, alone or beside the others."""
+    found = (_absurdities(law, case.adapted) for law, case in zip(laws, cases, strict=True))
+    for message in dict.fromkeys(message for messages in found for message in messages):
+        warn(message)
+
+
+def _absurdities(law: Conditioned, adapted: frozenset[int]) -> list[str]:
     evidence = law.evidence
     if not evidence.quantities:
         return []
-    mean, S = law.predictive
-    surprise = evidence.values - mean
-    std = np.sqrt(np.abs(S.diagonal() - evidence.covariance.diagonal()))
-    alone = np.abs(surprise) / np.sqrt(S.diagonal())
-    far = (np.abs(surprise) > ABSURD_DISTANCE * std) & (std > 0)
-    messages = [
-        f"The view {evidence.names[i]!r} says {evidence.values[i]:g}, where the model expects "
-        f"{mean[i]:.4g} ± {std[i]:.2g}. Check its units: 5% is 0.05. See `outlook.surprises()`."
-        for i in np.flatnonzero((alone > ABSURD_SCORE) | far)
-    ]
-    if messages or len(mean) == 1:
-        return messages
-    precision = np.linalg.inv(S)
-    among_others = np.abs(precision @ surprise) / np.sqrt(np.abs(precision.diagonal()))
-    clashing = [evidence.names[i] for i in np.flatnonzero(among_others > ABSURD_SCORE)]
-    if not clashing:
+    (mean, V), S = law.market.moments(evidence.quantities), law.predictive[1]
+    precision = gaussians.solve(S, identity(len(S)))
+    pull, std = precision @ (evidence.values - mean), np.sqrt(np.abs(V.diagonal()))
+    # A view that adapts is judged by the forecast that it asked for.
+    stated = np.array([row not in adapted for row in law.kept])
+    values = np.where(stated, evidence.values, mean + V @ pull)
+    distance, spread = np.abs(values - mean), np.where(stated, np.sqrt(S.diagonal()), std)
+    absurd = (distance > ABSURD_SCORE * spread) | ((distance > ABSURD_DISTANCE * std) & (std > 0))
+    if absurd.any():
+        return [
+            f"The view {evidence.names[i]!r} says {values[i]:g}, where the model expects "
+            f"{mean[i]:.4g} ± {std[i]:.2g}. Check its units (5% is 0.05), and see "
+            "`outlook.surprises()`."
+            for i in np.flatnonzero(absurd)
+        ]
+    among_others = np.abs(pull) / np.sqrt(np.abs(precision.diagonal())) * stated
+    if among_others.max() <= ABSURD_SCORE:
         return []
+    clashing = listing(evidence.names[i] for i in np.flatnonzero(among_others > ABSURD_SCORE))
     return [
-        f"The views {', '.join(map(repr, clashing))} are hard to credit together with the rest: "
-        f"they disagree by {among_others.max():.1f} standard deviations. Check their values, or "
-        "give them larger errors."
+        f"The views {clashing} are hard to credit together with the rest: they disagree by "
+        f"{among_others.max():.1f} standard deviations. Check them, or give them larger errors."
     ]
-
-
-def warn_of_absurdities(laws: list[Conditioned]) -> None:
-    """Warn once of each, however many scenarios share the view."""
-    for message in dict.fromkeys(message for law in laws for message in absurdities(law)):
-        warn(message)

@@ -1,6 +1,6 @@
 """What the experts said, about what, and how surely."""
 
-from factorviews.views.base import Evidence, Prior, Scenarios, ViewModel
+from factorviews.views.base import Evidence, Mixture, Prior, Scenarios, ViewModel
 from factorviews.views.kinds import FactorView, JointViews, LinearViews, SingleView
 from factorviews.views.quantities import Quantity
 
@@ -9,6 +9,7 @@ __all__ = [
     "FactorView",
     "JointViews",
     "LinearViews",
+    "Mixture",
     "Prior",
     "Quantity",
     "Scenarios",

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, final
+from typing import final
 
 import attrs
 import numpy as np
@@ -14,7 +14,7 @@ from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.display import Tabular
 from factorviews.data.expressions import Expression
 from factorviews.data.times import Clock, Time
-from factorviews.errors import InputError, listing
+from factorviews.errors import InputError, listing, warn
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.views.quantities import Kind, Quantity, Term
@@ -24,7 +24,7 @@ class ViewModel(ABC):
     """What an expert said, about what, and how surely. A subclass writes `evidence`."""
 
     @abstractmethod
-    def evidence(self, prior: "Prior") -> "Evidence | Scenarios":
+    def evidence(self, prior: "Prior") -> "Evidence | Mixture":
         """The view as noisy readings of quantities, or as weighted sets of other views."""
 
     @property
@@ -65,7 +65,7 @@ class Evidence(ViewModel, Tabular):
         self.__attrs_init__(
             tuple(quantities),
             arrays.align(values, "values", rows),
-            arrays.symmetric(covariance, "covariance", rows),
+            arrays.symmetric(covariance if rows else np.zeros((0, 0)), "covariance", rows),
         )
 
     def evidence(self, prior: "Prior") -> "Evidence":
@@ -125,26 +125,14 @@ def as_views(views: object, argument: str = "views") -> tuple[ViewModel, ...]:
     return items
 
 
-def _cases(cases: Any) -> dict[str, tuple[float, tuple[ViewModel, ...]]]:
-    pairs = isinstance(cases, Mapping) and all(
-        isinstance(case, Sequence) and len(case) == 2 for case in cases.values()
-    )
-    if not pairs or not cases:
-        raise InputError(
-            "`cases` must map each scenario's name to its probability and its views, as in "
-            f"{{'recession': (0.3, [view]), 'boom': (0.7, [view])}}; got {cases!r}."
-        )
+def _probabilities(given: Mapping[str, float]) -> Mapping[str, float]:
+    if not isinstance(given, Mapping) or not given or not all(map(str, given)):
+        raise InputError(f"`probabilities` must map scenarios' names to numbers; got {given!r}.")
     result = {
-        name: (
-            arrays.number(probability, f"the probability of {name}", low=0, high=1),
-            as_views(views, f"the views of {name}"),
-        )
-        for name, (probability, views) in zip(
-            arrays.names(cases, "cases"), cases.values(), strict=True
-        )
+        name: arrays.number(value, f"the probability of {name}", low=0, high=1)
+        for name, value in zip(arrays.names(given, "probabilities"), given.values(), strict=True)
     }
-    total = sum(probability for probability, _ in result.values())
-    if abs(total - 1) > 1e-9:
+    if abs((total := sum(result.values())) - 1) > 1e-9:
         raise InputError(
             f"The probabilities of {listing(result)} sum to {total:.10g}, not 1. "
             "For the rest, add a scenario with no views."
@@ -152,21 +140,36 @@ def _cases(cases: Any) -> dict[str, tuple[float, tuple[ViewModel, ...]]]:
     return result
 
 
+def _members(given: Mapping[str, Sequence[ViewModel]]) -> Mapping[str, Sequence[ViewModel]]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"`views` must map scenarios' names to lists of views; got {given!r}.")
+    return {str(name): as_views(views, f"the views of {name}") for name, views in given.items()}
+
+
 @final
 @attrs.frozen(eq=False)
-class Scenarios(ViewModel):
-    """Weighted alternatives, each a set of views. The market's law becomes their mixture.
+class Mixture(ViewModel):
+    """A view's answer when it is not Gaussian: weighted scenarios, each a set of other views.
 
     The probabilities hold at the start, after all views, and then update as the market moves.
-    Views outside the scenarios apply in each one. Several sets of scenarios are independent.
+    Views outside the mixture apply in each scenario. Several mixtures are independent.
     """
 
-    cases: Mapping[str, tuple[float, Sequence[ViewModel]]] = attrs.field(converter=_cases)
-    """For each name, a probability and a list of views. An empty list is the model alone."""
+    probabilities: Mapping[str, float] = attrs.field(converter=_probabilities)
+    """By scenario name. They sum to 1."""
+    views: Mapping[str, Sequence[ViewModel]] = attrs.field(converter=_members)
+    """By scenario name. An empty list is the model alone."""
 
-    def evidence(self, prior: "Prior") -> "Scenarios":
-        """The scenarios themselves."""
+    def __attrs_post_init__(self) -> None:
+        arrays.order(tuple(self.views), tuple(self.probabilities), "views")
+
+    def evidence(self, prior: "Prior") -> "Mixture":
+        """The mixture itself."""
         return self
+
+
+def Scenarios(cases):  # TEMPORARY
+    return Mixture({k: v[0] for k, v in cases.items()}, {k: v[1] for k, v in cases.items()})
 
 
 @final
@@ -183,6 +186,16 @@ class Prior:
     def time(self, when: Time, argument: str = "at") -> float:
         """Years from the start. `argument` names the setting in an error."""
         return self._clock.from_start(when, argument)
+
+    def has_expired(self, at: Time, view: ViewModel) -> bool:
+        """Whether a view's date is not after the start. If so, it warns that the view is left out.
+
+        The view should then return `Evidence([], [], [])`.
+        """
+        expired = self._clock.years(at, "at") <= 0
+        if expired:
+            warn(f"{view!r} is dated {at}, not after the start. It has expired and is left out.")
+        return expired
 
     def level(self, of: Expression, at: Time) -> Quantity:
         """A combination of factors at a date."""
@@ -224,9 +237,8 @@ class Prior:
                 f"`since` ({label(since)}) must come before `at` ({label(until)}) in the view "
                 f"on {of!r}."
             )
-        noun = "asset" if kind == "return" else "factor"
         known = self.model.assets if kind == "return" else self.model.factors
-        weights = expressions.weights(of, known, noun)
+        weights = self.model.combination(of, "assets" if kind == "return" else "factors")
         pairs = sorted(pair for pair in zip(known, weights.tolist(), strict=True) if pair[1])
         subject = expressions.describe(weights, known)
         name = (

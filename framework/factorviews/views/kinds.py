@@ -13,7 +13,7 @@ from factorviews.data import arrays, fields
 from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.expressions import Expression
 from factorviews.data.times import Time, is_date
-from factorviews.errors import InputError, listing, warn
+from factorviews.errors import InputError, listing
 from factorviews.views.base import Evidence, Prior, ViewModel, as_views, stack, trusted
 from factorviews.views.quantities import Quantity
 
@@ -63,7 +63,7 @@ class SingleView(ViewModel):
 
     def evidence(self, prior: Prior) -> Evidence:
         """The value as a noisy reading of `quantity`."""
-        if _has_expired(self.at, prior, repr(self)):
+        if prior.has_expired(self.at, self):
             return stack([])
         quantity = self.quantity(prior)
         if self.name is not None:
@@ -149,7 +149,7 @@ class LinearViews(ViewModel):
 
     def evidence(self, prior: Prior) -> Evidence:
         """A row for each view."""
-        if _has_expired(self.at, prior, "LinearViews"):
+        if prior.has_expired(self.at, self):
             return stack([])
         P, (labels, columns) = self._picks()
         rows = self._row_names(labels) or len(P)
@@ -262,10 +262,3 @@ def _exactly_one(**settings: object) -> None:
 def _check_date(at: object) -> None:
     if not isinstance(at, str) and not is_date(at):
         arrays.positive(at, "at")
-
-
-def _has_expired(at: Time, prior: Prior, view: str) -> bool:
-    expired = prior._clock.years(at, "at") <= 0
-    if expired:
-        warn(f"{view} is dated {at}, which is not after the start. It has expired and is left out.")
-    return expired

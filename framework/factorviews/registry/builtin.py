@@ -1,0 +1,40 @@
+"""The framework's own kinds, through the same hooks as any plugin's."""
+
+from collections.abc import Callable
+
+from factorviews import filters, models, policies, presets, views
+from factorviews.registry.hooks import hookimpl
+
+
+@hookimpl
+def register_views() -> dict[str, type[views.ViewModel]]:
+    return {
+        "factor": views.FactorView,
+        "linear": views.LinearViews,
+        "joint": views.JointViews,
+    }
+
+
+@hookimpl
+def register_models() -> dict[str, Callable[..., models.FactorModel]]:
+    return {
+        "linear": models.LinearFactorModel,
+        "nonlinear": models.NonlinearFactorModel,
+        "five_etfs": presets.five_etfs,
+    }
+
+
+@hookimpl
+def register_filters() -> dict[str, type[filters.Filter]]:
+    return {"kalman": filters.KalmanFilter}
+
+
+@hookimpl
+def register_policies() -> dict[str, type[policies.Policy]]:
+    return {
+        "dynamic": policies.DynamicPolicy,
+        "myopic": policies.MyopicPolicy,
+        "black_litterman": policies.BlackLittermanPolicy,
+        "fixed": policies.FixedWeightsPolicy,
+        "constrained": policies.ConstrainedPolicy,
+    }

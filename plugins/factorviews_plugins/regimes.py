@@ -1,0 +1,132 @@
+"""An α that jumps between regimes: a filter need not be Gaussian."""
+
+import copy
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, final
+
+import attrs
+import numpy as np
+import pandas as pd
+import scipy.linalg
+
+import factorviews as fv
+from factorviews_plugins.settings import Array, check_number
+
+
+def _mapping(value: Mapping[str, Any] | None) -> Any:
+    if value is not None and not (isinstance(value, Mapping) and value):
+        raise fv.InputError(f"RegimeFilter takes mappings by the regimes' names; got {value!r}.")
+    return copy.deepcopy(value and dict(value))
+
+
+@final
+@attrs.frozen(eq=False, kw_only=True)
+class RegimeFilter(fv.Filter):
+    """Learns which regime α is in, where regimes switch as a Markov chain.
+
+    The update is an approximation: it weighs each move as if one regime held throughout. That is
+    exact without switching, and close while switches are rare within a step. Simulation is exact.
+    Use it with `MyopicPolicy`.
+    """
+
+    shifts: Mapping[str, fv.Numbers] = attrs.field(converter=_mapping)
+    """By regime, what it adds to the model's α. One number, or one per asset."""
+    switching: Mapping[str, Mapping[str, float]] | None = attrs.field(
+        default=None, converter=_mapping
+    )
+    """Rates per year, as `{"calm": {"crisis": 0.2}, "crisis": {"calm": 2.0}}`. By default 0."""
+    prior: Mapping[str, float] | None = attrs.field(default=None, converter=_mapping)
+    """Each regime's probability at the start. By default, the chain's long-run ones."""
+
+    def __attrs_post_init__(self) -> None:
+        self._prior()
+
+    def start(self, model: fv.LinearFactorModel) -> fv.Belief:
+        """The prior. A belief's `memory` holds the regimes' probabilities."""
+        return fv.Belief(self._prior() @ self._alphas(model), memory=self._prior())
+
+    def update(self, belief: fv.Belief, move: fv.Move) -> fv.Belief:
+        """Switch for half the step, weigh the move by Bayes' rule, and switch for the rest."""
+        half = scipy.linalg.expm(self._generator() * (move.until - move.since) / 2)
+        alphas, (reading, noise) = self._alphas(move.model), move.reading()
+        scores = np.linalg.solve(noise, alphas.T)
+        logs = reading @ scores - np.einsum("rn,nr->r", alphas, scores) / 2
+        with np.errstate(divide="ignore"):  # A regime may be impossible.
+            logs += np.log(np.maximum(_memory(belief) @ half, 0))
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        probabilities = weights / weights.sum(axis=1, keepdims=True) @ half
+        return fv.Belief(probabilities @ alphas, memory=probabilities)
+
+    def draw(
+        self,
+        model: fv.LinearFactorModel,
+        belief: fv.Belief,
+        times: Array,
+        paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[tuple[Array, Array]]:
+        """The chain, jump by jump."""
+        alphas, generator = self._alphas(model), self._generator()
+        exits = -generator.diagonal()
+        routes = np.cumsum(generator + np.diag(exits), axis=1)
+        regime = rng.choice(len(alphas), paths, p=_memory(belief)[0])
+        for since, until in itertools.pairwise([times[0], *times]):
+            integral = np.zeros((paths, alphas.shape[1]))
+            moving, left = np.arange(paths), np.full(paths, until - since)
+            while len(moving):
+                now = regime[moving]
+                with np.errstate(divide="ignore"):  # A regime may have no exit.
+                    stay = rng.standard_exponential(len(now)) / np.abs(exits[now])
+                integral[moving] += alphas[now] * np.minimum(stay, left)[:, None]
+                jumps = stay < left
+                moving, left, now = moving[jumps], (left - stay)[jumps], now[jumps]
+                pick = rng.random(len(now)) * routes[now, -1]
+                regime[moving] = (routes[now] <= pick[:, None]).sum(axis=1)
+            yield alphas[regime], integral
+
+    def probabilities(self, state: fv.State) -> "pd.Series[float]":
+        """Each regime's probability in a state."""
+        return pd.Series(_memory(state.belief)[0], list(self.shifts), copy=True)
+
+    def _alphas(self, model: fv.LinearFactorModel) -> Array:
+        shifts = [model.align(s, f"shifts[{name!r}]", "assets") for name, s in self.shifts.items()]
+        return model.alpha + np.array(shifts)
+
+    def _row(self, numbers: Mapping[str, float], argument: str) -> Array:
+        if not isinstance(numbers, Mapping) or set(numbers) - set(self.shifts):
+            raise fv.InputError(
+                f"`{argument}` must map regimes to numbers, and the regimes are "
+                f"{list(self.shifts)}; got {numbers!r}."
+            )
+        for name, number in numbers.items():
+            check_number(number, f"{argument}[{name!r}]", low=0)
+        return np.array([numbers.get(name, 0.0) for name in self.shifts], dtype=np.float64)
+
+    def _generator(self) -> Array:
+        switching = self.switching or {}
+        self._row(dict.fromkeys(switching, 0.0), "switching")
+        rates = np.array([self._row(switching.get(name, {}), "switching") for name in self.shifts])
+        if rates.diagonal().any():
+            raise fv.InputError("`switching` holds rates of leaving a regime, not of staying.")
+        return np.asarray(rates - np.diag(rates.sum(axis=1)))
+
+    def _prior(self) -> Array:
+        steady = scipy.linalg.null_space(self._generator().T)
+        if self.prior is None and steady.shape[1] != 1:
+            raise fv.InputError("These regimes have no single long-run mix. Give `prior`.")
+        if self.prior is None:
+            return np.asarray(np.abs(steady[:, 0]) / np.abs(steady).sum(), dtype=np.float64)
+        prior = self._row(self.prior, "prior")
+        if abs(prior.sum() - 1) > 1e-9:
+            raise fv.InputError(f"`prior` must sum to 1; it sums to {prior.sum():.10g}.")
+        return prior
+
+
+def _memory(belief: fv.Belief | None) -> Array:
+    if belief is None or belief.memory is None:
+        raise fv.InputError(
+            "RegimeFilter needs the regimes' probabilities, which `alpha` alone does not give. "
+            "Make the state with `outlook.observe`."
+        )
+    return belief.memory
