@@ -22,6 +22,8 @@ from factorviews.errors import (
 
 if TYPE_CHECKING:
     from factorviews import plot, presets, testing
+    from factorviews.backtesting import Backtest, BacktestError, Investor, Release, backtest
+    from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
     from factorviews.calibration import Fit, calibrate
     from factorviews.data import align, read_table
     from factorviews.filters import (
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from factorviews.outlook import Distribution, Dynamics, Forecast, Outlook, State, States
     from factorviews.policies import (
         BlackLittermanPolicy,
+        ConstrainedPolicy,
         DynamicPolicy,
         FixedWeightsPolicy,
         MyopicPolicy,
@@ -45,7 +48,10 @@ if TYPE_CHECKING:
         Strategy,
     )
     from factorviews.registry import PluginError, Registry, hookimpl
+    from factorviews.report import write_report
+    from factorviews.saving import load, save
     from factorviews.simulation import Evaluation, Paths, evaluate, simulate
+    from factorviews.study import Study, run_study
     from factorviews.views import (
         Evidence,
         FactorView,
@@ -58,16 +64,23 @@ if TYPE_CHECKING:
         ViewModel,
     )
 
+    __version__: str
+
 __all__ = [
+    "Alignment",
     "AlphaDynamics",
+    "Backtest",
+    "BacktestError",
     "Belief",
     "BlackLittermanPolicy",
+    "ConstrainedPolicy",
     "Distribution",
     "DynamicPolicy",
     "Dynamics",
     "Evaluation",
     "Evidence",
     "Expression",
+    "FactorDynamics",
     "FactorModel",
     "FactorView",
     "FactorViewsError",
@@ -79,11 +92,13 @@ __all__ = [
     "GaussianFilter",
     "InfiniteValueError",
     "InputError",
+    "Investor",
     "JointViews",
     "KalmanFilter",
     "Learning",
     "LinearFactorModel",
     "LinearViews",
+    "MeanRevertingBridge",
     "MissingDependencyError",
     "Mixture",
     "Move",
@@ -98,38 +113,51 @@ __all__ = [
     "Prior",
     "Quantity",
     "Registry",
+    "Release",
     "Rule",
     "SingleView",
     "State",
     "States",
     "Strategy",
+    "Study",
     "Time",
     "UnsupportedError",
     "ViewModel",
     "align",
+    "backtest",
     "calibrate",
     "evaluate",
     "hookimpl",
+    "load",
     "plot",
     "presets",
     "read_table",
+    "run_study",
+    "save",
     "simulate",
     "testing",
+    "write_report",
 ]
 
-_LAYERS = "data models views filters bridges outlook policies calibration simulation backtesting registry study report"
+# Lowest first. A name loads only the layers up to its own, when it is first used.
+_LAYERS = (
+    *("models", "views", "filters", "bridges", "outlook", "policies", "calibration", "data"),
+    *("simulation", "backtesting", "registry", "saving", "study", "report"),
+)
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name in ("presets", "plot", "testing"):
-            return importlib.import_module(f"factorviews.{name}")
-        for layer in _LAYERS.split():
-            try:
-                module = importlib.import_module(f"factorviews.{layer}")
-            except ModuleNotFoundError:
-                continue
-            if name in getattr(module, "__all__", ()):
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version(__name__)
+        if name in ("plot", "presets", "testing"):
+            return importlib.import_module(f"{__name__}.{name}")
+        for layer in _LAYERS if name in __all__ else ():
+            module = importlib.import_module(f"{__name__}.{layer}")
+            if name in module.__all__:
                 globals()[name] = getattr(module, name)
                 return globals()[name]
-        raise AttributeError(name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,11 +1,13 @@
 """What factorviews raises and warns."""
 
+import contextlib
 import difflib
 import importlib
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from types import ModuleType
+from typing import Any
 
 
 class FactorViewsError(Exception):
@@ -41,6 +43,23 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FactorViewsWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def diverted(listener: Callable[[str], object]) -> Iterator[None]:
+    """Pass our own warnings to a listener in place of showing them."""
+    show = warnings.showwarning
+
+    def hear(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, FactorViewsWarning):
+            listener(str(message))
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FactorViewsWarning)
+        warnings.showwarning = hear  # type: ignore[assignment]
+        yield
 
 
 def require(module: str, purpose: str, *, package: str | None = None) -> ModuleType:

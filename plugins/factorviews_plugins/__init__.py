@@ -5,6 +5,7 @@ from factorviews_plugins.mean_reverting import MeanRevertingFilter
 from factorviews_plugins.policies import BlendedPolicy, LinearisedPolicy
 from factorviews_plugins.regimes import RegimeFilter
 from factorviews_plugins.scenarios import Scenarios
+from factorviews_plugins.track_record import TrackRecord
 from factorviews_plugins.views import AverageView, ChangeView, ReturnView, TargetView
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "Scenarios",
     "TargetView",
     "ThresholdDrift",
+    "TrackRecord",
 ]

@@ -54,7 +54,7 @@ class _LinearisedRule(fv.Rule):
             if not np.array_equal(sigma, self._linear.asset_diffusion):
                 # Keep the hedge's exposure to the shocks, as nearly as today's loadings allow.
                 exposure = (hedge @ self._linear.asset_diffusion)[..., None]
-                hedge = np.linalg.solve(sigma @ sigma.mT, sigma @ exposure)[..., 0]
+                hedge = np.asarray(np.linalg.solve(sigma @ sigma.mT, sigma @ exposure)[..., 0])
         return {"myopic": myopic, "hedge": hedge}
 
 
@@ -66,7 +66,7 @@ def _linearised(outlook: fv.Outlook, time: float) -> fv.LinearFactorModel:
     centre = exact.forecast(time).factors.mean.to_numpy()
     variances, axes = np.linalg.eigh(exact.without().forecast(time).factors.covariance)
     steps = (axes * np.sqrt(np.abs(variances))).T
-    points = np.vstack((centre + steps, centre - steps))
+    points = np.vstack((centre + steps, centre - steps), dtype=np.float64)
     prices = np.tile(np.asarray(outlook.state().prices), (len(points), 1))
     # Fit only what the backbone misses, so that a direction with no spread keeps its slope.
     missed = model.drift(time, points, prices) - backbone.drift(time, points, prices)

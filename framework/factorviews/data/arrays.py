@@ -18,6 +18,8 @@ Names: TypeAlias = tuple[str, ...]
 Numbers: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | Mapping[str, Any]
 """Numbers with or without labels. A mapping is a Series; a mapping of mappings holds rows."""
 
+MEMORY_LIMIT = 2e9
+
 
 def number(
     value: object, argument: str, *, low: float = -math.inf, high: float = math.inf
@@ -56,6 +58,15 @@ def count(value: object, argument: str, *, low: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
         raise InputError(f"`{argument}` must be a whole number, at least {low}; got {value!r}.")
     return int(value)
+
+
+def check_size(numbers: int, limit: float, way_out: str) -> None:
+    """Refuse a result of this many floats if it would take more than `limit` bytes."""
+    if 8 * numbers > limit:
+        raise InputError(
+            f"These paths need {8 * numbers / 1e9:.3g} GB, and the memory limit is "
+            f"{limit / 1e9:.3g} GB. {way_out}"
+        )
 
 
 def names(labels: Iterable[object], argument: str) -> Names:
@@ -107,6 +118,14 @@ def align(value: object, argument: str, *axes: Names | int | None) -> Array:
     An axis may also be a bare length, or None for any length.
     """
     return arrange(*unpack(value, argument), argument, *axes)
+
+
+def each(value: object, argument: str, axis: Names | int) -> Array:
+    """As `align` for a vector, where one number stands for every entry."""
+    array, labels = unpack(value, argument)
+    if array.ndim == 0:
+        return np.full(axis if isinstance(axis, int) else len(axis), array)
+    return arrange(array, labels, argument, axis)
 
 
 def arrange(

@@ -121,6 +121,15 @@ def match(
     return np.asarray(days.to_period(every.code).get_indexer(onto.to_period(every.code)))
 
 
+def known_at(days: pd.DatetimeIndex, every: Frequency) -> pd.DatetimeIndex:
+    """When rows are known. A month or more that is dated at its start is known at its end."""
+    if every in (DAILY, WEEKLY):
+        return days
+    periods = days.to_period(every.code)
+    opening = np.median(np.busday_count(_days(periods.start_time), _days(days))) <= 1
+    return periods.end_time.normalize() if opening else days
+
+
 def _lead(days: pd.DatetimeIndex, every: Frequency, slack: int) -> float:
     """The weekdays usually left in a row's period. A date at its start stands for all of it."""
     periods, day = days.to_period(every.code), _days(days)

@@ -1,6 +1,8 @@
 """Dates and spans such as "6M" as years from a start."""
 
+import calendar
 import datetime
+import functools
 import re
 from typing import TypeAlias
 
@@ -15,6 +17,7 @@ Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
 """Years from the start, a span such as "6M", or a date."""
 
 _SPAN = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([DWMQY])\s*", re.IGNORECASE)
+_DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?")
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
 
@@ -24,12 +27,17 @@ def is_date(value: object) -> bool:
     return isinstance(value, datetime.date | np.datetime64 | pd.Period)
 
 
+def names_a_date(value: object) -> bool:
+    """Whether a time is a date, as an object or as text, and not years or a span."""
+    return is_date(value) or (isinstance(value, str) and bool(_DATE.match(value)))
+
+
 def timestamp(value: object, argument: str) -> pd.Timestamp:
     """A date without a time zone. Text must start with the year, so that it reads one way."""
     if isinstance(value, pd.Period):
         return value.end_time.normalize()
     try:
-        if isinstance(value, str) and re.match(r"\s*\d{4}-\d\d?-\d\d?", value):
+        if isinstance(value, str) and _DATE.match(value):
             value = pd.Timestamp(value)
         if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
             return pd.Timestamp(value).tz_localize(None)
@@ -86,10 +94,15 @@ class Clock:
         return years
 
     def date(self, years: float) -> pd.Timestamp:
-        """The date at a time, to the second."""
+        """The date at a time, to the millisecond."""
         months = int(np.floor(12 * years + 1e-9))
         first, last = self._after(months), self._after(months + 1)
-        return (first + (last - first) * (12 * years - months)).round("s")
+        milliseconds = round((last - first).total_seconds() * 1000 * (12 * years - months))
+        return first + pd.Timedelta(milliseconds, "ms") if milliseconds else first
+
+    def after(self, years: float) -> "Clock":
+        """The clock that starts this much later."""
+        return self if self.origin is None else Clock(self.date(years))
 
     def label(self, years: float) -> str:
         """A time as people read it."""
@@ -98,7 +111,17 @@ class Clock:
     def _after(self, months: int) -> pd.Timestamp:
         if self.origin is None:
             raise InputError("The start has no date. Pass `as_of=` to Outlook.")
-        year, month = divmod(12 * self.origin.year + self.origin.month - 1 + months, 12)
-        first = self.origin.replace(year=year, month=month + 1, day=1)
-        last = first.days_in_month
-        return first.replace(day=last if self.origin.is_month_end else min(self.origin.day, last))
+        return _months_after(self.origin, months)
+
+
+@functools.lru_cache(maxsize=256)
+def _months_after(origin: pd.Timestamp, months: int) -> pd.Timestamp:
+    year, month = divmod(12 * origin.year + origin.month - 1 + months, 12)
+    if not 1 <= year <= 9999:
+        raise InputError(
+            f"{months / 12:g} years from {origin.date()} is off the calendar. A number is years "
+            "from the start; write a date as '2025-06-30'."
+        )
+    last = calendar.monthrange(year, month + 1)[1]
+    day = last if origin.is_month_end else min(origin.day, last)
+    return origin.as_unit("us").replace(year=year, month=month + 1, day=day)

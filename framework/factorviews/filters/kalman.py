@@ -81,6 +81,10 @@ class KalmanBucy:
         covariance = self._start.then(self._flow.span(time, time)).R
         return (covariance + covariance.T) / 2
 
+    def after(self, time: float) -> "KalmanBucy":
+        """The same filter with time counted from later on."""
+        return KalmanBucy(self.model, self._alpha, self.covariance(time))
+
     def cross(self, time: float) -> Array:
         """The covariance rate of the estimate with (returns, factors)."""
         cross = self._shared.copy()

@@ -203,12 +203,10 @@ class LinearFactorModel(FactorModel, Tabular):
             argument: The setting's name, for error messages.
             axes: What each axis runs over.
         """
-        shocks = self.asset_diffusion.shape[1]
         known = {"factors": self.factors, "assets": self.assets}
-        array, labels = arrays.unpack(value, argument)
-        if array.ndim == 0 and len(axes) == 1:
-            return np.full(shocks if axes[0] == "shocks" else len(known[axes[0]]), array)
-        return arrays.arrange(array, labels, argument, *(known.get(a, shocks) for a in axes))
+        shocks = self.asset_diffusion.shape[1]
+        wanted = [known.get(axis) or shocks for axis in axes]
+        return (arrays.each if len(axes) == 1 else arrays.align)(value, argument, *wanted)
 
     def combination(self, of: Expression, over: Literal["factors", "assets"]) -> Array:
         """The weights that an expression such as `"aaa - bill"` puts on the factors or assets."""

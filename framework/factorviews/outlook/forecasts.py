@@ -28,6 +28,10 @@ class _Law(ABC):
     @abstractmethod
     def quantile(self, level: float) -> Array: ...
 
+    @abstractmethod
+    def combined(self, weights: Array) -> "_Law":
+        """The law of one combination of factors, or of log returns."""
+
 
 class _Mixture(_Law):
     """Gaussians with weights; or exp(them) − 1, if `simple`."""
@@ -57,6 +61,10 @@ class _Mixture(_Law):
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return np.asarray(np.expm1(high) if self._simple else high)
 
+    def combined(self, weights: Array) -> _Law:
+        variances = np.abs(self._covariances @ weights @ weights)[:, None, None]
+        return _Mixture(self._weights, self._means @ weights[:, None], variances, self._simple)
+
 
 class _Sample(_Law):
     def __init__(self, rows: Array) -> None:
@@ -67,6 +75,9 @@ class _Sample(_Law):
 
     def quantile(self, level: float) -> Array:
         return np.asarray(np.quantile(self._rows, level, axis=0))
+
+    def combined(self, weights: Array) -> _Law:
+        return _Sample(self._rows @ weights[:, None])
 
 
 @final

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.data import arrays, fields
 from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.data.display import Tabular
@@ -15,12 +16,14 @@ from factorviews.data.times import Clock, Time, timestamp
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters.base import Filter
 from factorviews.filters.kalman import KalmanBucy, Learning, learning
+from factorviews.filters.resumed import resumed
 from factorviews.models import FactorModel
-from factorviews.outlook import forecasts, surprises
+from factorviews.outlook import bridging, forecasts, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
 from factorviews.outlook.history import history
 from factorviews.outlook.law import Law
 from factorviews.outlook.market import Market
+from factorviews.outlook.rolling import remaining_views
 from factorviews.outlook.sampling import MAX_STEP
 from factorviews.outlook.states import State, States, repeated
 from factorviews.outlook.whatif import what_if
@@ -113,8 +116,27 @@ class Outlook(Tabular):
             name: [select(e, [i for i, row in enumerate(e.names) if row not in names])]
             for name, _, e, _ in cases
         }
-        views = left.get("") or [Mixture({case.name: case.probability for case in cases}, left)]
+        views = left.get("") or Mixture({case.name: case.probability for case in cases}, left)
         return attrs.evolve(self, views=views if names else (), warn=False)
+
+    def roll(self, state: State) -> "Outlook":
+        """The same beliefs, with time counted from a later state.
+
+        What is left of the views and what the filter has learned carry over, so forecasts and
+        weights are unchanged. Add new views with `attrs.evolve(rolled, views=[*rolled.views, v])`.
+        """
+        law = self._law
+        states, clock = law.one(state), law.market.clock
+        later = clock.after(states.time)
+        return Outlook(
+            self.model,
+            start=states.factors[0],
+            views=remaining_views(law, states, later),
+            filter=resumed(self.filter, states.belief, states.time, self.assets),
+            as_of=later.origin,
+            prices=None if states.prices is None else states.prices[0],
+            warn=False,
+        )
 
     def state(
         self,
@@ -270,6 +292,28 @@ class Outlook(Tabular):
         if not isinstance(estimate, KalmanBucy):
             raise UnsupportedError("`learning` needs a Gaussian `filter`, such as KalmanFilter.")
         return learning(estimate, self.time(time))
+
+    def precision_gain(self, extension: Numbers) -> pd.DataFrame:
+        """F(δ)ᵀC(δ)⁻¹F(δ): what knowing each factor δ years later adds to the factors' precision.
+
+        Args:
+            extension: δ, one number or one for each factor, above 0.
+        """
+        return bridging.precision_gain(self._law.market.backbone, extension)
+
+    def alignment(self) -> Alignment:
+        """Whether the views are as good as knowing some factors exactly, some time later.
+
+        This is the alignment test of Section 4.3, for views on the factors' levels at one date.
+        """
+        return bridging.alignment(self._law.single("`alignment`"))
+
+    def bridge(self) -> MeanRevertingBridge:
+        """The bridge that has the factors' law until the views' date. Raises if there is none."""
+        found = self.alignment()
+        if found.bridge is None:
+            raise UnsupportedError(f"{found.reason} `forecast` and `dynamics` need no bridge.")
+        return found.bridge
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         title = f"Outlook on {len(self.assets)} assets and {len(self.factors)} factors"

@@ -126,6 +126,13 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
     return attrs.evolve(states, factors=states.factors[:, x], prices=prices, belief=belief)
 
 
+def holding(states: States, holdings: Array) -> States:
+    """The same states, with these weights held."""
+    return States(
+        states.time, states.factors, states.prices, states.belief, holdings, states._record
+    )
+
+
 def repeated(states: States, paths: int) -> States:
     """One path's states on many paths. The arrays are shared, not copied."""
     return _mapped(states, lambda array: np.broadcast_to(array, (paths, *array.shape[1:])))

@@ -38,12 +38,16 @@ class Tracker:
 
     def __init__(self, market: Market, quantities: Sequence[Quantity]) -> None:
         self._market, self._quantities = market, list(dict.fromkeys(quantities))
+        self._due: dict[float, list[Quantity]] = {}
+        for quantity in self._quantities:
+            for until in {term.until for term in terms_of(quantity)} - {0.0}:
+                self._due.setdefault(until, []).append(quantity)
         self._steps = Memo[_Step | None]()
         self.needs_prices = market.filter is not None or any(map(involves_returns, quantities))
 
     def advance(self, states: States, time: float, factors: Array, prices: Array | None) -> States:
         """The states at a later time."""
-        market, since, belief, record = self._market, states.time, states.belief, states._record
+        market, since, belief = self._market, states.time, states.belief
         priced = prices is not None and states.prices is not None
         if self.needs_prices and not priced:
             reason = "the filter learns" if market.filter else "a view on returns is settled"
@@ -53,18 +57,27 @@ class Tracker:
         if prices is not None and states.prices is not None:
             used = market.filter is not None or (step is not None and step.on_returns.any())
             log_returns = np.log(prices / states.prices) if used else None
+        record = self._noted(states)
         if step is not None:
-            record = self._settle(step, states, factors, log_returns)
+            record = self._settle(step, states, record, factors, log_returns)
         if market.filter is not None and belief is not None and log_returns is not None:
             move = Move(market.backbone, since, time, states.factors, factors, log_returns)
             belief = market.filter.update(belief, move)
             belief = checked(belief, market.filter, "update", log_returns.shape)
         return States(time, factors, prices, belief, None, record)
 
+    def _noted(self, states: States) -> Record:
+        """The record, with what a what-if state shows of the quantities that end at its time."""
+        record = states._record
+        for quantity in self._due.get(states.time, ()):
+            if (known := self._market.realised(quantity, states)) is not None:
+                record = record._replace(realised={**record.realised, quantity: known})
+        return record
+
     def _settle(
-        self, step: _Step, states: States, factors: Array, log_returns: Array | None
+        self, step: _Step, states: States, record: Record, factors: Array, log_returns: Array | None
     ) -> Record:
-        d, record = factors.shape[1], states._record
+        d = factors.shape[1]
         added = step.on_after @ factors.T
         if step.on_before.any():
             added += step.on_before[:, :d] @ states.factors.T + step.on_before[:, -1:]

@@ -2,11 +2,13 @@
 
 from factorviews.policies.base import Policy, Rule, Strategy
 from factorviews.policies.baselines import BlackLittermanPolicy, FixedWeightsPolicy
+from factorviews.policies.constrained import ConstrainedPolicy
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.myopic import MyopicPolicy
 
 __all__ = [
     "BlackLittermanPolicy",
+    "ConstrainedPolicy",
     "DynamicPolicy",
     "FixedWeightsPolicy",
     "MyopicPolicy",

@@ -17,6 +17,7 @@ from factorviews.data.times import Time
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.outlook import Outlook, State, States
 from factorviews.outlook.outlook import law_of
+from factorviews.outlook.states import holding
 
 
 class Rule(ABC):
@@ -209,7 +210,7 @@ class Strategy(Tabular):
         if holdings is None:
             return states
         held = self.outlook._law.market.backbone.align(holdings, "holdings", "assets")
-        return attrs.evolve(states, holdings=np.broadcast_to(held, (len(states), len(held))))
+        return holding(states, np.broadcast_to(held, (len(states), len(held))))
 
     def _weights(self, states: States) -> Array:
         weights = np.asarray(self.rule.weights(states), dtype=np.float64)

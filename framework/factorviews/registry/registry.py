@@ -99,6 +99,10 @@ class Registry(Tabular):
         found = self._find(role, kind)
         return self._call(found, {key: self._nested(v, key, role) for key, v in settings.items()})
 
+    def _named(self, component: object) -> Kind | None:
+        """The kind whose class this component has."""
+        return next((k for k in self._loaded().values() if k.factory is type(component)), None)
+
     def _find(self, role: str, kind: object) -> Kind:
         if role not in ROLES:
             raise InputError(f"Unknown role {role!r}. {suggestion(role, ROLES)}")

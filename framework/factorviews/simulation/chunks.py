@@ -59,7 +59,7 @@ def run(
 ) -> Generator[T, None, None]:
     """Each chunk's result, in order. Closing the generator cancels what has not started."""
     if executor is None:
-        with _one_thread():
+        with one_thread():
             yield from map(work, indices)
         return
     if not callable(getattr(executor, "submit", None)):
@@ -69,7 +69,7 @@ def run(
     tasks = (indices[first : first + size] for first in range(0, len(indices), size))
     waiting: deque[Future[list[T]]] = deque()
     try:
-        with _one_thread():
+        with one_thread():
             while True:
                 for task in itertools.islice(tasks, _IN_FLIGHT - len(waiting)):
                     waiting.append(executor.submit(_task, work, task, os.getpid()))
@@ -99,11 +99,11 @@ def _result(future: "Future[list[T]]") -> list[T]:
 
 
 def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
-    with _one_thread() if os.getpid() != caller else contextlib.nullcontext():
+    with one_thread() if os.getpid() != caller else contextlib.nullcontext():
         return [work(index) for index in indices]
 
 
-def _one_thread() -> contextlib.AbstractContextManager[Any]:
+def one_thread() -> contextlib.AbstractContextManager[Any]:
     """Keep BLAS to one thread, if threadpoolctl is there. On small matrices more only collide."""
     controller = _controller()
     return contextlib.nullcontext() if controller is None else controller.limit(limits=1)

@@ -15,9 +15,11 @@ from factorviews.errors import InputError, listing
 from factorviews.outlook import Outlook, States
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.sampling import MAX_STEP, Sampler, Snapshot
+from factorviews.outlook.states import holding
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
+from factorviews.policies.costs import cost_rates
 from factorviews.simulation.chunks import Chunks, progress_bar, run
-from factorviews.simulation.ledger import Ledger, cost_rates
+from factorviews.simulation.ledger import Ledger
 from factorviews.simulation.paths import Observer, grid
 from factorviews.simulation.results import Evaluation, Tally
 
@@ -31,6 +33,7 @@ def evaluate(
     seed: int | None = None,
     redraw_views: bool = False,
     costs: Numbers = 0.0,
+    holdings: Numbers = 0.0,
     risk_aversion: float | None = None,
     executor: Executor | None = None,
     max_step: float = MAX_STEP,
@@ -51,6 +54,7 @@ def evaluate(
             Strategies that hold those views are told the drawn values. This measures the worth
             of having such views, where the default measures the worth of the stated ones.
         costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
+        holdings: The weights held before the first trade. By default, all cash.
         risk_aversion: The γ to judge by. By default, each strategy's own.
         executor: Any `concurrent.futures` executor. The result does not depend on it.
         max_step: For nonlinear prices, the longest sub-step in years.
@@ -68,7 +72,8 @@ def evaluate(
         outlook,
         grid(outlook, 0.0, horizon, steps),
         chunks,
-        cost_rates(costs, model),
+        cost_rates(costs, model.assets),
+        model.align(holdings, "holdings", "assets"),
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
         arrays.positive(max_step, "max_step"),
@@ -123,6 +128,7 @@ class _Job:
     times: list[float]
     chunks: Chunks
     costs: Array
+    holdings: Array
     gammas: Array
     redraw_views: bool
     max_step: float
@@ -143,7 +149,7 @@ class _Job:
         walk = self.sampler.walk(paths, self.chunks.rng(index))
         now = next(walk)
         known = {outlook: _told(o.first(paths), now) for outlook, o in observers.items()}
-        traders = [_Trader(s, observers[s.outlook], paths, self.costs) for s in self.strategies]
+        traders = [_Trader(s, observers[s.outlook], paths, self) for s in self.strategies]
         for later in walk:
             shares_per_unit = 1 / now.prices.T
             for trader in traders:
@@ -164,23 +170,19 @@ def _told(states: States, first: Snapshot) -> States:
 class _Trader:
     """One strategy on one chunk. Its sums have a column per path, in its own order of assets."""
 
-    def __init__(self, strategy: Strategy, observer: Observer, paths: int, costs: Array) -> None:
+    def __init__(self, strategy: Strategy, observer: Observer, paths: int, job: _Job) -> None:
         self.strategy, self._assets = strategy, observer.assets
-        self._ledger = Ledger(paths, costs[self._assets])
+        self._ledger = Ledger(paths, job.costs[self._assets], job.holdings[self._assets])
         self._shares, self._value, self._gross = np.zeros((3, paths))
-        self._ones, self._is_first = np.ones(len(costs)), True
+        self._ones, self._is_first = np.ones(len(job.costs)), True
+        self._last = self._ledger.holdings
 
     def step(self, states: States, shares_per_unit: Array, later: Snapshot) -> None:
-        ledger = self._ledger
-        held = States(
-            states.time,
-            states.factors,
-            states.prices,
-            states.belief,
-            ledger.holdings,
-            states._record,
-        )
-        sizes = ledger.trade(self.strategy._weights(held))[0].T
+        ledger, holdings = self._ledger, self._ledger.holdings
+        if ledger.any_ruined:  # Such paths trade no more, and must not make limits infeasible.
+            holdings = np.where(ledger.ruined[:, None], self._last, holdings)
+        self._last = self.strategy._weights(holding(states, holdings))
+        sizes = ledger.trade(self._last)[0].T
         if not self._is_first:
             self._value += self._ones @ sizes
             sizes *= shares_per_unit[self._assets]

@@ -2,38 +2,26 @@
 
 import numpy as np
 
-from factorviews.data.arrays import Array, Numbers
-from factorviews.errors import InputError
-from factorviews.models import LinearFactorModel
-
-
-def cost_rates(costs: Numbers, model: LinearFactorModel) -> Array:
-    """Each asset's cost per unit of value traded, from one number or one for each."""
-    rates = model.align(costs, "costs", "assets")
-    if (rates < 0).any() or (rates >= 1).any():
-        raise InputError(
-            f"`costs` are fractions of the value traded, so 10 basis points is 0.001; got {rates}."
-        )
-    return rates
+from factorviews.data.arrays import Array
 
 
 class Ledger:
-    """Wealth on many paths. It starts at 1, all in cash. Arrays have a row per path.
+    """Wealth on many paths. It starts at 1, held in given weights. Arrays have a row per path.
 
     A trade sets the positions to the weights times the wealth before it, and cash pays its cost.
     Positions then drift with prices. A path whose wealth falls to zero or below is ruined: it
     trades no more, and its debt stays on the books at the cash rate.
     """
 
-    def __init__(self, paths: int, costs: Array) -> None:
+    def __init__(self, paths: int, costs: Array, holdings: Array) -> None:
         self.wealth = np.ones(paths)
         self.ruined = np.zeros(paths, dtype=bool)
         self._costs = costs if costs.any() else None
         # Kept with a column per path, since sums over few assets are far faster that way.
-        self._holdings = np.zeros((len(costs), paths))
+        self._holdings = np.repeat(holdings[:, None], paths, axis=1)
         self._ones = np.ones(len(costs))
-        self._cash = np.ones(paths)
-        self._any_ruined = False
+        self._cash = 1 - self._ones @ self._holdings
+        self.any_ruined = False
 
     @property
     def holdings(self) -> Array:
@@ -46,7 +34,7 @@ class Ledger:
         Returns:
             Each trade's size, shape (paths, assets), and the cost, as fractions of wealth.
         """
-        target = np.where(self.ruined, 0.0, weights.T) if self._any_ruined else weights.T
+        target = np.where(self.ruined, 0.0, weights.T) if self.any_ruined else weights.T
         sizes = np.subtract(target, self._holdings)
         np.abs(sizes, out=sizes)
         cost = 0.0 if self._costs is None else self._costs @ sizes
@@ -63,7 +51,7 @@ class Ledger:
         if gross.min() <= 0:
             failed = gross <= 0
             self.ruined |= failed
-            self._any_ruined = True
+            self.any_ruined = True
             positions[:, failed], cash[failed], gross[failed] = 0, 1, 1
         scale = 1 / gross
         positions *= scale

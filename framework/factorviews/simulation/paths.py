@@ -140,7 +140,7 @@ def simulate(
     seed: int | None = None,
     state: State | None = None,
     max_step: float = MAX_STEP,
-    memory_limit: float = 2e9,
+    memory_limit: float = arrays.MEMORY_LIMIT,
 ) -> Paths:
     """Draw paths of factors and prices, given the views. For none, pass `outlook.without()`.
 
@@ -155,18 +155,17 @@ def simulate(
         seed: By default a new one, which the result keeps.
         state: Where the paths begin. By default, the start.
         max_step: For nonlinear prices, the longest sub-step in years. Their bias is of this order.
-        memory_limit: The most bytes that the result may take.
+        memory_limit: The most bytes that the result may take. By default 2 GB.
     """
     origin, paths = law_of(outlook).one(state), arrays.count(paths, "paths")
     times = grid(outlook, origin.time, horizon, steps)
     d, N, learns = len(outlook.factors), len(outlook.assets), outlook.filter is not None
-    needed = 8 * paths * len(times) * (d + N + 1 + N * learns)
-    if needed > arrays.positive(memory_limit, "memory_limit"):
-        raise InputError(
-            f"{paths:,} paths of {len(times) - 1} steps need {needed / 1e9:.3g} GB, and "
-            f"`memory_limit` is {memory_limit / 1e9:.3g} GB. `evaluate` runs strategies on any "
-            "number of paths without keeping them. Or ask for fewer, or raise the limit."
-        )
+    arrays.check_size(
+        paths * len(times) * (d + N + 1 + N * learns),
+        arrays.positive(memory_limit, "memory_limit"),
+        "`evaluate` runs strategies on any number of paths without keeping them. Or ask for "
+        "fewer, or raise `memory_limit`.",
+    )
     chunks = Chunks.plan(paths, d + N, seed)
     sampler = outlook._law.sampler(origin, times, max_step=arrays.positive(max_step, "max_step"))
     shape = (paths, len(times))

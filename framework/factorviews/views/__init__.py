@@ -1,6 +1,6 @@
 """What the experts said, about what, and how surely."""
 
-from factorviews.views.base import Evidence, Mixture, Prior, Scenarios, ViewModel
+from factorviews.views.base import Evidence, Mixture, Prior, ViewModel
 from factorviews.views.kinds import FactorView, JointViews, LinearViews, SingleView
 from factorviews.views.quantities import Quantity
 
@@ -12,7 +12,6 @@ __all__ = [
     "Mixture",
     "Prior",
     "Quantity",
-    "Scenarios",
     "SingleView",
     "ViewModel",
 ]

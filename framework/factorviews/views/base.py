@@ -168,10 +168,6 @@ class Mixture(ViewModel):
         return self
 
 
-def Scenarios(cases):  # TEMPORARY
-    return Mixture({k: v[0] for k, v in cases.items()}, {k: v[1] for k, v in cases.items()})
-
-
 @final
 @attrs.frozen(eq=False, repr=False)
 class Prior:

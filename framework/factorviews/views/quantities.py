@@ -1,5 +1,6 @@
 """What a view can be about: any linear function of the path of factors and log prices."""
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple, final
 
 import attrs
@@ -77,6 +78,19 @@ class Quantity:
 def terms_of(quantity: Quantity) -> tuple[Term, ...]:
     """The terms that add up to a quantity."""
     return quantity._terms
+
+
+def retimed(quantity: Quantity, time: Callable[[float], float], after: float = -1.0) -> Quantity:
+    """The part of a quantity that comes after a time, on another clock."""
+    terms = tuple(
+        term._replace(
+            since=0.0 if term.kind == "level" or term.since <= after else time(term.since),
+            until=time(term.until),
+        )
+        for term in quantity._terms
+        if term.until > after
+    )
+    return Quantity(terms, quantity.name)
 
 
 def involves_returns(quantity: Quantity) -> bool:

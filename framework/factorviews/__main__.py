@@ -1,0 +1,5 @@
+"""`python -m factorviews`."""
+
+from factorviews.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,103 @@
+"""Charts of weights and of results."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from factorviews.backtesting import Backtest
+from factorviews.data.expressions import position
+from factorviews.errors import InputError
+from factorviews.plot.style import axes, finish, pen, text
+from factorviews.policies import Strategy
+from factorviews.simulation import Evaluation, Paths, simulate
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def weight_split(
+    strategy: Strategy,
+    asset: str,
+    *,
+    parts: Sequence[str] = ("myopic", "hedge"),
+    paths: Paths | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """One asset's weight through time, and the parts that it is made of, averaged over paths.
+
+    Args:
+        strategy: The strategy.
+        asset: The asset.
+        parts: Those of `Strategy.explain`, such as `("no_views", "view_adjustment")`.
+        paths: From `simulate`. By default, 2,000 paths of 48 steps in the strategy's outlook.
+        ax: Where to draw.
+    """
+    outlook, plain = strategy.outlook, strategy._without()
+    i = position(asset, outlook.assets, "asset")
+    paths = paths or simulate(outlook, horizon=strategy.horizon, steps=48, paths=2000, seed=0)
+    times, rows = paths.times[paths.times < strategy.horizon], []
+    for step in range(len(times)):
+        states = paths.observed_by(outlook, step)
+        weights, without = strategy.weights(states), plain.weights(states)
+        columns = {"weight": weights, **strategy.rule.parts(states), "no_views": without}
+        columns["view_adjustment"] = weights - without
+        for part in parts:
+            position(part, tuple(columns), "part")
+        rows.append({name: columns[name][:, i].mean() for name in ("weight", *parts)})
+    return finish(_lines(pd.DataFrame(rows, times), ax), asset, "years", "fraction of wealth")
+
+
+def frontier(
+    evaluation: Evaluation, lines: Mapping[str, Sequence[str]], *, ax: "Axes | None" = None
+) -> "Axes":
+    """Mean return against volatility.
+
+    Args:
+        evaluation: From `evaluate`.
+        lines: By label, the names of the strategies to join, such as one for each risk aversion.
+        ax: Where to draw.
+    """
+    summary, ax = evaluation.summary, axes(ax)
+    for i, (label, names) in enumerate(lines.items()):
+        if isinstance(names, str):
+            raise InputError(f"`lines` must map labels to lists of names; got {names!r}.")
+        rows = summary.iloc[[position(name, tuple(summary.index), "strategy") for name in names]]
+        ax.plot(rows["volatility"], rows["mean"], marker="o", ms=4, label=text(label), **pen(i))
+    return finish(ax, "Frontiers", "volatility", "mean return", percent="xy")
+
+
+def wealth(backtest: Backtest, *, ax: "Axes | None" = None) -> "Axes":
+    """Each strategy's wealth. The scale is logarithmic over a wide range, unless one was ruined."""
+    table = backtest.wealth
+    ax = _lines(table, ax)
+    if table.min().min() > 0 and table.max().max() > 4 * table.min().min():
+        ax.set_yscale("log")
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="y", which="minor", labelleft=False)
+        low, high = np.log10(ax.get_ylim())
+        if high - low < 3:
+            ticks = np.outer(10 ** np.arange(np.floor(low), high), [1, 2, 5]).ravel()
+            ax.set_yticks(ticks[(ticks >= 10**low) & (ticks <= 10**high)])
+    return finish(ax, "Wealth", "", "multiple of the start", percent="")
+
+
+def drawdown(backtest: Backtest, *, ax: "Axes | None" = None) -> "Axes":
+    """Each strategy's fall from its highest wealth so far."""
+    return finish(_lines(-backtest.drawdown, ax), "Drawdown", "", "from the peak")
+
+
+def allocation(backtest: Backtest, strategy: str, *, ax: "Axes | None" = None) -> "Axes":
+    """One strategy's weights through a backtest, with cash."""
+    position(strategy, tuple(backtest.wealth.columns), "strategy")
+    table = pd.DataFrame(backtest.weights[strategy])
+    table.insert(len(table.columns), "cash", 1 - table.sum(axis=1), allow_duplicates=True)
+    return finish(_lines(table, ax), strategy, "", "fraction of wealth")
+
+
+def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    ax = axes(ax)
+    for i, (name, column) in enumerate(table.items()):
+        ax.plot(table.index, column.to_numpy(), label=text(name), linewidth=1.3, **pen(i))
+    return ax

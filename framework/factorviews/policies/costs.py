@@ -1,0 +1,16 @@
+"""Proportional trading costs, as policies weigh them and the ledger charges them."""
+
+from factorviews.data import arrays
+from factorviews.data.arrays import Array, Names, Numbers
+from factorviews.errors import InputError, warn
+
+
+def cost_rates(costs: Numbers, assets: Names) -> Array:
+    """Each asset's cost per unit of value traded, from one number or one for each."""
+    rates = arrays.each(costs, "costs", assets)
+    units = "`costs` are fractions of the value traded, so 10 basis points is 0.001"
+    if (rates < 0).any() or (rates >= 1).any():
+        raise InputError(f"{units}; got {rates}.")
+    if rates.max() >= 0.1:
+        warn(f"{units}; got {rates.max():g}. Check the units.")
+    return rates

@@ -1,0 +1,56 @@
+"""The output folder."""
+
+import csv
+import io
+import os
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from factorviews.data.reading.dates import is_date
+from factorviews.data.reading.numbers import is_number
+from factorviews.data.writing import write_all
+from factorviews.errors import InputError, warn
+from factorviews.report.page import page
+from factorviews.saving.files import dumps
+from factorviews.study import Study
+
+# What a spreadsheet would run as a formula, or turn into a number or a truth value.
+_NOT_TEXT = re.compile(r"[\t\r]|\s*[-+=@＝＋－＠]|(?i:true|false)$")
+
+
+def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write `weights.csv`, `report.html` and `strategies.json`, all or none, and list them.
+
+    The last is for `load`, and for a later study's `resume`. If a plugin's class cannot be saved,
+    it holds `null`, with a warning.
+    """
+    warnings = list(study.warnings)
+    try:
+        saved = dumps(dict(study.strategies), study._registry)
+    except InputError as error:
+        saved = dumps(None, study._registry)
+        warnings.append(f"strategies.json is empty. {error}")
+        warn(warnings[-1])
+    files = {
+        Path(folder, "weights.csv"): _spreadsheet(study.weights),
+        Path(folder, "report.html"): page(study, warnings).encode(),
+        Path(folder, "strategies.json"): saved.encode(),
+    }
+    write_all(files)
+    return list(files)
+
+
+def _spreadsheet(weights: pd.DataFrame) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(["asset", *map(_as_text, weights.columns)])
+    for name, row in zip(weights.index, weights.to_numpy().tolist(), strict=True):
+        writer.writerow([_as_text(name), *row])
+    # Without a byte-order mark, Excel takes UTF-8 for the local code page.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if _NOT_TEXT.match(name) or is_number(name) or is_date(name) else name

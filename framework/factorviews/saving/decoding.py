@@ -1,0 +1,122 @@
+"""JSON values as objects. Names in a file are only ever looked up, in fixed tables."""
+
+import datetime
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from factorviews.data import arrays
+from factorviews.errors import InputError, diverted
+from factorviews.filters import Belief
+from factorviews.outlook import State, States
+from factorviews.outlook.states import Record
+from factorviews.registry import Registry
+from factorviews.registry.hooks import ROLES
+from factorviews.saving.encoding import DEEPEST, RECORDS
+from factorviews.views.quantities import Quantity, Term
+
+
+class Decoder:
+    """Reads what `Encoder` writes. A tree of the wrong shape raises whatever error it meets."""
+
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+
+    def decode(self, tree: Any) -> Any:
+        """The object. The warnings of its first building are not given again."""
+        self._registry._loaded()  # A plugin's failure to load is still news.
+        with diverted(lambda message: None):
+            return self._decode(tree, 0)
+
+    def _decode(self, tree: Any, depth: int) -> Any:
+        if depth > DEEPEST:
+            raise RecursionError
+        if isinstance(tree, list):
+            return [self._decode(item, depth + 1) if _nests(item) else item for item in tree]
+        if not isinstance(tree, dict):
+            return tree
+        name = tree["type"]
+        given = tree["settings"] if name in ROLES or name in RECORDS else tree
+        parts = {key: self._decode(part, depth + 1) for key, part in given.items()}
+        if name in ROLES:
+            return self._component(name, tree["kind"], tree["from"], parts)
+        if name in RECORDS:
+            return RECORDS[name](**parts)
+        del parts["type"]
+        if name not in _PLAIN:
+            raise ValueError(f"unknown type {name!r}")
+        return _PLAIN[name](**parts)
+
+    def _component(self, role: str, kind: str, origin: str, settings: dict[str, Any]) -> Any:
+        try:
+            found = self._registry._find(role, kind)
+        except InputError as error:
+            where = f"the distribution {origin!r}" if origin else "a plugin registered by hand"
+            raise InputError(f"It needs the {role} {kind!r}, from {where}. {error}") from None
+        return self._registry._call(found, settings)
+
+
+def _nests(value: object) -> bool:
+    return isinstance(value, list | dict)
+
+
+def _array(shape: list[int], values: list[float]) -> Any:
+    array = np.array(values)
+    if array.dtype.kind not in "fiub" or array.ndim != 1:
+        raise ValueError("an array holds more than numbers")
+    return array.reshape(shape)
+
+
+def _quantity(name: str, terms: list[Any]) -> Quantity:
+    if not terms or not all(term[0] in ("level", "integral", "return") for term in terms):
+        raise ValueError("a quantity has no terms, or one of an unknown kind")
+    return Quantity(
+        tuple(
+            Term(
+                kind,
+                arrays.number(since, "since", low=0),
+                arrays.number(until, "until", low=since),
+                tuple((str(key), arrays.number(value, key)) for key, value in weights.items()),
+            )
+            for kind, since, until, weights in terms
+        ),
+        str(name),
+    )
+
+
+def _state(**parts: Any) -> State:
+    factors, assets = (arrays.names(parts[key], key) for key in ("factor_names", "asset_names"))
+
+    def checked(key: str, *shape: int) -> Any:
+        return arrays.align(parts[key], key, *shape)
+
+    def optional(key: str, *shape: int) -> Any:
+        return None if parts[key] is None else checked(key, *shape)
+
+    N, belief = len(assets), parts["belief"]
+    if belief is not None and not (isinstance(belief, Belief) and belief.alpha.shape == (1, N)):
+        raise ValueError("a state's belief does not fit its assets")
+    record = Record(
+        {quantity: arrays.align(v, "realised", 1) for quantity, v in parts["realised"].items()},
+        {pair: arrays.number(value, "unseen") for pair, value in parts["unseen"].items()},
+    )
+    time, x = arrays.number(parts["time"], "time", low=0), checked("factors", 1, len(factors))
+    states = States(time, x, optional("prices", 1, N), belief, None, record)
+    return State(states, factors, assets, checked("alpha", N), optional("alpha_covariance", N, N))
+
+
+_PLAIN: dict[str, Callable[..., Any]] = {
+    "float": lambda value: float(value),
+    "array": _array,
+    "tuple": lambda items: tuple(items),
+    "mapping": lambda items: dict(items),
+    "series": lambda index, name, values: pd.Series(values, index, name=name),
+    "table": lambda index, columns, values: pd.DataFrame(values, index, columns),
+    "period": lambda start, frequency: pd.Period(start, frequency),
+    "date": lambda value: datetime.date.fromisoformat(value),
+    "datetime": lambda value: pd.Timestamp(value),
+    "quantity": _quantity,
+    "state": _state,
+}

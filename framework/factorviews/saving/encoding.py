@@ -1,0 +1,158 @@
+"""Objects as JSON values. Users' mappings become pairs, so their keys never clash with ours."""
+
+import datetime
+import inspect
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.backtesting import Release
+from factorviews.errors import InputError
+from factorviews.filters import Belief
+from factorviews.filters.resumed import ResumedFilter
+from factorviews.outlook import Outlook, State
+from factorviews.policies import Strategy
+from factorviews.registry import Registry
+from factorviews.registry.hooks import ROLES
+from factorviews.views import Evidence, Mixture, Quantity
+from factorviews.views.quantities import terms_of
+
+DEEPEST = 64
+
+RECORDS: dict[str, type] = {
+    "outlook": Outlook,
+    "strategy": Strategy,
+    "release": Release,
+    "evidence": Evidence,
+    "mixture": Mixture,
+    "belief": Belief,
+    "resumed_filter": ResumedFilter,
+}
+"""Classes that are no registry's kind, and are built from their settings in the same way."""
+
+
+class Encoder:
+    """Writes what `Decoder` reads."""
+
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+
+    def encode(self, value: Any, depth: int = 0) -> Any:
+        """A tree of JSON values."""
+        if depth > DEEPEST:
+            raise InputError(f"This cannot be saved: it is nested more than {DEEPEST} deep.")
+        if isinstance(value, np.datetime64):
+            value = pd.Timestamp(value)
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"type": "float", "value": str(value)}
+        if value is None or isinstance(value, str | int | float):
+            return value
+        if isinstance(value, list):
+            return [self.encode(item, depth + 1) for item in value]
+        if isinstance(value, np.ndarray):
+            if value.dtype.kind not in "fiub":
+                raise InputError(f"An array of {value.dtype} cannot be saved. Use numbers.")
+            flat, is_plain = value.ravel().tolist(), np.isfinite(value).all()
+            values = flat if is_plain else self.encode(flat)
+            return {"type": "array", "shape": list(value.shape), "values": values}
+        head, parts = self._parts(value)
+        encoded = {key: self.encode(part, depth + 1) for key, part in parts.items()}
+        return head | (encoded if head["type"] not in (*ROLES, *RECORDS) else {"settings": encoded})
+
+    def _parts(self, value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+        for name, kind in RECORDS.items():
+            if type(value) is kind:
+                return {"type": name}, _settings(value)
+        if found := self._registry._named(value):
+            head = {"type": found.role, "kind": found.name, "from": found.source.distribution}
+            return head, _settings(value)
+        name, parts = _plain(value)
+        return {"type": name}, parts
+
+
+def _plain(value: Any) -> tuple[str, dict[str, Any]]:
+    match value:
+        case tuple():
+            return "tuple", {"items": list(value)}
+        case Mapping():
+            return "mapping", {"items": [list(item) for item in value.items()]}
+        case pd.Series():
+            labels = {"index": _labels(value.index), "name": value.name}
+            return "series", labels | {"values": _numbers(value)}
+        case pd.DataFrame():
+            labels = {"index": _labels(value.index), "columns": _labels(value.columns)}
+            return "table", labels | {"values": _numbers(value)}
+        case pd.Period():
+            return "period", {"start": value.start_time, "frequency": value.freqstr}
+        case datetime.date():
+            has_time = isinstance(value, datetime.datetime)
+            return "datetime" if has_time else "date", {"value": value.isoformat()}
+        case Quantity():
+            terms = [[*term[:3], dict(term.weights)] for term in terms_of(value)]
+            return "quantity", {"name": value.name, "terms": terms}
+        case State():
+            return "state", _state(value)
+    name = getattr(value, "__name__", type(value).__name__)
+    if isinstance(value, tuple(role.base for role in ROLES.values())):
+        raise InputError(
+            f"{name} cannot be saved, because no plugin registers that class under a kind. "
+            "Register it, and pass the same `registry=` to `save` and `load`."
+        )
+    if callable(value):
+        raise InputError(
+            f"The function {name} cannot be saved, since files hold no code. For a drift, write a "
+            "PriceDrift class and register it."
+        )
+    raise InputError(
+        f"A {name} cannot be saved. Save models, views, filters, policies, outlooks, states and "
+        "strategies, or lists and dicts of them; from a fit, `fit.model`."
+    )
+
+
+def _settings(component: Any) -> dict[str, Any]:
+    kind, settings = type(component), {}
+    private = {f.alias: f.name for f in attrs.fields(kind)} if attrs.has(kind) else {}
+    for name, parameter in inspect.signature(kind).parameters.items():
+        attribute = private.get(name, name)
+        is_named = parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+        if not is_named or not hasattr(component, attribute):
+            raise InputError(
+                f"{kind.__name__} cannot be saved: it must take named arguments and keep each as "
+                f"an attribute of the same name, and it does not for {name!r}."
+            )
+        settings[name] = getattr(component, attribute)
+    return settings
+
+
+def _state(state: State) -> dict[str, Any]:
+    states = state._states
+    return {
+        "time": states.time,
+        "factor_names": list(state._factors),
+        "asset_names": list(state._assets),
+        "factors": states.factors,
+        "prices": states.prices,
+        "belief": states.belief,
+        "alpha": state._alpha,
+        "alpha_covariance": state._alpha_covariance,
+        "realised": states._record.realised,
+        "unseen": states._record.unseen,
+    }
+
+
+def _labels(index: "pd.Index[Any]") -> list[Any] | None:
+    made_up = isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
+    return None if made_up else index.tolist()
+
+
+def _numbers(table: "pd.Series[Any] | pd.DataFrame") -> Any:
+    try:
+        return table.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        raise InputError("A table can be saved only if it holds numbers alone.") from None

@@ -1,0 +1,201 @@
+"""A study's market: fitted, given or resumed, with the views that stand today."""
+
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from factorviews.backtesting import Investor
+from factorviews.backtesting.releases import Desk, as_releases
+from factorviews.backtesting.timeline import Timeline
+from factorviews.calibration import Fit, calibrate
+from factorviews.calibration.sample import Sample
+from factorviews.data.times import timestamp
+from factorviews.errors import FactorViewsError, diverted, suggestion, warn
+from factorviews.filters import Filter
+from factorviews.models import FactorModel, NonlinearFactorModel
+from factorviews.outlook import Outlook
+from factorviews.policies import Strategy
+from factorviews.registry import Registry
+from factorviews.saving import load
+from factorviews.study import parts
+from factorviews.study.history import read_history
+from factorviews.study.sections import PlacedError, Section, options_of
+from factorviews.views import ViewModel
+
+_ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resume`"}
+
+
+class Setting:
+    """All that a study's policies choose from."""
+
+    def __init__(self, root: Section, registry: Registry) -> None:
+        self._root, self._registry = root, registry
+        if sum(key in root.values for key in _ORIGINS) != 1:
+            raise root.error(f"Give the model in exactly one way: {', '.join(_ORIGINS.values())}.")
+        self.stated = parts.read_stated(registry, root)
+        drift, data = root.table("drift"), root.table("data")
+        self._drift = None if drift is None else parts.build(registry, "drift", drift)
+        self.history = None if data is None else read_history(data)
+        self.fit: Fit | None = None
+        self._resumed: dict[str, Outlook] = {}
+        self._plain = self._resume() if "resume" in root.values else self._begin()
+        self._views = self._standing()
+
+    def outlook(self, name: str, without: tuple[str, ...]) -> Outlook:
+        """The market as one policy sees it."""
+        views = () if "views" in without else self._views
+        if not self._resumed:
+            model, filter = self._model(self._plain.model, without), self._filter(self.fit, without)
+            if filter is not None and not model.is_linear:
+                raise self._root.error(
+                    f"The policy {name!r} has both a [filter] and nonlinear prices, which no "
+                    'formula combines. Give it `without = ["filter"]` or `without = ["drift"]`.',
+                    "filter",
+                )
+            return attrs.evolve(self._plain, model=model, filter=filter, views=views)
+        if name not in self._resumed:
+            cause = f"The saved run has no policy {name!r}. {suggestion(name, self._resumed)}"
+            raise self._root.error(cause, "resume")
+        saved = self._resumed[name]
+        model = saved.model.backbone() if "drift" in without else saved.model
+        filter = None if "filter" in without else saved.filter
+        return attrs.evolve(saved, model=model, filter=filter, views=views)
+
+    def market(self) -> Outlook:
+        """The market that charts and simulations take as true."""
+        if self._resumed:
+            return self.outlook(next(iter(self._resumed)), ())
+        is_linear = self._drift is None and self._plain.model.is_linear
+        return self.outlook("", () if is_linear else ("filter",))
+
+    def investor(self, choice: parts.Choice) -> Investor:
+        """A policy as a backtest takes it."""
+        without, given = choice.without, self._plain.model
+        views = [] if "views" in without else parts.releases(self.stated)
+        if self.fit is None:
+            model, filter = self._model(given, without), self._filter(None, without)
+            return Investor(choice.policy, views=views, model=model, filter=filter)
+        return Investor(
+            choice.policy,
+            views=views,
+            model=lambda fit: self._model(fit.model, without),
+            filter=lambda fit: self._filter(fit, without),
+        )
+
+    def _model(self, model: FactorModel, without: tuple[str, ...]) -> FactorModel:
+        if "drift" in without:
+            return model.backbone()
+        return model if self._drift is None else NonlinearFactorModel(model, drift=self._drift)
+
+    def _filter(self, fit: Fit | None, without: tuple[str, ...]) -> Any:
+        section = self._root.table("filter")
+        if section is None or "filter" in without:
+            return None
+        filter: Filter = parts.build_filter(self._registry, section, fit)
+        with section.blamed():
+            filter.start(self._plain.model.backbone())
+        return filter
+
+    def _begin(self) -> Outlook:
+        root = self._root
+        if (calibration := root.table("calibration")) is not None:
+            tables = self._tables("[calibration]")
+            calibration.allow(options_of(calibrate, *_TABLES), required=["risk_free"])
+            with calibration.blamed():
+                self.fit = calibrate(**tables, **calibration.values)
+            model, start, as_of = self.fit.model, self.fit.start, self.fit.as_of
+        elif (given := root.table("model")) is not None:
+            model = parts.build(self._registry, "model", given)
+        if self.history is None:
+            if "start" not in root.values:
+                raise root.error("Without [data], `start` must give the factors' levels now.")
+            start, as_of = root.values["start"], root.values.get("as_of")
+        else:
+            self._refuse("start", "as_of", because="[data] sets it; use `until` there")
+            latest = self.history["factors"].dropna()
+            if self.fit is None and latest.empty:
+                raise root.error("`factors` has no complete row.", "data")
+            if self.fit is None:
+                start, as_of = latest.iloc[-1], latest.index[-1]
+        with root.blamed():
+            return Outlook(model, start=start, as_of=as_of, warn=False)
+
+    def _resume(self) -> Outlook:
+        root, tables = self._root, self._tables("`resume`")
+        self._refuse("start", "as_of", "drift", "filter", "backtest", because="`resume` is given")
+        with root.blamed("resume"):
+            saved = load(root.file("resume"), registry=self._registry)
+            strategies = saved.values() if isinstance(saved, dict) else [saved]
+            if not saved or not all(
+                isinstance(s, Strategy) and s.outlook.as_of for s in strategies
+            ):
+                raise ValueError("This must be the strategies.json of an earlier, dated run.")
+            self._resumed = {name: _caught_up(s.outlook, tables) for name, s in saved.items()}
+        return attrs.evolve(next(iter(self._resumed.values())), filter=None)
+
+    def _standing(self) -> list[ViewModel]:
+        plain = attrs.evolve(self._plain, model=self._plain.model.backbone())
+        for place, view, release in self.stated:  # Alone first, so that a fault has its place.
+            try:
+                with diverted(lambda message: None):
+                    attrs.evolve(
+                        plain, views=view, as_of=release.published if release else plain.as_of
+                    )
+            except (FactorViewsError, TypeError, ValueError) as error:
+                raise PlacedError(f"{place}: {error}") from error
+        views = [view for _, view, release in self.stated if release is None]
+        with self._root.blamed("views"):
+            if releases := self._published():
+                timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
+                row = timeline.row(timestamp(plain.as_of, "as_of"))
+                model = plain.model.backbone()
+                views += Desk(releases, timeline.ordered_as(model)).views(
+                    row, model, all_known=True
+                )
+            # Resolved once here, so that warnings come once and every policy hears the same.
+            attrs.evolve(plain, views=views, warn=True)
+        return views
+
+    def _published(self) -> Any:
+        releases, data = as_releases(parts.releases(self.stated)), self._root.table("data")
+        if data is None or "until" not in data.values:
+            return releases
+        until = timestamp(data.values["until"], "until")
+        if later := sum(release.published > until for release in releases):
+            warn(f"{later} releases of views come after `until` ({until.date()}) and are left out.")
+        return releases[: len(releases) - later]
+
+    def _tables(self, user: str) -> dict[str, Any]:
+        if self.history is None:
+            raise self._root.error(f"{user} needs a [data] table.")
+        return self.history
+
+    def _refuse(self, *keys: str, because: str) -> None:
+        for key in keys:
+            if key in self._root.values:
+                raise self._root.error(f"`{key}` has no effect, since {because}. Remove it.", key)
+
+
+_TABLES = ("factors", "returns", "prices")
+
+
+def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:
+    """A saved outlook without its views, after the rows that have come since."""
+    then, outlook = timestamp(saved.as_of, "as_of"), saved.without()
+    factors = tables["factors"].loc[then:]
+    factors = factors.loc[: factors.dropna().index.max()]
+    if factors.empty or factors.index[0] != then:
+        raise ValueError(f"The data have no row for {then.date()}, the date of the saved run.")
+    if "prices" in tables:
+        prices = tables["prices"].loc[factors.index]
+    else:
+        growth = 1 + tables["returns"].loc[factors.index]
+        growth.iloc[0] = 1
+        prices = growth.cumprod(skipna=False)
+    # The saved levels stand, even if the data have been revised since.
+    return (
+        outlook.roll(outlook.observe(factors=factors.iloc[1:], prices=prices))
+        if len(factors) > 1
+        else outlook
+    )

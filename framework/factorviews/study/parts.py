@@ -1,0 +1,128 @@
+"""A study's components, built from their kinds."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import attrs
+
+from factorviews.backtesting import Release
+from factorviews.calibration import Fit
+from factorviews.data import arrays
+from factorviews.data.expressions import position
+from factorviews.data.times import timestamp
+from factorviews.errors import FactorViewsError, InputError
+from factorviews.policies import ConstrainedPolicy, Policy
+from factorviews.registry import Registry
+from factorviews.study.sections import PlacedError, Section, options_of
+from factorviews.study.view_tables import read_views
+from factorviews.views import ViewModel
+
+_DATING = ("published", "source", "until")
+
+
+def build(registry: Registry, role: str, section: Section, *others: str, **more: Any) -> Any:
+    """The component that a table describes. `others` are keys that belong to the study."""
+    if "kind" not in section.values:
+        kinds = registry.kinds
+        known = ", ".join(kinds["kind"][kinds["role"] == role])
+        raise section.error(f"`kind` is missing. The kinds of {role} are: {known}.")
+    with section.blamed():
+        return registry.build(role, section.text("kind"), **section.without("kind", *others) | more)
+
+
+def build_filter(registry: Registry, section: Section, fit: Fit | None) -> Any:
+    """The filter. The text "fit", as `prior_covariance`, is the fit's doubt about α."""
+    if section.values.get("prior_covariance") != "fit":
+        return build(registry, "filter", section)
+    if fit is None:
+        raise section.error('"fit" needs a [calibration].', "prior_covariance")
+    return build(registry, "filter", section, prior_covariance=fit.alpha_covariance)
+
+
+class Choice(NamedTuple):
+    """A policy, and the parts of the study that it goes without."""
+
+    section: Section
+    policy: Policy
+    without: tuple[str, ...]
+
+
+def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
+    """Each `[policies.NAME]`, within `[limits]` unless it opts out."""
+    policies, limits, choices = root.table("policies"), root.table("limits"), {}
+    if policies is None or not policies.values:
+        raise root.error("There is no policy. Add a table such as [policies.dynamic].")
+    if limits is not None:
+        limits.allow(options_of(ConstrainedPolicy))
+    for name in policies.values:
+        section = policies.table(name)
+        assert section is not None
+        policy = build(registry, "policy", section, "without")
+        with section.blamed("without"):
+            without = arrays.names(section.values.get("without", []), "without")
+            for part in without:
+                position(part, ("views", "filter", "drift", "limits"), "part")
+        if limits is not None and "limits" not in without:
+            with limits.blamed():
+                policy = ConstrainedPolicy(policy, **limits.values)
+        choices[name] = Choice(section, policy, without)
+    return choices
+
+
+class Stated(NamedTuple):
+    """A view, and where and when it was stated."""
+
+    place: str
+    view: ViewModel
+    release: Release | None
+
+
+def read_stated(registry: Registry, root: Section) -> list[Stated]:
+    """The views of the study file, and then those of its tables."""
+    stated = []
+    for section in root.tables("views"):
+        with section.blamed():
+            stated.append(_stated(registry, section.place(), section.values))
+    for place, settings in _rows(root):
+        try:
+            stated.append(_stated(registry, place, settings))
+        except (FactorViewsError, TypeError, ValueError) as error:
+            raise PlacedError(f"{place}: {error}") from error
+    return stated
+
+
+def releases(stated: list[Stated]) -> list[Release]:
+    """The dated views, gathered by source and date."""
+    gathered: dict[object, Release] = {}
+    for place, view, release in stated:
+        if release is not None:
+            first = gathered.setdefault((release.source, release.published), release)
+            if first.until != release.until:
+                raise PlacedError(f"{place}: views published together must share one `until`.")
+            together = attrs.evolve(first, views=[*first.views, view])
+            gathered[release.source, release.published] = together
+    return list(gathered.values())
+
+
+def _rows(root: Section) -> Iterator[tuple[str, dict[str, Any]]]:
+    for table in root.tables("view_tables"):
+        table.allow(options_of(read_views), required=["path"])
+        with table.blamed():
+            rows = read_views(table.file("path"), **table.without("path"))
+        yield from rows.items()
+
+
+def _stated(registry: Registry, place: str, settings: dict[str, Any]) -> Stated:
+    own = {key: value for key, value in settings.items() if key not in ("kind", *_DATING)}
+    view = registry.build("view", settings.get("kind", "factor"), **own)
+    if not any(key in settings for key in _DATING):
+        return Stated(place, view, None)
+    if "published" not in settings or "source" not in settings:
+        raise InputError(
+            "`published` and `source` go together, since a source's later views replace its "
+            "earlier ones. Give both, or neither."
+        )
+    date = timestamp(settings["published"], "published")
+    return Stated(
+        place, view, Release(date, [], source=settings["source"], until=settings.get("until"))
+    )

@@ -1,0 +1,156 @@
+"""From a study file to its results."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, final
+
+import attrs
+import pandas as pd
+
+from factorviews.backtesting import Backtest, BacktestError, backtest
+from factorviews.calibration import Fit
+from factorviews.data import arrays
+from factorviews.data.display import Tabular
+from factorviews.data.times import names_a_date
+from factorviews.errors import diverted, warn
+from factorviews.outlook import Outlook
+from factorviews.policies import Strategy
+from factorviews.policies.base import cash_label
+from factorviews.registry import Registry
+from factorviews.simulation import Evaluation, evaluate
+from factorviews.study.markets import Setting
+from factorviews.study.parts import Choice, read_policies
+from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
+
+_TABLES = ("data", "calibration", "model", "drift", "filter", "views", "view_tables")
+_TABLES_OF_RESULTS = ("policies", "limits", "simulation", "backtest")
+
+
+@final
+@attrs.frozen(eq=False, repr=False, kw_only=True)
+class Study(Tabular):
+    """What `run_study` found."""
+
+    title: str
+    """The study's title."""
+    weights: pd.DataFrame
+    """Today's weights: a row per asset and one for cash, and a column per policy."""
+    strategies: Mapping[str, Strategy]
+    """By the policies' names."""
+    outlook: Outlook
+    """The market with all views. The simulation takes it as true."""
+    fit: Fit | None
+    """The calibration, if there is one."""
+    evaluation: Evaluation | None
+    """The simulation, if there is one."""
+    backtest: Backtest | None
+    """The backtest, if there is one."""
+    warnings: tuple[str, ...]
+    """Every warning that was given."""
+    _root: Section
+    _registry: Registry
+    _undated_views: int
+
+    def _tables(self) -> tuple[str, list[pd.DataFrame]]:
+        return self.title, [self.weights]
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    *,
+    registry: Registry | None = None,
+    progress: Callable[[str], object] | None = None,
+) -> Study:
+    """Read a study file and compute all that it asks for. Nothing is written.
+
+    Args:
+        path: The TOML file. Paths in it are taken from its folder.
+        registry: Builds the components. By default, one with the installed plugins.
+        progress: Called with a few words as each step begins.
+    """
+    heard: dict[str, None] = {}
+    try:
+        with diverted(heard.setdefault):
+            study = _run(Source(path).root(), registry, progress or (lambda step: None))
+    finally:
+        for message in heard:
+            warn(message)
+    return attrs.evolve(study, warnings=tuple(heard))
+
+
+def _run(root: Section, registry: Registry | None, say: Callable[[str], object]) -> Study:
+    root.allow([*TOP_LEVEL, *_TABLES, *_TABLES_OF_RESULTS], required=["horizon"])
+    title = root.text("title", root.source.path.stem)
+    if registry is not None and "block" in root.values:
+        raise root.error("`block` has no effect on a `registry` that is passed in.", "block")
+    with root.blamed():
+        registry = registry or Registry(block=root.values.get("block", ()))
+        seed = arrays.count(root.values.get("seed", 0), "seed", low=0)
+    simulation, history = root.table("simulation"), root.table("backtest")
+    if simulation is not None:
+        options = options_of(evaluate, "seed", "holdings", "executor", "progress")
+        simulation.allow(options, required=["paths", "steps"])
+    if history is not None:
+        options = ["end", "horizon", "window", "refit", "costs", "holdings", "risk_aversion"]
+        history.allow(options, required=["start"])
+    choices = read_policies(registry, root)
+    say("Reading the data and the views")
+    setting, holdings = Setting(root, registry), root.values.get("holdings")
+    market, strategies, weights = setting.market(), {}, {}
+    with root.blamed():
+        horizon = arrays.positive(market.time(root.values["horizon"], "horizon"), "horizon")
+        market.model.backbone().align(0.0 if holdings is None else holdings, "holdings", "assets")
+    for name, choice in choices.items():
+        say(f"Solving {name}")
+        with choice.section.blamed():
+            strategies[name] = choice.policy.solve(setting.outlook(name, choice.without), horizon)
+            risky = strategies[name].weights(holdings=holdings)
+        weights[name] = [*risky, 1 - risky.sum()]
+    evaluation = None
+    if simulation is not None:
+        say("Simulating")
+        with simulation.blamed():
+            held = 0.0 if holdings is None else holdings
+            evaluation = evaluate(strategies, market, seed=seed, holdings=held, **simulation.values)
+    if history is not None:
+        say("Backtesting")
+    return Study(
+        title=title,
+        weights=pd.DataFrame(weights, pd.Index([*market.assets, cash_label(market)], name="asset")),
+        strategies=strategies,
+        outlook=market,
+        fit=setting.fit,
+        evaluation=evaluation,
+        backtest=None if history is None else _backtest(root, history, setting, choices),
+        warnings=(),
+        root=root,
+        registry=registry,
+        undated_views=sum(stated.release is None for stated in setting.stated),
+    )
+
+
+def _backtest(
+    root: Section, section: Section, setting: Setting, choices: Mapping[str, Choice]
+) -> Backtest:
+    if setting.history is None:
+        raise section.error("A backtest needs a [data] table.")
+    if "horizon" not in section.values and names_a_date(root.values["horizon"]):
+        raise section.error("The study's horizon is a date. Give the backtest its own `horizon`.")
+    calibration = root.table("calibration")
+    for key in ("window", "refit") if calibration is None else ():
+        if key in section.values:
+            raise section.error(f"`{key}` has no effect without a [calibration].", key)
+    settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
+    with section.blamed():
+        try:
+            return backtest(
+                {name: setting.investor(choice) for name, choice in choices.items()},
+                risk_free=setting.market().model.backbone().risk_free,
+                calibration=None if calibration is None else calibration.without("risk_free"),
+                **settings | section.values,
+            )
+        except BacktestError as error:
+            if len(error.result.returns) < 2:
+                raise
+            warn(f"{error} The results cover the dates until then.")
+            return error.result

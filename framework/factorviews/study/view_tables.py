@@ -1,0 +1,143 @@
+"""Views from a CSV or Excel table, a row each."""
+
+import decimal
+import math
+import re
+from pathlib import Path
+from typing import Any, Literal
+
+from factorviews.data.reading.cells import Column, Grid, spell
+from factorviews.data.reading.dates import is_date, read_dates
+from factorviews.data.reading.grids import read_grid
+from factorviews.data.reading.numbers import is_missing, is_number, read_numbers
+from factorviews.data.reading.text import confirm_code_page
+from factorviews.errors import InputError, warn
+
+_TEXT = ("kind", "of", "name", "source")
+_TIMES = ("at", "since", "published", "until")
+_NUMBERS = ("value", "std", "interval", "probability", "tau", "confidence")
+_REMARKS = ("note", "notes", "comment", "comments")
+_SPAN = re.compile(r"[0-9]+(?:[.,][0-9]+)?\s*[DWMQY]", re.IGNORECASE)
+
+
+def read_views(
+    path: Path,
+    *,
+    sheet: str | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    day_first: bool | None = None,
+    date_format: str | None = None,
+) -> dict[str, dict[str, Any]]:
+    """Each row's settings, by its place in the file. An empty cell sets nothing."""
+    grid, header = _grid(path, sheet, separator, encoding)
+    columns = _columns(grid, header)
+    rows: dict[int, dict[str, Any]] = {row: {} for c in columns for row in c.rows}
+    numbers, dates = list[Column](), list[tuple[int, int]]()
+    for position, column in enumerate(columns):
+        numeric = []
+        for i, (row, cell) in enumerate(zip(column.rows, column.cells, strict=True)):
+            name, text = column.name, spell(cell)
+            if grid.guessed:
+                confirm_code_page(text, grid.place(row))
+            if name in _TEXT:
+                rows[row][name] = text
+            elif name in _TIMES and _SPAN.fullmatch(text):
+                rows[row][name] = text.replace(",", ".")
+            elif name in _TIMES and (is_date(cell, date_format) or not is_number(cell)):
+                dates.append((position, i))
+            elif name in _NUMBERS or is_number(cell):
+                numeric.append(i)
+            else:
+                rows[row][name] = {"true": True, "false": False}.get(text.lower(), text)
+        # A cell at a time, since 3% beside 0.03 is no fault here.
+        numbers += [_part(column, [i]) for i in numeric]
+    for column, values in zip(numbers, read_numbers(numbers, decimal=decimal), strict=True):
+        rows[column.rows[0]][column.name] = _number(column, float(values[0]))
+    # All dates together, so that one clear day settles the order for the others.
+    cells = Column(
+        grid,
+        "a date column",
+        [columns[p].rows[i] for p, i in dates],
+        [columns[p].cells[i] for p, i in dates],
+    )
+    days = read_dates(cells, day_first=day_first, date_format=date_format) if dates else []
+    for (position, _), row, day in zip(dates, cells.rows, days, strict=True):
+        rows[row][columns[position].name] = day.date()
+    return {grid.place(row): rows[row] for row in sorted(rows)}
+
+
+def _grid(
+    path: Path, sheet: str | None, separator: str | None, encoding: str | None
+) -> tuple[Grid, int]:
+    # Notes can hold more semicolons than the table has commas, so the header has the last word.
+    for mark in [separator] if separator else [None, *",;\t"]:
+        grid = read_grid(
+            path,
+            sheet=sheet,
+            separator=mark,
+            encoding=encoding,
+            wanted=lambda grid: _header(grid) is not None,
+        )
+        if (header := _header(grid)) is not None:
+            return grid, header
+    raise InputError(
+        f"{grid.source} has no header row. A table of views needs columns such as "
+        "kind, of, value, at and std."
+    )
+
+
+def _header(grid: Grid) -> int | None:
+    known = {*_TEXT, *_TIMES, *_NUMBERS}
+    names = ({_name(cell) for cell in row} for row in grid.rows)
+    return next(
+        (
+            i
+            for i, row in enumerate(names)
+            if len(row & known) > 1 and row & {"kind", "of", "value"}
+        ),
+        None,
+    )
+
+
+def _name(cell: str | float) -> str:
+    return "_".join(spell(cell).lower().split())
+
+
+def _columns(grid: Grid, header: int) -> list[Column]:
+    """The filled cells of each column that holds a setting."""
+    names, rows = [_name(cell) for cell in grid.rows[header]], []
+    for row in range(header + 1, len(grid.rows)):
+        filled = [cell for cell in grid.rows[row] if cell != ""]
+        if len(filled) == 1:
+            warn(f"{grid.place(row)} holds only {spell(filled[0])[:60]!r}, and is not a view.")
+        elif [_name(cell) for cell in grid.rows[row]] != names:
+            rows.append(row)
+    if not rows:
+        warn(f"{grid.source} holds no views.")
+    columns = []
+    for position in range(max(len(grid.rows[row]) for row in [header, *rows])):
+        name = names[position] if position < len(names) else ""
+        whole = grid.column(position, name, rows)
+        absent = (lambda cell: cell in ("", "-")) if name in _TEXT else is_missing
+        column = _part(whole, [i for i, cell in enumerate(whole.cells) if not absent(cell)])
+        if name and names.count(name) > 1:
+            raise InputError(f"{grid.place(header)}: two columns are headed {name!r}. Keep one.")
+        if not name and column.cells:
+            raise column.error(0, "has no heading. Check for a stray separator or a decimal comma.")
+        if name not in _REMARKS:
+            columns.append(column)
+    return columns
+
+
+def _part(column: Column, kept: list[int]) -> Column:
+    rows, cells = [column.rows[i] for i in kept], [column.cells[i] for i in kept]
+    return Column(column.grid, column.name, rows, cells)
+
+
+def _number(column: Column, value: float) -> float:
+    """A spreadsheet stores 3% as 0.03 and exports it as 3%. Both must mean the same."""
+    if "%" in spell(column.cells[0]) and math.isfinite(value):
+        return float(decimal.Decimal(repr(value)) / 100)
+    return int(value) if value.is_integer() and column.name not in (*_NUMBERS, *_TIMES) else value
