@@ -44,8 +44,12 @@ def _run(options: argparse.Namespace) -> None:
 
 def _plugins(options: argparse.Namespace) -> None:
     registry = fv.Registry(block=options.block)
-    with diverted(lambda message: "failed to load" in message or _say(f"warning: {message}")):
+    heard: list[str] = []
+    with diverted(heard.append):
         kinds = registry.kinds.sort_values("role", kind="stable")
+    for message in heard:
+        if not any(why in message for why in registry.failures.values()):  # Those come below.
+            _say(f"warning: {message}")
     widths = [max(len(name), kinds[name].str.len().max()) for name in kinds.columns]
     for row in [kinds.columns, *kinds.to_numpy()]:
         print("  ".join(map(str.ljust, row, widths)).rstrip())

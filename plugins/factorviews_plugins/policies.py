@@ -63,7 +63,7 @@ def _linearised(outlook: fv.Outlook, time: float) -> fv.LinearFactorModel:
     if model.is_linear:
         return backbone
     exact = attrs.evolve(outlook, model=backbone, views=outlook.evidence, warn=False)
-    centre = exact.forecast(time).factors.mean.to_numpy()
+    centre = np.asarray(exact.forecast(time).factors.mean, dtype=np.float64)
     variances, axes = np.linalg.eigh(exact.without().forecast(time).factors.covariance)
     steps = (axes * np.sqrt(np.abs(variances))).T
     points = np.vstack((centre + steps, centre - steps), dtype=np.float64)

@@ -99,6 +99,7 @@ class Setting:
 
     def _begin(self) -> Outlook:
         root = self._root
+        as_of: Any
         if (calibration := root.table("calibration")) is not None:
             tables = self._tables("[calibration]")
             calibration.allow(options_of(calibrate, *_TABLES), required=["risk_free"])

@@ -62,7 +62,7 @@ def read_views(
         [columns[p].rows[i] for p, i in dates],
         [columns[p].cells[i] for p, i in dates],
     )
-    days = read_dates(cells, day_first=day_first, date_format=date_format) if dates else []
+    days = list(read_dates(cells, day_first=day_first, date_format=date_format)) if dates else []
     for (position, _), row, day in zip(dates, cells.rows, days, strict=True):
         rows[row][columns[position].name] = day.date()
     return {grid.place(row): rows[row] for row in sorted(rows)}

@@ -1,0 +1,63 @@
+"""One of every registered kind, for `fv.testing.example_outlook()`."""
+
+import numpy as np
+import pandas as pd
+
+import factorviews as fv
+import factorviews_plugins as plugins
+
+MODEL = fv.testing.example_outlook().model
+BILL = fv.FactorView("bill", 0.03, at=0.5, interval=(0.02, 0.04), probability=0.9, name="é <b>")
+AVERAGE = plugins.AverageView("spread", 0.012, since="3M", at="1Y", confidence=0.5)
+PRIOR = pd.DataFrame(np.diag([1e-3, 2e-4, 5e-4]), MODEL.assets, MODEL.assets)
+
+KINDS = {
+    "view": {
+        "factor": BILL,
+        "linear": fv.LinearViews(picks=[[1, -1], [0, 1]], values=[0.01, 0.012], at=1, tau=0.5),
+        "joint": fv.JointViews([BILL, AVERAGE], correlation=0.3),
+        "return": plugins.ReturnView({"stocks": 1, "bonds": -0.5}, 0.04, at=1, std=0.2),
+        "average": AVERAGE,
+        "change": plugins.ChangeView("bill", -0.004, since=0.5, at=1, tau=1),
+        "target": plugins.TargetView("bill", 0.03, at=1, std=0.006),
+        "scenarios": plugins.Scenarios({"a": (0.3, [BILL]), "b": (0.7, [])}),
+    },
+    "drift": {
+        "saturating": plugins.SaturatingDrift(0.02),
+        "threshold": plugins.ThresholdDrift("spread", threshold=0.012, shift=[-0.1, 0, 0.02]),
+        "elastic_volatility": plugins.ElasticVolatility(-0.5, reference=1.1),
+    },
+    "model": {
+        "linear": MODEL,
+        "nonlinear": fv.NonlinearFactorModel(MODEL, drift=plugins.SaturatingDrift(0.02)),
+        "five_etfs": fv.presets.five_etfs(),
+    },
+    "filter": {
+        "kalman": fv.KalmanFilter(prior_covariance=PRIOR),
+        "mean_reverting": plugins.MeanRevertingFilter(
+            prior_covariance=PRIOR,
+            mean_reversion=0.5,
+            shock_covariance=PRIOR,
+            factor_correlation=[[0.3, 0], [0, 0], [0, -0.2]],
+        ),
+        "regimes": plugins.RegimeFilter(
+            shifts={"calm": 0.02, "crisis": {"stocks": -0.2, "bonds": 0, "gold": 0.1}},
+            switching={"calm": {"crisis": 0.2}, "crisis": {"calm": 1.0}},
+        ),
+    },
+    "policy": {
+        "dynamic": fv.DynamicPolicy(6),
+        "myopic": fv.MyopicPolicy(6),
+        "black_litterman": fv.BlackLittermanPolicy(6),
+        "fixed": fv.FixedWeightsPolicy([0.5, 0.3, 0.1], risk_aversion=6),
+        "constrained": fv.ConstrainedPolicy(
+            fv.DynamicPolicy(6),
+            bounds=(0, np.inf),
+            groups={"gold + stocks": (None, 0.4)},
+            costs=0.001,
+        ),
+        "linearised": plugins.LinearisedPolicy(6),
+        "blended": plugins.BlendedPolicy(fv.DynamicPolicy(6)),
+    },
+}
+NAMES = [(role, kind) for role, kinds in KINDS.items() for kind in kinds]

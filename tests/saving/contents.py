@@ -1,0 +1,65 @@
+"""One of everything that can be saved, and the numbers that each gives."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+
+import factorviews as fv
+from factorviews_plugins import AverageView, ReturnView
+from tests.components import KINDS, NAMES
+from tests.markets import example
+
+DATES = pd.to_datetime(["2025-01-31", "2025-03-10", "2025-05-31"])
+HISTORY = {
+    "factors": pd.DataFrame(
+        {"bill": [0.025, 0.027, 0.024], "spread": [0.014, 0.012, 0.013]}, DATES
+    ),
+    "prices": pd.DataFrame({"stocks": [1, 1.1, 1.05], "bonds": [1, 0.98, 1], "gold": 1.0}, DATES),
+}
+
+
+def contents():
+    dated = [
+        AverageView("bill", 0.03, at=datetime.date(2025, 12, 31), std=0.005),
+        ReturnView("stocks", 0.1, at=pd.Period("2025Q4"), std=0.2),
+    ]
+    outlook = example(*dated, as_of="2025-01-31", filter=KINDS["filter"]["kalman"])
+    regimes = example(
+        KINDS["view"]["scenarios"], as_of="2025-01-31", filter=KINDS["filter"]["regimes"]
+    )
+    state = outlook.observe(**HISTORY)
+    return {f"{role}-{kind}": KINDS[role][kind] for role, kind in NAMES} | {
+        "outlook": outlook,
+        "state": {"outlook": outlook, "state": state},
+        "rolled": outlook.roll(state),
+        "rolled-scenarios": regimes.roll(regimes.observe(**HISTORY)),
+        "strategy": fv.DynamicPolicy(5).solve(outlook, "1Y"),
+        "release": fv.Release("2025-01-31", dated, source="desk", until="3M"),
+    }
+
+
+def numbers(content):
+    """Weights that depend on every part of the content."""
+    policy, state = fv.MyopicPolicy(5), None
+    match content:
+        case fv.Strategy():
+            return content.weights().to_numpy()
+        case fv.Policy():
+            policy, outlook = content, example(KINDS["view"]["factor"])
+        case fv.ViewModel():
+            outlook = example(content)
+        case fv.Release():
+            outlook = example(*content.views, as_of=content.published)
+        case fv.PriceDrift():
+            outlook = example(model=fv.NonlinearFactorModel(example().model, drift=content))
+        case fv.FactorModel():
+            outlook = fv.Outlook(content, start=content.backbone().long_run_mean + 0.002)
+        case fv.Filter():
+            outlook = example(filter=content, as_of=DATES[0])
+            state = outlook.observe(**HISTORY)
+        case fv.Outlook():
+            outlook = content
+        case _:
+            outlook, state = content["outlook"], content["state"]
+    return np.asarray(policy.solve(outlook, 1).weights(state, holdings=0.1))

@@ -1,0 +1,105 @@
+"""Every shipped component passes, and broken ones fail with a message that helps."""
+
+import attrs
+import numpy as np
+import pytest
+
+import factorviews as fv
+from tests.components import KINDS, MODEL, NAMES
+from tests.markets import example
+
+KALMAN = KINDS["filter"]["kalman"]
+
+
+def test_the_list_holds_every_shipped_kind():
+    kinds = fv.Registry().kinds.query("distribution == 'factorviews'")
+    assert set(zip(kinds["role"], kinds["kind"], strict=True)) == set(NAMES)
+
+
+@pytest.mark.parametrize(("role", "kind"), NAMES)
+def test_shipped_components_pass(role, kind):
+    assert getattr(fv.testing, f"check_{role}")(KINDS[role][kind]) is None
+
+
+def test_approximate_policies_pass_where_they_are_meant_to_run():
+    scenarios, nonlinear = KINDS["view"]["scenarios"], KINDS["model"]["nonlinear"]
+    fv.testing.check_policy(KINDS["policy"]["blended"], example(scenarios))
+    fv.testing.check_policy(KINDS["policy"]["linearised"], example(model=nonlinear))
+    with pytest.raises(fv.testing.ConformanceError, match="BlendedPolicy"):
+        fv.testing.check_policy(KINDS["policy"]["dynamic"], example(scenarios))
+
+
+def broken(base, **methods):
+    return type("Broken", (base,), methods)()
+
+
+def view(value):
+    return broken(
+        fv.ViewModel,
+        evidence=lambda _, prior: fv.Evidence([prior.level("bill", 1)], [value()], [[1e-5]]),
+    )
+
+
+def drift(function):
+    return broken(fv.PriceDrift, drift=lambda _, m, t, x, S: function(m.drift(t, x, S), x))
+
+
+def filter(update, **more):
+    return broken(
+        fv.Filter,
+        start=lambda _, model: KALMAN.start(model),
+        update=lambda _, belief, move: update(belief, KALMAN.update(belief, move)),
+        **more,
+    )
+
+
+def policy(rule):
+    return broken(fv.Policy, rule=lambda *_: rule, risk_aversion=5)
+
+
+def scribble(drift, factors):
+    factors += 0.01
+    return drift
+
+
+RNG = np.random.default_rng(0)
+BROKEN = [
+    ("view", view(lambda: 3.0), "units"),
+    ("view", view(lambda: RNG.uniform(0.02, 0.03)), "other evidence when asked again"),
+    ("view", broken(fv.ViewModel, evidence=lambda *_: 0.03), "must return Evidence"),
+    ("view", fv.FactorView, "must be an instance"),
+    ("drift", drift(lambda b, x: b.T), "must return shape"),
+    ("drift", drift(lambda b, x: 100 * b), "Rates are decimals"),
+    ("drift", drift(lambda b, x: b + x.mean()), "mixes paths"),
+    ("drift", drift(scribble), "changes its arguments"),
+    ("model", broken(fv.FactorModel, backbone=lambda _: None), "must return a LinearFactorModel"),
+    ("model", fv.NonlinearFactorModel(MODEL, diffusion=lambda *_: np.ones((3, 5))), "without risk"),
+    ("filter", filter(lambda old, new: fv.Belief(2 * old.alpha - new.alpha)), "Check the sign"),
+    ("filter", filter(lambda old, new: new.alpha), "must return a Belief"),
+    (
+        "filter",
+        filter(lambda old, new: new, estimate_dynamics=lambda *_: lambda t: fv.AlphaDynamics()),
+        "hedge the wrong thing",
+    ),
+    (
+        "filter",
+        filter(
+            lambda old, new: attrs.evolve(new, covariance=0.97 * new.covariance),
+            alpha_dynamics=lambda *_: fv.AlphaDynamics(),
+        ),
+        "makes errors that",
+    ),
+    ("policy", policy(lambda states: states.factors), "must give weights of shape"),
+    ("policy", policy(lambda states: RNG.random((len(states), 3))), "another answer"),
+    (
+        "policy",
+        policy(broken(fv.Rule, weights=lambda *_: np.zeros(3), log_growth=lambda *_: 0.2)),
+        "claims a certainty equivalent of 0.2",
+    ),
+]
+
+
+@pytest.mark.parametrize(("role", "component", "message"), BROKEN, ids=[row[2] for row in BROKEN])
+def test_broken_components_fail(role, component, message):
+    with pytest.raises(fv.testing.ConformanceError, match=message):
+        getattr(fv.testing, f"check_{role}")(component)
