@@ -13,7 +13,9 @@ class PaperODEs:
     the state is (factors, estimate of α).
     """
 
-    def __init__(self, model, P, y, Omega, T, gamma, *, prior=None, tolerance=1e-11):
+    def __init__(
+        self, model, P, y, Omega, T, gamma, *, prior=None, tolerance=1e-11, method="DOP853"
+    ):
         self.model, self.P, self.y, self.Omega, self.T, self.gamma = model, P, y, Omega, T, gamma
         LX, LS = model.factor_diffusion, model.asset_diffusion
         self.stationary = solve_continuous_lyapunov(model.mean_reversion, LX @ LX.T)
@@ -26,7 +28,13 @@ class PaperODEs:
             self.n += len(LS)
         start = np.zeros(self.n**2 + self.n + 1)
         self.solution = solve_ivp(
-            self.slope, (T, 0), start, dense_output=True, rtol=tolerance, atol=tolerance / 100
+            self.slope,
+            (T, 0),
+            start,
+            method,
+            dense_output=True,
+            rtol=tolerance,
+            atol=tolerance / 100,
         ).sol
 
     def conditional(self, t):

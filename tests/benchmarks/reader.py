@@ -1,4 +1,4 @@
-"""What ten times the rows cost `read_table`. Run as a script."""
+"""What ten times the rows cost `read_table`."""
 
 import tempfile
 import time
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from factorviews.data import read_table
+from factorviews import read_table
 
 ROWS = 2_000
 FORMS = {
@@ -54,8 +54,3 @@ def measure() -> list[tuple[str, float, str]]:
             results.append((f"{what}: time", float(long / short), "<= 11"))
             results.append((f"{what}: memory", peak_bytes(large) / peak_bytes(small), "<= 11"))
     return results
-
-
-if __name__ == "__main__":
-    for what, ratio, target in measure():
-        print(f"{what:<66}{ratio:6.1f}  (target {target})")

@@ -168,7 +168,7 @@ def forecast(
         covariances.append(covariance[wanted][:, wanted])
     m, V = np.array(means), np.array(covariances)
     returns: list[_Law]
-    if market.is_affine or market.truth:
+    if market.has_gaussian_returns:
         returns = [_Mixture(probabilities, m[:, d:], V[:, d:, d:], s) for s in (False, True)]
     else:
         paths, seed, max_step = sampling

@@ -50,6 +50,11 @@ class Market:
         """Whether drifts are affine in a Gaussian state."""
         return self.is_linear and (self.filter is None or self.estimate is not None)
 
+    @property
+    def has_gaussian_returns(self) -> bool:
+        """Whether log returns have an exact forecast."""
+        return self.is_affine or self.truth is not None
+
     def prices(self, prices: Numbers) -> Array:
         """A user's prices as one checked row."""
         row = self.backbone.align(prices, "prices", "assets")

@@ -16,6 +16,7 @@ from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.system import dense
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
+from factorviews.simulation import simulate
 from factorviews.views.quantities import terms_of
 
 if TYPE_CHECKING:
@@ -80,9 +81,13 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
 
 
 def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) -> Array:
-    if not is_return and not outlook.model.is_linear:  # Factors need no simulation of prices.
-        outlook = attrs.evolve(outlook, model=outlook.model.backbone(), warn=False)
-    forecasts = (outlook.forecast(time, paths=4000) for time in times.tolist())
+    if not outlook._law.market.has_gaussian_returns:
+        if is_return:
+            paths = simulate(outlook, horizon=times[-1], steps=times.tolist(), paths=4000, seed=0)
+            return np.asarray(np.quantile(paths.log_returns @ weights, _LEVELS, axis=0))
+        # The factors' law does not depend on prices.
+        outlook = attrs.evolve(outlook, model=outlook.model.backbone(), filter=None, warn=False)
+    forecasts = map(outlook.forecast, times.tolist())
     laws = [(f.log_returns if is_return else f.factors)._law.combined(weights) for f in forecasts]
     return np.array([[law.quantile(level)[0] for law in laws] for level in _LEVELS])
 

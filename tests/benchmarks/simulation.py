@@ -1,0 +1,58 @@
+"""`evaluate`: against drawing its normals, on two workers, and at ten million paths."""
+
+import multiprocessing
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import factorviews as fv
+from tests.benchmarks.timing import milliseconds, seconds
+from tests.markets import paper
+
+OUTLOOK = paper()
+STRATEGIES = {
+    "dynamic": fv.DynamicPolicy(5).solve(OUTLOOK, 1),
+    "static": fv.BlackLittermanPolicy(5).solve(OUTLOOK, 1),
+    "no views": fv.DynamicPolicy(5).solve(OUTLOOK.without(), 1),
+}
+
+
+def run(paths, executor=None):
+    settings = {"steps": 12, "seed": 0, "redraw_views": True, "progress": False}
+    return fv.evaluate(STRATEGIES, OUTLOOK, paths=paths, executor=executor, **settings)
+
+
+def measure():
+    rng = np.random.default_rng(0)
+    own, floor = seconds(lambda: run(100_000), lambda: rng.standard_normal(12_000_000))
+    what = f"`evaluate`, time over drawing its normals: {milliseconds(own, floor)}"
+    yield what, own / floor, "<= 3"
+
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        run(100_000, pool)  # starts the workers
+        two, one = seconds(lambda: run(10**6, pool), lambda: run(10**6), rounds=3)
+    yield (
+        f"A million paths, speed on two processes: {two:.2f} s against {one:.2f} s",
+        one / two,
+        ">= 1.6",
+    )
+
+    said = subprocess.check_output([sys.executable, "-m", __name__], text=True)
+    ratio, megabytes = map(float, said.split())
+    yield "Ten million paths, time over that of a million", ratio, "<= 11"
+    yield f"Ten million paths, peak memory over 500 MB: {megabytes:.0f} MB", megabytes / 500, "<= 1"
+
+
+if __name__ == "__main__":
+    marks = [time.perf_counter()]
+    for paths in (10**6, 10**7, 10**6):
+        run(paths)
+        marks.append(time.perf_counter())
+    before, long, after = np.diff(marks)
+    # Linux only. Unlike getrusage, this does not count the parent's peak.
+    kilobytes = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+    print(2 * long / (before + after), int(kilobytes) * 1024 / 1e6)

@@ -1,0 +1,22 @@
+"""Timing side by side."""
+
+import time
+
+import numpy as np
+
+
+def seconds(*jobs, rounds=7, least=0.2):
+    """Each job's best time. Jobs alternate and last alike, so that noise falls on all equally."""
+    best = np.full(len(jobs), np.inf)
+    for _ in range(rounds):
+        for i, job in enumerate(jobs):
+            start, calls = time.perf_counter(), 0
+            while not calls or time.perf_counter() - start < least:
+                job()
+                calls += 1
+            best[i] = min(best[i], (time.perf_counter() - start) / calls)
+    return best.tolist()
+
+
+def milliseconds(ours, theirs):
+    return f"{1000 * ours:,.3g} ms against {1000 * theirs:,.3g} ms"
