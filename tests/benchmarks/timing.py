@@ -19,4 +19,4 @@ def seconds(*jobs, rounds=7, least=0.2):
 
 
 def milliseconds(ours, theirs):
-    return f"{1000 * ours:,.3g} ms against {1000 * theirs:,.3g} ms"
+    return " against ".join(f"{float(f'{1000 * each:.3g}'):g} ms" for each in (ours, theirs))

@@ -14,8 +14,8 @@ def test_every_statistic_against_a_ledger_of_shares():
     market, cost = example(VIEW), 0.002
     beliefs = example(filter=LEARNING)  # not the true market
     strategy = fv.DynamicPolicy(8).solve(beliefs, 2)
-    paths = fv.simulate(market, horizon=2, steps=8, paths=5000, seed=4)
-    shares, cash, counted, traded, gross = np.zeros((5000, 3)), np.ones(5000), 0, 0, 0
+    paths = fv.simulate(market, horizon=2, steps=8, paths=9000, seed=4)
+    shares, cash, counted, traded, gross = np.zeros((9000, 3)), np.ones(9000), 0, 0, 0
     for i in range(8):
         S, w = paths.prices[:, i], strategy.weights(paths.observed_by(beliefs, i))
         wealth = cash + (shares * S).sum(axis=1)
@@ -29,15 +29,15 @@ def test_every_statistic_against_a_ledger_of_shares():
     utility = wealth**-7
     right = {
         CE: np.log(utility.mean()) / -14,
-        SE: utility.std(ddof=1) / utility.mean() / 14 / 5000**0.5,
+        SE: utility.std(ddof=1) / utility.mean() / 14 / 9000**0.5,
         "mean": (wealth.mean() - 1) / 2,
-        "mean_se": wealth.std(ddof=1) / 2 / 5000**0.5,
+        "mean_se": wealth.std(ddof=1) / 2 / 9000**0.5,
         "volatility": wealth.std(ddof=1) / 2**0.5,
         "share_turnover": counted.mean(),
         "turnover": traded.mean() / 2,
         "leverage": gross.mean(),
     }
-    result = fv.evaluate({"it": strategy}, market, steps=8, paths=5000, seed=4, costs=cost)
+    result = fv.evaluate({"it": strategy}, market, steps=8, paths=9000, seed=4, costs=cost)
     assert result.summary.loc["it", list(right)].to_dict() == pytest.approx(right, rel=1e-10)
 
 

@@ -54,6 +54,7 @@ class Conditioned:
         self._dates = np.array([quantity.date for quantity in self.evidence.quantities])
         self._pending = Memo[Pending]()
         self._kernels = Memo[Array]()
+        self._drawn: tuple[object, Array] = None, self.evidence.values[:, None]
 
     def unseen(self, states: States) -> Array | None:
         """The covariance that sampling has left in the gaps. It acts as extra view error."""
@@ -231,6 +232,9 @@ class Conditioned:
         drawn = states._record.stated
         if drawn is None:
             return self.evidence.values[:, None]
+        source, values = self._drawn  # Every step of a chunk of paths asks for the same values.
+        if source is drawn:
+            return values
         seen: Counter[object] = Counter()
         values = np.empty((len(self.kept), len(states)))
         for row, quantity in enumerate(self.evidence.quantities):
@@ -241,6 +245,7 @@ class Conditioned:
                 )
             values[row] = drawn[quantity][seen[quantity]]
             seen[quantity] += 1
+        self._drawn = drawn, values
         return values
 
 

@@ -36,7 +36,7 @@ class Chunks(NamedTuple):
         """Chunks small enough that a step's arrays, `width` numbers a path, stay in the cache."""
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
-        size = 4096 if width <= 64 else 512
+        size = 8192 if width <= 16 else 2048 if width <= 64 else 512
         return cls(paths, size, arrays.count(seed, "seed", low=0))
 
     @property
