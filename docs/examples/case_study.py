@@ -89,11 +89,11 @@ def report(result):
     """Every variant, as a Markdown table."""
 
     def interval(name, baseline):
-        if name == baseline or summary["certainty_equivalent"][[name, baseline]].min() < -1e9:
+        if name == baseline or ruined[name] or ruined[baseline]:
             return ""
         return "{:+z.1%} ({:+z.1%} to {:+z.1%})".format(*gaps[baseline].loc[name].iloc[:3])
 
-    summary = result.summary
+    summary, ruined = result.summary, result.wealth.min() <= 0
     gaps = {b: result.differences(b) for b in summary.index if b.endswith(("60/40", "no views"))}
     print("| Variant | CE | Less 60/40 | Less no views | Sharpe | Gross | Turnover |")
     print("|---|--:|--:|--:|--:|--:|--:|")
@@ -101,8 +101,8 @@ def report(result):
         plain = name if name == "60/40" else f"{name.rpartition(', ')[0]}, no views"
         cells = [f"{row['certainty_equivalent']:.1%}", interval(name, "60/40")]
         cells += [interval(name, plain), f"{row['sharpe']:.2f}"]
-        if row["certainty_equivalent"] < -1e9:
-            cells = ["ruined", "", "", ""]
+        if ruined[name]:
+            cells = [f"ruined in {(result.wealth[name] <= 0).idxmax().year}", "", "", ""]
         cells += [f"{row['leverage']:.1f}", f"{row['turnover']:.1f}"]
         print(f"| {' | '.join([name, *cells])} |")
 
@@ -139,6 +139,7 @@ def main():
     shown = result.wealth.filter(regex="60/40|dynamic, recommended, long-only")
     shown.plot(ax=ax, logy=True, grid=True, xlabel="", ylabel="wealth")
     ax.set_yticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
+    ax.tick_params(axis="y", which="minor", labelleft=False)
     ax.figure.savefig(options.chart, dpi=110)
 
 

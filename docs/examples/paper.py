@@ -14,6 +14,7 @@ import factorviews as fv
 MODEL = fv.presets.five_etfs(risk_free=0.02)
 PICKS = np.array([[1, -1, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, -1]])
 GAMMAS = (3, 4, 5, 7, 10, 15, 20)
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7")
 CE = "certainty_equivalent"
 
 
@@ -44,8 +45,8 @@ def panels(count=2):
 
 
 def curves(ax, table, title, x, *, percent=True):
-    for name, column in table.items():
-        ax.plot(column, marker="o", markersize=4, label=name)
+    for colour, (name, column) in zip(COLOURS, table.items(), strict=False):
+        ax.plot(column, marker="o", markersize=4, label=name, color=colour)
     ax.set_title(title, loc="left")
     ax.set_xlabel(x)
     if percent:
@@ -89,12 +90,13 @@ def simulated(paths):
 
 
 def lines(*kinds):
-    return {kind: [f"{kind} {gamma}" for gamma in GAMMAS] for kind in kinds}
+    """Below γ = 5, monthly trading ruins some paths, and their volatility dwarfs the rest."""
+    return {kind: [f"{kind} {gamma}" for gamma in GAMMAS if gamma >= 5] for kind in kinds}
 
 
 def by_gamma(result, column, *kinds):
-    columns = {kind: result.summary[column][names] for kind, names in lines(*kinds).items()}
-    return pd.DataFrame({kind: each.set_axis(GAMMAS) for kind, each in columns.items()})
+    values = result.summary[column]
+    return pd.DataFrame({kind: {g: values[f"{kind} {g}"] for g in GAMMAS} for kind in kinds})
 
 
 def views(result):
@@ -141,7 +143,7 @@ def main():
     for name, figure in (figures | {"static": static(result)}).items():
         figure.savefig(options.folder / f"paper-{name}.png", dpi=110)
     shown = [CE, f"{CE}_se", "mean", "volatility", "share_turnover", "share_turnover_se", "ruin"]
-    print(f"\n{result.summary[shown].round(4).to_string()}")
+    print(f"\n{result.summary[shown].round(5).to_string()}")
     gaps = result.differences("dynamic 5").filter(like=" 5", axis=0)
     print(f"\nLess the dynamic policy\n{gaps[shown[:2]].round(4).to_string()}")
 

@@ -38,7 +38,7 @@ def warn(message: str) -> None:
     """Warn at the first line outside this package, which is the one the user can change."""
     import inspect
 
-    inside = (os.path.dirname(__file__) + os.sep, "<attrs generated")
+    inside = (os.path.dirname(__file__) + os.sep, "<attrs generated", contextlib.__file__)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(inside):
         frame, level = frame.f_back, level + 1

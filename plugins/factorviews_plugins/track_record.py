@@ -100,7 +100,9 @@ class TrackRecord:
     def releases(self) -> list[fv.Release]:
         """Each source's latest forecasts as views, with their times counted from publication.
 
-        A subject with too short a record, or a slope that is not above 0, gives no view.
+        A subject gives no view if it shows no skill: b times the std of (outcome − m) must be
+        above a tenth of the std of e. Nor does it while it shares fewer than 12 known outcomes
+        with the source's subjects that have longer records.
         """
         found = (self._release(source) for source in self._forecasts)
         return [release for release in found if release is not None]
@@ -116,6 +118,8 @@ class TrackRecord:
             for subject, line in self._lines[source].items()
             if line.slope > 0 and date in tables[subject].index
         }
+        while lines and len(_shared(list(lines.values()))) < FEWEST:
+            del lines[min(lines, key=lambda subject: len(lines[subject].errors))]
         # The inverse of an estimated covariance is too large by this factor.
         n = min((len(line.errors) for line in lines.values()), default=0)
         V = _covariance(list(lines.values())) * (n - 2) / max(n - len(lines) - 3, 1)
@@ -158,7 +162,9 @@ class TrackRecord:
         values += [verdict if p < 0.05 else "no clear difference"]
         doubt = _standard_error(errors, lags) ** 2 + slope_se**2 * x.var()
         figures = dict(zip(_COLUMNS, values, strict=True))
-        return _Line(pd.Series(errors, dates), offset, slope, doubt, figures)
+        # Dividing by a slope near 0 would give a wild value that says almost nothing.
+        has_skill = slope * x.std() > errors.std() / 10
+        return _Line(pd.Series(errors, dates), offset, slope if has_skill else 0.0, doubt, figures)
 
     def __repr__(self) -> str:
         table = self.summary.to_string(float_format=lambda value: f"{value:.3g}")
@@ -181,12 +187,16 @@ def _standard_error(series: Array, lags: int) -> float:
     return math.sqrt(max(total, 0.0)) / n
 
 
+def _shared(lines: list[_Line]) -> pd.DataFrame:
+    return pd.concat([line.errors for line in lines], axis=1, join="inner")
+
+
 def _covariance(lines: list[_Line]) -> Array:
     """Each variance from all of its errors, and the correlations from the dates that all share."""
     if not lines:
         return np.zeros((0, 0))
     std = np.array([line.errors.std(ddof=2) for line in lines])
-    shared = pd.concat([line.errors for line in lines], axis=1, join="inner")
+    shared = _shared(lines)
     if len(shared) < FEWEST:
         raise fv.InputError(
             f"A source's subjects share only {len(shared)} dates with known outcomes, too few to "

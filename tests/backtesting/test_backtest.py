@@ -183,7 +183,7 @@ def test_ruin_is_shown():
     returns.iloc[123, 0] = -0.4
     result = run(fv.FixedWeightsPolicy([3, 0, 0], risk_aversion=2), returns=returns)
     assert (result.wealth["it"].iloc[4:] < 0).all()
-    assert result.summary.loc["it", "certainty_equivalent"] == -np.inf
+    assert result.summary.loc["it", ["certainty_equivalent", "leverage"]].tolist() == [-np.inf, 3]
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,19 @@ def test_an_average_is_judged_by_the_rows_in_its_window():
     assert [row["bias"], row["slope"], row["error_std"]] == pytest.approx([0.01, 1, 0], abs=1e-12)
 
 
+def test_a_new_subject_waits_until_it_shares_enough_outcomes_with_the_old():
+    table = forecasts("desk")
+    table = table[(table["at"] == "12M") | (table["published"] >= DATES[90])]
+    early, late = (record(table, as_of=DATES[row]).releases()[0] for row in (126, 135))
+    assert [len(example(*each.views, warn=False).view_names) for each in (early, late)] == [1, 2]
+
+
+def test_a_source_without_skill_gives_no_view():
+    found = record(forecasts("desk", slope=0.01, scale=0.5))
+    assert found.summary["slope"].max() > 0
+    assert found.releases()[0].views == ()
+
+
 def test_a_short_record_gives_no_view():
     found = record(forecasts("desk"), as_of=DATES[20])
     assert set(found.summary["verdict"]) == {"too few forecasts"}

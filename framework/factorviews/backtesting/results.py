@@ -98,14 +98,16 @@ class Backtest(Tabular):
         - `sharpe`: the mean return over cash, over its standard deviation; 0 if it has none.
         - `max_drawdown`: the deepest `drawdown`.
         - `turnover`: value traded after the first purchase, as a fraction of wealth.
-        - `leverage`: the mean sum of absolute risky weights.
+        - `leverage`: the mean sum of absolute risky weights. Like `turnover`, it ends at ruin.
         """
         figures = self._statistics(self._returns(), np.arange(self._periods()))
         columns = dict(zip(_COMPARED, figures, strict=True))
-        accounts = self._accounts.values()
         columns["max_drawdown"] = self.drawdown.max().to_numpy()
-        columns["turnover"] = np.array([np.abs(a.trades[1:]).sum() for a in accounts]) / self._years
-        columns["leverage"] = np.array([np.abs(a.weights).sum(axis=1).mean() for a in accounts])
+        accounts = self._accounts.values()
+        dates = (self.wealth.iloc[:-1] > 0).sum().to_numpy()  # on which each could trade
+        years = self._years * dates / self._periods()
+        columns["turnover"] = np.array([np.abs(a.trades[1:]).sum() for a in accounts]) / years
+        columns["leverage"] = np.array([np.abs(a.weights).sum() for a in accounts]) / dates
         return pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
 
     def differences(

@@ -134,7 +134,7 @@ def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
 
 def _with_error(values: "pd.Series[float]", errors: "pd.Series[float]") -> list[str]:
     return [
-        _figure(value, "z.2%") + f" ± {error:.2%}" * math.isfinite(error)
+        _figure(value, "z.2%") + f" ±\N{NO-BREAK SPACE}{error:.2%}" * math.isfinite(error)
         for value, error in zip(values, errors, strict=True)
     ]
 

@@ -79,6 +79,9 @@ class Evaluation(Tabular):
         - `turnover`: value traded after the first purchase, per year, as a fraction of wealth.
         - `leverage`: the sum of absolute risky weights, averaged over the trading dates.
         - `ruin`: the fraction of paths on which wealth fell to zero or below.
+
+        With leverage and few trades, rare paths come close to ruin and dominate expected utility.
+        The certainty equivalent's standard error is then too small.
         """
         return self._table(np.eye(len(self._names)), list(self._names))
 
