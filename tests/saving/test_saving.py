@@ -37,7 +37,7 @@ def test_version_1_files_open(name):
 
 
 def test_a_file_that_an_editor_has_saved_again(path):
-    text = json.dumps(json.loads(path.read_text()), indent=2, ensure_ascii=False)
+    text = json.dumps(json.loads(path.read_text()), indent=2, sort_keys=True, ensure_ascii=False)
     for encoding in ("utf-8-sig", "utf-16"):
         path.write_text(text, encoding, newline="\r\n")
         assert np.array_equal(numbers(fv.load(path)), numbers(CONTENTS["outlook"]))

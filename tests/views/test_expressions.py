@@ -11,6 +11,7 @@ MODEL = attrs.evolve(fv.presets.five_etfs(), factors=["BRK-B", "^VIX", "10y yiel
     [
         ("BRK-B", [1, 0, 0, 0, 0]),
         ("BRK - B", [0, 0, 0, 1, -1]),
+        ("BRK – B", [0, 0, 0, 1, -1]),
         ("`BRK`-B", [0, 0, 0, 1, -1]),
         ("10y yield - 0.5 * ^VIX", [0, -0.5, 1, 0, 0]),
         ("-(BRK + B) / 2 + B*2e0", [0, 0, 0, -0.5, 1.5]),

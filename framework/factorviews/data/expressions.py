@@ -16,7 +16,8 @@ Expression: TypeAlias = str | Mapping[str, float] | pd.Series
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _QUOTED = re.compile(r"`([^`]*)`")
 _WORD = re.compile(r"[^-+*/()]+")
-_OPERATORS = "+-*/()"
+_SIGNS = ("+", "-", "−", "–")  # Word processors turn a hyphen into a dash.
+_OPERATORS = (*_SIGNS, *"*/()")
 _DEEPEST = 50
 
 
@@ -72,7 +73,7 @@ class _Parser:
 
     def _sum(self, depth: int) -> Array | float:
         total = self._product(depth)
-        while self._next() in ("+", "-", "−"):
+        while self._next() in _SIGNS:
             term = self._product(depth)  # reads the operator as the term's sign
             if isinstance(term, float) != isinstance(total, float):
                 self._fail("a constant cannot be added; move it into the view's value")
@@ -97,7 +98,7 @@ class _Parser:
         first = self._next()
         if name := self._name():
             return np.eye(1, len(self.known), position(name, self.known, self.kind)).ravel()
-        if first in ("+", "-", "−"):
+        if first in _SIGNS:
             self.at += 1
             return (1.0 if first == "+" else -1.0) * self._atom(depth + 1)
         if first == "(":
@@ -134,7 +135,7 @@ class _Parser:
         return name
 
     def _ends(self, at: int) -> bool:
-        return at == len(self.text) or self.text[at] in _OPERATORS + "−" or self.text[at].isspace()
+        return at == len(self.text) or self.text[at] in _OPERATORS or self.text[at].isspace()
 
     def _next(self) -> str:
         while self.text[self.at : self.at + 1].isspace():

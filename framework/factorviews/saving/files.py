@@ -89,4 +89,5 @@ def _content(document: Any, source: str) -> Any:
 
 
 def _checksum(tree: Any) -> str:
-    return hashlib.sha256(json.dumps(tree, separators=(",", ":")).encode()).hexdigest()
+    text = json.dumps(tree, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -16,7 +16,7 @@ from factorviews.errors import InputError, warn
 _TEXT = ("kind", "of", "name", "source")
 _TIMES = ("at", "since", "published", "until")
 _NUMBERS = ("value", "std", "interval", "probability", "tau", "confidence")
-_REMARKS = ("note", "notes", "comment", "comments")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "rationale")
 _SPAN = re.compile(r"[0-9]+(?:[.,][0-9]+)?\s*[DWMQY]", re.IGNORECASE)
 
 

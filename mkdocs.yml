@@ -1,0 +1,76 @@
+site_name: factorviews
+site_description: Dynamic portfolio choice with forward-looking views
+use_directory_urls: false
+
+theme:
+  name: material
+  font: false
+  palette: { primary: blue grey }
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+nav:
+  - Quickstart: index.md
+  - Concepts: concepts.md
+  - From Black-Litterman: black-litterman.md
+  - Tutorials:
+      - tutorials/views.md
+      - tutorials/bridges.md
+      - tutorials/learning.md
+      - tutorials/simulation.md
+      - tutorials/nonlinear.md
+      - tutorials/plugin.md
+  - How to:
+      - how-to/read-files.md
+      - how-to/calibrate.md
+      - how-to/track-record.md
+      - how-to/constrain.md
+      - how-to/backtest.md
+      - how-to/hand-off.md
+      - how-to/study.md
+      - how-to/save.md
+      - how-to/subclass.md
+  - Method: [mathematics.md, notation.md, departures.md, exactness.md, limits.md]
+  - Results: [paper.md, case-study.md, benchmarks.md]
+  - Reference:
+      - reference/models.md
+      - reference/views.md
+      - reference/filters.md
+      - reference/outlook.md
+      - reference/policies.md
+      - reference/performance.md
+      - reference/files.md
+      - reference/plot.md
+      - reference/hooks.md
+      - reference/errors.md
+  - contributing.md
+
+validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
+
+markdown_extensions:
+  - admonition
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight
+  - pymdownx.snippets: { check_paths: true }
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 2 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [framework, plugins]
+          options:
+            docstring_section_style: list
+            extensions:
+              - griffe_fieldz: { remove_fields_from_members: true }
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
+
+# .ci/site copies MathJax into place.
+extra_javascript: [assets/mathjax/tex-svg-full.js]
