@@ -61,6 +61,7 @@ plugins:
         python:
           paths: [framework, plugins]
           options:
+            docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
             extensions:
               - griffe_fieldz: { remove_fields_from_members: true }

@@ -126,7 +126,7 @@ class Strategy(Tabular):
         """The weights and their reasons, with a row per asset and one for cash.
 
         Returns:
-            `weight`, and then these splits of it:
+            `weight`, and then these splits of it.
 
             - the policy's own: for `DynamicPolicy`, `myopic` + `hedge`, and under learning
               `hedge` = `factor_hedge` + `estimation_hedge`;
