@@ -74,6 +74,12 @@ def require(module: str, purpose: str, *, package: str | None = None) -> ModuleT
         ) from error
 
 
+def expect(value: object, kind: type, argument: str) -> None:
+    """Refuse a value of another class."""
+    if not isinstance(value, kind):
+        raise InputError(f"`{argument}` must be a {kind.__name__}; got {type(value).__name__}.")
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Quote items for a message, cutting a long list short."""
     shown = [repr(item) for item in items]

@@ -177,7 +177,13 @@ def test_a_what_if_says_what_it_lacks():
     assert_close(outlook.drift(by_price), outlook.drift(by_name), 1e-13)
 
 
+def test_a_start_in_percent_is_suspected():
+    with pytest.warns(fv.FactorViewsWarning, match="`start`.*units"):
+        example(start=[2.5, 1.4])
+
+
 ROWS = pd.DataFrame([[0.025, 0.014], [0.03, 0.01]], [0.0, 0.5], ["bill", "spread"])
+EXPLOSIVE = example(model=attrs.evolve(example().model, mean_reversion=-30 * np.eye(2)))
 LEARNING = example(filter=fv.KalmanFilter(prior_covariance=PRIOR))
 
 
@@ -193,6 +199,8 @@ LEARNING = example(filter=fv.KalmanFilter(prior_covariance=PRIOR))
         (lambda o: o.observe(factors=ROWS * 100), "Check the units"),
         (lambda o: o.observe(factors=ROWS.set_axis([0.5, 0.5])), "duplicate"),
         (lambda o: o.observe(factors=ROWS.where(ROWS > 0.01)), "NaN"),
+        (lambda o: EXPLOSIVE.forecast(50), "factors explode"),
+        (lambda o: fv.simulate(EXPLOSIVE, horizon=5, steps=1, paths=2, seed=0), "prices overflow"),
         (lambda o: o.without("nothing"), "No view is named"),
         (lambda o: LEARNING.observe(factors=ROWS), "`prices` are needed"),
         (lambda o: LEARNING.state(0.5, factors=[0, 0]), "needs `alpha=`"),

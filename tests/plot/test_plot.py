@@ -31,6 +31,13 @@ def test_fan():
         fv.plot.fan(OUTLOOK, "stocks - bill", horizon=1)
 
 
+def test_a_fan_of_simulated_returns():
+    outlook = example(model=KINDS["model"]["nonlinear"])
+    law = outlook.forecast(0.5, paths=4000, seed=1).log_returns
+    gap = lines(fv.plot.fan, outlook, "gold", horizon=0.5)["model alone"][-1] - law.mean["gold"]
+    assert abs(gap) < 4 * 1.6 * law.standard_error["gold"]  # the error of a median less a mean
+
+
 def test_bridge_and_learning():
     bridge = fv.MeanRevertingBridge(
         mean_reversion=0, diffusion=1, start=0, target=1, hitting_times=1
@@ -60,6 +67,8 @@ def test_backtest_charts():
         start="2024-01-01",
         horizon=1,
     )
+    with pytest.raises(fv.InputError, match="must be a Backtest; got DataFrame"):
+        fv.plot.wealth(result.wealth)
     assert_close(lines(fv.plot.wealth, result)["it"], result.wealth["it"])
     assert_close(lines(fv.plot.drawdown, result)["it"], -result.drawdown["it"])
     assert_close(lines(fv.plot.allocation, result, "it")["cash"], np.full(12, 0.1))

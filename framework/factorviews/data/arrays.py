@@ -143,7 +143,7 @@ def arrange(
         if all(size in (length, None) for size, length in zip(sizes, array.shape, strict=True)):
             return array
     shape = ", ".join("any" if size is None else str(size) for size in sizes)
-    named = dict.fromkeys(listing(axis, 6) for axis in axes if isinstance(axis, tuple))
+    named = dict.fromkeys(listing(axis, 6) for axis in axes if isinstance(axis, tuple) and axis)
     raise InputError(
         f"`{argument}` must have shape ({shape}{',' * (len(sizes) == 1)})"
         f"{', for ' * bool(named)}{' by '.join(named)}; got shape {array.shape}."

@@ -32,7 +32,7 @@ class PriceDrift(ABC):
 
 
 @final
-@attrs.frozen(eq=False, init=False)
+@attrs.frozen(eq=False, init=False, repr=False)
 class NonlinearFactorModel(FactorModel):
     r"""A linear model's factors and cash, with other prices (the last remark of Section 3).
 
@@ -82,6 +82,10 @@ class NonlinearFactorModel(FactorModel):
         if self._diffusion is None and isinstance(self._drift, PriceDrift):
             return self._drift.diffusion(self.backbone(), time, factors, prices)
         return (self._diffusion or self._model.diffusion)(time, factors, prices)
+
+    def __repr__(self) -> str:
+        laws = f"drift={self._drift!r}, diffusion={self._diffusion!r}"
+        return f"NonlinearFactorModel({laws}) over {self._model!r}"
 
 
 def checked_drift(model: FactorModel, time: float, factors: Array, prices: Array) -> Array:

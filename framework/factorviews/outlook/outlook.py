@@ -56,7 +56,7 @@ class Outlook(Tabular):
     prices: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
     """The prices now, by default 1. Their level matters only to nonlinear models."""
     warn: bool = attrs.field(default=True, kw_only=True)
-    """Whether to warn of views that the model finds absurd."""
+    """Whether to warn of a start or views that the model finds absurd."""
 
     def __attrs_post_init__(self) -> None:
         law = self._law

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.data.arrays import Array
-from factorviews.errors import UnsupportedError
+from factorviews.errors import InputError, UnsupportedError
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
 from factorviews.outlook.states import States
@@ -116,8 +116,14 @@ class Sampler:
             if alphas is not None:
                 alpha, integral = next(alphas)
                 log_returns = log_returns + (integral - model.alpha * length).T
-            growth = np.exp(log_returns)
-            prices = prices * growth
+            with np.errstate(over="ignore", invalid="ignore"):
+                growth = np.exp(log_returns)
+                prices = prices * growth
+            if not 0 < prices.min() <= prices.max() < np.inf:
+                raise InputError(
+                    f"Simulated prices overflow by t = {time:g}. Check the model's units, and the "
+                    "sign of `mean_reversion`."
+                )
             yield Snapshot(time, point.factors.T, prices.T, growth.T, np.exp(cash), alpha, stated)
 
     def _points(

@@ -15,6 +15,7 @@ from factorviews.outlook.resolving import Case
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
 ABSURD_DISTANCE = 50.0
+ABSURD_RETURN = 2.0
 
 
 def surprises(law: Conditioned) -> pd.DataFrame:
@@ -38,7 +39,13 @@ def surprises(law: Conditioned) -> pd.DataFrame:
 
 
 def warn_of_absurdities(laws: Sequence[Conditioned], cases: Sequence[Case]) -> None:
-    """Warn once of each view that the model cannot credit, alone or beside the others."""
+    """Warn of a start, and once of each view, that the model cannot credit."""
+    model, start = laws[0].market.backbone, laws[0].market.start.factors[0]
+    if (largest := np.abs(model.alpha + model.beta @ start).max()) > ABSURD_RETURN:
+        warn(
+            f"At `start`, the model expects a return of size {largest:.0%} a year. Check the units "
+            "of both (5% is 0.05)."
+        )
     found = (_absurdities(law, case.adapted) for law, case in zip(laws, cases, strict=True))
     for message in dict.fromkeys(message for messages in found for message in messages):
         warn(message)

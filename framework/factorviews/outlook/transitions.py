@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from factorviews.data.arrays import Array
+from factorviews.errors import InputError
 from factorviews.numerics import gaussians
 from factorviews.outlook.conditioning import Conditioned
 from factorviews.outlook.states import States
@@ -56,7 +57,12 @@ class Transitions:
             The mean as a matrix on z, the covariance, and the variances before the views.
         """
         system, rows, belief = self.system, self.rows, origin.belief
-        E, R, _ = system.transition(since, until)
+        with np.errstate(over="ignore", invalid="ignore"):
+            E, R, _ = system.transition(since, until)
+        if not np.isfinite(R).all():
+            raise InputError(
+                f"The factors explode before t = {until:g}. Check the sign of `mean_reversion`."
+            )
         if alpha_unknown and self.law.market.truth and belief and belief.covariance is not None:
             R = R + E[:, system.alpha_rows] @ belief.covariance @ E[:, system.alpha_rows].T
         pending, tail = self.law.pending(self.law.unseen(origin), since), self._tails.tail(until)

@@ -11,7 +11,7 @@ from factorviews.data import arrays, expressions
 from factorviews.data.arrays import Array
 from factorviews.data.expressions import Expression
 from factorviews.data.times import Time
-from factorviews.errors import InputError
+from factorviews.errors import InputError, expect
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.system import dense
@@ -133,6 +133,7 @@ def bridge(
         seed: The seed of the paths.
         ax: Where to draw.
     """
+    expect(bridge, MeanRevertingBridge, "bridge")
     T = bridge.hitting_times
     i = (
         int(T.argmin())
@@ -163,7 +164,7 @@ def bridge(
 
 def learning(outlook: Outlook, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """How the error in each asset's α falls with time, under continuous observation."""
-    times = np.linspace(0, arrays.positive(outlook.time(horizon, "horizon"), "horizon"), 61)
+    times = np.linspace(0, arrays.positive(law_of(outlook).time(horizon, "horizon"), "horizon"), 61)
     errors = np.sqrt([np.diag(outlook.learning(time).covariance) for time in times.tolist()])
     ax = axes(ax)
     for i, name in enumerate(outlook.assets):

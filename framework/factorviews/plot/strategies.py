@@ -8,7 +8,7 @@ import pandas as pd
 
 from factorviews.backtesting import Backtest
 from factorviews.data.expressions import position
-from factorviews.errors import InputError
+from factorviews.errors import InputError, expect
 from factorviews.plot.style import axes, finish, pen, text
 from factorviews.policies import Strategy
 from factorviews.simulation import Evaluation, Paths, simulate
@@ -34,6 +34,7 @@ def weight_split(
         paths: From `simulate`. By default, 2,000 paths of 48 steps in the strategy's outlook.
         ax: Where to draw.
     """
+    expect(strategy, Strategy, "strategy")
     outlook, plain = strategy.outlook, strategy._without()
     i = position(asset, outlook.assets, "asset")
     paths = paths or simulate(outlook, horizon=strategy.horizon, steps=48, paths=2000, seed=0)
@@ -59,6 +60,7 @@ def frontier(
         lines: By label, the names of the strategies to join, such as one for each risk aversion.
         ax: Where to draw.
     """
+    expect(evaluation, Evaluation, "evaluation")
     summary, ax = evaluation.summary, axes(ax)
     for i, (label, names) in enumerate(lines.items()):
         if isinstance(names, str):
@@ -70,6 +72,7 @@ def frontier(
 
 def wealth(backtest: Backtest, *, ax: "Axes | None" = None) -> "Axes":
     """Each strategy's wealth. The scale is logarithmic over a wide range, unless one was ruined."""
+    expect(backtest, Backtest, "backtest")
     table = backtest.wealth
     ax = _lines(table, ax)
     if table.min().min() > 0 and table.max().max() > 4 * table.min().min():
@@ -85,11 +88,13 @@ def wealth(backtest: Backtest, *, ax: "Axes | None" = None) -> "Axes":
 
 def drawdown(backtest: Backtest, *, ax: "Axes | None" = None) -> "Axes":
     """Each strategy's fall from its highest wealth so far."""
+    expect(backtest, Backtest, "backtest")
     return finish(_lines(-backtest.drawdown, ax), "Drawdown", "", "from the peak")
 
 
 def allocation(backtest: Backtest, strategy: str, *, ax: "Axes | None" = None) -> "Axes":
     """One strategy's weights through a backtest, with cash."""
+    expect(backtest, Backtest, "backtest")
     position(strategy, tuple(backtest.wealth.columns), "strategy")
     table = pd.DataFrame(backtest.weights[strategy])
     table.insert(len(table.columns), "cash", 1 - table.sum(axis=1), allow_duplicates=True)

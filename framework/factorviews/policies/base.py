@@ -157,7 +157,9 @@ class Strategy(Tabular):
         gamma = risk_aversion_of(self.policy)
         if gamma is None:
             raise UnsupportedError("A value needs a policy with a `risk_aversion`.")
-        return log_wealth if gamma == 1 else float(np.exp((1 - gamma) * log_wealth) / (1 - gamma))
+        if (1 - gamma) * log_wealth > 700:
+            raise InputError("This utility is too large for a float. Use `certainty_equivalent`.")
+        return log_wealth if gamma == 1 else math.exp((1 - gamma) * log_wealth) / (1 - gamma)
 
     def certainty_equivalent(self, state: State | None = None) -> float:
         """The sure rate that is worth as much: annual, continuously compounded, over the time left.

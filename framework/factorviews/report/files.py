@@ -11,7 +11,7 @@ import pandas as pd
 from factorviews.data.reading.dates import is_date
 from factorviews.data.reading.numbers import is_number
 from factorviews.data.writing import write_all
-from factorviews.errors import InputError, warn
+from factorviews.errors import InputError, expect, warn
 from factorviews.report.page import page
 from factorviews.saving.files import dumps
 from factorviews.study import Study
@@ -26,6 +26,7 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
     The last is for `load`, and for a later study's `resume`. If a plugin's class cannot be saved,
     it holds `null`, with a warning.
     """
+    expect(study, Study, "study")
     warnings = list(study.warnings)
     try:
         saved = dumps(dict(study.strategies), study._registry)

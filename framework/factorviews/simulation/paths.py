@@ -57,6 +57,8 @@ class Paths(Tabular):
 
     def path(self, index: int) -> dict[str, pd.DataFrame]:
         """One path's `factors` and `prices`, ready for `outlook.observe(**paths.path(0))`."""
+        if not -len(self.factors) <= index < len(self.factors):
+            raise InputError(f"`index` must be at most {len(self.factors) - 1}; got {index}.")
         times = pd.Index(self.times, name="time")
         return {
             "factors": pd.DataFrame(self.factors[index], times, list(self.outlook.factors)),
