@@ -28,7 +28,7 @@ def run(paths, executor=None):
 
 def measure():
     rng = np.random.default_rng(0)
-    own, floor = seconds(lambda: run(100_000), lambda: rng.standard_normal(12_000_000))
+    own, floor = seconds(lambda: run(100_000), lambda: rng.standard_normal(12_000_000), rounds=25)
     what = f"`evaluate`, time over drawing its normals: {milliseconds(own, floor)}"
     yield what, own / floor, "<= 3"
 

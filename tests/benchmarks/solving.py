@@ -61,7 +61,7 @@ def importing(code):
         lambda script=script: subprocess.run([sys.executable, "-c", script], check=True)
         for script in (code, "import numpy, scipy.linalg, pandas")
     ]
-    own, floor = seconds(*jobs)
+    own, floor = seconds(*jobs, rounds=20)
     return milliseconds(own, floor), own / floor
 
 
@@ -72,5 +72,11 @@ def measure():
     yield f"The same with learning: {times}", ratio, ">= 10"
     times, ratio = large()
     yield f"500 assets, time over a Cholesky and a product: {times}", ratio, "<= 10"
+    times, ratio = importing("import factorviews")
+    yield (
+        f"`import factorviews`, time over numpy, scipy.linalg and pandas: {times}",
+        ratio,
+        "<= 1.3",
+    )
     times, ratio = importing("from factorviews import Outlook, DynamicPolicy")
-    yield f"Import, time over numpy, scipy.linalg and pandas: {times}", ratio, "<= 1.3"
+    yield f"The same, with the layers that a solve needs: {times}", ratio, "<= 1.3"

@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 
@@ -46,6 +47,14 @@ def test_an_exact_view_is_hit():
     paths = fv.simulate(outlook, horizon=1, steps=4, paths=50, seed=0)
     assert_close((paths["bill"] - paths["spread"]).loc[0.5], np.full(50, 0.02), 1e-12)
     assert paths["bill"].loc[1.0].std() > 0.005
+
+
+def test_weights_on_many_paths_follow_a_change_of_the_states():
+    outlook = example(VIEWS[0])
+    strategy, states = fv.DynamicPolicy(5).solve(outlook, 1), outlook.states(2)
+    for x in ([0.02, 0.01], [0.03, 0.02]):
+        moved = attrs.evolve(states, factors=np.broadcast_to(x, (2, 2)))
+        assert_close(strategy.weights(moved)[1], strategy.weights(outlook.state(factors=x)))
 
 
 def test_the_kept_seed_gives_the_paths_again():

@@ -5,6 +5,7 @@ views together are then one weight exp(−½ gapᵀ Ω⁻¹ gap) on the path at 
 """
 
 import functools
+import operator
 from collections import Counter
 from typing import NamedTuple
 
@@ -54,6 +55,7 @@ class Conditioned:
         self._dates = np.array([quantity.date for quantity in self.evidence.quantities])
         self._pending = Memo[Pending]()
         self._kernels = Memo[Array]()
+        self._last_vector: tuple[tuple[object, ...], Array] = (), np.zeros(0)
         self._drawn: tuple[object, Array] = None, self.evidence.values[:, None]
 
     def unseen(self, states: States) -> Array | None:
@@ -72,6 +74,17 @@ class Conditioned:
 
     def vector(self, states: States, *, whole: bool = False) -> Array:
         """z, with a column per path. `whole` insists on the gaps of expired views too."""
+        if len(states) == 1 or states.factors.flags.writeable:
+            return self._vector(states, whole)
+        # In a simulation, strategies that share an outlook ask in turn about the same arrays.
+        key = states.factors, states.prices, states.belief, states._record, states.time, whole
+        last, z = self._last_vector
+        if not last or not all(map(operator.is_, last, key)):
+            z = self._vector(states, whole)
+            self._last_vector = key, z
+        return z
+
+    def _vector(self, states: States, whole: bool) -> Array:
         system, x = self.system, states.factors.T
         d, core = len(x), system.core
         z = np.empty((system.size, x.shape[1]))

@@ -32,7 +32,7 @@ class Snapshot(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """The Gaussian part of a snapshot, with a column per path."""
+    """A snapshot's Gaussian part, a column per path. The next step reuses outputs and cash."""
 
     factors: Array
     outputs: Array
@@ -55,15 +55,22 @@ class _Chain:
     def walk(self, z: Array, rng: np.random.Generator) -> Iterator[_Point]:
         system, n = self.transitions.system, len(z)
         d = len(system.model.factors)
-        work = np.empty((max(step.shape[1] for step in self._steps), z.shape[1]))
+        rows = max(max(step.shape) for step in self._steps)
         lengths = np.diff(self._times, prepend=self._times[0])
+        z = np.concatenate((z, np.empty((rows - n, z.shape[1]))))
         for step, length in zip(self._steps, lengths, strict=True):
-            work[:n] = z[:n]
-            rng.standard_normal(out=work[n : step.shape[1]])
-            z = step @ work[: step.shape[1]]
+            # The normals overwrite the last step's outputs, which saves copying the state.
+            rng.standard_normal(out=z[n : step.shape[1]])
+            before, z = z[: step.shape[1]], np.empty_like(z)
+            np.matmul(step, before, out=z[: len(step)])
             alpha = z[system.alpha_rows] if system.core > d + 1 else None
-            outputs, cash = z[self.transitions.outputs], self.transitions.cash(z, length)
-            yield _Point(z[:d], outputs, cash, alpha)
+            outputs, cash = (
+                z[self.transitions.outputs],
+                self.transitions.cash(z[: len(step)], length),
+            )
+            factors = z[:d]
+            factors.flags.writeable = False
+            yield _Point(factors, outputs, cash, alpha)
 
 
 class Sampler:
@@ -117,9 +124,9 @@ class Sampler:
                 alpha, integral = next(alphas)
                 log_returns = log_returns + (integral - model.alpha * length).T
             with np.errstate(over="ignore", invalid="ignore"):
-                growth = np.exp(log_returns)
+                growth = np.exp(log_returns) if i else np.ones(prices.shape)
                 prices = prices * growth
-            if not 0 < prices.min() <= prices.max() < np.inf:
+            if time == self._times[-1] and not 0 < prices.min() <= prices.max() < np.inf:
                 raise InputError(
                     f"Simulated prices overflow by t = {time:g}. Check the model's units, and the "
                     "sign of `mean_reversion`."

@@ -224,7 +224,8 @@ class Strategy(Tabular):
                     f"path; got shape {weights.shape}."
                 )
             weights = np.broadcast_to(weights, shape)
-        if not math.isfinite(weights.sum()):
+        flat = weights.ravel("K")
+        if not math.isfinite(flat @ flat):
             raise InputError(
                 f"{type(self.policy).__name__} gave NaN or infinite weights at t = {states.time:g}."
             )
