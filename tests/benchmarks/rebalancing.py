@@ -21,15 +21,16 @@ class Given(BasePrior):
         return self
 
 
-def market(N):
+def market(N, spread=0.02):
+    """Expected returns differ by about `spread`. The less they do, the more assets are held."""
     rng = np.random.default_rng(N)
-    L = np.column_stack((rng.normal(0.06, 0.05, (N, 3)), np.diag(rng.uniform(0.1, 0.3, N))))
+    L = np.column_stack((rng.normal(3 * spread, 0.05, (N, 3)), np.diag(rng.uniform(0.1, 0.3, N))))
     model = fv.LinearFactorModel(
         mean_reversion=0.5,
         long_run_mean=0.03,
         factor_diffusion=0.01 * np.eye(1, N + 3),
-        alpha=rng.normal(0.06, 0.02, N),
-        beta=rng.normal(0, 0.3, (N, 1)),
+        alpha=rng.normal(0.06, spread, N),
+        beta=rng.normal(0, 15 * spread, (N, 1)),
         asset_diffusion=L,
         risk_free=0.02,
     )
@@ -46,8 +47,8 @@ def skfolio(mean, covariance):
     return optimiser.fit(np.zeros((2, len(mean)))).weights_
 
 
-def rebalance(N, target):
-    outlook = market(N)
+def rebalance(N, spread, target):
+    outlook = market(N, spread)
     strategy, covariance = POLICY.solve(outlook, 1), np.array(outlook.model.asset_covariance)
 
     def ours():
@@ -59,7 +60,8 @@ def rebalance(N, target):
         np.testing.assert_allclose(ours(), job(), rtol=0, atol=1e-4)
     afresh, own, *theirs = seconds(lambda: POLICY.solve(outlook, 1).weights(), *jobs, rounds=5)
     rival = ("PyPortfolioOpt", "skfolio")[np.argmin(theirs)]
-    what = f"Rebalance {N} assets, speed over {rival}: {milliseconds(own, min(theirs))}"
+    what = f"Rebalance {N} assets, {(ours() > 1e-9).sum()} held, speed over {rival}"
+    what += f": {milliseconds(own, min(theirs))}"
     yield f"{what} ({1000 * afresh:.2g} ms with `solve`)", min(theirs) / own, target
 
 
@@ -81,5 +83,6 @@ def backtest():
 
 def measure():
     for N, target in ((5, ">= 20"), (50, ">= 20"), (500, ">= 3")):
-        yield from rebalance(N, target)
+        yield from rebalance(N, 0.02, target)
+    yield from rebalance(500, 0.0003, ">= 3")
     yield backtest()

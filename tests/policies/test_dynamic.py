@@ -62,6 +62,26 @@ def test_ex_ante_value_averages_the_value_over_what_might_be_said(gamma):
     assert_close(strategy(0.01).ex_ante_certainty_equivalent(), right)
 
 
+def test_sharper_views_lower_the_value_functions_curvature_in_the_matrix_order():
+    model, mu = paper().model, paper().model.long_run_mean
+
+    def curvature(tau):
+        """Q(0), from the slope of the view adjustment, which is Σˢ⁻¹Σˢˣ Q / γ."""
+        outlook = paper(views=fv.LinearViews(picks=PICKS, values=PICKS @ mu, at=1, tau=tau))
+        strategy = fv.DynamicPolicy(5).solve(outlook, 1)
+        states = [outlook.state(factors=x) for x in mu + 0.01 * np.eye(6, 5, -1)]
+        H = np.array([strategy.explain(state)["view_adjustment"].iloc[:-1] for state in states])
+        return np.linalg.solve(
+            model.cross_covariance, 500 * model.asset_covariance @ (H[1:] - H[0]).T
+        )
+
+    curvatures = [np.zeros((5, 5)), *map(curvature, (10, 1, 0.05))]
+    for step in np.diff(curvatures, axis=0):
+        eigenvalues = np.linalg.eigvalsh(step)
+        assert eigenvalues.max() < -1e-8 * eigenvalues.min()
+        assert eigenvalues.min() < -1
+
+
 def test_uncorrelated_shocks_views_change_nothing():
     model = paper().model
     apart = attrs.evolve(model, asset_diffusion=model.asset_diffusion * (np.arange(10) >= 5))

@@ -31,16 +31,16 @@ class Programs:
         """A solution for each row of the arguments."""
         if len(f) == 1:
             return self._one(f[0], low[0], high[0], 0)[0][None]
-        x, todo, misses = np.empty(f.shape), np.arange(len(f)), 0
-        while len(todo):
-            row, todo = todo[0], todo[1:]
+        x, left, misses = np.empty(f.shape), np.arange(len(f)), 0
+        while len(left):
+            row, left = left[0], left[1:]
             x[row], multipliers = self._one(f[row], low[row], high[row], int(row))
             # Similar programs share their active limits, and then need only one linear solve.
-            if misses < 16 and len(todo) > 16:
-                found, right = self._same_face(multipliers, f[todo], low[todo], high[todo])
-                x[todo[right]] = found[right]
-                misses += right.sum() < len(todo) / 200
-                todo = todo[~right]
+            if misses < 16 and len(left) > 16:
+                found, right = self._same_face(multipliers, f[left], low[left], high[left])
+                x[left[right]] = found[right]
+                misses += right.sum() < len(left) / 200
+                left = left[~right]
         return x
 
     def _one(self, f: Array, low: Array, high: Array, row: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -64,6 +64,8 @@ def run(
         return
     if not callable(getattr(executor, "submit", None)):
         raise InputError(f"`executor` must be a concurrent.futures executor; got {executor!r}.")
+    if isinstance(executor, ProcessPoolExecutor):
+        _check_sendable(work)
     # A worker solves the strategies anew for each task, so tasks hold several chunks.
     size = min(max(len(indices) // 16, 1), 16)
     tasks = (indices[first : first + size] for first in range(0, len(indices), size))
@@ -75,27 +77,22 @@ def run(
                     waiting.append(executor.submit(_task, work, task, os.getpid()))
                 if not waiting:
                     return
-                yield from _result(waiting[0])
+                yield from waiting[0].result()
                 waiting.popleft()
     finally:
         for future in waiting:
             future.cancel()
 
 
-def _result(future: "Future[list[T]]") -> list[T]:
+def _check_sendable(work: object) -> None:
+    """A process pool that meets what it cannot pickle may hang when it shuts down."""
     try:
-        return future.result()
+        pickle.dumps(work)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
-        if (
-            isinstance(error, pickle.PicklingError)
-            or "pickle" in str(error)
-            or "local object" in str(error)
-        ):
-            raise InputError(
-                f"The work cannot be sent to another process: {error}. Define your functions and "
-                "classes at the top level of a module, or use a ThreadPoolExecutor."
-            ) from error
-        raise
+        raise InputError(
+            f"The work cannot be sent to another process: {error}. Define your functions and "
+            "classes at the top level of a module, or use a ThreadPoolExecutor."
+        ) from error
 
 
 def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
