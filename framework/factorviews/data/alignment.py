@@ -10,7 +10,7 @@ import pandas as pd
 
 from factorviews.data import arrays, periods
 from factorviews.data.arrays import Array, Names
-from factorviews.data.periods import DAILY, FREQUENCIES, WEEKLY, Frequency
+from factorviews.data.periods import DAILY, DAY, FREQUENCIES, WEEKLY, Frequency
 from factorviews.errors import InputError, listing, suggestion, warn
 
 _LAG = re.compile(r"\s*([0-9]{1,3})\s*([DWMQY])\s*", re.IGNORECASE)
@@ -258,15 +258,15 @@ def _cut(
 ) -> "np.ndarray[Any, Any]":
     """Whether a period has weekdays before the first row, after the last, or in a gap."""
     first = ends.to_period(target.code).start_time.to_numpy("datetime64[D]")
-    beyond = ends.to_numpy("datetime64[D]") + 1
+    beyond = ends.to_numpy("datetime64[D]") + DAY
     have = days.to_numpy("datetime64[D]")
     gaps = np.flatnonzero(days[1:] - days[:-1] > _CLOSURE)
     new_years = np.unique(beyond.astype("datetime64[Y]")).astype("datetime64[D]")
     cut = np.zeros(len(ends), dtype=bool)
     for start, stop in [
         (first[0], have[0]),
-        *zip(have[gaps] + 1, have[gaps + 1], strict=True),
-        (have[-1] + 1, beyond[-1]),
+        *zip(have[gaps] + DAY, have[gaps + 1], strict=True),
+        (have[-1] + DAY, beyond[-1]),
     ]:
         lost = np.busday_count(
             np.maximum(first, start), np.minimum(beyond, stop), holidays=new_years

@@ -14,6 +14,8 @@ from factorviews.data.arrays import Array
 from factorviews.data.times import timestamp
 from factorviews.errors import InputError, listing
 
+DAY = np.timedelta64(1, "D")
+
 _YEAR = 365.25
 _LONGEST_CLOSURE = 6  # days from one trading day to the next; more is a gap in the data
 
@@ -135,7 +137,7 @@ def _lead(days: pd.DatetimeIndex, every: Frequency, slack: int) -> float:
     periods, day = days.to_period(every.code), _days(days)
     if np.median(np.busday_count(_days(periods.start_time), day)) <= slack:
         return 0.0
-    return float(np.median(np.busday_count(day + 1, _days(periods.end_time) + 1)))
+    return float(np.median(np.busday_count(day + DAY, _days(periods.end_time) + DAY)))
 
 
 def _days(days: pd.DatetimeIndex) -> NDArray[np.datetime64]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from factorviews.data.periods import DAY
 from factorviews.data.reading.cells import Cell, Column, spell
 from factorviews.errors import InputError
 
@@ -135,7 +136,7 @@ def read_dates(
         raise column.error(i, f"is a {_GRAINS[months[i]]} among {_GRAINS[usual]}s. {_ADVICE}")
     days = _days(column, year, month, day, swappable > 0, day_first)
     if usual:
-        days = (days.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+        days = (days.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
     moments = days + np.round(seconds * 1e6).astype("timedelta64[us]")
     return _localise(column, pd.DatetimeIndex(moments), offsets, timezone)
 
