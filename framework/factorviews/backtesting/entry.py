@@ -82,9 +82,10 @@ def backtest(
         None if window is None else timeline.rows_in(window, "window"),
         (int(refit) or None) if isinstance(refit, bool) else timeline.rows_in(refit, "refit"),
     )
+    distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}
     fitters = {
-        id(options): Fitter(timeline, _method(timeline, risk_free, options), rows[0], *lengths)
-        for options in (investor.calibration for investor in investors.values())
+        key: Fitter(timeline, _method(timeline, risk_free, options), rows[0], *lengths)
+        for key, options in distinct.items()
     }
     deciders = {
         name: Decider(investor, timeline, fitters[id(investor.calibration)], horizon)

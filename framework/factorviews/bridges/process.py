@@ -16,7 +16,7 @@ class Process:
     """dX = −Θ X dt + L dW. Callers measure X from its long-run mean."""
 
     def __init__(self, mean_reversion: Array, diffusion: Array) -> None:
-        self.mean_reversion, self.covariance = mean_reversion, diffusion @ diffusion.T
+        self.covariance = diffusion @ diffusion.T
         self.size = len(mean_reversion)
         self._flow = ConstantFlow(-mean_reversion, self.covariance, np.zeros_like(mean_reversion))
 

@@ -251,11 +251,13 @@ def _floats(value: Any, argument: str) -> Array:
         ) from None
 
 
+def is_unlabelled(axis: "pd.Index[Any]") -> bool:
+    """Whether this is the index that pandas makes up by itself, which names nothing."""
+    return isinstance(axis, pd.RangeIndex) and axis.start == 0 and axis.step == 1
+
+
 def _labels(axis: "pd.Index[Any]", argument: str) -> Names | None:
-    # The index that pandas makes up by itself names nothing.
-    if isinstance(axis, pd.RangeIndex) and axis.start == 0 and axis.step == 1:
-        return None
-    return names(axis.tolist(), argument)
+    return None if is_unlabelled(axis) else names(axis.tolist(), argument)
 
 
 def _from_mapping(value: Mapping[Any, Any], argument: str) -> "pd.Series[Any] | pd.DataFrame":

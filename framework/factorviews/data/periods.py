@@ -127,17 +127,21 @@ def known_at(days: pd.DatetimeIndex, every: Frequency) -> pd.DatetimeIndex:
     """When rows are known. A month or more that is dated at its start is known at its end."""
     if every in (DAILY, WEEKLY):
         return days
-    periods = days.to_period(every.code)
-    opening = np.median(np.busday_count(_days(periods.start_time), _days(days))) <= 1
-    return periods.end_time.normalize() if opening else days
+    return days.to_period(every.code).end_time.normalize() if _at_start(days, every, 1) else days
+
+
+def _at_start(days: pd.DatetimeIndex, every: Frequency, slack: int) -> bool:
+    """Whether rows are usually dated within `slack` weekdays of their period's start."""
+    starts = days.to_period(every.code).start_time
+    return bool(np.median(np.busday_count(_days(starts), _days(days))) <= slack)
 
 
 def _lead(days: pd.DatetimeIndex, every: Frequency, slack: int) -> float:
     """The weekdays usually left in a row's period. A date at its start stands for all of it."""
-    periods, day = days.to_period(every.code), _days(days)
-    if np.median(np.busday_count(_days(periods.start_time), day)) <= slack:
+    if _at_start(days, every, slack):
         return 0.0
-    return float(np.median(np.busday_count(day + DAY, _days(periods.end_time) + DAY)))
+    ends = days.to_period(every.code).end_time
+    return float(np.median(np.busday_count(_days(days) + DAY, _days(ends) + DAY)))
 
 
 def _days(days: pd.DatetimeIndex) -> NDArray[np.datetime64]:

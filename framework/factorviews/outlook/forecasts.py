@@ -28,10 +28,6 @@ class _Law(ABC):
     @abstractmethod
     def quantile(self, level: float) -> Array: ...
 
-    @abstractmethod
-    def combined(self, weights: Array) -> "_Law":
-        """The law of one combination of factors, or of log returns."""
-
 
 class _Mixture(_Law):
     """Gaussians with weights; or exp(them) − 1, if `simple`."""
@@ -61,7 +57,7 @@ class _Mixture(_Law):
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return np.asarray(np.expm1(high) if self._simple else high)
 
-    def combined(self, weights: Array) -> _Law:
+    def combined(self, weights: Array) -> "_Mixture":
         variances = np.abs(self._covariances @ weights @ weights)[:, None, None]
         return _Mixture(self._weights, self._means @ weights[:, None], variances, self._simple)
 
@@ -75,9 +71,6 @@ class _Sample(_Law):
 
     def quantile(self, level: float) -> Array:
         return np.asarray(np.quantile(self._rows, level, axis=0))
-
-    def combined(self, weights: Array) -> _Law:
-        return _Sample(self._rows @ weights[:, None])
 
 
 @final
@@ -148,6 +141,13 @@ class Forecast(Tabular):
         parts = {"factors": self.factors, "simple returns": self.simple_returns}
         tables = [part._tables()[1][0].rename_axis(columns=name) for name, part in parts.items()]
         return f"Forecast for t = {self.time:.6g}", tables
+
+
+def combined_quantiles(exact: Distribution, weights: Array, levels: Sequence[float]) -> list[float]:
+    """Quantiles of one combination of factors, or of log returns, that were not simulated."""
+    assert isinstance(exact._law, _Mixture)
+    law = exact._law.combined(weights)
+    return [law.quantile(level)[0] for level in levels]
 
 
 def forecast(

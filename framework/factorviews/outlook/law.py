@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
+from factorviews.data import arrays
 from factorviews.data.arrays import Array
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
@@ -61,6 +62,10 @@ class Law:
             if math.isclose(time, date, rel_tol=1e-14):
                 return date
         return time
+
+    def horizon(self, when: object) -> float:
+        """As `time`, for a horizon, which must be after the start."""
+        return arrays.positive(self.time(when, "horizon"), "horizon")
 
     def states(self, state: object) -> States:
         """A state of this outlook or of another on the same market. None is the start."""

@@ -13,6 +13,7 @@ from factorviews.data.expressions import Expression
 from factorviews.data.times import Time
 from factorviews.errors import InputError, expect
 from factorviews.outlook import Outlook
+from factorviews.outlook.forecasts import combined_quantiles
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.system import dense
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
@@ -38,7 +39,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
         ax: Where to draw.
     """
     law, model = law_of(outlook), outlook.model.backbone()
-    end = arrays.positive(outlook.time(horizon, "horizon"), "horizon")
+    end = law.horizon(horizon)
     names = model.factors + model.assets
     both = expressions.weights(of, names, "factor or asset")
     on_factors, on_assets = np.split(both, [len(model.factors)])
@@ -88,8 +89,8 @@ def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) 
         # The factors' law does not depend on prices.
         outlook = attrs.evolve(outlook, model=outlook.model.backbone(), filter=None, warn=False)
     forecasts = map(outlook.forecast, times.tolist())
-    laws = [(f.log_returns if is_return else f.factors)._law.combined(weights) for f in forecasts]
-    return np.array([[law.quantile(level)[0] for law in laws] for level in _LEVELS])
+    laws = (f.log_returns if is_return else f.factors for f in forecasts)
+    return np.array([combined_quantiles(law, weights, _LEVELS) for law in laws]).T
 
 
 def _marks(
@@ -164,7 +165,7 @@ def bridge(
 
 def learning(outlook: Outlook, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """How the error in each asset's α falls with time, under continuous observation."""
-    times = np.linspace(0, arrays.positive(law_of(outlook).time(horizon, "horizon"), "horizon"), 61)
+    times = np.linspace(0, law_of(outlook).horizon(horizon), 61)
     errors = np.sqrt([np.diag(outlook.learning(time).covariance) for time in times.tolist()])
     ax = axes(ax)
     for i, name in enumerate(outlook.assets):

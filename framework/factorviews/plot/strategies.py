@@ -1,5 +1,6 @@
 """Charts of weights and of results."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -39,8 +40,7 @@ def weight_split(
     i = position(asset, outlook.assets, "asset")
     paths = paths or simulate(outlook, horizon=strategy.horizon, steps=48, paths=2000, seed=0)
     times, rows = paths.times[paths.times < strategy.horizon], []
-    for step in range(len(times)):
-        states = paths.observed_by(outlook, step)
+    for states in itertools.islice(paths._watched_by(outlook), len(times)):
         weights, without = strategy.weights(states), plain.weights(states)
         columns = {"weight": weights, **strategy.rule.parts(states), "no_views": without}
         columns["view_adjustment"] = weights - without

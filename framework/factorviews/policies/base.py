@@ -63,8 +63,7 @@ class Policy(ABC):
     @final
     def solve(self, outlook: Outlook, horizon: Time) -> "Strategy":
         """The strategy of an investor who cares about wealth at the horizon."""
-        years = law_of(outlook).time(horizon, "horizon")
-        return Strategy(self, outlook, arrays.positive(years, "horizon"))
+        return Strategy(self, outlook, law_of(outlook).horizon(horizon))
 
 
 def risk_aversion_of(policy: Policy) -> float | None:

@@ -40,7 +40,6 @@ def page(study: Study, warnings: list[str]) -> str:
         template.render(
             study=study,
             lead=lead,
-            baseline=baseline,
             as_of=outlook.as_of and clock.label(0),
             horizon=clock.label(strategy.horizon),
             gamma=risk_aversion_of(strategy.policy),

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Release
+from factorviews.data.arrays import is_unlabelled
 from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.filters.resumed import ResumedFilter
@@ -147,8 +148,7 @@ def _state(state: State) -> dict[str, Any]:
 
 
 def _labels(index: "pd.Index[Any]") -> list[Any] | None:
-    made_up = isinstance(index, pd.RangeIndex) and index.start == 0 and index.step == 1
-    return None if made_up else index.tolist()
+    return None if is_unlabelled(index) else index.tolist()
 
 
 def _numbers(table: "pd.Series[Any] | pd.DataFrame") -> Any:

@@ -1,6 +1,7 @@
 """Simulated paths, kept whole."""
 
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import final
 
 import attrs
@@ -67,15 +68,20 @@ class Paths(Tabular):
 
     def observed_by(self, outlook: Outlook, step: int = -1) -> States:
         """What an outlook knows on every path, after watching them from the start to a step."""
-        if self.times[0] > 0:
-            raise InputError("These paths do not begin at the start. Use `outlook.advance`.")
         if not -len(self.times) <= step < len(self.times):
             raise InputError(f"`step` must be at most {len(self.times) - 1}; got {step}.")
+        return next(itertools.islice(self._watched_by(outlook), step % len(self.times), None))
+
+    def _watched_by(self, outlook: Outlook) -> Iterator[States]:
+        """What an outlook knows at each time in turn."""
+        if self.times[0] > 0:
+            raise InputError("These paths do not begin at the start. Use `outlook.advance`.")
         observer = Observer(outlook, self.outlook)
         states = observer.first(len(self.factors))
-        for i in range(1, step % len(self.times) + 1):
+        yield states
+        for i in range(1, len(self.times)):
             states = observer.next(states, self.times[i], self.factors[:, i], self.prices[:, i])
-        return states
+            yield states
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         last = np.hstack((self.factors[:, -1], self.prices[:, -1]))

@@ -11,7 +11,7 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit, calibrate
 from factorviews.calibration.sample import Sample
 from factorviews.data.times import timestamp
-from factorviews.errors import FactorViewsError, diverted, suggestion, warn
+from factorviews.errors import diverted, suggestion, warn
 from factorviews.filters import Filter
 from factorviews.models import FactorModel, NonlinearFactorModel
 from factorviews.outlook import Outlook
@@ -20,7 +20,7 @@ from factorviews.registry import Registry
 from factorviews.saving import load
 from factorviews.study import parts
 from factorviews.study.history import read_history
-from factorviews.study.sections import PlacedError, Section, options_of
+from factorviews.study.sections import Section, options_of, placed
 from factorviews.views import ViewModel
 
 _ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resume`"}
@@ -138,13 +138,9 @@ class Setting:
     def _standing(self) -> list[ViewModel]:
         plain = attrs.evolve(self._plain, model=self._plain.model.backbone())
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
-            try:
-                with diverted(lambda message: None):
-                    attrs.evolve(
-                        plain, views=view, as_of=release.published if release else plain.as_of
-                    )
-            except (FactorViewsError, TypeError, ValueError) as error:
-                raise PlacedError(f"{place}: {error}") from error
+            as_of = release.published if release else plain.as_of
+            with placed(place), diverted(lambda message: None):
+                attrs.evolve(plain, views=view, as_of=as_of)
         views = [view for _, view, release in self.stated if release is None]
         with self._root.blamed("views"):
             if releases := self._published():

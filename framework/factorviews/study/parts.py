@@ -10,10 +10,10 @@ from factorviews.calibration import Fit
 from factorviews.data import arrays
 from factorviews.data.expressions import position
 from factorviews.data.times import timestamp
-from factorviews.errors import FactorViewsError, InputError
+from factorviews.errors import InputError
 from factorviews.policies import ConstrainedPolicy, Policy
 from factorviews.registry import Registry
-from factorviews.study.sections import PlacedError, Section, options_of
+from factorviews.study.sections import PlacedError, Section, options_of, placed
 from factorviews.study.view_tables import read_views
 from factorviews.views import ViewModel
 
@@ -84,10 +84,8 @@ def read_stated(registry: Registry, root: Section) -> list[Stated]:
         with section.blamed():
             stated.append(_stated(registry, section.place(), section.values))
     for place, settings in _rows(root):
-        try:
+        with placed(place):
             stated.append(_stated(registry, place, settings))
-        except (FactorViewsError, TypeError, ValueError) as error:
-            raise PlacedError(f"{place}: {error}") from error
     return stated
 
 

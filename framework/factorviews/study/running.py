@@ -98,7 +98,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
     setting, holdings = Setting(root, registry), root.values.get("holdings")
     market, strategies, weights = setting.market(), {}, {}
     with root.blamed():
-        horizon = arrays.positive(market.time(root.values["horizon"], "horizon"), "horizon")
+        horizon = market._law.horizon(root.values["horizon"])
         market.model.backbone().align(0.0 if holdings is None else holdings, "holdings", "assets")
     for name, choice in choices.items():
         say(f"Solving {name}")
@@ -121,7 +121,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         outlook=market,
         fit=setting.fit,
         evaluation=evaluation,
-        backtest=None if history is None else _backtest(root, history, setting, choices),
+        backtest=None if history is None else _backtest(root, history, setting, choices, market),
         warnings=(),
         root=root,
         registry=registry,
@@ -130,7 +130,11 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
 
 
 def _backtest(
-    root: Section, section: Section, setting: Setting, choices: Mapping[str, Choice]
+    root: Section,
+    section: Section,
+    setting: Setting,
+    choices: Mapping[str, Choice],
+    market: Outlook,
 ) -> Backtest:
     if setting.history is None:
         raise section.error("A backtest needs a [data] table.")
@@ -145,7 +149,7 @@ def _backtest(
         try:
             return backtest(
                 {name: setting.investor(choice) for name, choice in choices.items()},
-                risk_free=setting.market().model.backbone().risk_free,
+                risk_free=market.model.backbone().risk_free,
                 calibration=None if calibration is None else calibration.without("risk_free"),
                 **settings | section.values,
             )

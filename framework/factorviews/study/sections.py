@@ -26,6 +26,18 @@ class PlacedError(InputError):
     """An error that already says where in the study it arose."""
 
 
+_MISTAKES = (FactorViewsError, TypeError, ValueError)  # A plugin's own checks count.
+
+
+@contextlib.contextmanager
+def placed(place: str) -> Iterator[None]:
+    """Give errors a place that is no table of the study, such as a row of a file."""
+    try:
+        yield
+    except _MISTAKES as error:
+        raise PlacedError(f"{place}: {error}") from error
+
+
 class Source:
     """A study file's text, and the other files that it has read."""
 
@@ -138,7 +150,7 @@ class Section:
             yield
         except PlacedError:
             raise
-        except (FactorViewsError, TypeError, ValueError) as error:  # A plugin's own checks count.
+        except _MISTAKES as error:
             cause = str(error)
             named = [
                 name for name in self.values if re.search(rf"[`']{re.escape(name)}[`']", cause)
