@@ -120,6 +120,14 @@ def test_next_months_run_goes_on_from_this_months_beliefs(study, tmp_path):
     assert not np.allclose(state.alpha, first.fit.model.alpha)
 
 
+def test_resuming_from_a_lone_strategy_is_refused(study, tmp_path):
+    fv.save(fv.MyopicPolicy(5).solve(OUTLOOK, 1), tmp_path / "last.json")
+    path = study('[calibration]\nrisk_free = "bill"\nbeta_shrinkage = 0.5\n', "")
+    path.write_text('resume = "last.json"\n' + path.read_text("utf-8"), "utf-8")
+    with pytest.raises(fv.InputError, match=r"line 1.*strategies\.json of an earlier"):
+        fv.run_study(path)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

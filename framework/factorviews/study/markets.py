@@ -127,10 +127,9 @@ class Setting:
         self._refuse("start", "as_of", "drift", "filter", "backtest", because="`resume` is given")
         with root.blamed("resume"):
             saved = load(root.file("resume"), registry=self._registry)
-            strategies = saved.values() if isinstance(saved, dict) else [saved]
-            if not saved or not all(
-                isinstance(s, Strategy) and s.outlook.as_of for s in strategies
-            ):
+            strategies = saved.values() if isinstance(saved, dict) else []
+            is_dated = [isinstance(s, Strategy) and s.outlook.as_of for s in strategies]
+            if not is_dated or not all(is_dated):
                 raise ValueError("This must be the strategies.json of an earlier, dated run.")
             self._resumed = {name: _caught_up(s.outlook, tables) for name, s in saved.items()}
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
