@@ -8,9 +8,6 @@ data ─calibrate→ FactorModel ─┐
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from factorviews.data.arrays import Numbers
-from factorviews.data.expressions import Expression
-from factorviews.data.times import Time
 from factorviews.errors import (
     FactorViewsError,
     FactorViewsWarning,
@@ -19,13 +16,15 @@ from factorviews.errors import (
     MissingDependencyError,
     UnsupportedError,
 )
+from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.expressions import Expression
+from factorviews.inputs.times import Time
 
 if TYPE_CHECKING:
     from factorviews import plot, presets, testing
     from factorviews.backtesting import Backtest, BacktestError, Investor, Release, backtest
     from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
     from factorviews.calibration import Fit, calibrate
-    from factorviews.data import align, read_table
     from factorviews.filters import (
         AlphaDynamics,
         Belief,
@@ -52,6 +51,7 @@ if TYPE_CHECKING:
     from factorviews.saving import load, save
     from factorviews.simulation import Evaluation, Paths, evaluate, simulate
     from factorviews.study import Study, run_study
+    from factorviews.tables import align, read_table
     from factorviews.views import (
         Evidence,
         FactorView,
@@ -141,7 +141,7 @@ __all__ = [
 
 # Lowest first. A name loads only the layers up to its own, when it is first used.
 _LAYERS = (
-    *("models", "views", "filters", "bridges", "outlook", "policies", "calibration", "data"),
+    *("models", "views", "filters", "bridges", "outlook", "policies", "calibration", "tables"),
     *("simulation", "backtesting", "registry", "saving", "study", "report"),
 )
 

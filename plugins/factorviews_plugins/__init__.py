@@ -1,12 +1,14 @@
 """Views, drifts, filters and policies that go past the paper, built on the public API alone."""
 
-from factorviews_plugins.drifts import ElasticVolatility, SaturatingDrift, ThresholdDrift
-from factorviews_plugins.mean_reverting import MeanRevertingFilter
-from factorviews_plugins.policies import BlendedPolicy, LinearisedPolicy
-from factorviews_plugins.regimes import RegimeFilter
-from factorviews_plugins.scenarios import Scenarios
-from factorviews_plugins.track_record import TrackRecord
-from factorviews_plugins.views import AverageView, ChangeView, ReturnView, TargetView
+from factorviews_plugins.drifts.laws import ElasticVolatility, SaturatingDrift, ThresholdDrift
+from factorviews_plugins.filters.mean_reverting import MeanRevertingFilter
+from factorviews_plugins.filters.regimes import RegimeFilter
+from factorviews_plugins.policies.blended import BlendedPolicy
+from factorviews_plugins.policies.linearised import LinearisedPolicy
+from factorviews_plugins.records.track_record import TrackRecord
+from factorviews_plugins.views.readings import AverageView, ChangeView, ReturnView
+from factorviews_plugins.views.scenarios import Scenarios
+from factorviews_plugins.views.targets import TargetView
 
 __all__ = [
     "AverageView",

@@ -11,8 +11,8 @@ from factorviews.calibration import calibrate
 from factorviews.calibration.fit import fit_window
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
-from factorviews.data.examples import _par_bond_returns, us_monthly
 from factorviews.errors import FactorViewsWarning, InputError
+from factorviews.presets.us import _par_bond_returns, us_monthly
 from tests.calibration.markets import PLAIN, RECOMMENDED, parameters
 
 F, R = PLAIN.tables().values()

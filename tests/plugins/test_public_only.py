@@ -8,7 +8,7 @@ import pytest
 import factorviews as fv
 
 ROOT = Path(__file__).parents[2] / "plugins"
-SOURCES = [*ROOT.glob("factorviews_plugins/*.py"), *ROOT.glob("example/src/**/*.py")]
+SOURCES = [*ROOT.glob("factorviews_plugins/**/*.py"), *ROOT.glob("example/src/**/*.py")]
 
 
 def trespasses(source):
@@ -40,7 +40,7 @@ def test_only_public_names_are_used(path):
 
 @pytest.mark.parametrize(
     "source",
-    ["from factorviews.data import arrays", "import factorviews.errors", "fv.numerics", "o._law"],
+    ["from factorviews.inputs import arrays", "import factorviews.errors", "fv.numerics", "o._law"],
 )
 def test_the_check_can_fail(source):
     assert trespasses(source)

@@ -16,10 +16,10 @@ from factorviews.backtesting.timeline import Cash, Timeline
 from factorviews.calibration.entry import Table
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
-from factorviews.data import arrays
-from factorviews.data.arrays import Numbers
-from factorviews.data.times import Time, names_a_date, timestamp
 from factorviews.errors import FactorViewsError, InputError, diverted, suggestion, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.times import Time, names_a_date, timestamp
 from factorviews.policies import Policy
 from factorviews.policies.costs import cost_rates
 from factorviews.simulation.chunks import one_thread, progress_bar

@@ -11,12 +11,12 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit
 from factorviews.calibration.fit import fit_window
 from factorviews.calibration.method import Method
-from factorviews.data.arrays import Array
-from factorviews.data.times import Time
 from factorviews.errors import InputError
 from factorviews.filters import Filter, Move
 from factorviews.filters.base import checked
 from factorviews.filters.resumed import resumed
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.times import Time
 from factorviews.models import FactorModel
 from factorviews.models.linear import backbone_of
 from factorviews.outlook import Outlook

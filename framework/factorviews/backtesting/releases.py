@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting.timeline import Timeline
-from factorviews.data.times import Clock, Time, timestamp
 from factorviews.errors import InputError
+from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook, States
 from factorviews.outlook.law import Law

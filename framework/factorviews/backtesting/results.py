@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names
-from factorviews.data.display import Tabular
-from factorviews.data.expressions import position
 from factorviews.errors import FactorViewsError, InputError
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.expressions import position
 from factorviews.simulation.ledger import Ledger
 
 _COMPARED = ("certainty_equivalent", "return", "volatility", "sharpe")

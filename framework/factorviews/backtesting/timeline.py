@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from factorviews.calibration.sample import Sample
-from factorviews.data import arrays, periods
-from factorviews.data.arrays import Array
-from factorviews.data.expressions import position
-from factorviews.data.times import Clock, names_a_date, timestamp
 from factorviews.errors import InputError, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.expressions import position
+from factorviews.inputs.times import Clock, names_a_date, timestamp
 from factorviews.models import LinearFactorModel
+from factorviews.tables import periods
 
 
 class Timeline:

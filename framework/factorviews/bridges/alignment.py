@@ -9,8 +9,8 @@ import pandas as pd
 
 from factorviews.bridges.bridge import MeanRevertingBridge
 from factorviews.bridges.process import Point, Process
-from factorviews.data.arrays import Array
-from factorviews.data.display import Tabular
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.display import Tabular
 from factorviews.numerics import gaussians
 
 TOLERANCE = 1e-7

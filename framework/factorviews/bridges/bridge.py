@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from factorviews.bridges.process import Point, Process
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.display import Tabular
 from factorviews.errors import InputError, UnsupportedError, listing
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.display import Tabular
 from factorviews.numerics import gaussians
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from factorviews.calibration.fit import Fit, fit_window
 from factorviews.calibration.method import Mask, Method, Strength, Structure
 from factorviews.calibration.sample import Sample
-from factorviews.data.arrays import Numbers
+from factorviews.inputs.arrays import Numbers
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
 

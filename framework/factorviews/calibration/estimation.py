@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from factorviews.calibration import shocks, slopes
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 
 

@@ -10,9 +10,9 @@ from factorviews.calibration import uncertainty
 from factorviews.calibration.estimation import Estimate, estimate, fewest_rows
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Window
-from factorviews.data.arrays import Array
-from factorviews.data.display import Tabular
 from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.display import Tabular
 from factorviews.models import LinearFactorModel
 
 _DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.expressions import position
 from factorviews.errors import InputError, suggestion, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.expressions import position
 
 Strength: TypeAlias = float | Literal["auto"]
 Structure: TypeAlias = Literal["diagonal", "full"]

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factorviews.calibration.method import Method
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
 from factorviews.numerics.gaussians import solve
 from factorviews.numerics.spans import identity
 

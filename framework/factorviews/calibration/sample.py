@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from factorviews.data import arrays, periods
-from factorviews.data.arrays import Array, Names
 from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
+from factorviews.tables import periods
 
 
 @attrs.frozen(eq=False)

@@ -7,8 +7,8 @@ from scipy.linalg import lapack
 
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, listing, warn
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.spans import identity
 

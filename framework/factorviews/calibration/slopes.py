@@ -3,7 +3,7 @@
 import numpy as np
 
 from factorviews.calibration.method import Method
-from factorviews.data.arrays import Array
+from factorviews.inputs.arrays import Array
 from factorviews.numerics.gaussians import solve
 from factorviews.numerics.spans import identity
 

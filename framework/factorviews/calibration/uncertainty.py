@@ -4,7 +4,7 @@ import numpy as np
 
 from factorviews.calibration.estimation import Estimate
 from factorviews.calibration.method import Method
-from factorviews.data.arrays import Array
+from factorviews.inputs.arrays import Array
 
 
 def factor_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:

@@ -8,9 +8,9 @@ from typing import Any, final
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.equations import AlphaDynamics, sampled
+from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 

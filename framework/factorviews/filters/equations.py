@@ -5,8 +5,8 @@ from typing import NamedTuple, final
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError
+from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.spans import ConstantFlow, Span
 

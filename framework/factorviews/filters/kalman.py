@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays, fields
-from factorviews.data.arrays import Array, Numbers
-from factorviews.data.display import Tabular
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.filters.base import Belief, Filter, Move
 from factorviews.filters.equations import AlphaDynamics, market_equations, sampled
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.display import Tabular
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.numerics.spans import ConstantFlow, Span, identity

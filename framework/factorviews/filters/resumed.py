@@ -6,11 +6,11 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array, Names
 from factorviews.errors import InputError, listing
 from factorviews.filters.base import Belief, Filter, Move
 from factorviews.filters.equations import AlphaDynamics
 from factorviews.filters.kalman import KalmanBucy
+from factorviews.inputs.arrays import Array, Names
 from factorviews.models import LinearFactorModel
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from factorviews.data import arrays, expressions
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.display import Tabular
-from factorviews.data.expressions import Expression
 from factorviews.errors import InputError, listing, suggestion, warn
+from factorviews.inputs import arrays, expressions
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.expressions import Expression
 from factorviews.numerics import gaussians
 
 

@@ -7,8 +7,8 @@ from typing import TypeAlias, final
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError
+from factorviews.inputs.arrays import Array
 from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 
 PriceFunction: TypeAlias = Callable[[float, Array, Array], Array]

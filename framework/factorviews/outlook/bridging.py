@@ -6,8 +6,8 @@ import pandas as pd
 from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.bridges.alignment import Reading, equivalent_pins
 from factorviews.bridges.process import Process
-from factorviews.data.arrays import Numbers
 from factorviews.errors import InputError, UnsupportedError, listing
+from factorviews.inputs.arrays import Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.outlook.conditioning import Conditioned

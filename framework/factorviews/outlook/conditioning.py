@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, UnsupportedError, listing
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Span

@@ -8,10 +8,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names
-from factorviews.data.display import Tabular
 from factorviews.errors import InputError
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.display import Tabular
 from factorviews.outlook.sampling import Sampler
 from factorviews.outlook.states import States
 from factorviews.outlook.transitions import Transitions

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names
 from factorviews.errors import InputError, listing
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
 from factorviews.models import LinearFactorModel
 from factorviews.outlook.states import States
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, UnsupportedError
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.outlook.conditioning import Conditioned
 from factorviews.outlook.market import Market

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Numbers
-from factorviews.data.times import Clock
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.base import Filter, checked
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.times import Clock
 from factorviews.models.linear import FactorModel, backbone_of
 from factorviews.numerics.memo import Memo
 from factorviews.outlook.states import States

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from factorviews.bridges import Alignment, MeanRevertingBridge
-from factorviews.data import arrays, fields
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.display import Tabular
-from factorviews.data.times import Clock, Time, timestamp
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters.base import Filter
 from factorviews.filters.kalman import KalmanBucy, Learning, learning
 from factorviews.filters.resumed import resumed
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import FactorModel
 from factorviews.outlook import bridging, forecasts, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names

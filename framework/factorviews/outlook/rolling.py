@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from factorviews.data.times import Clock
+from factorviews.inputs.times import Clock
 from factorviews.outlook.conditioning import Conditioned
 from factorviews.outlook.law import Law
 from factorviews.outlook.states import States

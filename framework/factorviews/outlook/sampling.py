@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, UnsupportedError
+from factorviews.inputs.arrays import Array
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
 from factorviews.outlook.states import States

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names
-from factorviews.data.display import Tabular
 from factorviews.errors import InputError
 from factorviews.filters import Belief
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.display import Tabular
 from factorviews.views import Quantity
 
 

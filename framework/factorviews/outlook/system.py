@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.data.arrays import Array
-from factorviews.data.expressions import position
 from factorviews.filters.equations import AlphaDynamics, log_drift, market_equations
 from factorviews.filters.kalman import KalmanBucy
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.expressions import position
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Coefficients, ConstantFlow, Flow, Span, VaryingFlow, identity

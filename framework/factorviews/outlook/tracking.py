@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError
 from factorviews.filters import AlphaDynamics, Move
 from factorviews.filters.base import checked
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook.market import Market

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.outlook.conditioning import Conditioned
 from factorviews.outlook.states import States

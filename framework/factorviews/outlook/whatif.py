@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Numbers
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters import Belief
 from factorviews.filters.kalman import KalmanBucy
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Numbers
 from factorviews.outlook.conditioning import Conditioned
 from factorviews.outlook.market import Market
 from factorviews.outlook.states import Record, States

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from factorviews.bridges import MeanRevertingBridge
-from factorviews.data import arrays, expressions
-from factorviews.data.arrays import Array
-from factorviews.data.expressions import Expression
-from factorviews.data.times import Time
 from factorviews.errors import InputError, expect
+from factorviews.inputs import arrays, expressions
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.expressions import Expression
+from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook
 from factorviews.outlook.forecasts import combined_quantiles
 from factorviews.outlook.outlook import law_of

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Backtest
-from factorviews.data.expressions import position
 from factorviews.errors import InputError, expect
+from factorviews.inputs.expressions import position
 from factorviews.plot.style import axes, finish, pen, text
 from factorviews.policies import Strategy
 from factorviews.simulation import Evaluation, Paths, simulate

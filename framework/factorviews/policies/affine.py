@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import InfiniteValueError, UnsupportedError, listing
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook, States

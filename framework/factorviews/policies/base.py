@@ -10,11 +10,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Numbers
-from factorviews.data.display import Tabular
-from factorviews.data.times import Time
 from factorviews.errors import InputError, UnsupportedError
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook, State, States
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.states import holding

@@ -6,9 +6,9 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import fields
-from factorviews.data.arrays import Array, Numbers
 from factorviews.errors import InfiniteValueError, InputError
+from factorviews.inputs import fields
+from factorviews.inputs.arrays import Array, Numbers
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook, States

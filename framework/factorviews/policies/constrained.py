@@ -7,9 +7,9 @@ from typing import Any, TypeAlias, final
 import attrs
 import numpy as np
 
-from factorviews.data import arrays, fields
-from factorviews.data.arrays import Array, Numbers
 from factorviews.errors import InputError, UnsupportedError
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Array, Numbers
 from factorviews.outlook import Outlook, States
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
 from factorviews.policies.costs import cost_rates

@@ -1,8 +1,8 @@
 """Proportional trading costs, as policies weigh them and the ledger charges them."""
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Names, Numbers
 from factorviews.errors import InputError, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names, Numbers
 
 
 def cost_rates(costs: Numbers, assets: Names) -> Array:

@@ -7,9 +7,9 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import fields
-from factorviews.data.arrays import Array
 from factorviews.errors import InfiniteValueError
+from factorviews.inputs import fields
+from factorviews.inputs.arrays import Array
 from factorviews.numerics.spans import rate
 from factorviews.outlook import Outlook, States
 from factorviews.outlook.conditioning import Conditioned

@@ -5,9 +5,9 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.data import fields
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError
+from factorviews.inputs import fields
+from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook, States
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import Policy, Rule

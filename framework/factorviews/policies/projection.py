@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array
 from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs import FAR, NoSolutionError, Programs
 

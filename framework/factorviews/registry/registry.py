@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, final
 import pandas as pd
 import pluggy
 
-from factorviews.data import arrays
-from factorviews.data.display import Tabular
 from factorviews.errors import FactorViewsError, InputError, listing, suggestion, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.display import Tabular
 from factorviews.registry import builtin
 from factorviews.registry.hooks import PROJECT, ROLES, Hooks
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from factorviews.data.reading.dates import is_date
-from factorviews.data.reading.numbers import is_number
-from factorviews.data.writing import write_all
 from factorviews.errors import InputError, expect, warn
 from factorviews.report.page import page
 from factorviews.saving.files import dumps
 from factorviews.study import Study
+from factorviews.tables.reading.dates import is_date
+from factorviews.tables.reading.numbers import is_number
+from factorviews.tables.writing import write_all
 
 # What a spreadsheet would run as a formula, or turn into a number or a truth value.
 _NOT_TEXT = re.compile(r"[\t\r]|\s*[-+=@＝＋－＠]|(?i:true|false)$")

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
 from factorviews.errors import InputError, diverted
 from factorviews.filters import Belief
+from factorviews.inputs import arrays
 from factorviews.outlook import State, States
 from factorviews.outlook.states import Record
 from factorviews.registry import Registry

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Release
-from factorviews.data.arrays import is_unlabelled
 from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.filters.resumed import ResumedFilter
+from factorviews.inputs.arrays import is_unlabelled
 from factorviews.outlook import Outlook, State
 from factorviews.policies import Strategy
 from factorviews.registry import Registry

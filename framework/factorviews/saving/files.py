@@ -5,12 +5,12 @@ import json
 import os
 from typing import Any
 
-from factorviews.data.reading.text import check_size, decode, read_bytes
-from factorviews.data.writing import write_all
 from factorviews.errors import FactorViewsError, InputError
 from factorviews.registry import Registry
 from factorviews.saving.decoding import Decoder
 from factorviews.saving.encoding import DEEPEST, Encoder
+from factorviews.tables.reading.text import check_size, decode, read_bytes
+from factorviews.tables.writing import write_all
 
 FORMAT, VERSION = "factorviews", 1
 

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from factorviews.data import arrays
 from factorviews.errors import InputError, MissingDependencyError, require
+from factorviews.inputs import arrays
 
 T = TypeVar("T")
 

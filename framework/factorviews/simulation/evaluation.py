@@ -8,10 +8,10 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array, Numbers
-from factorviews.data.times import Time
 from factorviews.errors import InputError, listing
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook, States
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.sampling import MAX_STEP, Sampler, Snapshot

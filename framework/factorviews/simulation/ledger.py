@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from factorviews.data.arrays import Array
+from factorviews.inputs.arrays import Array
 
 
 class Ledger:

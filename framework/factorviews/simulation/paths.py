@@ -8,12 +8,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays
-from factorviews.data.arrays import Array
-from factorviews.data.display import Tabular
-from factorviews.data.expressions import position
-from factorviews.data.times import Time
 from factorviews.errors import InputError
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.expressions import position
+from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook, State, States
 from factorviews.outlook.outlook import law_of
 from factorviews.outlook.sampling import MAX_STEP

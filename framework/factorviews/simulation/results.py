@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data.arrays import Array, Names
-from factorviews.data.display import Tabular
-from factorviews.data.expressions import position
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.expressions import position
 
 AVERAGES = ("share_turnover", "turnover", "leverage", "ruin")
 _WIDTH = 3 + len(AVERAGES)  # after utility, the return and its square

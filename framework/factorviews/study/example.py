@@ -4,9 +4,9 @@ import importlib.resources
 import os
 from pathlib import Path
 
-from factorviews.data.examples import us_monthly
-from factorviews.data.writing import write_all
 from factorviews.errors import InputError
+from factorviews.presets.us import us_monthly
+from factorviews.tables.writing import write_all
 
 
 def write_example(folder: str | os.PathLike[str]) -> Path:

@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from factorviews.data import align, arrays, read_table
-from factorviews.data.expressions import position
-from factorviews.data.times import timestamp
+from factorviews.inputs import arrays
+from factorviews.inputs.expressions import position
+from factorviews.inputs.times import timestamp
 from factorviews.study.sections import Section, options_of
+from factorviews.tables import align, read_table
 
 
 def read_history(data: Section) -> dict[str, pd.DataFrame]:

@@ -10,9 +10,9 @@ from factorviews.backtesting.releases import Desk, as_releases
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit, calibrate
 from factorviews.calibration.sample import Sample
-from factorviews.data.times import timestamp
 from factorviews.errors import diverted, suggestion, warn
 from factorviews.filters import Filter
+from factorviews.inputs.times import timestamp
 from factorviews.models import FactorModel, NonlinearFactorModel
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy

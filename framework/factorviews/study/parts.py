@@ -7,10 +7,10 @@ import attrs
 
 from factorviews.backtesting import Release
 from factorviews.calibration import Fit
-from factorviews.data import arrays
-from factorviews.data.expressions import position
-from factorviews.data.times import timestamp
 from factorviews.errors import InputError
+from factorviews.inputs import arrays
+from factorviews.inputs.expressions import position
+from factorviews.inputs.times import timestamp
 from factorviews.policies import ConstrainedPolicy, Policy
 from factorviews.registry import Registry
 from factorviews.study.sections import PlacedError, Section, options_of, placed

@@ -9,10 +9,10 @@ import pandas as pd
 
 from factorviews.backtesting import Backtest, BacktestError, backtest
 from factorviews.calibration import Fit
-from factorviews.data import arrays
-from factorviews.data.display import Tabular
-from factorviews.data.times import names_a_date
 from factorviews.errors import diverted, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.times import names_a_date
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label

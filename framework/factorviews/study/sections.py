@@ -13,8 +13,8 @@ from typing import Any
 
 import attrs
 
-from factorviews.data.reading.text import decode, read_bytes
 from factorviews.errors import FactorViewsError, InputError, suggestion
+from factorviews.tables.reading.text import decode, read_bytes
 
 Keys = tuple[str | int, ...]
 LARGEST = 5_000_000

@@ -6,12 +6,12 @@ import re
 from pathlib import Path
 from typing import Any, Literal
 
-from factorviews.data.reading.cells import Column, Grid, spell
-from factorviews.data.reading.dates import is_date, read_dates
-from factorviews.data.reading.grids import read_grid
-from factorviews.data.reading.numbers import is_missing, is_number, read_numbers
-from factorviews.data.reading.text import confirm_code_page
 from factorviews.errors import InputError, warn
+from factorviews.tables.reading.cells import Column, Grid, spell
+from factorviews.tables.reading.dates import is_date, read_dates
+from factorviews.tables.reading.grids import read_grid
+from factorviews.tables.reading.numbers import is_missing, is_number, read_numbers
+from factorviews.tables.reading.text import confirm_code_page
 
 _TEXT = ("kind", "of", "name", "source")
 _TIMES = ("at", "since", "published", "until")

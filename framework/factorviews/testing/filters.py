@@ -3,11 +3,11 @@
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import UnsupportedError
 from factorviews.filters import Belief, Filter, Move
 from factorviews.filters.base import checked
 from factorviews.filters.equations import market_equations
+from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.simulation import simulate
 from factorviews.testing.probes import PATHS, SIGMAS, Subject, example_outlook

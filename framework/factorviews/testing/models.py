@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
+from factorviews.inputs.arrays import Array
 from factorviews.models import FactorModel, NonlinearFactorModel, PriceDrift
 from factorviews.models.linear import backbone_of
 from factorviews.models.nonlinear import checked_diffusion, checked_drift

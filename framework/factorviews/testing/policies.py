@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import UnsupportedError
+from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.outlook.states import rows_of
 from factorviews.policies import Policy, Strategy

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from factorviews.data.arrays import Array
 from factorviews.errors import FactorViewsError
+from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from factorviews.data import arrays, expressions
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.display import Tabular
-from factorviews.data.expressions import Expression
-from factorviews.data.times import Clock, Time
 from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays, expressions
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.display import Tabular
+from factorviews.inputs.expressions import Expression
+from factorviews.inputs.times import Clock, Time
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.views.quantities import Kind, Quantity, Term

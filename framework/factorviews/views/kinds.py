@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.data import arrays, fields
-from factorviews.data.arrays import Array, Names, Numbers
-from factorviews.data.expressions import Expression
-from factorviews.data.times import Time, is_date
 from factorviews.errors import InputError, listing
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.expressions import Expression
+from factorviews.inputs.times import Time, is_date
 from factorviews.views.base import Evidence, Prior, ViewModel, as_views, stack, trusted
 from factorviews.views.quantities import Quantity
 

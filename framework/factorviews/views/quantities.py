@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, final
 
 import attrs
 
-from factorviews.data import arrays
+from factorviews.inputs import arrays
 
 Kind = Literal["level", "integral", "return", "shock"]
 

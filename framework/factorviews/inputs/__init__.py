@@ -1,0 +1,1 @@
+"""Users' arguments, checked: labels, shapes, expressions and times."""

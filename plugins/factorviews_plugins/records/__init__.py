@@ -1,0 +1,1 @@
+"""Forecasters' track records."""

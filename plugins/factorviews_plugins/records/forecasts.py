@@ -1,0 +1,145 @@
+"""A table of dated forecasts, set beside what happened and what the model expected."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import factorviews as fv
+from factorviews_plugins.settings import Array, check_number
+from factorviews_plugins.views.readings import AverageView
+
+_REQUIRED, _OPTIONAL = ["published", "of", "at", "value"], ["source", "since", "outcome"]
+
+
+class Subject(NamedTuple):
+    """What is forecast, in years from publication. A level has no `since`."""
+
+    of: str
+    since: float | None
+    at: float
+
+    def view(self, value: float, std: float, name: str | None = None) -> fv.SingleView:
+        """A view on it."""
+        if self.since is None:
+            return fv.FactorView(self.of, value, at=self.at, std=std, name=name)
+        return AverageView(self.of, value, since=self.since, at=self.at, std=std, name=name)
+
+    @property
+    def label(self) -> str:
+        """The horizon, in months."""
+        at = f"{12 * self.at:.3g}M"
+        return at if self.since is None else f"{12 * self.since:.3g}M to {at}"
+
+
+class History:
+    """The factors by date, and the model's forecast from any of them."""
+
+    def __init__(self, factors: pd.DataFrame, model: fv.FactorModel) -> None:
+        self._blank = fv.Outlook(model, start=model.backbone().long_run_mean)
+        self.model, names = model.backbone(), list(self._blank.factors)
+        table = fv.align(factors).rename(columns=str)
+        if missing := [name for name in names if name not in table]:
+            raise fv.InputError(f"`factors` lacks the model's factors {missing}.")
+        self.dates, self._levels = pd.DatetimeIndex(table.index), table[names].to_numpy(float)
+        self._forecasts: dict[Subject, tuple[float, Array]] = {}
+
+    def subject(self, of: Any, since: Any, at: Any) -> Subject:
+        """A row's subject. Its times must be spans, since records are kept by horizon."""
+        if any(re.match(r"\s*\d{4}-", str(time)) for time in (since, at)):
+            raise fv.InputError(
+                f"`at` and `since` must be spans from publication, such as '6M'; got {at!r}."
+            )
+        start = None if pd.isna(since) else self._blank.time(since, "since")
+        return Subject(str(of), start, self._blank.time(at, "at"))
+
+    def expected(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
+        """The model's forecast from the last row known at each date; NaN if there is none."""
+        constant, slope = self._forecast(subject)
+        rows = self.dates.searchsorted(published, "right") - 1
+        return np.where(rows >= 0, constant + self._levels[rows] @ slope, np.nan)
+
+    def outcomes(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
+        """What happened: the nearest row's level, or the mean of the rows in the window."""
+        values = self._levels @ self.model.combination(subject.of, "factors")
+        last = self._nearest(later(published, subject.at))
+        first = (
+            last - 1 if subject.since is None else self._nearest(later(published, subject.since))
+        )
+        return np.array(
+            [
+                values[a + 1 : b + 1].mean() if 0 <= a < b else np.nan
+                for a, b in zip(first, last, strict=True)
+            ]
+        )
+
+    def known_by(self, subject: Subject, published: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """When each outcome is known: the date of its last row, or else its own."""
+        due = later(published, subject.at)
+        rows = self._nearest(due)
+        return pd.DatetimeIndex(np.where(rows >= 0, self.dates[rows], due))
+
+    def _nearest(self, dates: pd.DatetimeIndex) -> Any:
+        half = (self.dates[1] - self.dates[0]) * 0.55
+        return self.dates.get_indexer(dates, "nearest", tolerance=max(half, pd.Timedelta(days=3)))
+
+    def _forecast(self, subject: Subject) -> tuple[float, Array]:
+        if subject not in self._forecasts:
+            d, view = len(self.model.factors), subject.view(0.0, 1.0)
+            tables = [
+                fv.Outlook(self.model, start=start, views=view, warn=False).surprises()
+                for start in np.eye(d + 1, d, -1)
+            ]
+            means = np.array([table["model_mean"].iloc[0] for table in tables])
+            self._forecasts[subject] = means[0], means[1:] - means[0]
+        return self._forecasts[subject]
+
+
+def later(dates: pd.DatetimeIndex, years: float) -> pd.DatetimeIndex:
+    """Dates moved on by calendar months, and by days for what is left."""
+    months = int(12 * years + 1e-9)
+    moved = dates + pd.DateOffset(months=months)
+    moved = moved.where(~dates.is_month_end, moved + pd.offsets.MonthEnd(0))
+    return moved + pd.Timedelta(days=round((years - months / 12) * 365.25))
+
+
+def read(forecasts: pd.DataFrame, history: History) -> dict[str, dict[Subject, pd.DataFrame]]:
+    """By source and subject, the `value` and any `outcome`, indexed by publication."""
+    columns = list(getattr(forecasts, "columns", ()))
+    if not set(_REQUIRED) <= set(columns) <= {*_REQUIRED, *_OPTIONAL} or not len(forecasts):
+        raise fv.InputError(
+            f"`forecasts` must be a table with rows, the columns {_REQUIRED}, and optionally "
+            f"{_OPTIONAL}; got {columns or type(forecasts).__name__}."
+        )
+    found: dict[str, dict[Subject, dict[pd.Timestamp, tuple[Any, Any]]]] = {}
+    subjects: dict[str, Subject] = {}
+    for label, row in zip(forecasts.index, forecasts.to_dict("records"), strict=True):
+        try:
+            check_number(row["value"], "value")
+            if not pd.isna(outcome := row.get("outcome")):
+                check_number(outcome, "outcome")
+            date, settings = as_date(row["published"]), (row["of"], row.get("since"), row["at"])
+            if repr(settings) not in subjects:
+                subjects[repr(settings)] = history.subject(*settings)
+            rows = found.setdefault(str(row.get("source", "forecasts")), {})
+            past = rows.setdefault(subjects[repr(settings)], {})
+            if date in past:
+                raise fv.InputError("It repeats an earlier row's source, date and subject.")
+            past[date] = row["value"], np.nan if pd.isna(outcome) else outcome
+        except fv.InputError as error:
+            raise fv.InputError(f"Row {label!r} of `forecasts`: {error}") from None
+    return {
+        source: {
+            subject: pd.DataFrame(
+                list(past.values()), pd.DatetimeIndex(list(past)), ["value", "outcome"]
+            ).sort_index()
+            for subject, past in rows.items()
+        }
+        for source, rows in found.items()
+    }
+
+
+def as_date(value: Any) -> pd.Timestamp:
+    """A date, read as everywhere else."""
+    return fv.Release(value, [], source="").published
