@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from factorviews.backtesting import Backtest, BacktestError, Investor, Release, backtest
     from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
     from factorviews.calibration import Fit, calibrate
+    from factorviews.engine import Market, States
     from factorviews.filters import (
         AlphaDynamics,
         Belief,
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
         Move,
     )
     from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, PriceDrift
-    from factorviews.outlook import Distribution, Dynamics, Forecast, Outlook, State, States
+    from factorviews.outlook import Distribution, Dynamics, Forecast, Outlook, State
     from factorviews.policies import (
         BlackLittermanPolicy,
         ConstrainedPolicy,
@@ -98,6 +99,7 @@ __all__ = [
     "Learning",
     "LinearFactorModel",
     "LinearViews",
+    "Market",
     "MeanRevertingBridge",
     "MissingDependencyError",
     "Mixture",
@@ -141,8 +143,17 @@ __all__ = [
 
 # Lowest first. A name loads only the layers up to its own, when it is first used.
 _LAYERS = (
-    *("models", "views", "filters", "bridges", "outlook", "policies", "calibration", "tables"),
-    *("simulation", "backtesting", "registry", "saving", "study", "report"),
+    *("models", "views", "filters", "bridges", "engine", "outlook", "policies"),
+    *(
+        "calibration",
+        "tables",
+        "simulation",
+        "backtesting",
+        "registry",
+        "saving",
+        "study",
+        "report",
+    ),
 )
 
 if not TYPE_CHECKING:

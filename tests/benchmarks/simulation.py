@@ -34,7 +34,9 @@ def measure():
 
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         run(100_000, pool)  # starts the workers
-        two, one = seconds(lambda: run(10**6, pool), lambda: run(10**6), rounds=3)
+        two, one = seconds(
+            lambda: run(10**6, pool), lambda: run(10**6), rounds=3, clock=time.perf_counter
+        )
     yield (
         f"A million paths, speed on two processes: {two:.2f} s against {one:.2f} s",
         one / two,

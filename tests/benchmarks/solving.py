@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def importing(code):
         lambda script=script: subprocess.run([sys.executable, "-c", script], check=True)
         for script in (code, "import numpy, scipy.linalg, pandas")
     ]
-    own, floor = seconds(*jobs, rounds=20)
+    own, floor = seconds(*jobs, rounds=20, clock=time.perf_counter)
     return milliseconds(own, floor), own / floor
 
 

@@ -40,7 +40,7 @@ def members(path, cls):
 
 
 def parameters(value):
-    if not (inspect.isclass(value) or inspect.isroutine(value)):
+    if not callable(value) or not (inspect.isclass(value) or inspect.isroutine(value)):
         return None
     try:
         listed = inspect.signature(value).parameters.values()

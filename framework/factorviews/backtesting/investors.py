@@ -11,6 +11,7 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit
 from factorviews.calibration.fit import fit_window
 from factorviews.calibration.method import Method
+from factorviews.engine.states import holding
 from factorviews.errors import InputError
 from factorviews.filters import Filter, Move
 from factorviews.filters.base import checked
@@ -20,7 +21,6 @@ from factorviews.inputs.times import Time
 from factorviews.models import FactorModel
 from factorviews.models.linear import backbone_of
 from factorviews.outlook import Outlook
-from factorviews.outlook.states import holding
 from factorviews.policies import Policy
 
 
@@ -134,9 +134,7 @@ class Decider:
             self._investor.policy.solve(outlook, self._horizon),
             np.empty(len(order)),
         )
-        weights[order] = strategy._weights(
-            holding(outlook._law.market.start, holdings[None, order])
-        )
+        weights[order] = strategy.weights(holding(outlook.market.start, holdings[None, order]))
         return weights
 
     def _parts(self, fit: Fit | None) -> tuple[FactorModel, Filter | None]:
@@ -150,7 +148,7 @@ class Decider:
         return model, filter
 
     def _learned(self, last: Outlook, row: int) -> Filter | None:
-        timeline, market = self._timeline, last._law.market
+        timeline, market = self._timeline, last.market
         if last.filter is None or market.start.belief is None:
             return None
         years, returns = timeline.years(row), np.log(timeline.growth(row))[None]

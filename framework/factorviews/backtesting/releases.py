@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting.timeline import Timeline
+from factorviews.engine import States
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.market import Market
+from factorviews.engine.rolling import backdated_views, remaining_views
 from factorviews.errors import InputError
 from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import LinearFactorModel
-from factorviews.outlook import Outlook, States
-from factorviews.outlook.law import Law
-from factorviews.outlook.market import Market
-from factorviews.outlook.rolling import backdated_views, remaining_views
+from factorviews.outlook import Outlook
 from factorviews.views.base import ViewModel, as_views
 
 
@@ -94,26 +95,26 @@ class _Followed:
     def __init__(self, release: Release, timeline: Timeline, row: int) -> None:
         self._release, self._timeline = release, timeline
         self._first = self._row = min(timeline.row(release.published), row)
-        self._seen: tuple[Law, States] | None = None
+        self._seen: tuple[Market, States] | None = None
 
     def views(self, row: int, model: LinearFactorModel) -> list[ViewModel]:
         release, timeline, today = self._release, self._timeline, self._timeline.dates[row]
         clock = Clock(release.published)
         if release.until and clock.years(today, "date") > clock.years(release.until, "until"):
             return []
-        if self._seen is None or self._seen[0].market.backbone is not model:
+        if self._seen is None or self._seen[0].backbone is not model:
             self._seen, self._row = self._opened(model), self._first
-        law, states = self._seen
-        if not law.cases[0].name and not law.cases[0].evidence.quantities:
+        market, states = self._seen
+        if not market.scenarios[0].name and not market.scenarios[0].evidence.quantities:
             return []
         for step in range(self._row + 1, row + 1):
             prices = np.asarray(states.prices) * timeline.growth(step)
-            time = law.time(timeline.dates[step], "date")
-            states = law.tracker.advance(states, time, timeline.level(step)[None], prices)
-        self._seen, self._row = (law, states), row
-        return remaining_views(law, states, Clock(today))
+            time = market.time(timeline.dates[step], "date")
+            states = market.tracker.advance(states, time, timeline.level(step)[None], prices)
+        self._seen, self._row = (market, states), row
+        return remaining_views(market, states, Clock(today))
 
-    def _opened(self, model: LinearFactorModel) -> tuple[Law, States]:
+    def _opened(self, model: LinearFactorModel) -> tuple[Market, States]:
         release, timeline = self._release, self._timeline
         if self._first < 0:
             raise InputError(
@@ -121,8 +122,10 @@ class _Followed:
                 "data, so what it knew cannot be told. Leave it out."
             )
         start, anchor = timeline.level(self._first), timeline.dates[self._first]
-        law = Outlook(model, start=start, views=release.views, as_of=release.published)._law
+        market = Outlook(model, start=start, views=release.views, as_of=release.published).market
         if anchor != release.published:
             clock = Clock(anchor)
-            law = Law(Market(model, start, None, None, clock), backdated_views(law, clock))
-        return law, law.market.start
+            market = Market(
+                BareMarket(model, start, None, None, clock), backdated_views(market, clock)
+            )
+        return market, market.start

@@ -3,6 +3,6 @@
 from factorviews.outlook.dynamics import Dynamics
 from factorviews.outlook.forecasts import Distribution, Forecast
 from factorviews.outlook.outlook import Outlook
-from factorviews.outlook.states import State, States
+from factorviews.outlook.state import State
 
-__all__ = ["Distribution", "Dynamics", "Forecast", "Outlook", "State", "States"]
+__all__ = ["Distribution", "Dynamics", "Forecast", "Outlook", "State"]

@@ -6,11 +6,11 @@ import pandas as pd
 from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.bridges.alignment import Reading, equivalent_pins
 from factorviews.bridges.process import Process
+from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
-from factorviews.outlook.conditioning import Conditioned
 from factorviews.views.quantities import terms_of
 
 
@@ -26,16 +26,16 @@ def precision_gain(model: LinearFactorModel, extension: Numbers) -> pd.DataFrame
     return pd.DataFrame(F.T @ gaussians.solve(C, F), names, names)
 
 
-def alignment(law: Conditioned) -> Alignment:
+def alignment(case: GaussianCase) -> Alignment:
     """See `Outlook.alignment`."""
-    model, evidence = law.market.backbone, law.evidence
+    model, evidence = case.bare.backbone, case.evidence
     terms = [term for quantity in evidence.quantities for term in terms_of(quantity)]
     if not terms or {(term.kind, term.until) for term in terms} != {("level", terms[0].until)}:
         raise UnsupportedError(
             "The alignment test is for views on the factors' levels at one date; this outlook has "
             f"{listing(evidence.names) or 'no views'}. Leave others out with `outlook.without`."
         )
-    P, mu = law.system.levels(0.0), model.long_run_mean
+    P, mu = case.system.levels(0.0), model.long_run_mean
     reading = Reading.of(P, evidence.values - P @ mu, evidence.covariance)
     found = equivalent_pins(Process(model.mean_reversion, model.factor_diffusion), reading)
     if found is None:
@@ -48,7 +48,7 @@ def alignment(law: Conditioned) -> Alignment:
     bridge = MeanRevertingBridge(
         mean_reversion=model.mean_reversion,
         diffusion=model.factor_diffusion,
-        start=law.market.start.factors[0],
+        start=case.bare.start.factors[0],
         target=target,
         hitting_times=terms[0].until + delta,
         long_run_mean=mu,

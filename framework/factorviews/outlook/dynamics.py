@@ -8,9 +8,9 @@ import pandas as pd
 
 from factorviews.bridges import FactorDynamics
 from factorviews.bridges.bridge import factor_dynamics
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.outlook.states import States
 
 
 @final
@@ -48,16 +48,16 @@ class Dynamics(FactorDynamics):
         return title, tables
 
 
-def dynamics(law: Conditioned, states: States, *, any_factors: bool = False) -> Dynamics:
+def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -> Dynamics:
     """Split the kernel into k₀ + K x, and add it to each drift."""
-    model, time = law.market.backbone, states.time
+    model, time = case.bare.backbone, states.time
     factors, assets, d = list(model.factors), list(model.assets), len(model.factors)
     LX, LS, mu = model.factor_diffusion, model.asset_diffusion, model.long_run_mean
-    kernel = law.kernel_matrix(states)
-    K = kernel[:, :d] + kernel[:, law.rows] @ law.system.levels(time)
-    k0 = law.kernel(states)[0] - K @ states.factors[0]
+    kernel = case.kernel_matrix(states)
+    K = kernel[:, :d] + kernel[:, case.rows] @ case.system.levels(time)
+    k0 = case.kernel(states)[0] - K @ states.factors[0]
     elsewhere = attrs.evolve(states, factors=states.factors + 1)
-    if any_factors and not np.allclose(law.kernel(elsewhere)[0], k0 + K @ elsewhere.factors[0]):
+    if any_factors and not np.allclose(case.kernel(elsewhere)[0], k0 + K @ elsewhere.factors[0]):
         raise InputError(
             f"At t = {time:g} a view has just expired, and its outcome informs the others. "
             "Pass a state in place of the time."
@@ -65,13 +65,13 @@ def dynamics(law: Conditioned, states: States, *, any_factors: bool = False) -> 
     alpha = model.alpha if states.belief is None else states.belief.alpha[0]
     prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(model.beta + LS @ K, assets, factors)
     # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
-    eta = np.zeros((len(kernel), len(law.stated.values)))
-    eta[:, law.kept] = 0.0 - kernel[:, law.rows]
+    eta = np.zeros((len(kernel), len(case.stated.values)))
+    eta[:, case.kept] = 0.0 - kernel[:, case.rows]
     return Dynamics(
         time,
         *factor_dynamics(model.mean_reversion, mu, LX @ k0, LX @ K, model.factors),
-        pd.DataFrame(eta, shock_names(len(eta)), list(law.stated.names)),
-        prices if law.market.is_linear else None,
+        pd.DataFrame(eta, shock_names(len(eta)), list(case.stated.names)),
+        prices if case.bare.is_linear else None,
     )
 
 

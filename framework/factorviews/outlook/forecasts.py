@@ -8,13 +8,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.sampling import Sampler
+from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
-from factorviews.outlook.sampling import Sampler
-from factorviews.outlook.states import States
-from factorviews.outlook.transitions import Transitions
 
 _CHUNK = 8192
 
@@ -158,8 +158,8 @@ def forecast(
     sampling: tuple[int, int, float],
 ) -> Forecast:
     """Factors are always exact. Returns are simulated where they are not Gaussian in each case."""
-    market = cases[0].law.market
-    model, d = market.backbone, len(market.backbone.factors)
+    bare = cases[0].case.bare
+    model, d = bare.backbone, len(bare.backbone.factors)
     means, covariances = [], []
     for case in cases:
         matrix, covariance, _ = case.step(origin, origin.time, time, alpha_unknown=True)
@@ -168,7 +168,7 @@ def forecast(
         covariances.append(covariance[wanted][:, wanted])
     m, V = np.array(means), np.array(covariances)
     returns: list[_Law]
-    if market.has_gaussian_returns:
+    if bare.has_gaussian_returns:
         returns = [_Mixture(probabilities, m[:, d:], V[:, d:, d:], s) for s in (False, True)]
     else:
         paths, seed, max_step = sampling

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from factorviews.engine.states import States
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.models import LinearFactorModel
-from factorviews.outlook.states import States
 
 TimeReader = Callable[[object, str], float]
 

@@ -9,6 +9,11 @@ import numpy as np
 import pandas as pd
 
 from factorviews.bridges import Alignment, MeanRevertingBridge
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.market import Market
+from factorviews.engine.rolling import remaining_views
+from factorviews.engine.sampling import MAX_STEP
+from factorviews.engine.states import States, repeated
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters.base import Filter
 from factorviews.filters.kalman import KalmanBucy, Learning, learning
@@ -21,11 +26,7 @@ from factorviews.models import FactorModel
 from factorviews.outlook import bridging, forecasts, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
 from factorviews.outlook.history import history
-from factorviews.outlook.law import Law
-from factorviews.outlook.market import Market
-from factorviews.outlook.rolling import remaining_views
-from factorviews.outlook.sampling import MAX_STEP
-from factorviews.outlook.states import State, States, repeated
+from factorviews.outlook.state import State, labelled, one_path, states_of
 from factorviews.outlook.whatif import what_if
 from factorviews.views.base import Evidence, Mixture, ViewModel, as_views, select
 
@@ -59,64 +60,71 @@ class Outlook(Tabular):
     """Whether to warn of a start or views that the model finds absurd."""
 
     def __attrs_post_init__(self) -> None:
-        law = self._law
+        market = self.market
         if self.warn:
-            surprises.warn_of_absurdities(law.laws, law.cases)
+            surprises.warn_of_absurdities(market.cases, market.scenarios)
 
     @functools.cached_property
-    def _law(self) -> Law:
+    def market(self) -> Market:
+        """The same market on bare arrays, for writing a solver."""
         clock = Clock(_as_of(self.as_of))
-        return Law(Market(self.model, self.start, self.prices, self.filter, clock), self.views)
+        return Market(
+            BareMarket(self.model, self.start, self.prices, self.filter, clock), self.views
+        )
 
     @property
     def factors(self) -> Names:
         """The factors' names."""
-        return self._law.market.backbone.factors
+        return self.market.backbone.factors
 
     @property
     def assets(self) -> Names:
         """The risky assets' names."""
-        return self._law.market.backbone.assets
+        return self.market.backbone.assets
 
     @property
     def is_affine(self) -> bool:
         """Whether the market is linear and Gaussian, so that `DynamicPolicy` is exact."""
-        return self._law.obstacle is None
+        return self.market.obstacle is None
 
     @property
     def evidence(self) -> Evidence:
         """All views as one set of values and errors. Scenarios each have their own."""
-        return self._law.single("`evidence`").stated
+        return self.market.single("`evidence`").stated
 
     @property
     def view_names(self) -> Names:
         """The name of every stated value, in every scenario."""
-        return tuple(dict.fromkeys(name for law in self._law.laws for name in law.stated.names))
+        return tuple(
+            dict.fromkeys(name for case in self.market.cases for name in case.stated.names)
+        )
 
     @property
     def scenarios(self) -> "dict[str, Outlook]":
         """The Gaussian outlook within each scenario. Empty if there are no scenarios."""
         return {
-            case.name: attrs.evolve(self, views=case.evidence, warn=False)
-            for case in self._law.cases
-            if case.name
+            scenario.name: attrs.evolve(self, views=scenario.evidence, warn=False)
+            for scenario in self.market.scenarios
+            if scenario.name
         }
 
     def time(self, when: Time, argument: str = "time") -> float:
         """Years from the start, for years, a span such as "6M", or a date."""
-        return self._law.time(when, argument)
+        return self.market.time(when, argument)
 
     def without(self, *names: str) -> "Outlook":
         """The outlook less the views named, or less all views. The rest keep their errors."""
         for name in names:
             if name not in self.view_names:
                 raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
-        cases = self._law.cases
+        scenarios = self.market.scenarios
         left = {
             name: [select(e, [i for i, row in enumerate(e.names) if row not in names])]
-            for name, _, e, _ in cases
+            for name, _, e, _ in scenarios
         }
-        views = left.get("") or Mixture({case.name: case.probability for case in cases}, left)
+        views = left.get("") or Mixture(
+            {scenario.name: scenario.probability for scenario in scenarios}, left
+        )
         return attrs.evolve(self, views=views if names else (), warn=False)
 
     def roll(self, state: State) -> "Outlook":
@@ -125,13 +133,13 @@ class Outlook(Tabular):
         What is left of the views and what the filter has learned carry over, so forecasts and
         weights are unchanged. Add new views with `attrs.evolve(rolled, views=[*rolled.views, v])`.
         """
-        law = self._law
-        states, clock = law.one(state), law.market.clock
+        market = self.market
+        states, clock = one_path(market, state), market.bare.clock
         later = clock.after(states.time)
         return Outlook(
             self.model,
             start=states.factors[0],
-            views=remaining_views(law, states, later),
+            views=remaining_views(market, states, later),
             filter=resumed(self.filter, states.belief, states.time, self.assets),
             as_of=later.origin,
             prices=None if states.prices is None else states.prices[0],
@@ -157,8 +165,10 @@ class Outlook(Tabular):
             realised: By view name, the part of its quantity that is settled by then. It is needed
                 inside a view's window, and for an expired view that still informs others.
         """
-        law = self._law
-        return law.labelled(what_if(law.laws, self.time(time), factors, prices, alpha, realised))
+        market = self.market
+        return labelled(
+            market, what_if(market.cases, self.time(time), factors, prices, alpha, realised)
+        )
 
     def observe(
         self,
@@ -175,18 +185,18 @@ class Outlook(Tabular):
                 A filter and views on returns need them.
             since: An earlier state to go on from, in place of the start.
         """
-        law = self._law
-        states = law.one(since)
-        times, x, S = history(factors, prices, law.market.backbone, states, law.time)
+        market = self.market
+        states = one_path(market, since)
+        times, x, S = history(factors, prices, market.backbone, states, market.time)
         if S is not None:
             states = attrs.evolve(states, prices=S[:1])
         for i, time in enumerate(times):
-            states = law.tracker.advance(states, time, x[[i]], None if S is None else S[[i + 1]])
-        return law.labelled(states)
+            states = market.tracker.advance(states, time, x[[i]], None if S is None else S[[i + 1]])
+        return labelled(market, states)
 
     def states(self, paths: int, state: State | None = None) -> States:
         """One state on many paths, ready for `advance`."""
-        return repeated(self._law.one(state), arrays.count(paths, "paths"))
+        return repeated(one_path(self.market, state), arrays.count(paths, "paths"))
 
     def advance(
         self, states: States, time: Time, *, factors: Array, prices: Array | None = None
@@ -199,7 +209,7 @@ class Outlook(Tabular):
         S = None if prices is None else arrays.align(prices, "prices", len(states), self.assets)
         if S is not None and (S <= 0).any():
             raise InputError(f"`prices` must be above 0; got {S.min():g}. Are they returns?")
-        return self._law.tracker.advance(self._law.states(states), until, x, S)
+        return self.market.tracker.advance(states_of(self.market, states), until, x, S)
 
     def forecast(
         self,
@@ -215,8 +225,8 @@ class Outlook(Tabular):
         It is exact, except for returns under a nonlinear model or filter. Those are simulated, by
         `paths`, `seed` and `max_step` as in `simulate`, and carry a standard error.
         """
-        law, until = self._law, self.time(time)
-        states = law.one(state)
+        market, until = self.market, self.time(time)
+        states = one_path(market, state)
         if until < states.time:
             raise InputError(f"`time` is {until:g}, before the state's {states.time:g}.")
         sampling = (
@@ -224,20 +234,20 @@ class Outlook(Tabular):
             arrays.count(seed, "seed", low=0),
             arrays.positive(max_step, "max_step"),
         )
-        weights = law.probabilities(states)[0]
-        return forecasts.forecast(law.transitions, weights, states, until, sampling)
+        weights = market.probabilities(states)[0]
+        return forecasts.forecast(market.transitions, weights, states, until, sampling)
 
     def dynamics(self, when: Time | State = 0.0) -> Dynamics:
         """The market's coefficients given the views, at a time or in a state.
 
         A time alone is enough unless the path matters. With a filter, α is then the prior's.
         """
-        law = self._law.single("`dynamics`")
+        case = self.market.single("`dynamics`")
         if isinstance(when, State):
-            return dynamics(law, self._law.one(when))
+            return dynamics(case, one_path(self.market, when))
         # The coefficients do not depend on the factors' levels.
-        blank = attrs.evolve(law.market.start, time=self.time(when), prices=None)
-        return dynamics(law, blank, any_factors=True)
+        blank = attrs.evolve(self.market.start, time=self.time(when), prices=None)
+        return dynamics(case, blank, any_factors=True)
 
     @overload
     def drift(self, state: State | None = None) -> "pd.Series[float]": ...
@@ -245,7 +255,7 @@ class Outlook(Tabular):
     def drift(self, state: States) -> Array: ...
     def drift(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each asset's expected annual rate of return over the next instant, views included."""
-        return _labelled(self._law.drift(self._law.states(state)), state, self.assets)
+        return _as_series(self.market.drift(states_of(self.market, state)), state, self.assets)
 
     @overload
     def kernel(self, state: State | None = None) -> "pd.Series[float]": ...
@@ -253,8 +263,8 @@ class Outlook(Tabular):
     def kernel(self, state: States) -> Array: ...
     def kernel(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """The Girsanov kernel k: the drift that the views give each shock."""
-        kernel = self._law.kernel(self._law.states(state))
-        return _labelled(kernel, state, shock_names(kernel.shape[1]))
+        kernel = self.market.kernel(states_of(self.market, state))
+        return _as_series(kernel, state, shock_names(kernel.shape[1]))
 
     @overload
     def density(self, state: State | None = None) -> float: ...
@@ -262,7 +272,7 @@ class Outlook(Tabular):
     def density(self, state: States) -> Array: ...
     def density(self, state: State | States | None = None) -> float | Array:
         """dQ/dP: how much likelier the views make the path so far."""
-        density = self._law.density(self._law.states(state))
+        density = self.market.density(states_of(self.market, state))
         return density if isinstance(state, States) else float(density[0])
 
     @overload
@@ -271,8 +281,8 @@ class Outlook(Tabular):
     def probabilities(self, state: States) -> Array: ...
     def probabilities(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each scenario's probability given the path so far, in the order of `scenarios`."""
-        names = [case.name or "all views" for case in self._law.cases]
-        return _labelled(self._law.probabilities(self._law.states(state)), state, names)
+        names = [scenario.name or "all views" for scenario in self.market.scenarios]
+        return _as_series(self.market.probabilities(states_of(self.market, state)), state, names)
 
     def surprises(self) -> pd.DataFrame:
         """How surprising each view is under the model.
@@ -282,13 +292,13 @@ class Outlook(Tabular):
             quantity's `model_mean` and `model_std` before views, its `forecast_mean` and
             `forecast_std` after all of them, and the value's `z_score` and two-sided `p_value`.
         """
-        tables = [surprises.surprises(law) for law in self._law.laws]
-        names = [case.name for case in self._law.cases]
+        tables = [surprises.surprises(case) for case in self.market.cases]
+        names = [scenario.name for scenario in self.market.scenarios]
         return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
 
     def learning(self, time: Time = 0.0) -> Learning:
         """The filter's gain, its error covariance, and where its precision comes from."""
-        estimate = self._law.market.estimate
+        estimate = self.market.bare.estimate
         if not isinstance(estimate, KalmanBucy):
             raise UnsupportedError("`learning` needs a Gaussian `filter`, such as KalmanFilter.")
         return learning(estimate, self.time(time))
@@ -299,14 +309,14 @@ class Outlook(Tabular):
         Args:
             extension: δ, one number or one for each factor, above 0.
         """
-        return bridging.precision_gain(self._law.market.backbone, extension)
+        return bridging.precision_gain(self.market.backbone, extension)
 
     def alignment(self) -> Alignment:
         """Whether the views are as good as knowing some factors exactly, some time later.
 
         This is the alignment test of Section 4.3, for views on the factors' levels at one date.
         """
-        return bridging.alignment(self._law.single("`alignment`"))
+        return bridging.alignment(self.market.single("`alignment`"))
 
     def bridge(self) -> MeanRevertingBridge:
         """The bridge that has the factors' law until the views' date. Raises if there is none."""
@@ -317,22 +327,22 @@ class Outlook(Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         title = f"Outlook on {len(self.assets)} assets and {len(self.factors)} factors"
-        title += "" if self.as_of is None else f" as of {self._law.market.clock.label(0)}"
+        title += "" if self.as_of is None else f" as of {self.market.bare.clock.label(0)}"
         title += "" if self.filter is None else f", with {type(self.filter).__name__}"
         if not self.view_names:
             return f"{title}, without views", []
         return title, [self.surprises().drop(columns="p_value")]
 
 
-def law_of(outlook: object) -> Law:
+def market_of(outlook: object) -> Market:
     """The arrays behind what a user passed as an outlook."""
     if not isinstance(outlook, Outlook):
         raise InputError(
             f"`outlook` must be an Outlook; got {type(outlook).__name__}. "
             "Wrap a model as `Outlook(model, start=...)`."
         )
-    return outlook._law
+    return outlook.market
 
 
-def _labelled(rows: Array, state: object, names: Sequence[str]) -> "pd.Series[float] | Array":
+def _as_series(rows: Array, state: object, names: Sequence[str]) -> "pd.Series[float] | Array":
     return rows if isinstance(state, States) else pd.Series(np.array(rows[0]), list(names))

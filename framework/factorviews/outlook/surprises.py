@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.resolving import Scenario
 from factorviews.errors import listing, warn
 from factorviews.numerics import gaussians
 from factorviews.numerics.spans import identity
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.outlook.resolving import Case
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -18,10 +18,10 @@ ABSURD_DISTANCE = 50.0
 ABSURD_RETURN = 2.0
 
 
-def surprises(law: Conditioned) -> pd.DataFrame:
+def surprises(case: GaussianCase) -> pd.DataFrame:
     """A row per view; see `Outlook.surprises`."""
-    stated = law.stated
-    mean, V = law.market.moments(stated.quantities)
+    stated = case.stated
+    mean, V = case.bare.moments(stated.quantities)
     S, surprise = V + stated.covariance, stated.values - mean
     gain, left = gaussians.condition(V, V, S)
     score = surprise / np.sqrt(np.where(S.diagonal() > 0, S.diagonal(), np.inf))
@@ -38,28 +38,31 @@ def surprises(law: Conditioned) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(stated.names), name="view"))
 
 
-def warn_of_absurdities(laws: Sequence[Conditioned], cases: Sequence[Case]) -> None:
+def warn_of_absurdities(cases: Sequence[GaussianCase], scenarios: Sequence[Scenario]) -> None:
     """Warn of a start, and once of each view, that the model cannot credit."""
-    model, start = laws[0].market.backbone, laws[0].market.start.factors[0]
+    model, start = cases[0].bare.backbone, cases[0].bare.start.factors[0]
     if (largest := np.abs(model.alpha + model.beta @ start).max()) > ABSURD_RETURN:
         warn(
             f"At `start`, the model expects a return of size {largest:.0%} a year. Check the units "
             "of both (5% is 0.05)."
         )
-    found = (_absurdities(law, case.adapted) for law, case in zip(laws, cases, strict=True))
+    found = (
+        _absurdities(case, scenario.adapted)
+        for case, scenario in zip(cases, scenarios, strict=True)
+    )
     for message in dict.fromkeys(message for messages in found for message in messages):
         warn(message)
 
 
-def _absurdities(law: Conditioned, adapted: frozenset[int]) -> list[str]:
-    evidence = law.evidence
+def _absurdities(case: GaussianCase, adapted: frozenset[int]) -> list[str]:
+    evidence = case.evidence
     if not evidence.quantities:
         return []
-    (mean, V), S = law.market.moments(evidence.quantities), law.predictive[1]
+    (mean, V), S = case.bare.moments(evidence.quantities), case.predictive[1]
     precision = gaussians.solve(S, identity(len(S)))
     pull, std = precision @ (evidence.values - mean), np.sqrt(np.abs(V.diagonal()))
     # A view that adapts is judged by the forecast that it asked for.
-    stated = np.array([row not in adapted for row in law.kept])
+    stated = np.array([row not in adapted for row in case.kept])
     values = np.where(stated, evidence.values, mean + V @ pull)
     distance, spread = np.abs(values - mean), np.where(stated, np.sqrt(S.diagonal()), std)
     absurd = (distance > ABSURD_SCORE * spread) | ((distance > ABSURD_DISTANCE * std) & (std > 0))

@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.states import Record, States
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters import Belief
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.outlook.market import Market
-from factorviews.outlook.states import Record, States
 
 
 def what_if(
-    laws: Sequence[Conditioned],
+    cases: Sequence[GaussianCase],
     time: float,
     factors: Numbers | None,
     prices: Numbers | None,
@@ -24,30 +24,30 @@ def what_if(
     realised: Mapping[str, float] | None,
 ) -> States:
     """One path's states; see `Outlook.state`."""
-    market = laws[0].market
-    start, model = market.start, market.backbone
+    bare = cases[0].bare
+    start, model = bare.start, bare.backbone
     if factors is None and time > 0:
         raise InputError(f"A state at t = {time:g} needs `factors=`, their levels at that time.")
     states = States(
         time,
         start.factors if factors is None else arrays.align(factors, "factors", model.factors)[None],
-        (None if time > 0 else start.prices) if prices is None else market.prices(prices),
-        _belief(market, time, alpha),
+        (None if time > 0 else start.prices) if prices is None else bare.prices(prices),
+        _belief(bare, time, alpha),
         None,
-        Record() if realised is None else _record(laws, time, realised),
+        Record() if realised is None else _record(cases, time, realised),
     )
-    if alpha is None or not any(law.informs_alpha for law in laws):
+    if alpha is None or not any(case.informs_alpha for case in cases):
         return states
-    if len(laws) > 1:
+    if len(cases) > 1:
         raise UnsupportedError(
             "With scenarios and views on returns, `alpha` does not determine the state. "
             "Use `outlook.observe(...)`."
         )
-    return _before_views(laws[0], states)
+    return _before_views(cases[0], states)
 
 
-def _belief(market: Market, time: float, alpha: Numbers | None) -> Belief | None:
-    prior = market.start.belief
+def _belief(bare: BareMarket, time: float, alpha: Numbers | None) -> Belief | None:
+    prior = bare.start.belief
     if alpha is None:
         if prior is not None and time > 0:
             raise InputError(
@@ -58,26 +58,26 @@ def _belief(market: Market, time: float, alpha: Numbers | None) -> Belief | None
     if prior is None:
         raise InputError("`alpha` is a filter's estimate, and this outlook has no `filter`.")
     covariance = None if time > 0 else prior.covariance
-    if isinstance(market.estimate, KalmanBucy):
-        covariance = market.estimate.covariance(time)
-    return Belief(market.backbone.align(alpha, "alpha", "assets"), covariance=covariance)
+    if isinstance(bare.estimate, KalmanBucy):
+        covariance = bare.estimate.covariance(time)
+    return Belief(bare.backbone.align(alpha, "alpha", "assets"), covariance=covariance)
 
 
-def _before_views(law: Conditioned, states: States) -> States:
+def _before_views(case: GaussianCase, states: States) -> States:
     """The user's α counts the views on returns, and a belief does not. Take them out."""
-    belief, a = states.belief, law.system.alpha_rows
+    belief, a = states.belief, case.system.alpha_rows
     if belief is None or belief.covariance is None:
         return states
-    H = law.information(None, states.time)
+    H = case.information(None, states.time)
     slope = np.eye(len(belief.covariance)) + belief.covariance @ H[a, a]
-    excess = np.linalg.lstsq(slope, law.alpha(states)[0] - belief.alpha[0])[0]
+    excess = np.linalg.lstsq(slope, case.alpha(states)[0] - belief.alpha[0])[0]
     return attrs.evolve(states, belief=attrs.evolve(belief, alpha=belief.alpha - excess))
 
 
-def _record(laws: Sequence[Conditioned], time: float, realised: Mapping[str, float]) -> Record:
+def _record(cases: Sequence[GaussianCase], time: float, realised: Mapping[str, float]) -> Record:
     if not isinstance(realised, Mapping):
         raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
-    quantities = [quantity for law in laws for quantity in law.stated.quantities]
+    quantities = [quantity for case in cases for quantity in case.stated.quantities]
     settled: dict[object, Array] = {}
     for name, value in realised.items():
         matches = [quantity for quantity in quantities if quantity.name == name]

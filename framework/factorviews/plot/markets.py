@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from factorviews.bridges import MeanRevertingBridge
+from factorviews.engine.gaussian.system import dense
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array
@@ -14,8 +15,7 @@ from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook
 from factorviews.outlook.forecasts import combined_quantiles
-from factorviews.outlook.outlook import law_of
-from factorviews.outlook.system import dense
+from factorviews.outlook.outlook import market_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
 from factorviews.views.quantities import terms_of
@@ -38,8 +38,8 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
         horizon: The last time.
         ax: Where to draw.
     """
-    law, model = law_of(outlook), outlook.model.backbone()
-    end = law.horizon(horizon)
+    market, model = market_of(outlook), outlook.model.backbone()
+    end = market.horizon(horizon)
     names = model.factors + model.assets
     both = expressions.weights(of, names, "factor or asset")
     on_factors, on_assets = np.split(both, [len(model.factors)])
@@ -47,7 +47,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
         raise InputError(f"`of` must combine factors or assets, not both; got {of!r}.")
     is_return = bool(on_assets.any())
     weights = on_assets if is_return else on_factors
-    dates = [date for case in law.laws for date in case.system.dates if date < end]
+    dates = [date for date in market.dates if date < end]
     times = np.unique([*(end * np.linspace(0, 1, 31) ** 1.5), *dates])
     ax = axes(ax)
     before = _quantiles(outlook.without(), weights, times, is_return)
@@ -72,7 +72,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
             color=COLOURS[1],
             label="views",
         )
-    start = "" if outlook.as_of is None else f" from {law.market.clock.label(0)}"
+    start = "" if outlook.as_of is None else f" from {market.bare.clock.label(0)}"
     return finish(
         ax,
         expressions.describe(both, names),
@@ -82,15 +82,15 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
 
 
 def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) -> Array:
-    if not outlook._law.market.has_gaussian_returns:
+    if not outlook.market.bare.has_gaussian_returns:
         if is_return:
             paths = simulate(outlook, horizon=times[-1], steps=times.tolist(), paths=4000, seed=0)
             return np.asarray(np.quantile(paths.log_returns @ weights, _LEVELS, axis=0))
         # The factors' law does not depend on prices.
         outlook = attrs.evolve(outlook, model=outlook.model.backbone(), filter=None, warn=False)
     forecasts = map(outlook.forecast, times.tolist())
-    laws = (f.log_returns if is_return else f.factors for f in forecasts)
-    return np.array([combined_quantiles(law, weights, _LEVELS) for law in laws]).T
+    found = (f.log_returns if is_return else f.factors for f in forecasts)
+    return np.array([combined_quantiles(law, weights, _LEVELS) for law in found]).T
 
 
 def _marks(
@@ -98,7 +98,7 @@ def _marks(
 ) -> Iterator[tuple[float, float, float, float]]:
     """The window, value and std of each stated view on a multiple of this combination."""
     known = outlook.assets if is_return else outlook.factors
-    for case in outlook._law.cases:
+    for case in outlook.market.scenarios:
         evidence = case.evidence
         for row, quantity in enumerate(evidence.quantities):
             term, *more = terms_of(quantity)
@@ -165,7 +165,7 @@ def bridge(
 
 def learning(outlook: Outlook, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """How the error in each asset's α falls with time, under continuous observation."""
-    times = np.linspace(0, law_of(outlook).horizon(horizon), 61)
+    times = np.linspace(0, market_of(outlook).horizon(horizon), 61)
     errors = np.sqrt([np.diag(outlook.learning(time).covariance) for time in times.tolist()])
     ax = axes(ax)
     for i, name in enumerate(outlook.assets):

@@ -13,6 +13,7 @@ from factorviews.inputs.expressions import position
 from factorviews.plot.style import axes, finish, pen, text
 from factorviews.policies import Strategy
 from factorviews.simulation import Evaluation, Paths, simulate
+from factorviews.simulation.paths import watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,11 +37,12 @@ def weight_split(
         ax: Where to draw.
     """
     expect(strategy, Strategy, "strategy")
-    outlook, plain = strategy.outlook, strategy._without()
+    outlook = strategy.outlook
+    plain = strategy.policy.solve(outlook.without(), strategy.horizon)
     i = position(asset, outlook.assets, "asset")
     paths = paths or simulate(outlook, horizon=strategy.horizon, steps=48, paths=2000, seed=0)
     times, rows = paths.times[paths.times < strategy.horizon], []
-    for states in itertools.islice(paths._watched_by(outlook), len(times)):
+    for states in itertools.islice(watched(paths, outlook), len(times)):
         weights, without = strategy.weights(states), plain.weights(states)
         columns = {"weight": weights, **strategy.rule.parts(states), "no_views": without}
         columns["view_adjustment"] = weights - without

@@ -9,34 +9,35 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from factorviews.engine import States
+from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import InfiniteValueError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.outlook import Outlook, States
-from factorviews.outlook.conditioning import Conditioned
+from factorviews.outlook import Outlook
 from factorviews.policies.base import Rule
 
 # A step back from a view's date that leaves the view pending, and changes nothing else.
 JUST_BEFORE = 1e-200
 
 
-def affine_law(outlook: Outlook, policy: str) -> Conditioned:
+def affine_case(outlook: Outlook, policy: str) -> GaussianCase:
     """The outlook's one Gaussian case, for a policy that has no formula without it."""
-    if obstacle := outlook._law.obstacle:
+    if obstacle := outlook.market.obstacle:
         raise UnsupportedError(
             f"{policy} needs a linear, Gaussian market, and has no exact form with {obstacle}. "
             "MyopicPolicy is exact for every outlook. factorviews_plugins adds approximate "
             "hedges: LinearisedPolicy for nonlinear prices, and BlendedPolicy for scenarios."
         )
-    return outlook._law.laws[0]
+    return outlook.market.cases[0]
 
 
 class AffineRule(Rule):
     """Weights K(t) z. A subclass gives K. Times come as `time − back`."""
 
-    def __init__(self, law: Conditioned, horizon: float, gamma: float | None) -> None:
-        self.law, self.horizon, self._gamma = law, horizon, gamma
+    def __init__(self, case: GaussianCase, horizon: float, gamma: float | None) -> None:
+        self.case, self.horizon, self._gamma = case, horizon, gamma
         self._gains = Memo[Array]()
         self._growths = Memo[tuple[Array, float]](16)
 
@@ -52,23 +53,23 @@ class AffineRule(Rule):
         return self._gamma
 
     def weights(self, states: States) -> Array:
-        unseen = self.law.unseen(states)
+        unseen = self.case.unseen(states)
         gain = self._gains.get(_key(states.time, unseen), lambda: self.gain(unseen, states.time))
-        return (gain @ self.law.vector(states)).T
+        return (gain @ self.case.vector(states)).T
 
     def merton(self, G: Array, time: float, back: float = 0.0) -> Array:
         """Σ⁻¹(B + C G)/γ: optimal for the Riccati solution G, and myopic for H."""
-        system = self.law.system
+        system = self.case.system
         _, tilt, hedge = system.exposure(time - back)
         gain = system.gated(hedge, time, back) @ G
         gain[:, : system.core] += tilt[:, : system.core]
         return gain / self.gamma
 
     def log_growth(self, states: States | None) -> float:
-        law = self.law
-        origin = law.market.start if states is None else states
-        time, unseen, z = origin.time, law.unseen(origin), law.vector(origin)[:, 0]
-        if exact := law.exact_views(unseen, time, self.horizon):
+        case = self.case
+        origin = case.bare.start if states is None else states
+        time, unseen, z = origin.time, case.unseen(origin), case.vector(origin)[:, 0]
+        if exact := case.exact_views(unseen, time, self.horizon):
             raise InfiniteValueError(
                 f"The view {listing(exact)} has no error and falls due by the horizon. Knowing a "
                 "traded shock for certain has no finite value. Give the view a std above 0."
@@ -77,8 +78,8 @@ class AffineRule(Rule):
         if states is not None:
             return float(z @ Y @ z / 2 + c)
         # The gaps are Gaussian before the values are stated: integrate over them.
-        (mean, covariance), rows, g = law.predictive, law.rows, 1 - self.gamma
-        z[rows] += law.evidence.values - mean
+        (mean, covariance), rows, g = case.predictive, case.rows, 1 - self.gamma
+        z[rows] += case.evidence.values - mean
         root = gaussians.root(covariance)
         curvature, axes = np.linalg.eigh(root.T @ Y[rows, rows] @ root)
         if (g * curvature >= 1).any():
@@ -92,7 +93,7 @@ class AffineRule(Rule):
 
     def stretches(self, time: float) -> Iterator[tuple[float, float]]:
         """The end and length of each stretch between dates, from the horizon back to `time`."""
-        inside = [date for date in self.law.system.dates if time < date < self.horizon]
+        inside = [date for date in self.case.system.dates if time < date < self.horizon]
         for end, beginning in itertools.pairwise([self.horizon, *reversed(inside), time]):
             yield end, end - beginning
 
@@ -100,7 +101,7 @@ class AffineRule(Rule):
         """Y and c, by integrating their Riccati equation at tolerance 1e-11."""
         from scipy.integrate import solve_ivp
 
-        n = self.law.system.size
+        n = self.case.system.size
         flat = np.zeros(n * n + 1)
         for end, length in self.stretches(time):
             with np.errstate(over="ignore", invalid="ignore"):
@@ -125,13 +126,13 @@ class AffineRule(Rule):
     def _slope(
         self, back: float, flat: Array, unseen: Array | None, end: float, length: float
     ) -> Array:
-        law, system, gamma = self.law, self.law.system, self.gamma
+        case, system, gamma = self.case, self.case.system, self.gamma
         n, core, back = system.size, system.core, min(max(back, JUST_BEFORE), length)
-        motion, L = system.motion(end - back), law.diffusion(end, back).T
+        motion, L = system.motion(end - back), case.diffusion(end, back).T
         K, Y = self.gain(unseen, end, back), flat[:-1].reshape(n, n)
         # The portfolio's loading on the shocks, and the shocks' drift given the views.
         exposure = system.model.asset_diffusion.T @ K
-        kernel = L.T @ law.information(unseen, end, back)
+        kernel = L.T @ case.information(unseen, end, back)
         F = L @ (kernel + (1 - gamma) * exposure)
         F[:, :core] += system.gated(motion.F[:, :core].T, end, back).T
         LY = L.T @ Y

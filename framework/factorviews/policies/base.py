@@ -10,14 +10,16 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.engine import States
+from factorviews.engine.states import holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import Time
-from factorviews.outlook import Outlook, State, States
-from factorviews.outlook.outlook import law_of
-from factorviews.outlook.states import holding
+from factorviews.outlook import Outlook, State
+from factorviews.outlook.outlook import market_of
+from factorviews.outlook.state import one_path, states_of
 
 
 class Rule(ABC):
@@ -63,7 +65,7 @@ class Policy(ABC):
     @final
     def solve(self, outlook: Outlook, horizon: Time) -> "Strategy":
         """The strategy of an investor who cares about wealth at the horizon."""
-        return Strategy(self, outlook, law_of(outlook).horizon(horizon))
+        return Strategy(self, outlook, market_of(outlook).horizon(horizon))
 
 
 def risk_aversion_of(policy: Policy) -> float | None:
@@ -133,11 +135,11 @@ class Strategy(Tabular):
             - `view_adjustment` = a column `view: <name>` for each view, which is the change that
               it makes given all the others, + `overlap`, which no single view accounts for.
         """
-        states = self._states(self.outlook._law.one(state), holdings)
+        states = self._states(one_path(self.outlook.market, state), holdings)
         weights, parts = self._weights(states), self.rule.parts(states)
-        plain = self._without()._weights(states)
+        plain = self._without().weights(states)
         effects = {
-            f"view: {name}": weights - self._without(name)._weights(states)
+            f"view: {name}": weights - self._without(name).weights(states)
             for name in self.outlook.view_names
         }
         if len(effects) > 1:
@@ -150,7 +152,7 @@ class Strategy(Tabular):
 
     def value(self, state: State | None = None, *, wealth: float = 1.0) -> float:
         """The expected utility of wealth at the horizon: W^(1−γ)/(1−γ), or log W at γ = 1."""
-        states = self._states(self.outlook._law.one(state))
+        states = self._states(one_path(self.outlook.market, state))
         log_wealth = math.log(arrays.positive(wealth, "wealth"))
         log_wealth += self.rule.log_growth(states) if states.time < self.horizon else 0.0
         gamma = risk_aversion_of(self.policy)
@@ -165,7 +167,7 @@ class Strategy(Tabular):
 
         It assumes that the outlook is true, and that trading is continuous and free.
         """
-        states = self._states(self.outlook._law.one(state))
+        states = self._states(one_path(self.outlook.market, state))
         if states.time >= self.horizon:
             raise InputError("No time is left at the horizon, so there is no rate. Use `value`.")
         return self.rule.log_growth(states) / (self.horizon - states.time)
@@ -200,7 +202,7 @@ class Strategy(Tabular):
         return Strategy(self.policy, self.outlook.without(*names), self.horizon)
 
     def _states(self, state: object, holdings: Numbers | None = None) -> States:
-        states = self.outlook._law.states(state)
+        states = states_of(self.outlook.market, state)
         if states.time > self.horizon:
             if not math.isclose(states.time, self.horizon, rel_tol=1e-14):
                 raise InputError(
@@ -210,7 +212,7 @@ class Strategy(Tabular):
             states = attrs.evolve(states, time=self.horizon)
         if holdings is None:
             return states
-        held = self.outlook._law.market.backbone.align(holdings, "holdings", "assets")
+        held = self.outlook.market.backbone.align(holdings, "holdings", "assets")
         return holding(states, np.broadcast_to(held, (len(states), len(held))))
 
     def _weights(self, states: States) -> Array:

@@ -6,14 +6,15 @@ from typing import final
 import attrs
 import numpy as np
 
+from factorviews.engine import States
+from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import InfiniteValueError, InputError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.outlook import Outlook, States
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.policies.affine import AffineRule, affine_law
+from factorviews.outlook import Outlook
+from factorviews.policies.affine import AffineRule, affine_case
 from factorviews.policies.base import Policy, Rule
 
 
@@ -35,14 +36,14 @@ class BlackLittermanPolicy(Policy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Its value has no formula."""
-        affine_law(outlook, "BlackLittermanPolicy")
+        affine_case(outlook, "BlackLittermanPolicy")
         return _StaticRule(outlook, horizon, self)
 
 
 class _StaticRule(Rule):
     def __init__(self, outlook: Outlook, horizon: float, policy: BlackLittermanPolicy) -> None:
         self._transitions, self._horizon, self._policy = (
-            outlook._law.transitions[0],
+            outlook.market.transitions[0],
             horizon,
             policy,
         )
@@ -53,11 +54,11 @@ class _StaticRule(Rule):
         spread = (
             None if belief is None or belief.covariance is None else belief.covariance.tobytes()
         )
-        key = states.time, spread, tuple(states._record.unseen.values())
+        key = states.time, spread, tuple(states.record.unseen.values())
         gain, inverse = self._gains.get(key, lambda: self._gain(states))
         weights = (gain @ transitions.vector(states)).T
         if self._policy.as_printed:
-            start = transitions.law.market.start.prices
+            start = transitions.case.bare.start.prices
             if states.prices is None or start is None:
                 raise InputError("The printed formula needs `prices=` in the state.")
             weights += np.log(states.prices / start) @ inverse
@@ -104,20 +105,20 @@ class FixedWeightsPolicy(Policy):
         """The rule. It has an exact value where the outlook is affine."""
         weights = outlook.model.backbone().align(self.weights, "weights", "assets")
         if outlook.is_affine:
-            return _FixedRule(outlook._law.laws[0], horizon, self.risk_aversion, weights)
+            return _FixedRule(outlook.market.cases[0], horizon, self.risk_aversion, weights)
         return lambda states: weights
 
 
 class _FixedRule(AffineRule):
     def __init__(
-        self, law: Conditioned, horizon: float, gamma: float | None, weights: Array
+        self, case: GaussianCase, horizon: float, gamma: float | None, weights: Array
     ) -> None:
-        super().__init__(law, horizon, gamma)
+        super().__init__(case, horizon, gamma)
         self._weights = weights
 
     def weights(self, states: States) -> Array:
         return np.broadcast_to(self._weights, (len(states), len(self._weights)))
 
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        system = self.law.system
+        system = self.case.system
         return np.outer(self._weights, np.eye(system.size)[system.core - 1])

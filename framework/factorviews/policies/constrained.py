@@ -7,10 +7,11 @@ from typing import Any, TypeAlias, final
 import attrs
 import numpy as np
 
+from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.outlook import Outlook, States
+from factorviews.outlook import Outlook
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
 from factorviews.policies.costs import cost_rates
 from factorviews.policies.projection import Limits, Projection

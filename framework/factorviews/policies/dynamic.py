@@ -7,14 +7,15 @@ from typing import final
 import attrs
 import numpy as np
 
+from factorviews.engine import States
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.system import Backward
 from factorviews.errors import InfiniteValueError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.spans import rate
-from factorviews.outlook import Outlook, States
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.outlook.system import Backward
-from factorviews.policies.affine import JUST_BEFORE, AffineRule, affine_law
+from factorviews.outlook import Outlook
+from factorviews.policies.affine import JUST_BEFORE, AffineRule, affine_case
 from factorviews.policies.base import Policy, Rule
 
 
@@ -35,27 +36,27 @@ class DynamicPolicy(Policy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The solution of the Riccati equation."""
-        return _DynamicRule(affine_law(outlook, "DynamicPolicy"), horizon, self.risk_aversion)
+        return _DynamicRule(affine_case(outlook, "DynamicPolicy"), horizon, self.risk_aversion)
 
 
 class _DynamicRule(AffineRule):
-    def __init__(self, law: Conditioned, horizon: float, gamma: float) -> None:
-        super().__init__(law, horizon, gamma)
+    def __init__(self, case: GaussianCase, horizon: float, gamma: float) -> None:
+        super().__init__(case, horizon, gamma)
         cuts = self._short_steps() if gamma < 1 else []
-        self._backward = Backward(law.system, gamma, horizon, cuts)
+        self._backward = Backward(case.system, gamma, horizon, cuts)
         self._refuse_poles(cuts)
 
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
         return self.merton(self._solution(unseen, time, back), time, back)
 
     def parts(self, states: States) -> dict[str, Array]:
-        law, time, unseen = self.law, states.time, self.law.unseen(states)
-        z, H = law.vector(states), law.information(unseen, time)
+        case, time, unseen = self.case, states.time, self.case.unseen(states)
+        z, H = case.vector(states), case.information(unseen, time)
         slope = (self._solution(unseen, time) - H) @ z / self.gamma
-        hedges = law.system.gated(law.system.exposure(time).hedge, time)
+        hedges = case.system.gated(case.system.exposure(time).hedge, time)
         parts = {"myopic": self.merton(H, time) @ z, "hedge": hedges @ slope}
         if states.belief is not None:
-            estimation = hedges[:, law.system.alpha_rows] @ slope[law.system.alpha_rows]
+            estimation = hedges[:, case.system.alpha_rows] @ slope[case.system.alpha_rows]
             parts |= {"factor_hedge": parts["hedge"] - estimation, "estimation_hedge": estimation}
         return {name: part.T for name, part in parts.items()}
 
@@ -68,25 +69,25 @@ class _DynamicRule(AffineRule):
         return self._hedged(unseen, time) / g, c / (2 * g)
 
     def _solution(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        pending = self.law.pending(unseen, time, back)
-        return self.law.hessian(self._backward.tail(time, back), pending)
+        pending = self.case.pending(unseen, time, back)
+        return self.case.hessian(self._backward.tail(time, back), pending)
 
     def _hedged(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        return self._solution(unseen, time, back) - self.law.information(unseen, time, back)
+        return self._solution(unseen, time, back) - self.case.information(unseen, time, back)
 
     def _integral(self, unseen: Array | None, end: float, length: float) -> float:
         """∫ tr(L Lᵀ (G − H)) over a stretch, in a time scale that is logarithmic near its end."""
         from scipy.integrate import quad
 
-        law = self.law
-        noise = law.pending(unseen, end, JUST_BEFORE).noise.diagonal()
-        total = law.predictive[1].diagonal().max(initial=0)
+        case = self.case
+        noise = case.pending(unseen, end, JUST_BEFORE).noise.diagonal()
+        total = case.predictive[1].diagonal().max(initial=0)
         # The integrand is steep within about this width of a sharp view's date.
         width = length * min(noise[noise > 0] / total, default=1.0) / 10
 
         def integrand(stretched: float) -> float:
             back = min(max(width * math.expm1(stretched), JUST_BEFORE), length)
-            L = law.diffusion(end, back)
+            L = case.diffusion(end, back)
             return float(np.vdot(L, L @ self._hedged(unseen, end, back)) * (back + width))
 
         floor = 1e-13 * abs(1 - self.gamma) * length
@@ -97,7 +98,7 @@ class _DynamicRule(AffineRule):
 
     def _short_steps(self) -> list[float]:
         """Times, from the horizon down to 0, too close together to hide a pole between them."""
-        system, times = self.law.system, [self.horizon]
+        system, times = self.case.system, [self.horizon]
 
         def step(time: float) -> float:
             return 0.5 / max(rate(system.coefficients(time, self.gamma)), 1e-9)
@@ -114,13 +115,13 @@ class _DynamicRule(AffineRule):
     def _refuse_poles(self, times: list[float]) -> None:
         """Below γ = 1, G can reach infinity. It does so in a step unless I − R G stays positive."""
         for end, beginning in itertools.pairwise(times):
-            R = self.law.system.span(end, end - beginning, self.gamma).R
-            pending = self.law.pending(None, end, JUST_BEFORE)
+            R = self.case.system.span(end, end - beginning, self.gamma).R
+            pending = self.case.pending(None, end, JUST_BEFORE)
             tail = self._backward.tail(end)
             # Views that fall due at `end` count, and an exact one must not be divided by.
-            rows = self.law.rows
+            rows = self.case.rows
             floor = 1e-9 * np.diag(R[rows, rows].diagonal()[pending.rows])
-            G = self.law.hessian(
+            G = self.case.hessian(
                 tail, pending._replace(noise=pending.noise + floor, is_exact=False)
             )
             if np.linalg.eigvals(R @ G).real.max() >= 1:

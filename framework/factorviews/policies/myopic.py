@@ -5,10 +5,11 @@ from typing import final
 import attrs
 import numpy as np
 
+from factorviews.engine import States
 from factorviews.errors import InputError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array
-from factorviews.outlook import Outlook, States
+from factorviews.outlook import Outlook
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import Policy, Rule
 
@@ -29,7 +30,7 @@ class MyopicPolicy(Policy):
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. It has an exact value where the outlook is affine."""
         if outlook.is_affine:
-            return _AffineMyopicRule(outlook._law.laws[0], horizon, self.risk_aversion)
+            return _AffineMyopicRule(outlook.market.cases[0], horizon, self.risk_aversion)
         return _MyopicRule(outlook, self.risk_aversion)
 
 
@@ -39,7 +40,7 @@ def _unhedged(weights: Array) -> dict[str, Array]:
 
 class _AffineMyopicRule(AffineRule):
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        return self.merton(self.law.information(unseen, time, back), time, back)
+        return self.merton(self.case.information(unseen, time, back), time, back)
 
     def parts(self, states: States) -> dict[str, Array]:
         return _unhedged(self.weights(states))
@@ -47,12 +48,12 @@ class _AffineMyopicRule(AffineRule):
 
 class _MyopicRule(Rule):
     def __init__(self, outlook: Outlook, gamma: float) -> None:
-        self._law, self._gamma = outlook._law, gamma
+        self._market, self._gamma = outlook.market, gamma
 
     def weights(self, states: States) -> Array:
-        law = self._law
-        excess = law.drift(states) - law.market.backbone.cash_rate(states.factors)[:, None]
-        sigma = law.diffusion(states)
+        market = self._market
+        excess = market.drift(states) - market.cash_rate(states)[:, None]
+        sigma = market.diffusion(states)
         try:
             covariance = sigma @ sigma.mT
             if sigma.ndim == 2:

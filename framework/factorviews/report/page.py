@@ -34,7 +34,7 @@ def page(study: Study, warnings: list[str]) -> str:
         study.outlook,
         study._root,
     )
-    clock, baseline = outlook._law.market.clock, list(study.strategies)[-1]
+    clock, baseline = outlook.market.bare.clock, list(study.strategies)[-1]
     seed = root.values.get("seed", 0)
     return str(
         template.render(

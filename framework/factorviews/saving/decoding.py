@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from factorviews.engine import States
+from factorviews.engine.states import Record
 from factorviews.errors import InputError, diverted
 from factorviews.filters import Belief
 from factorviews.inputs import arrays
-from factorviews.outlook import State, States
-from factorviews.outlook.states import Record
+from factorviews.outlook import State
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
 from factorviews.saving.encoding import DEEPEST, RECORDS

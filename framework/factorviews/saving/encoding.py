@@ -16,6 +16,7 @@ from factorviews.filters import Belief
 from factorviews.filters.resumed import ResumedFilter
 from factorviews.inputs.arrays import is_unlabelled
 from factorviews.outlook import Outlook, State
+from factorviews.outlook.state import contents
 from factorviews.policies import Strategy
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
@@ -132,18 +133,18 @@ def _settings(component: Any) -> dict[str, Any]:
 
 
 def _state(state: State) -> dict[str, Any]:
-    states = state._states
+    states, factors, assets, alpha, alpha_covariance = contents(state)
     return {
         "time": states.time,
-        "factor_names": list(state._factors),
-        "asset_names": list(state._assets),
+        "factor_names": list(factors),
+        "asset_names": list(assets),
         "factors": states.factors,
         "prices": states.prices,
         "belief": states.belief,
-        "alpha": state._alpha,
-        "alpha_covariance": state._alpha_covariance,
-        "realised": states._record.realised,
-        "unseen": states._record.unseen,
+        "alpha": alpha,
+        "alpha_covariance": alpha_covariance,
+        "realised": states.record.realised,
+        "unseen": states.record.unseen,
     }
 
 

@@ -8,14 +8,15 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
+from factorviews.engine import States
+from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
+from factorviews.engine.states import holding
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.times import Time
-from factorviews.outlook import Outlook, States
-from factorviews.outlook.outlook import law_of
-from factorviews.outlook.sampling import MAX_STEP, Sampler, Snapshot
-from factorviews.outlook.states import holding
+from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import market_of
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
 from factorviews.policies.costs import cost_rates
 from factorviews.simulation.chunks import Chunks, progress_bar, run
@@ -60,7 +61,7 @@ def evaluate(
         max_step: For nonlinear prices, the longest sub-step in years.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
     """
-    model = law_of(outlook).market.backbone
+    model = market_of(outlook).backbone
     names, members = _members(strategies)
     horizon = members[0].horizon
     gammas = risk_aversions(
@@ -124,7 +125,7 @@ class _Job:
     """All that a worker needs. What is derived is left out of a pickle and built again."""
 
     strategies: tuple[Strategy, ...]
-    market: Outlook
+    truth: Outlook
     times: list[float]
     chunks: Chunks
     costs: Array
@@ -135,14 +136,14 @@ class _Job:
 
     @functools.cached_property
     def sampler(self) -> Sampler:
-        law = self.market._law
-        return law.sampler(
-            law.market.start, self.times, redraw_views=self.redraw_views, max_step=self.max_step
+        market = self.truth.market
+        return market.sampler(
+            market.start, self.times, redraw_views=self.redraw_views, max_step=self.max_step
         )
 
     @functools.cached_property
     def observers(self) -> dict[Outlook, Observer]:
-        return {s.outlook: Observer(s.outlook, self.market) for s in self.strategies}
+        return {s.outlook: Observer(s.outlook, self.truth) for s in self.strategies}
 
     def __call__(self, index: int) -> Tally:
         paths, observers = len(self.chunks.rows(index)), self.observers
@@ -164,7 +165,7 @@ class _Job:
 
 
 def _told(states: States, first: Snapshot) -> States:
-    return attrs.evolve(states, record=states._record._replace(stated=first.stated))
+    return attrs.evolve(states, record=states.record._replace(stated=first.stated))
 
 
 class _Trader:
@@ -181,7 +182,7 @@ class _Trader:
         ledger, holdings = self._ledger, self._ledger.holdings
         if ledger.any_ruined:  # Such paths trade no more, and must not make limits infeasible.
             holdings = np.where(ledger.ruined[:, None], self._last, holdings)
-        self._last = self.strategy._weights(holding(states, holdings))
+        self._last = self.strategy.weights(holding(states, holdings))
         sizes = ledger.trade(self._last)[0].T
         if not self._is_first:
             self._value += self._ones @ sizes

@@ -8,16 +8,18 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.engine import States
+from factorviews.engine.sampling import MAX_STEP
+from factorviews.engine.states import repeated
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import Time
-from factorviews.outlook import Outlook, State, States
-from factorviews.outlook.outlook import law_of
-from factorviews.outlook.sampling import MAX_STEP
-from factorviews.outlook.states import repeated
+from factorviews.outlook import Outlook, State
+from factorviews.outlook.outlook import market_of
+from factorviews.outlook.state import one_path
 from factorviews.simulation.chunks import Chunks
 
 MOST_STEPS = 100_000
@@ -70,18 +72,7 @@ class Paths(Tabular):
         """What an outlook knows on every path, after watching them from the start to a step."""
         if not -len(self.times) <= step < len(self.times):
             raise InputError(f"`step` must be at most {len(self.times) - 1}; got {step}.")
-        return next(itertools.islice(self._watched_by(outlook), step % len(self.times), None))
-
-    def _watched_by(self, outlook: Outlook) -> Iterator[States]:
-        """What an outlook knows at each time in turn."""
-        if self.times[0] > 0:
-            raise InputError("These paths do not begin at the start. Use `outlook.advance`.")
-        observer = Observer(outlook, self.outlook)
-        states = observer.first(len(self.factors))
-        yield states
-        for i in range(1, len(self.times)):
-            states = observer.next(states, self.times[i], self.factors[:, i], self.prices[:, i])
-            yield states
+        return next(itertools.islice(watched(self, outlook), step % len(self.times), None))
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         last = np.hstack((self.factors[:, -1], self.prices[:, -1]))
@@ -90,33 +81,45 @@ class Paths(Tabular):
         return title, [pd.DataFrame(columns, [*self.outlook.factors, *self.outlook.assets])]
 
 
+def watched(paths: Paths, outlook: Outlook) -> Iterator[States]:
+    """What an outlook knows at each time in turn."""
+    if paths.times[0] > 0:
+        raise InputError("These paths do not begin at the start. Use `outlook.advance`.")
+    observer = Observer(outlook, paths.outlook)
+    states = observer.first(len(paths.factors))
+    yield states
+    for i in range(1, len(paths.times)):
+        states = observer.next(states, paths.times[i], paths.factors[:, i], paths.prices[:, i])
+        yield states
+
+
 class Observer:
     """An outlook that watches another's market. It may know fewer factors, or order them anew."""
 
-    def __init__(self, outlook: Outlook, market: Outlook) -> None:
-        self._law, self._market = law_of(outlook), market._law.market
+    def __init__(self, outlook: Outlook, truth: Outlook) -> None:
+        self._own, self._true = market_of(outlook), truth.market
         self._factors: list[int] | slice = slice(None)
         self.assets: list[int] | slice = slice(None)
-        if outlook.factors != market.factors:
+        if outlook.factors != truth.factors:
             kind = "factor of the simulated market"
-            self._factors = [position(name, market.factors, kind) for name in outlook.factors]
-        if outlook.assets != market.assets:
-            self.assets = arrays.order(market.assets, outlook.assets, "the simulated market")
-        own, true = self._law.market.start.prices, self._market.start.prices
+            self._factors = [position(name, truth.factors, kind) for name in outlook.factors]
+        if outlook.assets != truth.assets:
+            self.assets = arrays.order(truth.assets, outlook.assets, "the simulated market")
+        own, true = self._own.start.prices, self._true.start.prices
         scale = 1.0 if own is None or true is None else own / true[:, self.assets]
         self._scale = None if np.all(scale == 1) else scale
 
     def first(self, paths: int) -> States:
         """The states at the start."""
-        factors = self._market.start.factors[:, self._factors]
-        return repeated(attrs.evolve(self._law.market.start, factors=factors), paths)
+        factors = self._true.start.factors[:, self._factors]
+        return repeated(attrs.evolve(self._own.start, factors=factors), paths)
 
     def next(self, states: States, time: float, factors: Array, prices: Array) -> States:
         """The states after seeing the market's factors and prices."""
         prices = prices[:, self.assets]
-        return self._law.tracker.advance(
+        return self._own.tracker.advance(
             states,
-            self._law.time(time, "time"),
+            self._own.time(time, "time"),
             factors[:, self._factors],
             prices if self._scale is None else prices * self._scale,
         )
@@ -165,7 +168,7 @@ def simulate(
         max_step: For nonlinear prices, the longest sub-step in years. Their bias is of this order.
         memory_limit: The most bytes that the result may take. By default 2 GB.
     """
-    origin, paths = law_of(outlook).one(state), arrays.count(paths, "paths")
+    origin, paths = one_path(market_of(outlook), state), arrays.count(paths, "paths")
     times = grid(outlook, origin.time, horizon, steps)
     d, N, learns = len(outlook.factors), len(outlook.assets), outlook.filter is not None
     arrays.check_size(
@@ -175,7 +178,7 @@ def simulate(
         "fewer, or raise `memory_limit`.",
     )
     chunks = Chunks.plan(paths, d + N, seed)
-    sampler = outlook._law.sampler(origin, times, max_step=arrays.positive(max_step, "max_step"))
+    sampler = outlook.market.sampler(origin, times, max_step=arrays.positive(max_step, "max_step"))
     shape = (paths, len(times))
     factors, prices, cash = np.empty((*shape, d)), np.empty((*shape, N)), np.empty(shape)
     alpha = np.empty((*shape, N)) if learns else None

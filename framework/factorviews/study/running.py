@@ -98,7 +98,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
     setting, holdings = Setting(root, registry), root.values.get("holdings")
     market, strategies, weights = setting.market(), {}, {}
     with root.blamed():
-        horizon = market._law.horizon(root.values["horizon"])
+        horizon = market.market.horizon(root.values["horizon"])
         market.model.backbone().align(0.0 if holdings is None else holdings, "holdings", "assets")
     for name, choice in choices.items():
         say(f"Solving {name}")

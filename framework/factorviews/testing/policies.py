@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
+from factorviews.engine.states import rows_of
 from factorviews.errors import UnsupportedError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.outlook.states import rows_of
 from factorviews.policies import Policy, Strategy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.simulation import evaluate, simulate

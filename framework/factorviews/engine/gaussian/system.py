@@ -56,7 +56,7 @@ def dense(term: Term, known: Sequence[str], kind: str) -> Array:
     return weights
 
 
-class System:
+class LinearSystem:
     """The equations and their spans. Times come as `time − back`; see `interval`."""
 
     def __init__(
@@ -244,7 +244,11 @@ class Backward:
     """Spans from any time to the last date, for an investor who stops at a horizon."""
 
     def __init__(
-        self, system: System, gamma: float = 1.0, horizon: float = 0.0, cuts: Sequence[float] = ()
+        self,
+        system: LinearSystem,
+        gamma: float = 1.0,
+        horizon: float = 0.0,
+        cuts: Sequence[float] = (),
     ) -> None:
         self._system, self._gamma, self._horizon = system, gamma, horizon
         self._points = sorted({*system.dates, horizon, *cuts} - {0.0})

@@ -1,53 +1,18 @@
-"""All that an investor knows at one time."""
+"""One time on one path, with labels."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, final
+from typing import final
 
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from factorviews.engine.market import Market
+from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
-from factorviews.views import Quantity
-
-
-class Record(NamedTuple):
-    """What the path so far has settled of the viewed quantities. Absent means unknown."""
-
-    realised: Mapping[Quantity, Array] = {}
-    # Between samples the path is not seen, which leaves this covariance in `realised`.
-    unseen: Mapping[tuple[Quantity, Quantity], float] = {}
-    # Each path's own view values, where they are redrawn: one row per view on the quantity.
-    stated: Mapping[Quantity, Array] | None = None
-
-
-@final
-@attrs.frozen(eq=False)
-class States:
-    """One time on many paths, as bare arrays with a row per path. A `Rule` receives these.
-
-    Get them from `Outlook.states` and `Outlook.advance`.
-    """
-
-    time: float
-    """Years from the start."""
-    factors: Array
-    """Shape (paths, factors)."""
-    prices: Array | None
-    """Shape (paths, assets), or None where they were not given."""
-    belief: Belief | None
-    """What the filter has learned from the market alone, or None without a filter."""
-    holdings: Array | None = None
-    """The weights held just before trading, shape (paths, assets), where they are known."""
-    _record: Record = attrs.field(default=Record(), repr=False)
-
-    def __len__(self) -> int:
-        return len(self.factors)
 
 
 @final
@@ -126,30 +91,26 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
     return attrs.evolve(states, factors=states.factors[:, x], prices=prices, belief=belief)
 
 
-def holding(states: States, holdings: Array) -> States:
-    """The same states, with these weights held."""
-    return States(
-        states.time, states.factors, states.prices, states.belief, holdings, states._record
-    )
+def states_of(market: Market, state: object) -> States:
+    """The arrays of a state of this market, or of another with its names. None is the start."""
+    if state is None:
+        return market.start
+    return market.adopted(unlabelled(state, market.backbone.factors, market.backbone.assets))
 
 
-def repeated(states: States, paths: int) -> States:
-    """One path's states on many paths. The arrays are shared, not copied."""
-    return _mapped(states, lambda array: np.broadcast_to(array, (paths, *array.shape[1:])))
+def one_path(market: Market, state: object) -> States:
+    """As `states_of`, where only one path makes sense."""
+    if isinstance(state, States):
+        raise InputError("`state` must be one State here, from `outlook.state` or `observe`.")
+    return states_of(market, state)
 
 
-def rows_of(states: States, rows: Sequence[int] | NDArray[np.intp]) -> States:
-    """Some of the paths."""
-    return _mapped(states, lambda array: array[rows])
+def labelled(market: Market, states: States) -> State:
+    """One path's states as the user sees them. Raises if the future depends on more."""
+    market.check(states)
+    return State(states, market.backbone.factors, market.backbone.assets, *market.alpha(states))
 
 
-def _mapped(states: States, change: Callable[[Array], Array]) -> States:
-    def optional(array: Array | None) -> Array | None:
-        return None if array is None else change(array)
-
-    belief, record = states.belief, states._record
-    if belief is not None:
-        belief = attrs.evolve(belief, alpha=change(belief.alpha), memory=optional(belief.memory))
-    record = record._replace(realised={q: change(v) for q, v in record.realised.items()})
-    prices, holdings = optional(states.prices), optional(states.holdings)
-    return States(states.time, change(states.factors), prices, belief, holdings, record)
+def contents(state: State) -> tuple[States, Names, Names, Array, Array | None]:
+    """What a state was built from."""
+    return state._states, state._factors, state._assets, state._alpha, state._alpha_covariance

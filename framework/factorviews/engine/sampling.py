@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs.arrays import Array
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
-from factorviews.outlook.states import States
-from factorviews.outlook.transitions import Transitions
 from factorviews.views import Quantity
 
 MAX_STEP = 1 / 120
@@ -86,35 +86,35 @@ class Sampler:
         redraw_views: bool = False,
         max_step: float = MAX_STEP,
     ) -> None:
-        self._market, self._origin, self._times = cases[0].law.market, origin, list(times)
+        self._bare, self._origin, self._times = cases[0].case.bare, origin, list(times)
         self._probabilities, self._redraw = probabilities, redraw_views
         if redraw_views and (len(cases) > 1 or origin.time > 0):
             raise UnsupportedError(
                 "`redraw_views` draws values for Gaussian views at the start. It has no meaning "
                 "for scenarios or from a later state; leave it out."
             )
-        if not self._market.is_linear and origin.prices is None:
+        if not self._bare.is_linear and origin.prices is None:
             raise UnsupportedError("A nonlinear model needs `prices=` in the state it starts from.")
         self._grid = [self._times[0]]
         for since, until in itertools.pairwise(self._times):
-            parts = 1 if self._market.is_linear else math.ceil((until - since) / max_step - 1e-9)
+            parts = 1 if self._bare.is_linear else math.ceil((until - since) / max_step - 1e-9)
             self._grid += [*np.linspace(since, until, max(parts, 1) + 1)[1:-1].tolist(), until]
         self._chains = [_Chain(case, origin, self._grid) for case in cases]
 
     def walk(self, paths: int, rng: np.random.Generator) -> Iterator[Snapshot]:
         """A snapshot for each time, beginning with the first."""
         points, stated = self._points(paths, rng)
-        market, model, origin = self._market, self._market.backbone, self._origin
+        bare, model, origin = self._bare, self._bare.backbone, self._origin
         alphas = None
-        if market.filter and origin.belief and not (market.truth or market.estimate):
-            alphas = market.filter.draw(model, origin.belief, np.array(self._times), paths, rng)
+        if bare.filter and origin.belief and not (bare.truth or bare.estimate):
+            alphas = bare.filter.draw(model, origin.belief, np.array(self._times), paths, rng)
         first = np.ones((1, len(model.assets))) if origin.prices is None else origin.prices
         prices, point = np.broadcast_to(first.T, (first.size, paths)), next(points)
         for i, time in enumerate(self._times):
             length = time - self._times[max(i - 1, 0)]
             if not i:
                 log_returns, cash = np.zeros(prices.shape), point.cash
-            elif market.is_linear:
+            elif bare.is_linear:
                 point = next(points)
                 log_returns, cash = point.outputs, point.cash
             else:
@@ -143,8 +143,8 @@ class Sampler:
         if not self._redraw:
             return chain.walk(z, rng), None
         evidence, (mean, covariance) = (
-            chain.transitions.law.evidence,
-            chain.transitions.law.predictive,
+            chain.transitions.case.evidence,
+            chain.transitions.case.predictive,
         )
         root = gaussians.root(covariance)
         values = mean[:, None] + root @ rng.standard_normal((root.shape[1], paths))
@@ -173,7 +173,7 @@ class Sampler:
         self, index: int, point: _Point, points: Iterator[_Point], prices: Array
     ) -> tuple[_Point, Array, Array | float]:
         """Log-Euler steps on the exact factors and shocks, with the drift averaged over each."""
-        model, total = self._market.model, np.zeros(prices.shape[::-1])
+        model, total = self._bare.model, np.zeros(prices.shape[::-1])
         cash: Array | float = 0.0
         first, last = (self._grid.index(time) for time in self._times[index - 1 : index + 1])
         for since, until in itertools.pairwise(self._grid[first : last + 1]):

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.gaussian.system import interval
+from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Span
-from factorviews.outlook.market import Market
-from factorviews.outlook.states import States
-from factorviews.outlook.system import interval
 from factorviews.views.base import Evidence, select
 from factorviews.views.quantities import terms_of
 
@@ -42,15 +42,15 @@ class Pending(NamedTuple):
         return rows if self.combination is None else self.combination @ rows
 
 
-class Conditioned:
+class GaussianCase:
     """The Girsanov change of measure that one `Evidence` makes."""
 
-    def __init__(self, market: Market, stated: Evidence) -> None:
-        self.market, self.stated = market, stated
-        self.kept = _informative(market, stated)
+    def __init__(self, bare: BareMarket, stated: Evidence) -> None:
+        self.bare, self.stated = bare, stated
+        self.kept = _informative(bare, stated)
         whole = len(self.kept) == len(stated.values)
         self.evidence = stated if whole else select(stated, self.kept)
-        self.system, self.likelihood = market.system(self.evidence.quantities)
+        self.system, self.likelihood = bare.system(self.evidence.quantities)
         self.rows = slice(self.system.core, self.system.size)
         self._dates = np.array([quantity.date for quantity in self.evidence.quantities])
         self._pending = Memo[Pending]()
@@ -60,7 +60,7 @@ class Conditioned:
 
     def unseen(self, states: States) -> Array | None:
         """The covariance that sampling has left in the gaps. It acts as extra view error."""
-        unseen, quantities = states._record.unseen, self.evidence.quantities
+        unseen, quantities = states.record.unseen, self.evidence.quantities
         if not unseen:
             return None
         rows = [[unseen.get((a, b), 0.0) for b in quantities] for a in quantities]
@@ -77,7 +77,7 @@ class Conditioned:
         if len(states) == 1 or states.factors.flags.writeable:
             return self._vector(states, whole)
         # In a simulation, strategies that share an outlook ask in turn about the same arrays.
-        key = states.factors, states.prices, states.belief, states._record, states.time, whole
+        key = states.factors, states.prices, states.belief, states.record, states.time, whole
         last, z = self._last_vector
         if not last or not all(map(operator.is_, last, key)):
             z = self._vector(states, whole)
@@ -129,7 +129,7 @@ class Conditioned:
     def diffusion(self, time: float, back: float = 0.0) -> Array:
         """Lᵀ, shape (shocks, states)."""
         L = self.system.motion(time - back).L
-        shocks = self.market.backbone.asset_diffusion.shape[1]
+        shocks = self.bare.backbone.asset_diffusion.shape[1]
         return self.system.gated(L[:, :shocks].T, time, back)
 
     def kernel_matrix(self, states: States) -> Array:
@@ -171,7 +171,7 @@ class Conditioned:
         """The mean and covariance of α on the first path, once views on returns are counted."""
         belief, a = states.belief, self.system.alpha_rows
         if belief is None:
-            return self.market.backbone.alpha, None
+            return self.bare.backbone.alpha, None
         if belief.covariance is None or not self.informs_alpha:
             return belief.alpha[0], belief.covariance
         H, covariance = self.information(self.unseen(states), states.time), belief.covariance
@@ -182,12 +182,12 @@ class Conditioned:
     def informs_alpha(self) -> bool:
         """Whether the views say anything of an unknown α."""
         terms = (term for quantity in self.evidence.quantities for term in terms_of(quantity))
-        return self.market.estimate is not None and any(term.kind == "return" for term in terms)
+        return self.bare.estimate is not None and any(term.kind == "return" for term in terms)
 
     @functools.cached_property
     def predictive(self) -> tuple[Array, Array]:
         """The mean and covariance of the views' values before they are stated."""
-        mean, covariance = self.market.moments(self.evidence.quantities)
+        mean, covariance = self.bare.moments(self.evidence.quantities)
         return mean, covariance + self.evidence.covariance
 
     def exact_views(self, unseen: Array | None, time: float, horizon: float) -> list[str]:
@@ -231,7 +231,7 @@ class Conditioned:
 
     def _realised(self, row: int, states: States) -> Array:
         quantity = self.evidence.quantities[row]
-        realised = self.market.realised(quantity, states)
+        realised = self.bare.realised(quantity, states)
         if realised is None:
             raise InputError(
                 f"At t = {states.time:g} the path so far matters, through the view "
@@ -242,7 +242,7 @@ class Conditioned:
         return realised
 
     def _values(self, states: States) -> Array:
-        drawn = states._record.stated
+        drawn = states.record.stated
         if drawn is None:
             return self.evidence.values[:, None]
         source, values = self._drawn  # Every step of a chunk of paths asks for the same values.
@@ -262,12 +262,12 @@ class Conditioned:
         return values
 
 
-def _informative(market: Market, stated: Evidence) -> list[int]:
+def _informative(bare: BareMarket, stated: Evidence) -> list[int]:
     """The rows that are not exact repeats of others. Exact contradictions are refused."""
     rows = list(range(len(stated.values)))
     if not rows:
         return rows
-    mean, covariance = market.moments(stated.quantities)
+    mean, covariance = bare.moments(stated.quantities)
     surprise, S = stated.values - mean, covariance + stated.covariance
     kept = S
     while found := gaussians.dependence(kept, 1e-11):

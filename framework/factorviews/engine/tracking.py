@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.gaussian.system import LinearSystem, dense
+from factorviews.engine.states import Record, States
 from factorviews.errors import InputError
 from factorviews.filters import AlphaDynamics, Move
 from factorviews.filters.base import checked
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.outlook.market import Market
-from factorviews.outlook.states import Record, States
-from factorviews.outlook.system import System, dense
 from factorviews.views.quantities import Quantity, Term, involves_returns, terms_of
 
 
@@ -36,41 +36,41 @@ def log_returns_of(assets: Sequence[str]) -> list[Quantity]:
 class Tracker:
     """Updates the belief, and what is settled of each viewed quantity."""
 
-    def __init__(self, market: Market, quantities: Sequence[Quantity]) -> None:
-        self._market, self._quantities = market, list(dict.fromkeys(quantities))
+    def __init__(self, bare: BareMarket, quantities: Sequence[Quantity]) -> None:
+        self._bare, self._quantities = bare, list(dict.fromkeys(quantities))
         self._due: dict[float, list[Quantity]] = {}
         for quantity in self._quantities:
             for until in {term.until for term in terms_of(quantity)} - {0.0}:
                 self._due.setdefault(until, []).append(quantity)
         self._steps = Memo[_Step | None]()
-        self.needs_prices = market.filter is not None or any(map(involves_returns, quantities))
+        self.needs_prices = bare.filter is not None or any(map(involves_returns, quantities))
 
     def advance(self, states: States, time: float, factors: Array, prices: Array | None) -> States:
         """The states at a later time."""
-        market, since, belief = self._market, states.time, states.belief
+        bare, since, belief = self._bare, states.time, states.belief
         priced = prices is not None and states.prices is not None
         if self.needs_prices and not priced:
-            reason = "the filter learns" if market.filter else "a view on returns is settled"
+            reason = "the filter learns" if bare.filter else "a view on returns is settled"
             raise InputError(f"`prices` are needed at every time, since {reason} from them.")
         step = self._steps.get((since, time, priced), lambda: self._plan(since, time, priced))
         log_returns = None
         if prices is not None and states.prices is not None:
-            used = market.filter is not None or (step is not None and step.on_returns.any())
+            used = bare.filter is not None or (step is not None and step.on_returns.any())
             log_returns = np.log(prices / states.prices) if used else None
         record = self._noted(states)
         if step is not None:
             record = self._settle(step, states, record, factors, log_returns)
-        if market.filter is not None and belief is not None and log_returns is not None:
-            move = Move(market.backbone, since, time, states.factors, factors, log_returns)
-            belief = market.filter.update(belief, move)
-            belief = checked(belief, market.filter, "update", log_returns.shape)
+        if bare.filter is not None and belief is not None and log_returns is not None:
+            move = Move(bare.backbone, since, time, states.factors, factors, log_returns)
+            belief = bare.filter.update(belief, move)
+            belief = checked(belief, bare.filter, "update", log_returns.shape)
         return States(time, factors, prices, belief, None, record)
 
     def _noted(self, states: States) -> Record:
         """The record, with what a what-if state shows of the quantities that end at its time."""
-        record = states._record
+        record = states.record
         for quantity in self._due.get(states.time, ()):
-            if (known := self._market.realised(quantity, states)) is not None:
+            if (known := self._bare.realised(quantity, states)) is not None:
                 record = record._replace(realised={**record.realised, quantity: known})
         return record
 
@@ -87,7 +87,7 @@ class Tracker:
             added += step.on_returns @ log_returns.T
         realised, unseen = dict(record.realised), dict(record.unseen)
         for quantity, row in zip(step.quantities, added, strict=True):
-            before = self._market.realised(quantity, states)
+            before = self._bare.realised(quantity, states)
             if before is not None:
                 realised[quantity] = before + row
         for i, j in np.argwhere(step.unseen).tolist():
@@ -96,7 +96,7 @@ class Tracker:
         return record._replace(realised=realised, unseen=unseen)
 
     def _plan(self, since: float, until: float, priced: bool) -> _Step | None:
-        model = self._market.backbone
+        model = self._bare.backbone
         N, d = model.beta.shape
         moving = {
             quantity: terms
@@ -105,7 +105,7 @@ class Tracker:
         }
         if not moving:
             return None
-        K, learned = len(moving), self._market.filter is not None
+        K, learned = len(moving), self._bare.filter is not None
         step = _Step(
             list(moving),
             np.zeros((K, d + 1 + N * learned)),
@@ -126,17 +126,17 @@ class Tracker:
             if rest:
                 hidden.append((row, Quantity(tuple(rest), "")))
         if hidden:
-            self._infer(step, dict(hidden), since, until, priced and self._market.is_linear)
+            self._infer(step, dict(hidden), since, until, priced and self._bare.is_linear)
         return step
 
     def _infer(
         self, step: _Step, hidden: dict[int, Quantity], since: float, until: float, priced: bool
     ) -> None:
         """Fill in what fell between the samples, by conditioning on both ends."""
-        model, rows = self._market.backbone, list(hidden)
+        model, rows = self._bare.backbone, list(hidden)
         returns = log_returns_of(model.assets) if priced else []
-        alpha = None if self._market.filter is None else AlphaDynamics()
-        system = System(model, [*hidden.values(), *returns], alpha)
+        alpha = None if self._bare.filter is None else AlphaDynamics()
+        system = LinearSystem(model, [*hidden.values(), *returns], alpha)
         (E, R, _), core, d = system.transition(since, until), system.core, len(model.factors)
         wanted, seen = slice(core, core + len(rows)), np.r_[:d, core + len(rows) : system.size]
         gain, left = gaussians.condition(R[wanted, wanted], R[wanted, seen], R[seen][:, seen])

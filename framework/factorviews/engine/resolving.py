@@ -15,7 +15,7 @@ MOST_SCENARIOS = 256
 _MOST_SWEEPS = 2000
 
 
-class Case(NamedTuple):
+class Scenario(NamedTuple):
     """One scenario. An outlook without scenarios is one case with an empty name."""
 
     name: str
@@ -30,16 +30,16 @@ class _Draft(NamedTuple):
     parts: tuple[ViewModel, ...]  # Evidence, or views that adapt to it
 
 
-def resolve(views: Sequence[ViewModel], prior: Prior) -> list[Case]:
+def resolve(views: Sequence[ViewModel], prior: Prior) -> list[Scenario]:
     """Every combination of scenarios that has a probability above zero, with its evidence."""
-    cases = []
+    scenarios = []
     for draft in _expand(views, prior):
         parts = _settle(draft.parts, prior)
         sources = [view for view, part in zip(draft.parts, parts, strict=True) for _ in part.values]
         adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
         name = " & ".join(draft.names)
-        cases.append(Case(name, draft.probability, _distinct(stack(parts)), adapted))
-    return cases
+        scenarios.append(Scenario(name, draft.probability, _distinct(stack(parts)), adapted))
+    return scenarios
 
 
 def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:

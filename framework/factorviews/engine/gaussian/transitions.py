@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.system import Backward, LinearSystem
+from factorviews.engine.states import States
+from factorviews.engine.tracking import log_returns_of
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.outlook.conditioning import Conditioned
-from factorviews.outlook.states import States
-from factorviews.outlook.system import Backward, System
-from factorviews.outlook.tracking import log_returns_of
 from factorviews.views.quantities import Quantity, Term
 
 
@@ -21,31 +21,31 @@ class Transitions:
     return. Where the filter gives the true α's law, z holds that α in place of its estimate.
     """
 
-    def __init__(self, law: Conditioned) -> None:
-        self.law, market = law, law.market
-        model = market.backbone
+    def __init__(self, case: GaussianCase) -> None:
+        self.case, bare = case, case.bare
+        model = bare.backbone
         outputs = log_returns_of(model.assets)
-        if not market.is_linear:
+        if not bare.is_linear:
             shocks = range(model.asset_diffusion.shape[1])
             outputs = [_open("shock", str(shock)) for shock in shocks]
         self._floats = isinstance(model.risk_free, str)
         cash = [_open("integral", str(model.risk_free))] if self._floats else []
-        quantities = [*law.evidence.quantities, *outputs, *cash]
-        self.system = System(model, quantities, market.truth or market.estimate)
+        quantities = [*case.evidence.quantities, *outputs, *cash]
+        self.system = LinearSystem(model, quantities, bare.truth or bare.estimate)
         self._tails = Backward(self.system)
-        self.rows = slice(self.system.core, self.system.core + len(law.evidence.values))
+        self.rows = slice(self.system.core, self.system.core + len(case.evidence.values))
         self.outputs = slice(self.rows.stop, self.rows.stop + len(outputs))
 
     def vector(self, states: States) -> Array:
         """The mean of z before the views, with a column per path."""
-        z, d = self.law.vector(states), states.factors.shape[1]
+        z, d = self.case.vector(states), states.factors.shape[1]
         if len(z) < self.rows.stop and states.belief is not None:
             z = np.concatenate((z[:d], states.belief.alpha.T, z[d:]))
         return z
 
     def cash(self, moved: Array, length: float) -> Array | float:
         """Cash's log return over a step, from the result of that step."""
-        rate = self.law.market.backbone.risk_free
+        rate = self.case.bare.backbone.risk_free
         return moved[-1] if isinstance(rate, str) else rate * length
 
     def step(
@@ -63,9 +63,9 @@ class Transitions:
             raise InputError(
                 f"The factors explode before t = {until:g}. Check the sign of `mean_reversion`."
             )
-        if alpha_unknown and self.law.market.truth and belief and belief.covariance is not None:
+        if alpha_unknown and self.case.bare.truth and belief and belief.covariance is not None:
             R = R + E[:, system.alpha_rows] @ belief.covariance @ E[:, system.alpha_rows].T
-        pending, tail = self.law.pending(self.law.unseen(origin), since), self._tails.tail(until)
+        pending, tail = self.case.pending(self.case.unseen(origin), since), self._tails.tail(until)
         gaps = pending.gaps(tail.E[rows])
         later = pending.noise + tail.R[rows, rows][pending.rows][:, pending.rows]
         gain, covariance = gaussians.condition(R, R @ gaps.T, later + gaps @ R @ gaps.T)

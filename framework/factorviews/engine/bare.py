@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from factorviews.engine.gaussian.system import Backward, LinearSystem, dense
+from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.base import Filter, checked
 from factorviews.inputs import arrays
@@ -9,12 +11,10 @@ from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.times import Clock
 from factorviews.models.linear import FactorModel, backbone_of
 from factorviews.numerics.memo import Memo
-from factorviews.outlook.states import States
-from factorviews.outlook.system import Backward, System, dense
 from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
 
-class Market:
+class BareMarket:
     """The market before views, and what its parts offer."""
 
     def __init__(
@@ -42,7 +42,7 @@ class Market:
             np.ones((1, len(backbone.assets))) if prices is None else self.prices(prices),
             belief,
         )
-        self._systems = Memo[tuple[System, Backward]](64)
+        self._systems = Memo[tuple[LinearSystem, Backward]](64)
         self._moments = Memo[tuple[Array, Array]](64)
 
     @property
@@ -64,7 +64,7 @@ class Market:
 
     def system(
         self, quantities: tuple[Quantity, ...], *, learning: bool = True
-    ) -> tuple[System, Backward]:
+    ) -> tuple[LinearSystem, Backward]:
         """The investor's system for these quantities, and its Gaussian spans."""
         if not self.is_affine:
             for quantity in filter(involves_returns, quantities):
@@ -75,8 +75,8 @@ class Market:
                 )
         alpha = self.estimate if learning else None
 
-        def build() -> tuple[System, Backward]:
-            system = System(self.backbone, quantities, alpha)
+        def build() -> tuple[LinearSystem, Backward]:
+            system = LinearSystem(self.backbone, quantities, alpha)
             return system, Backward(system)
 
         return self._systems.get((quantities, alpha is None), build)
@@ -106,7 +106,7 @@ class Market:
 
     def realised(self, quantity: Quantity, states: States) -> Array | None:
         """How much of a quantity is settled, or None if the states do not say."""
-        known = states._record.realised.get(quantity)
+        known = states.record.realised.get(quantity)
         return self.settled(quantity, states) if known is None else known
 
     @property

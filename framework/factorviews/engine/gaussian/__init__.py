@@ -1,0 +1,1 @@
+"""The exact case: linear equations, their spans, and conditioning on Gaussian views."""

@@ -1,0 +1,75 @@
+"""All that an investor knows at one time."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, final
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.filters import Belief
+from factorviews.inputs.arrays import Array
+from factorviews.views import Quantity
+
+
+class Record(NamedTuple):
+    """What the path so far has settled of the viewed quantities. Absent means unknown."""
+
+    realised: Mapping[Quantity, Array] = {}
+    # Between samples the path is not seen, which leaves this covariance in `realised`.
+    unseen: Mapping[tuple[Quantity, Quantity], float] = {}
+    # Each path's own view values, where they are redrawn: one row per view on the quantity.
+    stated: Mapping[Quantity, Array] | None = None
+
+
+@final
+@attrs.frozen(eq=False)
+class States:
+    """One time on many paths, as bare arrays with a row per path. A `Rule` receives these.
+
+    Get them from `Outlook.states` and `Outlook.advance`.
+    """
+
+    time: float
+    """Years from the start."""
+    factors: Array
+    """Shape (paths, factors)."""
+    prices: Array | None
+    """Shape (paths, assets), or None where they were not given."""
+    belief: Belief | None
+    """What the filter has learned from the market alone, or None without a filter."""
+    holdings: Array | None = None
+    """The weights held just before trading, shape (paths, assets), where they are known."""
+    record: Record = attrs.field(default=Record(), repr=False)
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+
+def holding(states: States, holdings: Array) -> States:
+    """The same states, with these weights held."""
+    return States(
+        states.time, states.factors, states.prices, states.belief, holdings, states.record
+    )
+
+
+def repeated(states: States, paths: int) -> States:
+    """One path's states on many paths. The arrays are shared, not copied."""
+    return _mapped(states, lambda array: np.broadcast_to(array, (paths, *array.shape[1:])))
+
+
+def rows_of(states: States, rows: Sequence[int] | NDArray[np.intp]) -> States:
+    """Some of the paths."""
+    return _mapped(states, lambda array: array[rows])
+
+
+def _mapped(states: States, change: Callable[[Array], Array]) -> States:
+    def optional(array: Array | None) -> Array | None:
+        return None if array is None else change(array)
+
+    belief, record = states.belief, states.record
+    if belief is not None:
+        belief = attrs.evolve(belief, alpha=change(belief.alpha), memory=optional(belief.memory))
+    record = record._replace(realised={q: change(v) for q, v in record.realised.items()})
+    prices, holdings = optional(states.prices), optional(states.holdings)
+    return States(states.time, change(states.factors), prices, belief, holdings, record)
