@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.bridges.bridge import MeanRevertingBridge
+from factorviews.bridges.bridge import MeanRevertingBridge, pins_table
 from factorviews.bridges.process import Point, Process
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
@@ -38,7 +38,7 @@ class Alignment(Tabular):
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         if self.bridge is None:
             return self.reason, []
-        return self.reason, [self.bridge._tables()[1][0].assign(extension=self.extension)]
+        return self.reason, [pins_table(self.bridge).assign(extension=self.extension)]
 
 
 class Reading(NamedTuple):

@@ -186,9 +186,14 @@ class MeanRevertingBridge(Tabular):
         return F[:n] - gain @ F[n:], gain @ self._gaps(pins), V
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
-        target = np.where(np.isinf(self.hitting_times), np.nan, self.target)
-        columns = {"start": self.start, "target": target, "hitting_time": self.hitting_times}
-        return "MeanRevertingBridge", [pd.DataFrame(columns, list(self.factors))]
+        return "MeanRevertingBridge", [pins_table(self)]
+
+
+def pins_table(bridge: MeanRevertingBridge) -> pd.DataFrame:
+    """Where each factor starts, and where and when it is pinned."""
+    target = np.where(np.isinf(bridge.hitting_times), np.nan, bridge.target)
+    columns = {"start": bridge.start, "target": target, "hitting_time": bridge.hitting_times}
+    return pd.DataFrame(columns, list(bridge.factors))
 
 
 _AXES = {

@@ -9,6 +9,7 @@ import functools
 import itertools
 import os
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -16,12 +17,14 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from factorviews.errors import InputError, MissingDependencyError, require
+from factorviews.errors import InputError, MissingDependencyError, Shared, require
 from factorviews.inputs import arrays
 
 T = TypeVar("T")
 
 _IN_FLIGHT = 256
+_PATIENCE = 2  # seconds
+_BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,}{unit} [{elapsed}<{remaining}]"
 
 
 class Chunks(NamedTuple):
@@ -102,8 +105,10 @@ def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list
 
 def one_thread() -> contextlib.AbstractContextManager[Any]:
     """Keep BLAS to one thread, if threadpoolctl is there. On small matrices more only collide."""
-    controller = _controller()
-    return contextlib.nullcontext() if controller is None else controller.limit(limits=1)
+    return contextlib.nullcontext() if _controller() is None else _ONE_THREAD
+
+
+_ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
 
 
 @functools.cache
@@ -116,14 +121,24 @@ def _controller() -> Any:
 
 @contextlib.contextmanager
 def progress_bar(total: int, unit: str, show: bool | None) -> Iterator[Callable[[int], object]]:
-    """A function that counts work done. By default a bar appears on stderr after two seconds."""
+    """A function that counts work done.
+
+    By default a bar appears on stderr after two seconds, if that is a terminal or a notebook.
+    """
     bar = None
     try:
-        if show is not False:
+        if show or (show is None and _is_watched()):
             tqdm = require("tqdm.auto", "A progress bar", package="tqdm").tqdm
-            bar = tqdm(total=total, unit=unit, unit_scale=True, delay=0 if show else 2, leave=False)
+            delay = 0 if show else _PATIENCE
+            bar = tqdm(total=total, unit=unit, bar_format=_BAR, delay=delay, leave=False)
     except MissingDependencyError:
         if show:
             raise
     with contextlib.nullcontext() if bar is None else bar:
         yield (lambda done: None) if bar is None else bar.update
+
+
+def _is_watched() -> bool:
+    """Whether stderr can redraw a line. In a log, every state of a bar would stay."""
+    is_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab", "marimo"))
+    return is_notebook or bool(getattr(sys.stderr, "isatty", bool)())
