@@ -9,9 +9,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.investors import Decider, Fitter, Investor
 from factorviews.backtesting.releases import Release, as_releases
-from factorviews.backtesting.results import Account, Backtest, BacktestError
+from factorviews.backtesting.results import Backtest, BacktestError
 from factorviews.backtesting.timeline import Cash, Timeline
 from factorviews.calibration.entry import Table
 from factorviews.calibration.method import Method

@@ -8,41 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from factorviews.backtesting.accounts import Account
 from factorviews.errors import FactorViewsError, InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
-from factorviews.simulation.ledger import Ledger
 
 _COMPARED = ("certainty_equivalent", "return", "volatility", "sharpe")
-
-
-class Account:
-    """One strategy's ledger, with every step written down."""
-
-    def __init__(self, costs: Array, holdings: Array) -> None:
-        self._ledger = Ledger(1, costs, holdings)
-        self.wealth, self.costs = [1.0], list[float]()
-        self.weights, self.trades = list[Array](), list[Array]()
-
-    @property
-    def holdings(self) -> Array:
-        """The weights held now."""
-        return np.array(self._ledger.holdings[0])
-
-    @property
-    def is_ruined(self) -> bool:
-        """Whether wealth has fallen to zero or below."""
-        return self._ledger.any_ruined
-
-    def step(self, weights: Array, growth: Array, cash_growth: float) -> None:
-        """Trade, and let a period pass."""
-        self.weights.append(weights)
-        self.trades.append(weights - self.holdings)
-        self.costs.append(float(np.sum(self._ledger.trade(weights[None])[1])))
-        self._ledger.grow(growth[None], cash_growth)
-        self.wealth.append(float(self._ledger.wealth[0]))
 
 
 @final
