@@ -1,75 +1,57 @@
 """Limits on weights, as a quadratic program."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
-
 import numpy as np
-import pandas as pd
 import scipy.linalg
 
-from factorviews.errors import InputError, listing, warn
-from factorviews.inputs import arrays
+from factorviews.engine import Market, States
+from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
-from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs import FAR, NoSolutionError, Programs
+from factorviews.policies.limits import Limits
 
 
-class Limits(NamedTuple):
-    """low ≤ (w, rows w) ≤ high, and the limits and prices on absolute values."""
-
-    rows: Array
-    low: Array
-    high: Array
-    leverage: float | None
-    turnover: float | None
-    penalty: Array | None
-    names: list[str]
-
-    @classmethod
-    def read(
-        cls,
-        model: LinearFactorModel,
-        bounds: object,
-        invested: object,
-        groups: Mapping[str, object],
-        leverage: float | None,
-        turnover: float | None,
-        penalty: Array | None,
-    ) -> "Limits":
-        """A policy's settings, checked against the model."""
-        N = len(model.assets)
-        low, high = (
-            _by_asset(model, end, far)
-            for end, far in zip(_pair(bounds, "bounds"), _OPEN, strict=True)
-        )
-        if (low > high).any():
-            crossed = listing(np.array(model.assets)[low > high].tolist())
-            raise InputError(f"`bounds` is (lowest, highest), and they cross for {crossed}.")
-        if ((high >= 20) & (high < FAR)).any():
-            warn(f"`bounds` allow {high[high < FAR].max():g} times wealth. Units: 20% is 0.2.")
-        rows = [model.combination(of, "assets") for of in groups]
-        ranges = [_range(ends, f"groups[{of!r}]") for of, ends in groups.items()]
-        if invested is not None:
-            rows, ranges = [*rows, np.ones(N)], [*ranges, _range(invested, "invested")]
-        given = {"bounds": bounds, "invested": invested, "groups": groups or None}
-        given |= {"leverage": leverage, "turnover": turnover}
-        if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
-            rows, ranges, leverage = [*rows, np.ones(N)], [*ranges, (-FAR, leverage)], None
-        matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
-        size = np.abs(matrix).max(axis=1, keepdims=True)
-        ends = np.where(np.abs(ends) < FAR, ends / size, ends)
-        return cls(
-            matrix / size,
-            np.append(low, ends[:, 0]),
-            np.append(high, ends[:, 1]),
-            leverage,
-            turnover,
-            penalty if penalty is not None and penalty.any() else None,
-            [name for name, value in given.items() if value is not None],
-        )
+def covariance_of(market: Market, states: States) -> Array:
+    """The annual covariance of returns: shape (assets, assets), or one such per path."""
+    if market.bare.is_linear:
+        return market.backbone.asset_covariance
+    sigma = market.diffusion(states)
+    return sigma @ sigma.mT
 
 
 class Projection:
+    """Takes wanted weights to the nearest allowed ones, a row per path."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+
+    def __call__(
+        self,
+        wanted: Array,
+        covariance: Array,
+        holdings: Array | None = None,
+        penalty: Array | None = None,
+        time: float = 0.0,
+    ) -> Array:
+        """Minimise ½ (w − wanted)ᵀ covariance (w − wanted) + penaltyᵀ|w − holdings|."""
+        if penalty is not None and not penalty.any():
+            penalty = None
+        if covariance.ndim == 2:
+            solver = _Shared(covariance, self._limits, penalty is not None)
+            return solver(wanted, holdings, penalty, time)
+        rows = [
+            self(
+                wanted[[i]],
+                covariance[i],
+                None if holdings is None else holdings[[i]],
+                None if penalty is None else np.broadcast_to(penalty, wanted.shape)[i],
+                time,
+            )
+            for i in range(len(wanted))
+        ]
+        return np.vstack(rows)
+
+
+class _Shared:
     """Takes wanted weights to the nearest allowed ones, a row per path.
 
     An absolute value |w − a| gets variables t ≥ ±(w − a). The solver needs a positive definite
@@ -77,14 +59,14 @@ class Projection:
     t = |w − a|, so the optimum does not move.
     """
 
-    def __init__(self, model: LinearFactorModel, limits: Limits) -> None:
-        N, variances = len(model.assets), model.asset_covariance.diagonal()
+    def __init__(self, covariance: Array, limits: Limits, priced: bool) -> None:
+        N, variances = len(covariance), covariance.diagonal()
         self._limits, self._size = limits, N
         # The solver works in risk-weighted units, so that volatilities of any size are alike.
         self._unit = np.sqrt(variances.max() / variances)
-        self._covariance = model.asset_covariance / variances.max()
-        self._penalty = 0.0 if limits.penalty is None else limits.penalty / variances.max()
-        self._trades = limits.turnover is not None or limits.penalty is not None
+        self._covariance = covariance / variances.max()
+        self._largest = variances.max()
+        self._trades = limits.turnover is not None or priced
         caps = [limits.leverage] * (limits.leverage is not None) + [limits.turnover] * self._trades
         H, A = self._covariance * self._unit * self._unit[:, None], limits.rows * self._unit
         low, high = limits.low, limits.high
@@ -110,7 +92,9 @@ class Projection:
         self._high = np.concatenate((self._scaled(high[:N]), free, high[N:], sums, free, free))
         self._programs, self._width = Programs(H, A), len(H)
 
-    def __call__(self, wanted: Array, holdings: Array | None, time: float) -> Array:
+    def __call__(
+        self, wanted: Array, holdings: Array | None, penalty: Array | None, time: float
+    ) -> Array:
         N, paths, limits = self._size, len(wanted), self._limits
         f = np.zeros((paths, self._width))
         f[:, :N] = -(wanted @ self._covariance) * self._unit
@@ -123,7 +107,7 @@ class Projection:
                 )
             held = holdings / self._unit
             f[:, :N] += self._epsilon * held
-            f[:, -N:] = self._penalty * self._unit
+            f[:, -N:] = 0 if penalty is None else penalty / self._largest * self._unit
             low[:, -2 * N : -N], low[:, -N:] = held, -held
         try:
             weights = self._programs.solve(f, low, high)[:, :N] * self._unit
@@ -146,42 +130,3 @@ class Projection:
             held = f" from the `holdings` {holdings[failure.row].round(4)} at t = {time:g}"
         limits = ", ".join(f"`{name}`" for name in self._limits.names)
         return InputError(f"The limits are infeasible: no weights meet {limits}{held}. Relax one.")
-
-
-_OPEN = (-FAR, FAR)
-
-
-def _pair(ends: object, argument: str) -> tuple[Any, Any]:
-    if ends is None:
-        return None, None
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
-        raise InputError(f"`{argument}` must be a pair (lowest, highest); got {ends!r}.")
-    return ends[0], ends[1]
-
-
-def _end(value: object, far: float, argument: str) -> float:
-    is_open = value is None or (isinstance(value, float) and value == far * np.inf)
-    return far if is_open else arrays.number(value, argument)
-
-
-def _range(ends: object, argument: str) -> tuple[float, float]:
-    first, second = _pair(ends, argument)
-    low, high = _end(first, -FAR, argument), _end(second, FAR, argument)
-    if low > high:
-        raise InputError(f"`{argument}` is (lowest, highest); got ({low:g}, {high:g}).")
-    return low, high
-
-
-def _by_asset(model: LinearFactorModel, end: Any, far: float) -> Array:
-    N = len(model.assets)
-    if isinstance(end, Mapping | pd.Series):
-        ends = {str(name): _end(value, far, f"bounds[{name!r}]") for name, value in end.items()}
-        return model.align(ends, "bounds", "assets")
-    if isinstance(end, list | tuple) and N == 2:
-        raise InputError(
-            "With two assets, two lists in `bounds` could be a range per asset or a list per end. "
-            "Give (lowest, highest), each as a number or a mapping by asset."
-        )
-    if isinstance(end, list | tuple) or np.ndim(end):
-        return model.align([_end(value, far, "bounds") for value in end], "bounds", "assets")
-    return np.full(N, _end(end, far, "bounds"))

@@ -1,0 +1,135 @@
+"""Limits on weights: the settings that policies share, and the arrays that they come to."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Numbers
+from factorviews.models import LinearFactorModel
+from factorviews.numerics.programs import FAR
+from factorviews.policies.base import Policy
+
+Range: TypeAlias = tuple[float | None, float | None]
+
+
+def _own(value: Any) -> Any:
+    return copy.deepcopy(dict(value) if isinstance(value, Mapping) else value)
+
+
+@attrs.frozen(eq=False, repr=False)
+class LimitedPolicy(Policy):
+    """A policy that keeps within limits. In a range, None or an infinity leaves that end open."""
+
+    bounds: tuple[Numbers | None, Numbers | None] | None = attrs.field(
+        default=None, kw_only=True, converter=_own
+    )
+    """The lowest and highest weight. Each is one number, or one for each asset by name."""
+    invested: Range | None = attrs.field(default=None, kw_only=True, converter=_own)
+    """The range of the sum of the risky weights. `(0, 1)` forbids borrowing."""
+    leverage: float | None = attrs.field(default=None, kw_only=True)
+    """The most that the absolute risky weights may sum to."""
+    groups: Mapping[str, Range] | None = attrs.field(default=None, kw_only=True, converter=_own)
+    """Ranges for combinations of weights, as in `{"stocks + reits": (0.2, 0.6)}`."""
+    turnover: float | None = attrs.field(default=None, kw_only=True)
+    """The most that one rebalancing may trade: purchases plus sales, as a fraction of wealth."""
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("leverage", "turnover"):
+            if getattr(self, name) is not None:
+                arrays.number(getattr(self, name), name, low=0)
+        if not isinstance(self.groups, Mapping | None):
+            raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
+
+
+class Limits(NamedTuple):
+    """low ≤ (w, rows w) ≤ high, and the caps. `names` lists the settings that were given."""
+
+    rows: Array
+    low: Array
+    high: Array
+    leverage: float | None = None
+    turnover: float | None = None
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, policy: Policy, model: LinearFactorModel) -> "Limits":
+        """A policy's limits, checked against the model. A policy without any has open ones."""
+        N = len(model.assets)
+        if not isinstance(policy, LimitedPolicy):
+            return cls(np.zeros((0, N)), np.full(N, -FAR), np.full(N, FAR))
+        low, high = _bounds(model, policy.bounds)
+        groups, leverage = policy.groups or {}, policy.leverage
+        rows = [model.combination(of, "assets") for of in groups]
+        ranges = [_range(ends, f"groups[{of!r}]") for of, ends in groups.items()]
+        if policy.invested is not None:
+            rows.append(np.ones(N))
+            ranges.append(_range(policy.invested, "invested"))
+        if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
+            rows.append(np.ones(N))
+            ranges.append((-FAR, leverage))
+            leverage = None
+        matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
+        size = np.abs(matrix).max(axis=1, keepdims=True)
+        ends = np.where(np.abs(ends) < FAR, ends / size, ends)
+        settings = attrs.fields_dict(LimitedPolicy)
+        return cls(
+            matrix / size,
+            np.append(low, ends[:, 0]),
+            np.append(high, ends[:, 1]),
+            leverage,
+            policy.turnover,
+            tuple(name for name in settings if getattr(policy, name) is not None),
+        )
+
+
+def _bounds(model: LinearFactorModel, bounds: object) -> tuple[Array, Array]:
+    lowest, highest = _pair(bounds, "bounds")
+    low, high = _by_asset(model, lowest, -FAR), _by_asset(model, highest, FAR)
+    if (low > high).any():
+        crossed = listing(np.array(model.assets)[low > high].tolist())
+        raise InputError(f"`bounds` is (lowest, highest), and they cross for {crossed}.")
+    if ((high >= 20) & (high < FAR)).any():
+        warn(f"`bounds` allow {high[high < FAR].max():g} times wealth. Units: 20% is 0.2.")
+    return low, high
+
+
+def _pair(ends: object, argument: str) -> tuple[Any, Any]:
+    if ends is None:
+        return None, None
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"`{argument}` must be a pair (lowest, highest); got {ends!r}.")
+    return ends[0], ends[1]
+
+
+def _end(value: object, far: float, argument: str) -> float:
+    is_open = value is None or (isinstance(value, float) and value == far * np.inf)
+    return far if is_open else arrays.number(value, argument)
+
+
+def _range(ends: object, argument: str) -> tuple[float, float]:
+    first, second = _pair(ends, argument)
+    low, high = _end(first, -FAR, argument), _end(second, FAR, argument)
+    if low > high:
+        raise InputError(f"`{argument}` is (lowest, highest); got ({low:g}, {high:g}).")
+    return low, high
+
+
+def _by_asset(model: LinearFactorModel, end: Any, far: float) -> Array:
+    N = len(model.assets)
+    if isinstance(end, Mapping | pd.Series):
+        ends = {str(name): _end(value, far, f"bounds[{name!r}]") for name, value in end.items()}
+        return model.align(ends, "bounds", "assets")
+    if isinstance(end, list | tuple) and N == 2:
+        raise InputError(
+            "With two assets, two lists in `bounds` could be a range per asset or a list per end. "
+            "Give (lowest, highest), each as a number or a mapping by asset."
+        )
+    if isinstance(end, list | tuple) or np.ndim(end):
+        return model.align([_end(value, far, "bounds") for value in end], "bounds", "assets")
+    return np.full(N, _end(end, far, "bounds"))
