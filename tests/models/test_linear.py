@@ -73,3 +73,31 @@ def test_refusals(change, message):
 def test_a_cash_rate_in_percent_is_suspected():
     with pytest.warns(fv.FactorViewsWarning, match="units"):
         fv.presets.five_etfs(risk_free=2)
+
+
+def test_a_trend_moves_factors_that_do_not_revert(tmp_path):
+    trend = {FACTORS[1]: -0.002, FACTORS[0]: 0.01}
+    fv.save(attrs.evolve(MODEL, mean_reversion=np.zeros((2, 2)), trend=trend), tmp_path / "m.json")
+    outlook = fv.Outlook(fv.load(tmp_path / "m.json"), start=[0.02, 0.01])
+    assert_close(outlook.forecast(3).factors.mean, [0.05, 0.004], 1e-13)
+    assert_close(outlook.dynamics().intercept, [0.01, -0.002], 1e-13)
+    stepped = outlook.market.step(outlook.market.start, 3, np.zeros((1, outlook.market.shocks)))
+    assert_close(stepped.factors[0], [0.05, 0.004], 1e-13)
+    view = fv.FactorView(FACTORS[0], 0.03, at=1, std=0.01)
+    with pytest.raises(fv.UnsupportedError, match="needs a long-run mean"):
+        attrs.evolve(outlook, views=view).bridge()
+
+
+def test_a_trend_on_factors_that_revert_is_another_mean():
+    shift = np.array([0.01, -0.004])
+    view = fv.LinearViews(picks=np.eye(2), values=[0.03, 0.01], at=1, tau=0.5)
+    trending, moved = (
+        fv.Outlook(attrs.evolve(MODEL, **change), start=[0.02, 0.01], views=view)
+        for change in (
+            {"trend": MODEL.mean_reversion @ shift},
+            {"long_run_mean": MODEL.long_run_mean + shift},
+        )
+    )
+    assert_close(trending.dynamics(0.5).long_run_mean, moved.dynamics(0.5).long_run_mean, 1e-12)
+    weights = [fv.DynamicPolicy(5).solve(outlook, 2).weights() for outlook in (trending, moved)]
+    assert_close(*weights, 1e-12)

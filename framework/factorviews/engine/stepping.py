@@ -49,7 +49,7 @@ def step(market: "Market", states: States, until: float, shocks: Array) -> State
 def _drifts(market: "Market", states: States) -> tuple[Array, Array]:
     """Of the factors and of returns, given the views."""
     model, k = market.backbone, market.kernel(states)
-    reversion = (model.long_run_mean - states.factors) @ model.mean_reversion.T
+    reversion = model.intercept - states.factors @ model.mean_reversion.T
     return (
         reversion + k @ model.factor_diffusion.T,
         market.drift_before_views(states) + loaded(market.diffusion(states), k),

@@ -48,7 +48,7 @@ def market_equations(model: LinearFactorModel, alpha: AlphaDynamics | None) -> E
     shocks = model.asset_diffusion.shape[1]
     n = d + 1 + (0 if alpha is None else N)
     F, D = np.zeros((n, n)), np.zeros((N, n))
-    F[:d, :d], F[:d, -1] = -model.mean_reversion, model.mean_reversion @ model.long_run_mean
+    F[:d, :d], F[:d, -1] = -model.mean_reversion, model.intercept
     D[:, :d] = model.beta
     own = 0
     if alpha is not None and alpha.diffusion is not None and alpha.diffusion.ndim == 2:

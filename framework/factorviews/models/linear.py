@@ -66,7 +66,7 @@ class LinearFactorModel(FactorModel, Tabular):
     mean_reversion: Array
     """Θ, shape (factors, factors), per year. It may be coupled, singular or stiff."""
     long_run_mean: Array
-    """μ, shape (factors,)."""
+    """μ, shape (factors,). With a `trend`, it is only the level at which that is the drift."""
     factor_diffusion: Array
     """Lˣ, shape (factors, shocks), per √year."""
     alpha: Array
@@ -81,6 +81,9 @@ class LinearFactorModel(FactorModel, Tabular):
     """The factors' names. By default, the labels of the inputs."""
     assets: Names
     """The risky assets' names. By default, the labels of the inputs."""
+    trend: Array | None
+    """A constant added to the factors' drift, shape (factors,), per year. A factor that does not
+    revert has no mean to be pulled toward, and needs this in order to drift."""
     asset_covariance: Array = attrs.field(init=False)
     """Σˢ = Lˢ Lˢᵀ, shape (assets, assets), per year."""
     _cholesky: Array = attrs.field(init=False)
@@ -97,6 +100,7 @@ class LinearFactorModel(FactorModel, Tabular):
         risk_free: float | str,
         factors: Sequence[str] | None = None,
         assets: Sequence[str] | None = None,
+        trend: Numbers | None = None,
     ) -> None:
         given = {
             "long_run_mean": long_run_mean,
@@ -112,6 +116,7 @@ class LinearFactorModel(FactorModel, Tabular):
             risk_free=_cash(risk_free, axes["factors"]),
             factors=axes["factors"],
             assets=axes["assets"],
+            trend=None if trend is None else arrays.align(trend, "trend", axes["factors"]),
         )
 
     def __attrs_post_init__(self) -> None:
@@ -141,6 +146,7 @@ class LinearFactorModel(FactorModel, Tabular):
         risk_free: float | str,
         factors: Sequence[str] | None = None,
         assets: Sequence[str] | None = None,
+        trend: Numbers | None = None,
     ) -> "LinearFactorModel":
         """Build the model from the joint annual covariance of the shocks.
 
@@ -167,11 +173,18 @@ class LinearFactorModel(FactorModel, Tabular):
             risk_free=risk_free,
             factors=axes["factors"],
             assets=axes["assets"],
+            trend=trend,
         )
 
     def backbone(self) -> "LinearFactorModel":
         """The model itself."""
         return self
+
+    @property
+    def intercept(self) -> Array:
+        """The factors' drift at zero, shape (factors,): Θμ, plus any `trend`."""
+        pull = self.mean_reversion @ self.long_run_mean
+        return pull if self.trend is None else pull + self.trend
 
     @property
     def factor_covariance(self) -> Array:
@@ -218,6 +231,7 @@ class LinearFactorModel(FactorModel, Tabular):
             "mean_reversion": self.mean_reversion.diagonal(),
             "volatility": np.sqrt(self.factor_covariance.diagonal()),
         }
+        factors |= {} if self.trend is None else {"trend": self.trend}
         assets = {"alpha": self.alpha, "volatility": np.sqrt(self.asset_covariance.diagonal())}
         assets |= {f"beta: {name}": self.beta[:, i] for i, name in enumerate(self.factors)}
         return f"LinearFactorModel, cash earns {self.risk_free}", [

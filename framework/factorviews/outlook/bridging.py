@@ -5,10 +5,11 @@ import pandas as pd
 
 from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.bridges.alignment import Reading, equivalent_pins
+from factorviews.bridges.bridge import factor_dynamics
 from factorviews.bridges.process import Process
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import InputError, UnsupportedError, listing
-from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.arrays import Array, Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.views.quantities import terms_of
@@ -35,7 +36,7 @@ def alignment(case: GaussianCase) -> Alignment:
             "The alignment test is for views on the factors' levels at one date; this outlook has "
             f"{listing(evidence.names) or 'no views'}. Leave others out with `outlook.without`."
         )
-    P, mu = case.system.levels(0.0), model.long_run_mean
+    P, mu = case.system.levels(0.0), _resting_level(model)
     reading = Reading.of(P, evidence.values - P @ mu, evidence.covariance)
     found = equivalent_pins(Process(model.mean_reversion, model.factor_diffusion), reading)
     if found is None:
@@ -56,3 +57,17 @@ def alignment(case: GaussianCase) -> Alignment:
     )
     extensions = pd.Series(delta, list(model.factors), name="extension")
     return Alignment(extensions, bridge, "The views make the factors a mean-reverting bridge.")
+
+
+def _resting_level(model: LinearFactorModel) -> Array:
+    """Where the factors have no drift, which a bridge takes as its mean."""
+    if model.trend is None:
+        return model.long_run_mean
+    Theta, mu = model.mean_reversion, model.long_run_mean
+    *_, level = factor_dynamics(Theta, mu, model.trend, np.zeros_like(Theta), model.factors)
+    if level is None:
+        raise UnsupportedError(
+            "A mean-reverting bridge needs a long-run mean, and these factors have a `trend` that "
+            "nothing pulls back. `forecast` and `dynamics` need no bridge."
+        )
+    return level.to_numpy()

@@ -67,9 +67,10 @@ def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -
     # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
     eta = np.zeros((len(kernel), len(case.stated.values)))
     eta[:, case.kept] = 0.0 - kernel[:, case.rows]
+    push = LX @ k0 if model.trend is None else LX @ k0 + model.trend
     return Dynamics(
         time,
-        *factor_dynamics(model.mean_reversion, mu, LX @ k0, LX @ K, model.factors),
+        *factor_dynamics(model.mean_reversion, mu, push, LX @ K, model.factors),
         pd.DataFrame(eta, shock_names(len(eta)), list(case.stated.names)),
         prices if case.bare.is_linear else None,
     )
