@@ -23,11 +23,11 @@ class Decoder:
     """Reads what `Encoder` writes. A tree of the wrong shape raises whatever error it meets."""
 
     def __init__(self, registry: Registry) -> None:
-        self._registry = registry
+        self._catalogue = registry.__catalogue__()
 
     def decode(self, tree: Any) -> Any:
         """The object. The warnings of its first building are not given again."""
-        self._registry._loaded()  # A plugin's failure to load is still news.
+        self._catalogue.loaded()  # A plugin's failure to load is still news.
         with diverted(lambda message: None):
             return self._decode(tree, 0)
 
@@ -52,11 +52,11 @@ class Decoder:
 
     def _component(self, role: str, kind: str, origin: str, settings: dict[str, Any]) -> Any:
         try:
-            found = self._registry._find(role, kind)
+            found = self._catalogue.find(role, kind)
         except InputError as error:
             where = f"the distribution {origin!r}" if origin else "a plugin registered by hand"
             raise InputError(f"It needs the {role} {kind!r}, from {where}. {error}") from None
-        return self._registry._call(found, settings)
+        return self._catalogue.call(found, settings)
 
 
 def _nests(value: object) -> bool:

@@ -41,7 +41,7 @@ class Encoder:
     """Writes what `Decoder` reads."""
 
     def __init__(self, registry: Registry) -> None:
-        self._registry = registry
+        self._catalogue = registry.__catalogue__()
 
     def encode(self, value: Any, depth: int = 0) -> Any:
         """A tree of JSON values."""
@@ -71,7 +71,7 @@ class Encoder:
         for name, kind in RECORDS.items():
             if type(value) is kind:
                 return {"type": name}, _settings(value)
-        if found := self._registry._named(value):
+        if found := self._catalogue.named(value):
             head = {"type": found.role, "kind": found.name, "from": found.source.distribution}
             return head, _settings(value)
         name, parts = _plain(value)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from typing import Any, final
+from typing import Any, NamedTuple, final
 
 import attrs
 import pandas as pd
@@ -51,8 +51,20 @@ class Study(Tabular):
     _registry: Registry
     _undated_views: int
 
+    def __provenance__(self) -> "Provenance":
+        """For the report."""
+        return Provenance(self._root, self._registry, self._undated_views)
+
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return self.title, [self.weights]
+
+
+class Provenance(NamedTuple):
+    """What a study's results came from."""
+
+    root: Section
+    registry: Registry
+    undated_views: int
 
 
 def run_study(

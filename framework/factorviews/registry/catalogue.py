@@ -1,0 +1,232 @@
+"""Finding plugins, and building their components from names and plain settings."""
+
+import importlib.metadata
+import inspect
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import pluggy
+
+from factorviews.errors import FactorViewsError, InputError, listing, suggestion, warn
+from factorviews.inputs import arrays
+from factorviews.registry import builtin
+from factorviews.registry.hooks import PROJECT, ROLES, Hooks
+
+
+class PluginError(FactorViewsError):
+    """Plugins clash, or one names a hook that does not exist."""
+
+
+class _Source(NamedTuple):
+    name: str
+    distribution: str
+    version: str
+    load: Callable[[], object]
+
+    def __str__(self) -> str:
+        origin = f"from {self.distribution} {self.version}" if self.distribution else "registered"
+        return f"{self.name!r} ({origin})"
+
+
+class Kind(NamedTuple):
+    """One entry of a registry."""
+
+    role: str
+    name: str
+    factory: Callable[..., Any]
+    source: _Source
+
+
+class Catalogue:
+    """The kinds behind a `Registry`. Saved files are written and read with it directly."""
+
+    def __init__(self, discover: bool, block: arrays.Names) -> None:
+        self._discover, self._block = discover, block
+        self._kinds: dict[tuple[str, str], Kind] | None = None
+        self.failures: dict[str, str] = {}
+
+    def add(self, plugin: object, name: str | None) -> None:
+        """Take in a plugin's kinds, in place of any that were added under its name."""
+        if inspect.isclass(plugin):
+            plugin = plugin()
+        name = name or getattr(plugin, "__name__", type(plugin).__name__)
+        source = _Source(str(name), "", "", lambda: plugin)
+        others = {k: v for k, v in self.loaded().items() if not _same_cell(v.source, source)}
+        try:
+            self._kinds = _merged(others, _read(source))
+        except PluginError:
+            raise
+        except Exception as error:
+            raise PluginError(f"The plugin {source} is broken: {_cause(error)}") from error
+
+    def build(self, role: str, kind: str, settings: Mapping[str, Any]) -> Any:
+        """A component, from settings that may describe components in turn."""
+        found = self.find(role, kind)
+        return self.call(found, {key: self._nested(v, key, role) for key, v in settings.items()})
+
+    def named(self, component: object) -> Kind | None:
+        """The kind whose class this component has."""
+        return next((k for k in self.loaded().values() if k.factory is type(component)), None)
+
+    def find(self, role: str, kind: object) -> Kind:
+        """The kind of this name."""
+        if role not in ROLES:
+            raise InputError(f"Unknown role {role!r}. {suggestion(role, ROLES)}")
+        kinds = self.loaded()
+        if isinstance(kind, str) and (role, kind) in kinds:
+            return kinds[role, kind]
+        known = suggestion(kind, (name for other, name in kinds if other == role))
+        failed = "".join(f" The plugin {name!r} {why}" for name, why in self.failures.items())
+        raise InputError(
+            f"Unknown kind of {role}: {kind!r}. {known} Is its plugin installed?{failed}"
+        )
+
+    def call(self, kind: Kind, settings: Mapping[str, Any]) -> Any:
+        """A component, from settings that are taken as they are."""
+        parameters = inspect.signature(kind.factory).parameters.values()
+        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        what, known = f"The {kind.role} {kind.name!r}", [p.name for p in named]
+        if not any(p.kind is p.VAR_KEYWORD for p in parameters):
+            for key in settings:
+                if key not in known:
+                    raise InputError(f"{what} has no setting {key!r}. {suggestion(key, known)}")
+        if missing := [p.name for p in named if p.default is p.empty and p.name not in settings]:
+            raise InputError(f"{what} needs {listing(missing)}.")
+        component, base = kind.factory(**settings), ROLES[kind.role].base
+        if not isinstance(component, base):
+            raise PluginError(
+                f"{what}, of the plugin {kind.source}, must build a {base.__name__}; "
+                f"got {type(component).__name__}."
+            )
+        return component
+
+    def _nested(self, value: Any, setting: str, parent: str) -> Any:
+        if isinstance(value, list | tuple):
+            built = [self._nested(item, setting, parent) for item in value]
+            return built if isinstance(value, list) else tuple(built)
+        if not isinstance(value, Mapping):
+            return value
+        if not isinstance(kind := value.get("kind"), str):
+            return {key: self._nested(item, setting, parent) for key, item in value.items()}
+        # A part has the role that its setting is named for; or the only one with that kind.
+        named = [name for name, role in ROLES.items() if setting in (name, role.hook.split("_")[1])]
+        offered = [role for role, name in self.loaded() if name == kind]
+        role = (named or (offered if len(offered) == 1 else [parent]))[0]
+        return self.build(role, kind, {key: v for key, v in value.items() if key != "kind"})
+
+    def loaded(self) -> dict[tuple[str, str], Kind]:
+        """Every kind by role and name. The first call loads the plugins."""
+        if self._kinds is not None:
+            return self._kinds
+        kinds = _merged({}, _read(_Source("built-in", PROJECT, _version(), lambda: builtin)))
+        self.failures = {}
+        for source in self._installed() if self._discover else []:
+            try:
+                kinds = _merged(kinds, _read(source))
+            except PluginError:
+                raise
+            except (Exception, SystemExit) as error:
+                origin = f"{source.distribution} {source.version}"
+                self.failures[source.name] = f"({origin}) failed to load: {_cause(error)}"
+        self._kinds = kinds
+        for name, why in self.failures.items():
+            warn(f"The plugin {name!r} {why} The others are loaded.")
+        return kinds
+
+    def _installed(self) -> list[_Source]:
+        # pluggy's own loader stops at the first failure, and drops duplicate names in silence.
+        sources = [
+            _Source(
+                point.name, dist.name if dist else "?", dist.version if dist else "", point.load
+            )
+            for point in importlib.metadata.entry_points(group=PROJECT)
+            for dist in [point.dist]
+        ]
+        known = [name for source in sources for name in source[:2]]
+        for name in self._block:
+            if _canonical(name) not in map(_canonical, known):
+                warn(f"`block` names no installed plugin: {name!r}. {suggestion(name, set(known))}")
+        blocked = set(map(_canonical, self._block))
+        sources = [source for source in sources if blocked.isdisjoint(map(_canonical, source[:2]))]
+        sources.sort(key=lambda s: (s.distribution != PROJECT, _canonical(s.distribution), s.name))
+        for i, source in enumerate(sources):
+            for earlier in sources[:i]:
+                if earlier.name == source.name:
+                    raise PluginError(
+                        f"Two plugins have one name: {earlier} and {source}. Uninstall one, or "
+                        f"block its distribution: `Registry(block=[{source.distribution!r}])`."
+                    )
+        return sources
+
+
+def _read(source: _Source) -> list[Kind]:
+    """One plugin's kinds. A manager of its own keeps a failure from leaving anything behind."""
+    manager, plugin = pluggy.PluginManager(PROJECT), source.load()
+    manager.add_hookspecs(Hooks)
+    hooks = [role.hook for role in ROLES.values()]
+    try:
+        manager.register(plugin() if inspect.isclass(plugin) else plugin, source.name)
+    except pluggy.PluginValidationError as error:
+        raise TypeError(f"hooks take no arguments. {error}") from error
+    implemented = [name for name, hook in vars(manager.hook).items() if hook.get_hookimpls()]
+    for name in implemented:
+        if name not in hooks:
+            raise PluginError(
+                f"The plugin {source} implements {name!r}, which is no hook. "
+                f"{suggestion(name, hooks)} To go on without it, block it."
+            )
+    unmarked = [name for name in hooks if hasattr(plugin, name) and name not in implemented]
+    if unmarked or not implemented:
+        raise TypeError(f"{listing(unmarked) or 'its hooks'} must be marked with @fv.hookimpl.")
+    return [
+        _checked(role, name, factory, source)
+        for role, (hook, _) in ROLES.items()
+        for answer in getattr(manager.hook, hook)()
+        for name, factory in _entries(answer, hook)
+    ]
+
+
+def _entries(answer: object, hook: str) -> Iterable[tuple[object, object]]:
+    if not isinstance(answer, Mapping):
+        raise TypeError(f"{hook} must return a mapping from names to classes; got {answer!r}.")
+    return answer.items()
+
+
+def _checked(role: str, name: object, factory: object, source: _Source) -> Kind:
+    base = ROLES[role].base
+    if not isinstance(name, str) or not name:
+        raise TypeError(f"a kind's name must be text; got {name!r}.")
+    if not callable(factory) or (inspect.isclass(factory) and not issubclass(factory, base)):
+        raise TypeError(f"the {role} {name!r} must be a {base.__name__} class; got {factory!r}.")
+    if inspect.isabstract(factory):
+        lacking = listing(sorted(getattr(factory, "__abstractmethods__", ())))
+        raise TypeError(f"the {role} {name!r} has not written {lacking}.")
+    return Kind(role, name, factory, source)
+
+
+def _merged(kinds: dict[tuple[str, str], Kind], more: list[Kind]) -> dict[tuple[str, str], Kind]:
+    merged = dict(kinds)
+    for kind in more:
+        if (earlier := merged.setdefault(kind[:2], kind)) is not kind:
+            raise PluginError(
+                f"The {kind.role} {kind.name!r} is registered by both {earlier.source} and "
+                f"{kind.source}. Rename one, or use `Registry(block=[{kind.source.name!r}])`."
+            )
+    return merged
+
+
+def _same_cell(old: _Source, new: _Source) -> bool:
+    return not old.distribution and old.name == new.name
+
+
+def _cause(error: BaseException) -> str:
+    return f"{type(error).__name__}: {str(error).rstrip('.')}."
+
+
+def _canonical(name: str) -> str:
+    return re.sub(r"[-_.]+", "-", name).lower()
+
+
+def _version() -> str:
+    return importlib.metadata.version(PROJECT)
