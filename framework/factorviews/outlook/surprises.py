@@ -9,8 +9,10 @@ import pandas as pd
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.resolving import Scenario
 from factorviews.errors import listing, warn
+from factorviews.inputs.units import view_slip
 from factorviews.numerics import gaussians
 from factorviews.numerics.spans import identity
+from factorviews.views.quantities import terms_of
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -66,11 +68,17 @@ def _absurdities(case: GaussianCase, adapted: frozenset[int]) -> list[str]:
     values = np.where(stated, evidence.values, mean + V @ pull)
     distance, spread = np.abs(values - mean), np.where(stated, np.sqrt(S.diagonal()), std)
     absurd = (distance > ABSURD_SCORE * spread) | ((distance > ABSURD_DISTANCE * std) & (std > 0))
+    errors = np.where(stated, np.sqrt(evidence.covariance.diagonal()), 0.0)
+    slips = [
+        view_slip(*figures, on_returns=all(term.kind == "return" for term in terms_of(quantity)))
+        for quantity, *figures in zip(evidence.quantities, values, errors, mean, std, strict=True)
+    ]
+    absurd |= np.array([bool(slip) for slip in slips])
     if absurd.any():
         return [
             f"The view {evidence.names[i]!r} says {values[i]:g}, where the model expects "
             f"{mean[i]:.4g} ± {std[i]:.2g}. Check its units (5% is 0.05), and see "
-            "`outlook.surprises()`."
+            f"`outlook.surprises()`. {slips[i]}".rstrip()
             for i in np.flatnonzero(absurd)
         ]
     among_others = np.abs(pull) / np.sqrt(np.abs(precision.diagonal())) * stated

@@ -13,6 +13,7 @@ from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time
+from factorviews.inputs.units import are_rates
 from factorviews.outlook import Outlook
 from factorviews.outlook.forecasts import combined_quantiles
 from factorviews.outlook.outlook import market_of
@@ -73,11 +74,14 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
             label="views",
         )
     start = "" if outlook.as_of is None else f" from {market.bare.clock.label(0)}"
+    volatility = np.sqrt(model.factor_covariance.diagonal())
+    is_rate = are_rates(market.start.factors[0], model.long_run_mean, volatility)
     return finish(
         ax,
         expressions.describe(both, names),
         f"years{start}",
         "log return" if is_return else "level",
+        percent="y" if is_rate[on_factors != 0].all() else "",
     )
 
 

@@ -17,6 +17,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import Time
+from factorviews.inputs.units import check_weights
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import market_of
 from factorviews.outlook.state import one_path, states_of
@@ -213,6 +214,7 @@ class Strategy(Tabular):
         if holdings is None:
             return states
         held = self.outlook.market.backbone.align(holdings, "holdings", "assets")
+        check_weights(held, "holdings", self.outlook.assets)
         return holding(states, np.broadcast_to(held, (len(states), len(held))))
 
     def _weights(self, states: States) -> Array:

@@ -27,11 +27,11 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
     it holds `null`, with a warning.
     """
     expect(study, Study, "study")
-    warnings = list(study.warnings)
+    warnings, registry = list(study.warnings), study.__provenance__().registry
     try:
-        saved = dumps(dict(study.strategies), study._registry)
+        saved = dumps(dict(study.strategies), registry)
     except InputError as error:
-        saved = dumps(None, study._registry)
+        saved = dumps(None, registry)
         warnings.append(f"strategies.json is empty. {error}")
         warn(warnings[-1])
     files = {

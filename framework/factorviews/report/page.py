@@ -32,7 +32,7 @@ def page(study: Study, warnings: list[str]) -> str:
     (lead, strategy), outlook, root = (
         next(iter(study.strategies.items())),
         study.outlook,
-        study._root,
+        study.__provenance__().root,
     )
     clock, baseline = outlook.market.bare.clock, list(study.strategies)[-1]
     seed = root.values.get("seed", 0)
@@ -49,11 +49,12 @@ def page(study: Study, warnings: list[str]) -> str:
             views=tables.views(outlook) if outlook.view_names else None,
             scenarios=tables.scenarios(outlook),
             fans=_fans(study, strategy.horizon),
-            fit=study.fit and tables.fit(study.fit),
+            fit=study.fit
+            and tables.fit(study.fit, root.values["calibration"].get("max_half_life")),
             simulation=study.evaluation and tables.simulation(study.evaluation, baseline),
             backtest=study.backtest and tables.backtest(study.backtest, baseline, seed),
             history=_history(study, lead),
-            undated=study._undated_views,
+            undated=study.__provenance__().undated_views,
             seed=seed,
             source=root.source,
             versions=_versions(study),
@@ -113,7 +114,7 @@ def _chart(draw: Callable[..., object], *arguments: Any, **options: Any) -> str:
 
 
 def _versions(study: Study) -> dict[str, str]:
-    kinds: pd.DataFrame = study._registry.kinds
+    kinds: pd.DataFrame = study.__provenance__().registry.kinds
     versions = {"Python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
     plugins = zip(kinds["distribution"], kinds["version"], strict=True)

@@ -3,14 +3,17 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Backtest
 from factorviews.calibration import Fit
 from factorviews.errors import InputError
 from factorviews.outlook import Outlook
+from factorviews.report.figures import Unit, annual
 from factorviews.simulation import Evaluation
 
+_DICKEY_FULLER = 2.86
 _WORDS = {
     "weight": "Weight",
     "myopic": "For the next instant",
@@ -64,8 +67,14 @@ def worth(table: pd.DataFrame) -> pd.DataFrame:
 def views(outlook: Outlook) -> pd.DataFrame:
     """What each view says, beside the model."""
     table = outlook.surprises()
+    market = outlook.market
+    stated = {q.name: q for case in market.cases for q in case.stated.quantities}
+    units = [
+        Unit.of(stated[name], market.backbone, market.start.factors[0])
+        for name in table.index.get_level_values(-1)
+    ]
     columns = {
-        label: _with_error(table[value], table[error])
+        label: list(map(Unit.show, units, table[value], table[error]))
         for label, value, error in (
             ("The view", "value", "std"),
             ("The model alone", "model_mean", "model_std"),
@@ -84,22 +93,34 @@ def scenarios(outlook: Outlook) -> pd.DataFrame | None:
     )
 
 
-def fit(fit: Fit) -> dict[str, Any]:
-    """The fit's health."""
-    title, (factors, assets) = fit._tables()
-    by_factor = {
-        "Now": percent(factors[["start"]])["start"],
-        "Long-run mean": _with_error(factors["long_run_mean"], factors["standard_error"]),
-        "Half-life": [f"{years:.1f} years" for years in factors["half_life"]],
-        "Volatility": percent(factors[["volatility"]])["volatility"],
-        "Note": factors["note"],
+def fit(fit: Fit, longest: float | None) -> dict[str, Any]:
+    """The fit's health. `longest` is the limit that was set on half-lives."""
+    model, errors, names = fit.model, fit.standard_errors, list(fit.model.factors)
+    volatility = np.sqrt(model.factor_covariance.diagonal())
+    is_unsure = model.mean_reversion.diagonal() < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
+    rows = []
+    for i, (now, half_life) in enumerate(zip(fit.start, fit.half_lives, strict=True)):
+        unit = Unit.of_factors(model, fit.start.to_numpy(np.float64), np.eye(len(names))[i])
+        is_capped = longest is not None and half_life > longest * (1 - 1e-6)
+        rows.append(
+            {
+                "Now": unit.show(now),
+                "Long-run mean": unit.show(model.long_run_mean[i], errors["long_run_mean"].iloc[i]),
+                "Half-life": f"{half_life:.1f} years",
+                "Volatility": unit.show(volatility[i]),
+                "Note": "may never return to its mean" if is_capped or is_unsure[i] else "",
+            }
+        )
+    returns = {
+        "Expected return": model.alpha + model.beta @ fit.start.to_numpy(),
+        "Volatility": np.sqrt(model.asset_covariance.diagonal()),
     }
-    returns = percent(assets.iloc[:, :2], 1).set_axis(["Expected return", "Volatility"], axis=1)
+    assets = percent(pd.DataFrame(returns, list(model.assets)), 1)
     correlations = fit.shock_correlations.map(lambda value: _figure(value, "z.2f"))
     return {
-        "title": title,
-        "factors": pd.DataFrame(by_factor),
-        "assets": returns.join(correlations.add_prefix("Correlation with ")),
+        "title": f"Fit to {len(fit.rows)} rows, {fit.rows[0].date()} to {fit.rows[-1].date()}",
+        "factors": pd.DataFrame(rows, names),
+        "assets": assets.join(correlations.add_prefix("Correlation with ")),
         "left_out": fit.left_out.value_counts().head(10).to_frame("Rows left out"),
     }
 
@@ -107,7 +128,7 @@ def fit(fit: Fit) -> dict[str, Any]:
 def simulation(evaluation: Evaluation, baseline: str) -> pd.DataFrame:
     """A column per policy."""
     summary, gaps = evaluation.summary, evaluation.differences(baseline)
-    table = percent(summary[["mean", "volatility", "turnover", "leverage", "ruin"]], 1)
+    table = percent(annual(evaluation).join(summary[["turnover", "leverage", "ruin"]]), 1)
     for place, name, source in (
         (0, "certainty_equivalent", summary),
         (1, f"less {baseline}", gaps),

@@ -108,15 +108,15 @@ def one_thread() -> contextlib.AbstractContextManager[Any]:
     return contextlib.nullcontext() if _controller() is None else _ONE_THREAD
 
 
-_ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
-
-
 @functools.cache
 def _controller() -> Any:
     try:
         return require("threadpoolctl", "Limiting threads").ThreadpoolController()
     except MissingDependencyError:
         return None
+
+
+_ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
 
 
 @contextlib.contextmanager
