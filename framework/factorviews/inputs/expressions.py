@@ -1,8 +1,12 @@
-"""Linear combinations such as "aaa - 0.5 * bill". They are parsed, never evaluated as Python."""
+"""Combinations such as "aaa - 0.5 * bill", and formulas such as "log(d12 / price)".
+
+They are parsed, never evaluated as Python.
+"""
 
 import re
-from collections.abc import Mapping
-from typing import NoReturn, TypeAlias
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,13 +22,15 @@ _QUOTED = re.compile(r"`([^`]*)`")
 _WORD = re.compile(r"[^-+*/()]+")
 _SIGNS = ("+", "-", "−", "–")  # Word processors turn a hyphen into a dash.
 _OPERATORS = (*_SIGNS, *"*/()")
+_CALL = re.compile(r"([a-z]+)\s*(?=\()")
 _DEEPEST = 50
+_ARITHMETIC = {"+": np.add, "*": np.multiply, "/": np.divide}
 
 
 def weights(expression: object, known: Names, kind: str) -> Array:
     """The weight that an expression puts on each known name. `kind` says what the names are."""
     if isinstance(expression, str):
-        result = _Parser(expression, known, kind).parse()
+        result = _Combination(expression, known, kind).parse()
     else:
         values, labels = unpack(expression, "of")
         if values.ndim == 1 and labels[0] is not None:
@@ -55,15 +61,29 @@ def describe(combination: Array, known: Names) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-class _Parser:
-    """Recursive descent. A value is a float, or an array of weights."""
+def inputs_of(formula: str, known: Names) -> Names:
+    """The columns that a formula reads."""
+    parser = _Formula(formula, dict.fromkeys(known, np.ones(1)))
+    parser.parse()
+    return tuple(parser.used)
+
+
+def compute(formula: str, columns: Mapping[str, Array]) -> Array:
+    """A formula, row by row. It is NaN where an input is, or where a step has no finite value."""
+    return _Formula(formula, columns).parse()
+
+
+class _Parser(ABC):
+    """Recursive descent. A value is a float until it involves a name, and then an array."""
+
+    functions: ClassVar[Mapping[str, Callable[[Array | float], Array | float]]] = {}
 
     def __init__(self, text: str, known: Names, kind: str) -> None:
         self.text, self.known, self.kind = text, known, kind
         self.at = 0
 
     def parse(self) -> Array:
-        with np.errstate(all="ignore"):  # the caller refuses weights that overflowed
+        with np.errstate(all="ignore"):  # the caller deals with what overflowed
             value = self._sum(0)
         if self._next():
             self._fail(f"expected + - * or / before {self.text[self.at :]!r}")
@@ -71,13 +91,19 @@ class _Parser:
             self._fail(f"it names no {self.kind}")
         return value
 
+    @abstractmethod
+    def _value(self, name: str) -> Array: ...
+
+    @abstractmethod
+    def _combine(
+        self, left: Array | float, operator: str, right: Array | float
+    ) -> Array | float: ...
+
     def _sum(self, depth: int) -> Array | float:
         total = self._product(depth)
         while self._next() in _SIGNS:
             term = self._product(depth)  # reads the operator as the term's sign
-            if isinstance(term, float) != isinstance(total, float):
-                self._fail("a constant cannot be added; move it into the view's value")
-            total = total + term
+            total = self._combine(total, "+", term)
         return total
 
     def _product(self, depth: int) -> Array | float:
@@ -85,11 +111,9 @@ class _Parser:
         while (operator := self._next()) in ("*", "/"):
             self.at += 1
             other = self._atom(depth)
-            if not isinstance(other, float) and (operator == "/" or not isinstance(value, float)):
-                self._fail("a view must be linear; multiply and divide by numbers only")
-            if operator == "/" and other == 0:
+            if operator == "/" and isinstance(other, float) and other == 0:
                 self._fail("it divides by zero")
-            value = value * other if operator == "*" else value / other
+            value = self._combine(value, operator, other)
         return value
 
     def _atom(self, depth: int) -> Array | float:
@@ -97,7 +121,10 @@ class _Parser:
             self._fail(f"it is nested more than {_DEEPEST} deep")
         first = self._next()
         if name := self._name():
-            return np.eye(1, len(self.known), position(name, self.known, self.kind)).ravel()
+            return self._value(name)
+        if (call := _CALL.match(self.text, self.at)) and call[1] in self.functions:
+            self.at = call.end()
+            return _finite(self.functions[call[1]](self._atom(depth + 1)))
         if first in _SIGNS:
             self.at += 1
             return (1.0 if first == "+" else -1.0) * self._atom(depth + 1)
@@ -145,3 +172,43 @@ class _Parser:
     def _fail(self, cause: str, near: str | None = None) -> NoReturn:
         hint = suggestion(self.text if near is None else near, self.known)
         raise InputError(f"Cannot read {self.text[:200]!r}: {cause[:300]}. {hint}")
+
+
+class _Combination(_Parser):
+    """An array holds a weight for each name."""
+
+    def _value(self, name: str) -> Array:
+        return np.eye(1, len(self.known), position(name, self.known, self.kind)).ravel()
+
+    def _combine(self, left: Array | float, operator: str, right: Array | float) -> Array | float:
+        on_left, on_right = not isinstance(left, float), not isinstance(right, float)
+        if operator == "+" and on_left != on_right:
+            self._fail("a constant cannot be added; move it into the view's value")
+        if operator != "+" and on_right and (operator == "/" or on_left):
+            self._fail("a view must be linear; multiply and divide by numbers only")
+        result: Array | float = _ARITHMETIC[operator](left, right)
+        return result
+
+
+class _Formula(_Parser):
+    """An array holds a value for each row."""
+
+    functions: ClassVar = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
+
+    def __init__(self, text: str, columns: Mapping[str, Array]) -> None:
+        super().__init__(text, tuple(columns), "column")
+        self._columns, self.used = columns, dict[str, None]()
+
+    def _value(self, name: str) -> Array:
+        position(name, self.known, self.kind)
+        self.used[name] = None
+        return self._columns[name]
+
+    def _combine(self, left: Array | float, operator: str, right: Array | float) -> Array | float:
+        return _finite(_ARITHMETIC[operator](left, right))
+
+
+def _finite(value: Array | float) -> Array | float:
+    """NaN for infinity, which a later division would turn into a harmless-looking 0."""
+    result = np.where(np.isfinite(value), value, np.nan)
+    return result if result.ndim else float(result)

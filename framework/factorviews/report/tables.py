@@ -100,7 +100,7 @@ def fit(fit: Fit, longest: float | None) -> dict[str, Any]:
     is_unsure = model.mean_reversion.diagonal() < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
     rows = []
     for i, (now, half_life) in enumerate(zip(fit.start, fit.half_lives, strict=True)):
-        unit = Unit.of_factors(model, fit.start.to_numpy(np.float64), np.eye(len(names))[i])
+        unit = Unit.of_factors(model, np.asarray(fit.start, float), np.eye(len(names))[i])
         is_capped = longest is not None and half_life > longest * (1 - 1e-6)
         rows.append(
             {
