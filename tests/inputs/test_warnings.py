@@ -12,7 +12,8 @@ import threadpoolctl
 
 import factorviews as fv
 from factorviews.errors import diverted, warn
-from factorviews.simulation import chunks
+from factorviews.inputs import progress
+from factorviews.numerics.threads import one_thread
 
 
 def as_a_plugin(message):
@@ -67,7 +68,7 @@ def test_other_warnings_pass_a_listener():
 def test_overlapping_runs_give_blas_its_threads_back():
     with threadpoolctl.threadpool_limits(2):
         before = threadpoolctl.threadpool_info()
-        overlap(chunks.one_thread(), chunks.one_thread())
+        overlap(one_thread(), one_thread())
         assert threadpoolctl.threadpool_info() == before
 
 
@@ -82,9 +83,9 @@ class Notebook(io.StringIO):
 
 @pytest.mark.parametrize("stream", [Terminal, Notebook, io.StringIO])
 def test_a_bar_shows_only_where_it_is_watched_and_counts_whole_numbers(stream, monkeypatch):
-    monkeypatch.setattr(chunks, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
     monkeypatch.setattr(sys, "stderr", stream())
-    with chunks.progress_bar(1234, " dates", None) as count:
+    with progress.progress_bar(1234, " dates", None) as count:
         count(5)
     shown = sys.stderr.getvalue()
     assert ("0/1,234 dates" in shown) if stream is not io.StringIO else not shown

@@ -20,10 +20,11 @@ from factorviews.calibration.sample import Sample
 from factorviews.errors import FactorViewsError, InputError, diverted, suggestion, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time, names_a_date, timestamp
+from factorviews.numerics.threads import one_thread
 from factorviews.policies import Policy
 from factorviews.policies.costs import cost_rates
-from factorviews.simulation.chunks import one_thread, progress_bar
 from factorviews.simulation.evaluation import risk_aversions
 
 

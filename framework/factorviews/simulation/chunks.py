@@ -5,26 +5,24 @@ the same result.
 """
 
 import contextlib
-import functools
 import itertools
 import os
 import pickle
-import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from factorviews.errors import InputError, MissingDependencyError, Shared, require
+from factorviews.errors import InputError
 from factorviews.inputs import arrays
+from factorviews.inputs.progress import progress_bar as progress_bar
+from factorviews.numerics.threads import one_thread
 
 T = TypeVar("T")
 
 _IN_FLIGHT = 256
-_PATIENCE = 2  # seconds
-_BAR = "{percentage:3.0f}%|{bar}| {n:,}/{total:,}{unit} [{elapsed}<{remaining}]"
 
 
 class Chunks(NamedTuple):
@@ -101,44 +99,3 @@ def _check_sendable(work: object) -> None:
 def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
     with one_thread() if os.getpid() != caller else contextlib.nullcontext():
         return [work(index) for index in indices]
-
-
-def one_thread() -> contextlib.AbstractContextManager[Any]:
-    """Keep BLAS to one thread, if threadpoolctl is there. On small matrices more only collide."""
-    return contextlib.nullcontext() if _controller() is None else _ONE_THREAD
-
-
-@functools.cache
-def _controller() -> Any:
-    try:
-        return require("threadpoolctl", "Limiting threads").ThreadpoolController()
-    except MissingDependencyError:
-        return None
-
-
-_ONE_THREAD = Shared(lambda: _controller().limit(limits=1))
-
-
-@contextlib.contextmanager
-def progress_bar(total: int, unit: str, show: bool | None) -> Iterator[Callable[[int], object]]:
-    """A function that counts work done.
-
-    By default a bar appears on stderr after two seconds, if that is a terminal or a notebook.
-    """
-    bar = None
-    try:
-        if show or (show is None and _is_watched()):
-            tqdm = require("tqdm.auto", "A progress bar", package="tqdm").tqdm
-            delay = 0 if show else _PATIENCE
-            bar = tqdm(total=total, unit=unit, bar_format=_BAR, delay=delay, leave=False)
-    except MissingDependencyError:
-        if show:
-            raise
-    with contextlib.nullcontext() if bar is None else bar:
-        yield (lambda done: None) if bar is None else bar.update
-
-
-def _is_watched() -> bool:
-    """Whether stderr can redraw a line. In a log, every state of a bar would stay."""
-    is_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "google.colab", "marimo"))
-    return is_notebook or bool(getattr(sys.stderr, "isatty", bool)())
