@@ -80,12 +80,6 @@ def test_the_myopic_weights_are_exact(drift):
         (lambda: fv.DynamicPolicy(5).solve(bent(DRIFTS[0]), 1), "LinearisedPolicy"),
         (lambda: fv.BlackLittermanPolicy(5).solve(bent(DRIFTS[0]), 1), "MyopicPolicy"),
         (lambda: bent(DRIFTS[0], plugins.ReturnView("gold", 0, at=1, std=1)), "not Gaussian"),
-        (
-            lambda: example(
-                model=bent(DRIFTS[0]).model, filter=fv.KalmanFilter(prior_covariance=np.eye(3))
-            ),
-            "Drop `filter`",
-        ),
         (lambda: bent(DRIFTS[2]).drift(LINEAR.state(0.5, factors=[0, 0])), "needs `prices=`"),
         (lambda: bent(lambda t, x, S: x).drift(), r"must return shape \(1, 3\)"),
         (lambda: bent(lambda t, x, S: S * np.nan).drift(), "NaN"),

@@ -11,15 +11,16 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit
 from factorviews.calibration.fit import fit_window
 from factorviews.calibration.method import Method
+from factorviews.engine.learning import learned
 from factorviews.engine.states import holding
 from factorviews.errors import InputError
-from factorviews.filters import Filter, Move
-from factorviews.filters.base import checked
+from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Time
 from factorviews.models import FactorModel
 from factorviews.models.linear import backbone_of
+from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
 from factorviews.policies import Policy
 
@@ -44,7 +45,7 @@ class Investor:
         default=None, kw_only=True
     )
     """A model to use in place of calibrating, or a function that makes one from each fit. Its
-    functions of time see 0 at each decision."""
+    clock starts at the first decision, or for a function at each refit."""
     filter: Filter | Callable[[Fit], Filter] | None = attrs.field(default=None, kw_only=True)
     """A filter, or a function that makes one from each fit. It learns between refits. At each
     refit it starts again, since the new fit has counted the same data."""
@@ -104,10 +105,13 @@ class Decider:
     def weights(self, row: int, holdings: Array) -> Array:
         """The weights to trade to, in the order of the sample's assets."""
         fit = self._fitter.at(row) if self._needs_fit else None
-        if self._last is None or fit is not self._fit:
+        is_refit, last = fit is not self._fit, self._last
+        if last is None or is_refit:
             model, filter = self._parts(fit)
         else:
-            model, filter = self._last.model, self._learned(self._last, row)
+            model, filter = last.model, self._learned(last, row)
+        if last is not None and (not is_refit or model is self._investor.model):
+            model = resumed_model(last.model, self._timeline.years(row))
         backbone = backbone_of(model)
         if self._desk is None:
             self._timeline = self._timeline.ordered_as(backbone)
@@ -149,11 +153,7 @@ class Decider:
 
     def _learned(self, last: Outlook, row: int) -> Filter | None:
         timeline, market = self._timeline, last.market
-        if last.filter is None or market.start.belief is None:
-            return None
-        years, returns = timeline.years(row), np.log(timeline.growth(row))[None]
-        before, after = market.start.factors, timeline.level(row)[None]
-        move = Move(market.backbone, 0.0, years, before, after, returns)
-        belief = last.filter.update(market.start.belief, move)
-        belief = checked(belief, last.filter, "update", returns.shape)
+        years, factors = timeline.years(row), timeline.level(row)[None]
+        prices = (self._prices * timeline.growth(row))[None]
+        belief = learned(market.bare, market.start, years, factors, prices)
         return resumed(last.filter, belief, years, last.assets)

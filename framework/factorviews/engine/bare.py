@@ -5,7 +5,8 @@ import numpy as np
 from factorviews.engine.gaussian.system import Backward, LinearSystem, dense
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.filters.base import Filter, checked
+from factorviews.filters.base import Belief, Filter, checked
+from factorviews.filters.resumed import original
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.times import Clock
@@ -30,12 +31,14 @@ class BareMarket:
         self.is_linear = model.is_linear
         self.estimate = self.truth = belief = None
         if filter is not None:
-            self._check_filter()
-            belief = checked(filter.start(backbone), filter, "start", (1, len(backbone.assets)))
+            if not isinstance(filter, Filter):
+                raise InputError(f"`filter` must be a Filter or None; got {filter!r}.")
+            belief = checked(filter.start(backbone), filter, "start", backbone, 1)
             self.estimate = filter.estimate_dynamics(backbone)
             self.truth = filter.alpha_dynamics(backbone)
-            if self.truth is not None and belief.covariance is None:
-                raise InputError(f"{type(filter).__name__}.start must give a `covariance`.")
+            self._check_laws(belief)
+        self.learns_beta = belief is not None and belief.beta is not None
+        self.draws = filter is not None and type(original(filter)).draw is not Filter.draw
         self.start = States(
             0.0,
             arrays.align(start, "start", backbone.factors)[None],
@@ -53,7 +56,12 @@ class BareMarket:
     @property
     def has_gaussian_returns(self) -> bool:
         """Whether log returns have an exact forecast."""
-        return self.is_affine or self.truth is not None
+        return self.is_affine or (self.is_linear and self.truth is not None)
+
+    @property
+    def needs_substeps(self) -> bool:
+        """Whether a simulation has no exact step for prices."""
+        return not (self.has_gaussian_returns or (self.is_linear and self.draws))
 
     def prices(self, prices: Numbers) -> Array:
         """A user's prices as one checked row."""
@@ -73,7 +81,7 @@ class BareMarket:
                     f"{self.obstacle}. Keep views on factors only, or use a linear model with a "
                     "linear filter."
                 )
-        alpha = self.estimate if learning else None
+        alpha = self.estimate if learning and self.is_affine else None
 
         def build() -> tuple[LinearSystem, Backward]:
             system = LinearSystem(self.backbone, quantities, alpha)
@@ -112,15 +120,18 @@ class BareMarket:
     @property
     def obstacle(self) -> str:
         """What keeps the market from being affine, for messages."""
-        return "a nonlinear model" if not self.is_linear else type(self.filter).__name__
+        if self.is_linear and self.filter is not None:
+            return type(original(self.filter)).__name__
+        return "a nonlinear model"
 
     def _from_start(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         learning = any(map(involves_returns, quantities))
         system, backward = self.system(quantities, learning=learning)
-        (E, R, _), core, start = backward.tail(0.0), system.core, self.start
-        x = start.factors[0]
-        known = start.belief.alpha[0] if start.belief and core > len(x) + 1 else []
-        mean = E[core:, :core] @ np.concatenate((x, known, [1.0])) + system.levels(0.0) @ x
+        E, R, _ = backward.tail(0.0)
+        core, start, x = system.core, self.start, self.start.factors[0]
+        alpha = start.belief.alpha[0] if start.belief and core > len(x) + 1 else []
+        change = E[core:, :core] @ np.concatenate((x, alpha, [1.0]))
+        mean = system.levels(0.0) @ x + change
         for row, quantity in enumerate(quantities):
             if (settled := self.settled(quantity, start)) is not None:
                 mean[row] += settled[0]
@@ -131,11 +142,12 @@ class BareMarket:
             )
         return mean, covariance
 
-    def _check_filter(self) -> None:
-        if not isinstance(self.filter, Filter):
-            raise InputError(f"`filter` must be a Filter or None; got {self.filter!r}.")
-        if not self.is_linear:
-            raise UnsupportedError(
-                "A filter learns the α of a linear model, and this model is nonlinear. "
-                "Drop `filter`, or pass `model.backbone()`."
+    def _check_laws(self, prior: Belief) -> None:
+        name = type(self.filter).__name__
+        if self.truth is not None and prior.covariance is None:
+            raise InputError(f"{name}.start must give a `covariance`.")
+        if prior.beta is not None and (self.truth or self.estimate):
+            raise InputError(
+                f"{name} revises β, so the drift is not linear in what it learns. It cannot "
+                "have `alpha_dynamics` or `estimate_dynamics`; write `draw` in their place."
             )

@@ -17,10 +17,12 @@ from factorviews.engine.sampling import MAX_STEP, Sampler
 from factorviews.engine.states import States, repeated
 from factorviews.engine.tracking import Tracker
 from factorviews.errors import InputError, UnsupportedError
+from factorviews.filters.base import revision
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
+from factorviews.numerics import gaussians
 from factorviews.views import Prior, ViewModel
 
 
@@ -59,7 +61,7 @@ class Market:
 
     def drift(self, states: States) -> Array:
         """Annual rates of return given the views, shape (paths, assets)."""
-        return self.drift_before_views(states) + stepping.loaded(
+        return self.drift_before_views(states) + gaussians.applied(
             self.diffusion(states), self.kernel(states)
         )
 
@@ -190,11 +192,14 @@ class Market:
 
     def drift_before_views(self, states: States) -> Array:
         """Rates of return by the model and the filter alone, shape (paths, assets)."""
-        model, backbone = self.bare.model, self.backbone
+        model, time, x, belief = self.bare.model, states.time, states.factors, states.belief
         if self.bare.is_linear:
-            alpha = backbone.alpha if states.belief is None else states.belief.alpha
-            return alpha + states.factors @ backbone.beta.T
-        return self._priced(states, lambda S: checked_drift(model, states.time, states.factors, S))
+            drift = self.backbone.alpha + x @ self.backbone.beta.T
+        else:
+            drift = self._priced(states, lambda S: checked_drift(model, time, x, S))
+        if belief is None:
+            return drift
+        return drift + revision(self.backbone, belief.alpha, belief.beta, x)
 
     def sampler(
         self,

@@ -20,6 +20,8 @@ class Record(NamedTuple):
     unseen: Mapping[tuple[Quantity, Quantity], float] = {}
     # Each path's own view values, where they are redrawn: one row per view on the quantity.
     stated: Mapping[Quantity, Array] | None = None
+    # Which chunk of a simulation this is, for a filter that draws random numbers.
+    stream: int = 0
 
 
 @final
@@ -69,7 +71,13 @@ def _mapped(states: States, change: Callable[[Array], Array]) -> States:
 
     belief, record = states.belief, states.record
     if belief is not None:
-        belief = attrs.evolve(belief, alpha=change(belief.alpha), memory=optional(belief.memory))
+        is_shared = belief.covariance is None or belief.covariance.ndim == 2
+        belief = Belief(
+            change(belief.alpha),
+            beta=optional(belief.beta),
+            covariance=belief.covariance if is_shared else optional(belief.covariance),
+            memory=optional(belief.memory),
+        )
     record = record._replace(realised={q: change(v) for q, v in record.realised.items()})
     prices, holdings = optional(states.prices), optional(states.holdings)
     return States(states.time, change(states.factors), prices, belief, holdings, record)

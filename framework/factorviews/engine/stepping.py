@@ -6,21 +6,16 @@ import numpy as np
 
 from factorviews.engine.states import States
 from factorviews.errors import InputError
+from factorviews.filters import Belief
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
+from factorviews.numerics.gaussians import applied
 
 if TYPE_CHECKING:
     from factorviews.engine.market import Market
 
 # Of a step. The predictor stops this short of its end, where a view may fall due.
 _SHORT = 1e-7
-
-
-def loaded(diffusion: Array, shocks: Array) -> Array:
-    """Shocks of shape (paths, shocks) as returns, under one diffusion or one per path."""
-    if diffusion.ndim == 2:
-        return shocks @ diffusion.T
-    return np.asarray(np.einsum("pij,pj->pi", diffusion, shocks))
 
 
 def step(market: "Market", states: States, until: float, shocks: Array) -> States:
@@ -34,7 +29,7 @@ def step(market: "Market", states: States, until: float, shocks: Array) -> State
     if states.prices is None:
         raise InputError("A step moves prices, so the state needs `prices=`.")
     h, prices, sigma = until - since, states.prices, market.diffusion(states)
-    noise = loaded(sigma, shocks) - (sigma**2).sum(axis=-1) * h / 2
+    noise = applied(sigma, shocks) - (sigma**2).sum(axis=-1) * h / 2
     factor_noise = shocks @ market.backbone.factor_diffusion.T
 
     def moved(time: float, factor_drift: Array, drift: Array) -> States:
@@ -52,18 +47,30 @@ def _drifts(market: "Market", states: States) -> tuple[Array, Array]:
     reversion = model.intercept - states.factors @ model.mean_reversion.T
     return (
         reversion + k @ model.factor_diffusion.T,
-        market.drift_before_views(states) + loaded(market.diffusion(states), k),
+        market.drift_before_views(states) + applied(market.diffusion(states), k),
     )
 
 
 def vector(market: "Market", states: States) -> Array:
     """The factors, the belief, prices if they matter, and what is settled of each view."""
     columns = [states.factors]
-    if (belief := states.belief) is not None:
-        columns += [belief.alpha] if belief.memory is None else [belief.alpha, belief.memory]
+    if states.belief is not None:
+        columns += _belief_columns(market, states, states.belief)
     if not market.bare.is_linear and states.prices is not None:
         columns.append(np.log(states.prices))
     for quantity in dict.fromkeys(q for case in market.cases for q in case.evidence.quantities):
         if (settled := market.bare.realised(quantity, states)) is not None:
             columns.append(settled[:, None])
     return np.hstack(columns)
+
+
+def _belief_columns(market: "Market", states: States, belief: Belief) -> list[Array]:
+    """The estimates, and then whatever decides how they will be revised."""
+    parts = [belief.alpha, belief.beta, belief.memory]
+    # A linear filter's error covariance is a function of time, unless volatility differs by path.
+    is_known = market.bare.estimate is not None and market.diffusion(states).ndim == 2
+    if belief.covariance is not None and not is_known:
+        rows, columns = np.triu_indices(belief.alpha.shape[1])
+        triangle = belief.covariance[..., rows, columns]
+        parts.append(np.broadcast_to(triangle, (len(states), len(rows))))
+    return [part.reshape(len(states), -1) for part in parts if part is not None]

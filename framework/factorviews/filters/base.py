@@ -1,6 +1,5 @@
-"""The abstract filter, what it is shown, and what it believes."""
+"""The abstract filter, and what it believes."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, final
@@ -9,7 +8,8 @@ import attrs
 import numpy as np
 
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.filters.equations import AlphaDynamics, sampled
+from factorviews.filters.equations import AlphaDynamics
+from factorviews.filters.moves import Move
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
@@ -19,6 +19,16 @@ def _rows(value: Any) -> Any:
     return None if value is None else np.atleast_2d(np.asarray(value, dtype=np.float64))
 
 
+def _slopes(value: Any) -> Any:
+    return None if value is None else np.array(value, dtype=np.float64, copy=None, ndmin=3)
+
+
+def _covariance(value: Any) -> Any:
+    """One path's covariance is one that all paths share."""
+    covariance = _rows(value)
+    return covariance[0] if np.ndim(covariance) == 3 and len(covariance) == 1 else covariance
+
+
 @final
 @attrs.frozen(eq=False)
 class Belief:
@@ -26,58 +36,29 @@ class Belief:
 
     alpha: Array = attrs.field(converter=_rows)
     """The expected α, shape (paths, assets)."""
-    covariance: Array | None = attrs.field(default=None, converter=_rows, kw_only=True)
-    """The covariance of its error, shape (assets, assets), if all paths share one."""
+    beta: Array | None = attrs.field(default=None, converter=_slopes, kw_only=True)
+    """The expected β, shape (paths, assets, factors), if the filter revises that too."""
+    covariance: Array | None = attrs.field(default=None, converter=_covariance, kw_only=True)
+    """The covariance of the error in α: shape (assets, assets), or one such per path."""
     memory: Array | None = attrs.field(default=None, converter=_rows, kw_only=True)
     """Whatever else the filter carries from step to step, shape (paths, any)."""
 
 
-@final
-@attrs.frozen(eq=False)
-class Move:
-    """What the market did between two observations, with a row per path."""
-
-    model: LinearFactorModel
-    """The model that the filter assumes."""
-    since: float
-    """The earlier time, in years from the start."""
-    until: float
-    """The later time."""
-    factors_before: Array
-    """Shape (paths, factors)."""
-    factors_after: Array
-    """Shape (paths, factors)."""
-    log_returns: Array
-    """Shape (paths, assets)."""
-
-    def reading(self) -> tuple[Array, Array]:
-        """What the move says of an α that held still during it: α plus a Gaussian error.
-
-        Returns:
-            The reading, shape (paths, assets), and its error's covariance. Both are exact.
-        """
-        length = self.until - self.since
-        regression, covariance = _regression(self.model, length)
-        d = self.factors_before.shape[1]
-        expected = self.factors_before @ regression[:d] + self.factors_after @ regression[d:-1]
-        return (self.log_returns - expected - regression[-1]) / length, covariance / length**2
-
-
-@functools.lru_cache(maxsize=16)
-def _regression(model: LinearFactorModel, length: float) -> tuple[Array, Array]:
-    """Log returns less α·length, regressed on (factors before, factors after, 1)."""
-    N, d = model.beta.shape
-    E, R, _ = sampled(model, AlphaDynamics(), length)
-    gain, covariance = gaussians.condition(R[-N:, -N:], R[-N:, :d], R[:d, :d])
-    rest = E[-N:] - gain @ E[:d]
-    return np.column_stack((rest[:, :d], gain, rest[:, d + N])).T, covariance
+def revision(model: LinearFactorModel, alpha: Array, beta: Array | None, factors: Array) -> Array:
+    """What another α and β add to the model's rates of return, shape (paths, assets)."""
+    if beta is None:
+        return alpha - model.alpha
+    return alpha - model.alpha + gaussians.applied(beta - model.beta, factors)
 
 
 class Filter(ABC):
-    """What we learn about α from data.
+    """What we learn from data about the drift of returns: its α, and perhaps its β.
 
-    A subclass writes `start` and `update`, which is enough for `observe`, `MyopicPolicy` and
-    backtests. Each further method that it writes unlocks more.
+    A subclass writes `start` and `update`, which is enough for everything but `DynamicPolicy` and
+    views on returns. Each further method that it writes makes more exact. Under nonlinear prices,
+    a belief's departure from the linear model is added to their drift.
+
+    A filter that needs random numbers draws them from `move.rng`, which its attribute `seed` sets.
     """
 
     @abstractmethod
@@ -109,35 +90,38 @@ class Filter(ABC):
         times: Array,
         paths: int,
         rng: np.random.Generator,
-    ) -> Iterator[tuple[Array, Array]]:
-        """Simulate a true α that is not linear, and is independent of the market's shocks.
+    ) -> Iterator[tuple[Array, ...]]:
+        """Simulate a true drift that has no linear law, and is independent of the market's shocks.
+
+        Without this or a law, simulations follow the filter's own estimate in small steps.
 
         Yields:
             For each time, α and its integral since the time before (zero at the first), each of
-            shape (paths, assets).
+            shape (paths, assets). If the belief has a `beta`, a third item is the β that has held
+            since the time before, shape (paths, assets, factors).
         """
-        raise UnsupportedError(
-            f"{type(self).__name__} does not say how α behaves, so this market cannot be "
-            "simulated or forecast. Give the filter a `draw` or `estimate_dynamics` method, or "
-            "evaluate the strategy in another outlook."
-        )
+        raise UnsupportedError(f"{type(self).__name__} does not say how α behaves.")
 
 
-def checked(belief: object, source: Filter, method: str, shape: tuple[int, int]) -> Belief:
-    """A filter's answer, refused unless it is a finite belief of this shape."""
-    where = f"{type(source).__name__}.{method}"
+def checked(
+    belief: object, source: Filter, method: str, model: LinearFactorModel, paths: int
+) -> Belief:
+    """A filter's answer, refused unless it is a finite belief about this model on these paths."""
+    where, (N, d) = f"{type(source).__name__}.{method}", model.beta.shape
     if not isinstance(belief, Belief):
         raise InputError(f"{where} must return a Belief; got {type(belief).__name__}.")
-    if belief.alpha.shape != shape:
-        raise InputError(
-            f"{where} must return an alpha of shape {shape}, a row per path; "
-            f"got shape {belief.alpha.shape}."
-        )
-    if belief.covariance is not None and belief.covariance.shape != (shape[1], shape[1]):
-        raise InputError(
-            f"{where} must return a covariance of shape {shape[1], shape[1]}; "
-            f"got shape {belief.covariance.shape}."
-        )
-    if not np.isfinite(belief.alpha).all():
-        raise InputError(f"{where} returned an alpha with NaN or infinity.")
+    shapes: dict[str, list[tuple[int, ...]]] = {
+        "alpha": [(paths, N)],
+        "beta": [(paths, N, d)],
+        "covariance": [(N, N), (paths, N, N)],
+    }
+    for name, allowed in shapes.items():
+        part = getattr(belief, name)
+        if part is not None and part.shape not in allowed:
+            raise InputError(
+                f"{where} must return {'an' if name == 'alpha' else 'a'} {name} of shape "
+                f"{allowed[0]}, for {paths} paths; got shape {part.shape}."
+            )
+        if part is not None and not np.isfinite(part).all():
+            raise InputError(f"{where} returned NaN or infinity in its {name}.")
     return belief

@@ -73,13 +73,17 @@ def log_drift(model: LinearFactorModel, equations: Equations) -> Array:
     return D
 
 
-def sampled(model: LinearFactorModel, alpha: AlphaDynamics, length: float) -> Span:
-    """The exact transition of (factors, α, 1, log returns) over a step."""
+def sampled(
+    model: LinearFactorModel, alpha: AlphaDynamics, length: float, *, with_shocks: bool = False
+) -> Span:
+    """The exact transition over a step of (factors, α, 1, log returns), and then of the shocks."""
     equations = market_equations(model, alpha)
     (n, columns), (N, shocks) = equations.L.shape, model.asset_diffusion.shape
-    F, L = np.zeros((n + N, n + N)), np.zeros((n + N, columns))
-    F[:n, :n], F[n:, :n] = equations.F, log_drift(model, equations)
-    L[:n], L[n:, :shocks] = equations.L, model.asset_diffusion
+    size, returns = n + N + shocks * with_shocks, slice(n, n + N)
+    F, L = np.zeros((size, size)), np.zeros((size, columns))
+    F[:n, :n], L[:n] = equations.F, equations.L
+    F[returns, :n], L[returns, :shocks] = log_drift(model, equations), model.asset_diffusion
+    L[returns.stop :] = np.eye(size - returns.stop, columns)
     return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
 
 

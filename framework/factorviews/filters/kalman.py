@@ -6,10 +6,12 @@ from typing import final
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from factorviews.errors import InputError, UnsupportedError, listing
-from factorviews.filters.base import Belief, Filter, Move
-from factorviews.filters.equations import AlphaDynamics, market_equations, sampled
+from factorviews.filters.base import Belief, Filter
+from factorviews.filters.equations import AlphaDynamics, market_equations
+from factorviews.filters.moves import Move, given_factors
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.display import Tabular
@@ -49,15 +51,9 @@ class KalmanBucy:
         N, d = model.beta.shape
         G = np.concatenate((model.asset_diffusion, model.factor_diffusion))
         V = G @ G.T
-        # Redundant factors teach nothing more, and are left out of the inverse.
-        seen = np.r_[:N, N + gaussians.independent(V[N:, N:])]
-        if found := gaussians.dependence(V[seen][:, seen]):
-            rows = seen[gaussians.involved(V[seen][:, seen], *found)]
-            raise UnsupportedError(
-                f"The shocks of {listing((model.assets + model.factors)[i] for i in rows)} move "
-                "exactly together, so α would be learned at once. Give each asset some risk "
-                "that no factor shares, or drop the filter."
-            )
+        # What the other shocks determine teaches nothing more, and is left out of the inverse.
+        factors_first = np.r_[N : N + d, :N]
+        seen = np.sort(factors_first[gaussians.independent(V[factors_first][:, factors_first])])
         self.precision = np.zeros_like(V)
         self.precision[np.ix_(seen, seen)] = np.linalg.inv(V[seen][:, seen])
         self._innovations = self.precision @ G
@@ -70,6 +66,8 @@ class KalmanBucy:
             L[d:-1] @ L[d:-1].T - S @ self.precision @ S.T,
             -self.precision[:N, :N],
         )
+        for asset in np.setdiff1d(np.arange(N), seen):
+            self._check_spanned(V, np.append(seen, asset))
 
     @property
     def score_diffusion(self) -> Array:
@@ -94,6 +92,24 @@ class KalmanBucy:
     def __call__(self, time: float) -> AlphaDynamics:
         return attrs.evolve(self._alpha, diffusion=self.cross(time) @ self._innovations)
 
+    def _check_spanned(self, V: Array, rows: NDArray[np.intp]) -> None:
+        """The last row is an asset that the others span. That portfolio's α must be known."""
+        names, N = self.model.assets + self.model.factors, len(self.model.assets)
+        asset, others = rows[-1], rows[:-1]
+        regression = self.precision[others] @ V[asset]
+        portfolio = identity(len(V))[asset].copy()
+        portfolio[others] = -regression
+        # Doubt that arises later, from α's own shocks, shows at any time after the start.
+        doubt = portfolio[:N] @ (self.covariance(0.0) + self.covariance(1.0)) @ portfolio[:N]
+        if doubt > 1e-12 * V[asset, asset]:
+            involved = rows[gaussians.involved(V[rows][:, rows], len(others), regression)]
+            raise UnsupportedError(
+                f"The shocks of {listing(names[i] for i in sorted(involved))} move exactly "
+                f"together, so α would be learned at once. Give the filter no doubt about "
+                f"{names[asset]!r} (zeros in its row and column of each covariance), or give that "
+                "asset some risk that no factor shares."
+            )
+
 
 class GaussianFilter(Filter):
     """The exact filter for any α that starts Gaussian and follows a linear law.
@@ -107,20 +123,15 @@ class GaussianFilter(Filter):
 
     def update(self, belief: Belief, move: Move) -> Belief:
         """The exact Gaussian update for a step of any length."""
-        N, d = move.model.beta.shape
-        E, R, _ = sampled(move.model, self.alpha_dynamics(move.model), move.until - move.since)
-        a, seen = slice(d, d + N), np.r_[:d, d + N + 1 : len(E)]
-        V = R + E[:, a] @ self._covariance(belief) @ E[:, a].T
-        gain, covariance = gaussians.condition(V[a, a], V[a, seen], V[seen][:, seen])
-        rest = E[a] - gain @ E[seen]
-        alpha = (
-            rest[:, :d] @ move.factors_before.T
-            + rest[:, a] @ belief.alpha.T
-            + rest[:, d + N, None]
-            + gain[:, :d] @ move.factors_after.T
-            + gain[:, d:] @ move.log_returns.T
-        )
-        return Belief(alpha.T, covariance=covariance)
+        N, law = len(move.model.assets), given_factors(move, self.alpha_dynamics(move.model))
+        alpha, returns = slice(N), slice(N, None)
+        mean = law.mean + belief.alpha @ law.on_alpha.T
+        V = law.covariance + law.on_alpha @ self._covariance(belief) @ law.on_alpha.T
+        # V has a first axis of paths where volatility differs between them.
+        gain: Array = np.linalg.solve(V[..., returns, returns], V[..., returns, alpha]).mT
+        revision = gaussians.applied(gain, move.log_returns - mean[:, returns])
+        left = V[..., alpha, alpha] - gain @ V[..., returns, alpha]
+        return Belief(mean[:, alpha] + revision, covariance=(left + left.mT) / 2)
 
     def estimate_dynamics(self, model: LinearFactorModel) -> KalmanBucy:
         """The Kalman-Bucy filter."""

@@ -7,9 +7,10 @@ import attrs
 import numpy as np
 
 from factorviews.errors import InputError, listing
-from factorviews.filters.base import Belief, Filter, Move
+from factorviews.filters.base import Belief, Filter
 from factorviews.filters.equations import AlphaDynamics
 from factorviews.filters.kalman import KalmanBucy
+from factorviews.filters.moves import Move
 from factorviews.inputs.arrays import Array, Names
 from factorviews.models import LinearFactorModel
 
@@ -54,8 +55,13 @@ class ResumedFilter(Filter):
         times: Array,
         paths: int,
         rng: np.random.Generator,
-    ) -> Iterator[tuple[Array, Array]]:
+    ) -> Iterator[tuple[Array, ...]]:
         return self.filter.draw(model, belief, times + self.elapsed, paths, rng)
+
+
+def original(filter: Filter) -> Filter:
+    """The filter as its user made it."""
+    return filter.filter if isinstance(filter, ResumedFilter) else filter
 
 
 def resumed(

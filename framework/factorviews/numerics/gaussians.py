@@ -19,6 +19,13 @@ def solve(matrix: Array, right: Array) -> Array:
     return np.asarray(result)
 
 
+def applied(matrix: Array, rows: Array) -> Array:
+    """The matrix times each row. There may be one matrix for all rows, or one for each."""
+    if matrix.ndim == 2:
+        return rows @ matrix.T
+    return np.asarray(np.einsum("pij,pj->pi", matrix, rows))
+
+
 def dependence(covariance: Array, tolerance: float = 1e-12) -> tuple[int, Array] | None:
     """The first variable that the earlier ones determine, and its regression on them.
 

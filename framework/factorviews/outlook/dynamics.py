@@ -62,8 +62,10 @@ def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -
             f"At t = {time:g} a view has just expired, and its outcome informs the others. "
             "Pass a state in place of the time."
         )
-    alpha = model.alpha if states.belief is None else states.belief.alpha[0]
-    prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(model.beta + LS @ K, assets, factors)
+    belief = states.belief
+    alpha = model.alpha if belief is None else belief.alpha[0]
+    beta = model.beta if belief is None or belief.beta is None else belief.beta[0]
+    prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(beta + LS @ K, assets, factors)
     # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
     eta = np.zeros((len(kernel), len(case.stated.values)))
     eta[:, case.kept] = 0.0 - kernel[:, case.rows]

@@ -23,6 +23,7 @@ from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import FactorModel
+from factorviews.models.resumed import resumed_model
 from factorviews.outlook import bridging, forecasts, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
 from factorviews.outlook.history import history
@@ -51,7 +52,7 @@ class Outlook(Tabular):
     views: Sequence[ViewModel] = attrs.field(default=(), kw_only=True, converter=as_views)
     """What the experts say."""
     filter: Filter | None = attrs.field(default=None, kw_only=True)
-    """How α is learned. Without one, α is taken as known."""
+    """How the drift of returns is learned. Without one, the model's is taken as known."""
     as_of: Time | None = attrs.field(default=None, kw_only=True, converter=_as_of)
     """Today's date. With it, any time may be a date. Years are counted in calendar months."""
     prices: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
@@ -130,14 +131,17 @@ class Outlook(Tabular):
     def roll(self, state: State) -> "Outlook":
         """The same beliefs, with time counted from a later state.
 
-        What is left of the views and what the filter has learned carry over, so forecasts and
-        weights are unchanged. Add new views with `attrs.evolve(rolled, views=[*rolled.views, v])`.
+        What is left of the views, what the filter has learned and the model's own clock carry
+        over, so forecasts and weights are unchanged. Add new views with
+        `attrs.evolve(rolled, views=[*rolled.views, view])`.
         """
         market = self.market
         states, clock = one_path(market, state), market.bare.clock
         later = clock.after(states.time)
+        if states.prices is None:
+            market.drift(states)  # A model that reads prices refuses, in place of starting at 1.
         return Outlook(
-            self.model,
+            resumed_model(self.model, states.time),
             start=states.factors[0],
             views=remaining_views(market, states, later),
             filter=resumed(self.filter, states.belief, states.time, self.assets),
@@ -153,6 +157,7 @@ class Outlook(Tabular):
         factors: Numbers | None = None,
         prices: Numbers | None = None,
         alpha: Numbers | None = None,
+        beta: Numbers | None = None,
         realised: Mapping[str, float] | None = None,
     ) -> State:
         """The state now, or a what-if at a later time. It says so if anything is missing.
@@ -162,12 +167,13 @@ class Outlook(Tabular):
             factors: The factors' levels then.
             prices: The prices then, for nonlinear models and views on returns.
             alpha: The estimate of α then, if there is a filter.
+            beta: The estimate of β then, if the filter learns it. By default, its prior.
             realised: By view name, the part of its quantity that is settled by then. It is needed
                 inside a view's window, and for an expired view that still informs others.
         """
         market = self.market
         return labelled(
-            market, what_if(market.cases, self.time(time), factors, prices, alpha, realised)
+            market, what_if(market.cases, self.time(time), factors, prices, alpha, beta, realised)
         )
 
     def observe(
@@ -297,7 +303,10 @@ class Outlook(Tabular):
         return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
 
     def learning(self, time: Time = 0.0) -> Learning:
-        """The filter's gain, its error covariance, and where its precision comes from."""
+        """The filter's gain, its error covariance, and where its precision comes from.
+
+        Under nonlinear prices these are for the volatility of the linear model underneath.
+        """
         estimate = self.market.bare.estimate
         if not isinstance(estimate, KalmanBucy):
             raise UnsupportedError("`learning` needs a Gaussian `filter`, such as KalmanFilter.")

@@ -48,6 +48,14 @@ class State(Tabular):
         return pd.Series(self._alpha, list(self._assets), copy=True)
 
     @property
+    def beta(self) -> pd.DataFrame | None:
+        """The expected β, with a row per asset, where the filter learns it."""
+        belief = self._states.belief
+        if belief is None or belief.beta is None:
+            return None
+        return pd.DataFrame(belief.beta[0], list(self._assets), list(self._factors), copy=True)
+
+    @property
     def alpha_covariance(self) -> pd.DataFrame | None:
         """The covariance of the error in `alpha`, where the filter gives one."""
         if self._alpha_covariance is None:
@@ -62,6 +70,8 @@ class State(Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         assets = {"price": self.prices, "alpha": self.alpha}
+        if (beta := self.beta) is not None:
+            assets |= {f"beta: {factor}": beta[factor] for factor in self._factors}
         return f"State at t = {self.time:.6g}", [
             self.factors.to_frame("level"),
             pd.DataFrame({name: column for name, column in assets.items() if column is not None}),
@@ -86,7 +96,8 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
     belief = states.belief
     if belief is not None:
         covariance = None if belief.covariance is None else belief.covariance[np.ix_(s, s)]
-        belief = attrs.evolve(belief, alpha=belief.alpha[:, s], covariance=covariance)
+        beta = None if belief.beta is None else belief.beta[:, s][:, :, x]
+        belief = attrs.evolve(belief, alpha=belief.alpha[:, s], beta=beta, covariance=covariance)
     prices = None if states.prices is None else states.prices[:, s]
     return attrs.evolve(states, factors=states.factors[:, x], prices=prices, belief=belief)
 

@@ -21,6 +21,7 @@ def what_if(
     factors: Numbers | None,
     prices: Numbers | None,
     alpha: Numbers | None,
+    beta: Numbers | None,
     realised: Mapping[str, float] | None,
 ) -> States:
     """One path's states; see `Outlook.state`."""
@@ -32,7 +33,7 @@ def what_if(
         time,
         start.factors if factors is None else arrays.align(factors, "factors", model.factors)[None],
         (None if time > 0 else start.prices) if prices is None else bare.prices(prices),
-        _belief(bare, time, alpha),
+        _with_beta(bare, _belief(bare, time, alpha), beta),
         None,
         Record() if realised is None else _record(cases, time, realised),
     )
@@ -60,7 +61,16 @@ def _belief(bare: BareMarket, time: float, alpha: Numbers | None) -> Belief | No
     covariance = None if time > 0 else prior.covariance
     if isinstance(bare.estimate, KalmanBucy):
         covariance = bare.estimate.covariance(time)
-    return Belief(bare.backbone.align(alpha, "alpha", "assets"), covariance=covariance)
+    estimate = bare.backbone.align(alpha, "alpha", "assets")
+    return Belief(estimate, beta=prior.beta, covariance=covariance)
+
+
+def _with_beta(bare: BareMarket, belief: Belief | None, beta: Numbers | None) -> Belief | None:
+    if beta is None:
+        return belief
+    if belief is None or belief.beta is None:
+        raise InputError("`beta` is a filter's estimate, and this outlook has none that learns β.")
+    return attrs.evolve(belief, beta=bare.backbone.align(beta, "beta", "assets", "factors"))
 
 
 def _before_views(case: GaussianCase, states: States) -> States:

@@ -149,7 +149,7 @@ class _Job:
         paths, observers = len(self.chunks.rows(index)), self.observers
         walk = self.sampler.walk(paths, self.chunks.rng(index))
         now = next(walk)
-        known = {outlook: _told(o.first(paths), now) for outlook, o in observers.items()}
+        known = {outlook: _told(o.first(paths), now, index) for outlook, o in observers.items()}
         traders = [_Trader(s, observers[s.outlook], paths, self) for s in self.strategies]
         for later in walk:
             shares_per_unit = 1 / now.prices.T
@@ -164,8 +164,8 @@ class _Job:
         return Tally.of([trader.outcome(self.times) for trader in traders], self.gammas)
 
 
-def _told(states: States, first: Snapshot) -> States:
-    return attrs.evolve(states, record=states.record._replace(stated=first.stated))
+def _told(states: States, first: Snapshot, chunk: int) -> States:
+    return attrs.evolve(states, record=states.record._replace(stated=first.stated, stream=chunk))
 
 
 class _Trader:

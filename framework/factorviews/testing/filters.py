@@ -41,7 +41,7 @@ def _check_update(subject: Subject, filter: Filter, plain: Outlook, learning: Ou
             covariance is None or np.array_equal(covariance, np.asarray(prior.covariance)),
             "changes the old belief's covariance in `update`. Return a new one.",
         )
-        return checked(result, filter, "update", returns.shape).alpha
+        return checked(result, filter, "update", model, len(returns)).alpha
 
     inputs = [paths.factors[:, 0], paths.factors[:, 1], paths.log_returns[:, 1], prior.alpha]
     inputs += [] if prior.memory is None else [prior.memory]

@@ -7,7 +7,7 @@ always open, and a gate of zeros and ones then picks and adds up the terms of ea
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from factorviews.inputs.expressions import position
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Coefficients, ConstantFlow, Flow, Span, VaryingFlow, identity
-from factorviews.views.quantities import Quantity, Term, terms_of
+from factorviews.views.quantities import Kind, Quantity, Term, terms_of
 
 AlphaLaw = AlphaDynamics | Callable[[float], AlphaDynamics] | None
 
@@ -54,6 +54,11 @@ def dense(term: Term, known: Sequence[str], kind: str) -> Array:
     for name, weight in term.weights:
         weights[position(name, tuple(known), kind)] = weight
     return weights
+
+
+def gathered(kind: Kind, names: Iterable[str]) -> list[Quantity]:
+    """Rows that each gather one return, integral or shock, for as long as they are followed."""
+    return [Quantity((Term(kind, 0.0, math.inf, ((name, 1.0),)),), name) for name in names]
 
 
 class LinearSystem:

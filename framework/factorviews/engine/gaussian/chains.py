@@ -1,0 +1,81 @@
+"""Exact paths of the market's Gaussian part, given one set of Gaussian views or several."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.states import States
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import gaussians
+
+
+class Point(NamedTuple):
+    """One time on a path, and the step that led to it. The arrays have a row per path."""
+
+    time: float
+    factors: Array
+    alpha: Array | None  # where it is unknown and has a linear law
+    outputs: Array  # the step's log returns or its shocks; see `Transitions`
+    integrals: Array  # of the factors over the step, where β is unknown
+    cash: Array | float  # cash's log return; one number for a constant rate
+
+
+class Chain:
+    """The steps of one Gaussian case, worked out once."""
+
+    def __init__(self, transitions: Transitions, origin: States, times: Sequence[float]) -> None:
+        self.transitions = transitions
+        self._start = transitions.vector(origin)
+        # The first step has no length. It draws the true α.
+        self._times = list(itertools.pairwise([times[0], *times]))
+        self._steps = []
+        for i, (since, until) in enumerate(self._times):
+            mean, covariance, scale = transitions.step(origin, since, until, alpha_unknown=not i)
+            self._steps.append(np.hstack((mean, gaussians.root(covariance, scale))))
+
+    def start(self, paths: int) -> Array:
+        """z at the origin, with a column per path. Other view values would change only its gaps."""
+        return np.repeat(self._start, paths, axis=1)
+
+    def walk(self, z: Array, rng: np.random.Generator) -> Iterator[Point]:
+        """A point for each time, from z at the first."""
+        size, paths = z.shape
+        for step, (since, until) in zip(self._steps, self._times, strict=True):
+            z_and_normals = np.empty((step.shape[1], paths))
+            z_and_normals[:size] = z
+            rng.standard_normal(out=z_and_normals[size:])
+            moved = step @ z_and_normals
+            moved.flags.writeable = False
+            yield self._point(moved, since, until)
+            z = moved[:size]
+
+    def _point(self, moved: Array, since: float, until: float) -> Point:
+        transitions, alpha_rows = self.transitions, self.transitions.system.alpha_rows
+        alpha = moved[alpha_rows]
+        return Point(
+            time=until,
+            factors=moved[: alpha_rows.start].T,
+            alpha=alpha.T if len(alpha) else None,
+            outputs=moved[transitions.outputs].T,
+            integrals=moved[transitions.integrals].T,
+            cash=transitions.cash(moved, until - since),
+        )
+
+
+def mixed(
+    chains: Sequence[Chain], probabilities: Array, paths: int, rng: np.random.Generator
+) -> Iterator[Point]:
+    """Each path follows one of the chains, chosen at random."""
+    chosen = rng.choice(len(chains), paths, p=probabilities)
+    sizes = np.bincount(chosen, minlength=len(chains))
+    walks = [chain.walk(chain.start(n), rng) for chain, n in zip(chains, sizes, strict=True)]
+    # The walks hold the paths grouped by chain. This is each path's place among them.
+    places = np.argsort(np.argsort(chosen, kind="stable"))
+    for points in zip(*walks, strict=True):
+        yield Point._make(
+            np.concatenate(parts)[places] if np.ndim(parts[0]) else parts[0]
+            for parts in zip(*points, strict=True)
+        )

@@ -1,0 +1,108 @@
+"""What the step between two observations settles of the viewed quantities.
+
+A term that the two ends show is read off. Any other, such as an average or a level that fell due
+in between, is inferred by conditioning on both ends.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.gaussian.system import LinearSystem, dense, gathered
+from factorviews.engine.states import States
+from factorviews.filters import AlphaDynamics
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import gaussians
+from factorviews.views.quantities import Quantity, Term, terms_of
+
+
+class Settlement(NamedTuple):
+    """What a step adds to some quantities, regressed on what is seen. Each has a row."""
+
+    quantities: list[Quantity]
+    on_before: Array  # the factors at the beginning
+    on_after: Array  # the factors at the end
+    on_returns: Array
+    on_alpha: Array  # where it is learned
+    constant: Array
+    unseen: Array  # the covariance that is left
+
+    def added(self, states: States, factors: Array, prices: Array | None) -> Array:
+        """Shape (quantities, paths), for a step from the states to these factors and prices."""
+        added = self.on_after @ factors.T
+        if self.on_before.any() or self.constant.any():
+            added += self.on_before @ states.factors.T + self.constant[:, None]
+        if self.on_alpha.any() and states.belief is not None:
+            added += self.on_alpha @ states.belief.alpha.T
+        if self.on_returns.any() and prices is not None and states.prices is not None:
+            added += self.on_returns @ np.log(prices / states.prices).T
+        return added
+
+
+def settlement(
+    bare: BareMarket, quantities: Sequence[Quantity], since: float, until: float, priced: bool
+) -> Settlement | None:
+    """The step's settlement, or None if no quantity moves in it."""
+
+    def moves(term: Term) -> bool:
+        return term.has_begun(until) and term.until > since
+
+    moving = [quantity for quantity in quantities if any(map(moves, terms_of(quantity)))]
+    if not moving:
+        return None
+    model, K = bare.backbone, len(moving)
+    N, d = model.beta.shape
+    step = Settlement(
+        moving,
+        on_before=np.zeros((K, d)),
+        on_after=np.zeros((K, d)),
+        on_returns=np.zeros((K, N)),
+        on_alpha=np.zeros((K, N)),
+        constant=np.zeros(K),
+        unseen=np.zeros((K, K)),
+    )
+    hidden: dict[int, list[Term]] = {}
+    for row, quantity in enumerate(moving):
+        for term in filter(moves, terms_of(quantity)):
+            if term.kind == "level" and term.until == until:
+                step.on_after[row] += dense(term, model.factors, "factor")
+            elif term.kind == "return" and term.since <= since and until <= term.until:
+                step.on_returns[row] += dense(term, model.assets, "asset")
+            else:
+                hidden.setdefault(row, []).append(term)
+    if hidden:
+        # Returns say something of the factors' path only through a known, linear β.
+        with_returns = priced and bare.is_linear and not bare.learns_beta
+        _infer(bare, step, hidden, (since, until), with_returns)
+    return step
+
+
+def _infer(
+    bare: BareMarket,
+    step: Settlement,
+    hidden: dict[int, list[Term]],
+    period: tuple[float, float],
+    with_returns: bool,
+) -> None:
+    """Add to the step's rows the regression of their hidden terms on both its ends."""
+    model, rows, d = bare.backbone, list(hidden), len(bare.backbone.factors)
+    unknown = [Quantity(tuple(terms), "") for terms in hidden.values()]
+    returns = gathered("return", model.assets if with_returns else ())
+    alpha = None if bare.filter is None else AlphaDynamics()
+    system = LinearSystem(model, [*unknown, *returns], alpha)
+    E, R, _ = system.transition(*period)
+    wanted = slice(system.core, system.core + len(rows))
+    seen = np.r_[:d, wanted.stop : system.size]
+    gain, left = gaussians.condition(R[wanted, wanted], R[wanted, seen], R[seen][:, seen])
+    on_start = E[wanted] - gain @ E[seen]
+    # The system's rows follow a level's change, so the level at the beginning is added back.
+    step.on_before[rows] = on_start[:, :d] + system.levels(period[0])[: len(rows)]
+    step.on_after[rows] += gain[:, :d]
+    step.constant[rows] = on_start[:, system.core - 1]
+    step.unseen[np.ix_(rows, rows)] = left
+    if with_returns:
+        step.on_returns[rows] += gain[:, d:]
+    if alpha is not None:
+        step.on_alpha[rows] = on_start[:, system.alpha_rows]

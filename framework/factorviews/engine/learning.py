@@ -1,0 +1,57 @@
+"""Showing a filter what the market did, whatever the law of prices."""
+
+import attrs
+import numpy as np
+
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.states import States
+from factorviews.filters import Belief, Move
+from factorviews.filters.base import checked
+from factorviews.filters.resumed import original
+from factorviews.inputs.arrays import Array
+from factorviews.models.nonlinear import checked_diffusion, checked_drift
+
+
+def learned(
+    bare: BareMarket, states: States, time: float, factors: Array, prices: Array | None
+) -> Belief | None:
+    """The belief after the market has moved from the states to these factors and prices."""
+    filter, belief = bare.filter, states.belief
+    if filter is None or belief is None or prices is None or states.prices is None:
+        return belief
+    move = Move(
+        bare.backbone,
+        states.time,
+        time,
+        states.factors,
+        factors,
+        np.log(prices / states.prices),
+        seed=getattr(original(filter), "seed", 0),
+        stream=states.record.stream,
+    )
+    if not bare.is_linear:
+        move = _straightened(bare, move, states.prices, prices)
+    return checked(filter.update(belief, move), filter, "update", bare.backbone, len(factors))
+
+
+def _straightened(bare: BareMarket, move: Move, prices_before: Array, prices_after: Array) -> Move:
+    """The move less what nonlinear prices add to the drift of log returns."""
+    model, backbone = bare.model, bare.backbone
+    middle, length = (move.since + move.until) / 2, move.until - move.since
+
+    def bend(factors: Array, prices: Array) -> Array:
+        drift = checked_drift(model, middle, factors, prices)
+        return drift - backbone.drift(middle, factors, prices)
+
+    mean_bend = (
+        bend(move.factors_before, prices_before) + bend(move.factors_after, prices_after)
+    ) / 2
+    # Loadings taken at the end would know the shocks that they multiply.
+    shocks = backbone.asset_diffusion.shape[1]
+    sigma = checked_diffusion(model, middle, move.factors_before, prices_before, shocks)
+    extra_variance = (sigma**2).sum(axis=-1) - backbone.asset_covariance.diagonal()
+    return attrs.evolve(
+        move,
+        log_returns=move.log_returns - (mean_bend - extra_variance / 2) * length,
+        diffusion=None if np.array_equal(sigma, backbone.asset_diffusion) else sigma,
+    )

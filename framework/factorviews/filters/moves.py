@@ -1,0 +1,123 @@
+"""What a filter is shown, and what that says of the drift."""
+
+import functools
+from typing import NamedTuple, final
+
+import attrs
+import numpy as np
+
+from factorviews.filters.equations import AlphaDynamics, sampled
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.models import LinearFactorModel
+from factorviews.numerics import gaussians
+
+# Of a return's variance. The factors may explain all of a bond's, and the rest must be invertible.
+_LEAST_NOISE = 1e-13
+_STILL = AlphaDynamics()
+
+
+@final
+@attrs.frozen(eq=False)
+class Move:
+    """What the market did between two observations, with a row per path."""
+
+    model: LinearFactorModel
+    """The linear model that the filter revises."""
+    since: float
+    """The earlier time, in years from the start."""
+    until: float
+    """The later time."""
+    factors_before: Array
+    """Shape (paths, factors)."""
+    factors_after: Array
+    """Shape (paths, factors)."""
+    log_returns: Array
+    """Shape (paths, assets). What nonlinear prices add to their drift has been taken out."""
+    diffusion: Array | None = attrs.field(default=None, kw_only=True)
+    """The returns' loadings on the shocks where they are not the linear model's: shape (assets,
+    shocks), or one such per path."""
+    seed: int = attrs.field(default=0, kw_only=True)
+    """The filter's attribute `seed`, if it has one."""
+    stream: int = attrs.field(default=0, kw_only=True)
+    """Tells apart the chunks of a simulation, so that each gets its own random numbers."""
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        """A generator for a filter that draws. It depends only on `seed`, `stream` and `since`.
+
+        So a history gives one belief, whether it is observed whole, in parts or in a backtest.
+        """
+        moment = round(self.since * 2**24)  # to two seconds, so that rounding changes nothing
+        seed = arrays.count(self.seed, "seed", low=0)
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.stream, moment)))
+
+    def reading(self, *, by_path: bool = False) -> tuple[Array, Array]:
+        """What the move says of an α that held still during it: α plus a Gaussian error.
+
+        Args:
+            by_path: Give the error's covariance a first axis of paths, where nonlinear prices make
+                the volatility differ between them. Without this, it is then the linear model's.
+
+        Returns:
+            The reading, shape (paths, assets), and its error's covariance, shape (assets, assets).
+            Both are exact for a linear model.
+        """
+        length, N = self.until - self.since, len(self.model.assets)
+        law = given_factors(self, _STILL)
+        reading = (self.log_returns - law.mean[:, N:]) / length
+        noise = law.covariance
+        if noise.ndim == 3 and not by_path:
+            noise = _regression(self.model, _STILL, length, False).covariance
+        return reading, noise[..., N:, N:] / length**2
+
+
+class Outcome(NamedTuple):
+    """The law of (α at the end of a move, log returns), given α at its beginning."""
+
+    mean: Array  # shape (paths, 2 assets), were that α zero
+    on_alpha: Array  # what that α adds to the mean, shape (2 assets, assets)
+    covariance: Array  # one for all paths, or one for each
+
+
+def given_factors(move: Move, alpha: AlphaDynamics) -> Outcome:
+    """What was to be expected of a move, by someone who saw only the factors at both its ends."""
+    model, N = move.model, len(move.model.assets)
+    law = _regression(model, alpha, move.until - move.since, move.diffusion is not None)
+    mean = (
+        move.factors_before @ law.on_before.T + move.factors_after @ law.on_after.T + law.constant
+    )
+    if move.diffusion is None:
+        return Outcome(mean, law.on_alpha, law.covariance)
+    # The returns are the linear model's, plus the change in their loadings times the shocks.
+    change = move.diffusion - model.asset_diffusion
+    pick = np.zeros((*change.shape[:-2], 2 * N, mean.shape[1]))
+    pick[..., : 2 * N] = np.eye(2 * N)
+    pick[..., N:, 2 * N :] = change
+    mean = (pick @ mean[..., None])[..., 0]
+    return Outcome(mean, law.on_alpha[: 2 * N], pick @ law.covariance @ pick.mT)
+
+
+class _Regression(NamedTuple):
+    """Of (α at the end, log returns, perhaps the shocks), on α before and the factors' ends."""
+
+    on_before: Array
+    on_after: Array
+    on_alpha: Array
+    constant: Array
+    covariance: Array
+
+
+@functools.lru_cache(maxsize=16)
+def _regression(
+    model: LinearFactorModel, alpha: AlphaDynamics, length: float, with_shocks: bool
+) -> _Regression:
+    N, d = model.beta.shape
+    E, R, _ = sampled(model, alpha, length, with_shocks=with_shocks)
+    x, a, one = slice(d), slice(d, d + N), d + N
+    wanted = np.r_[a, one + 1 : len(E)]
+    gain, covariance = gaussians.condition(R[wanted][:, wanted], R[wanted, x], R[x, x])
+    rest = E[wanted] - gain @ E[x]
+    returns = np.arange(N, 2 * N)
+    covariance[returns, returns] += _LEAST_NOISE * length * model.asset_covariance.diagonal()
+    return _Regression(rest[:, x], gain, rest[:, a], rest[:, one], covariance)
