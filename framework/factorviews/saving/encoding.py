@@ -15,6 +15,7 @@ from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.filters.resumed import ResumedFilter
 from factorviews.inputs.arrays import is_unlabelled
+from factorviews.models.resumed import ResumedModel
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.state import contents
 from factorviews.policies import Strategy
@@ -33,6 +34,7 @@ RECORDS: dict[str, type] = {
     "mixture": Mixture,
     "belief": Belief,
     "resumed_filter": ResumedFilter,
+    "resumed_model": ResumedModel,
 }
 """Classes that are no registry's kind, and are built from their settings in the same way."""
 
