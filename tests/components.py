@@ -10,6 +10,10 @@ MODEL = fv.testing.example_outlook().model
 BILL = fv.FactorView("bill", 0.03, at=0.5, interval=(0.02, 0.04), probability=0.9, name="é <b>")
 AVERAGE = plugins.AverageView("spread", 0.012, since="3M", at="1Y", confidence=0.5)
 PRIOR = pd.DataFrame(np.diag([1e-3, 2e-4, 5e-4]), MODEL.assets, MODEL.assets)
+BOND = plugins.Bond("bill + spread", duration=5, roll="0.5 * spread", loss=0.002)
+LEAST_SQUARES = fv.LeastSquares(
+    risk_free="bill", max_half_life=20, beta_shrinkage=0.5, covariance_half_life="auto"
+)
 
 KINDS = {
     "view": {
@@ -31,7 +35,14 @@ KINDS = {
         "linear": MODEL,
         "nonlinear": fv.NonlinearFactorModel(MODEL, drift=plugins.SaturatingDrift(0.02)),
         "five_etfs": fv.presets.five_etfs(),
+        "anchored": fv.anchored(MODEL, [0.5, 0.3, 0.1], risk_aversion=6),
+        "with_bonds": plugins.with_bonds(MODEL, {"bonds": BOND}),
     },
+    "calibrator": {
+        "least_squares": LEAST_SQUARES,
+        "bonds": plugins.BondCalibrator(LEAST_SQUARES, {"bonds": BOND}),
+    },
+    "part": {"bond": BOND, "yield_curve": plugins.YieldCurve({"bill": 0.25, "spread": 10})},
     "filter": {
         "kalman": fv.KalmanFilter(prior_covariance=PRIOR),
         "mean_reverting": plugins.MeanRevertingFilter(
@@ -61,3 +72,8 @@ KINDS = {
     },
 }
 NAMES = [(role, kind) for role, kinds in KINDS.items() for kind in kinds]
+
+
+def model_with(part):
+    bond = part.par(7) if isinstance(part, plugins.YieldCurve) else part
+    return plugins.with_bonds(MODEL, {"bonds": bond})

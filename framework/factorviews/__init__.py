@@ -18,13 +18,14 @@ from factorviews.errors import (
 )
 from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.expressions import Expression
+from factorviews.inputs.parts import Part
 from factorviews.inputs.times import Time
 
 if TYPE_CHECKING:
     from factorviews import plot, presets, testing
     from factorviews.backtesting import Backtest, BacktestError, Investor, Release, backtest
     from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
-    from factorviews.calibration import Fit, calibrate
+    from factorviews.calibration import Calibrator, Fit, LeastSquares, calibrate
     from factorviews.engine import Market, States
     from factorviews.filters import (
         AlphaDynamics,
@@ -35,7 +36,13 @@ if TYPE_CHECKING:
         Learning,
         Move,
     )
-    from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, PriceDrift
+    from factorviews.models import (
+        FactorModel,
+        LinearFactorModel,
+        NonlinearFactorModel,
+        PriceDrift,
+        anchored,
+    )
     from factorviews.outlook import Distribution, Dynamics, Forecast, Outlook, State
     from factorviews.policies import (
         BlackLittermanPolicy,
@@ -74,6 +81,7 @@ __all__ = [
     "BacktestError",
     "Belief",
     "BlackLittermanPolicy",
+    "Calibrator",
     "ConstrainedPolicy",
     "Distribution",
     "DynamicPolicy",
@@ -97,6 +105,7 @@ __all__ = [
     "JointViews",
     "KalmanFilter",
     "Learning",
+    "LeastSquares",
     "LinearFactorModel",
     "LinearViews",
     "Market",
@@ -108,6 +117,7 @@ __all__ = [
     "NonlinearFactorModel",
     "Numbers",
     "Outlook",
+    "Part",
     "Paths",
     "PluginError",
     "Policy",
@@ -126,6 +136,7 @@ __all__ = [
     "UnsupportedError",
     "ViewModel",
     "align",
+    "anchored",
     "backtest",
     "calibrate",
     "evaluate",

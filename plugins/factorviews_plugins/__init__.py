@@ -1,5 +1,8 @@
 """Views, drifts, filters and policies that go past the paper, built on the public API alone."""
 
+from factorviews_plugins.bonds.bond import Bond, with_bonds
+from factorviews_plugins.bonds.calibrator import BondCalibrator
+from factorviews_plugins.bonds.curve import YieldCurve
 from factorviews_plugins.drifts.laws import ElasticVolatility, SaturatingDrift, ThresholdDrift
 from factorviews_plugins.filters.mean_reverting import MeanRevertingFilter
 from factorviews_plugins.filters.regimes import RegimeFilter
@@ -13,6 +16,8 @@ from factorviews_plugins.views.targets import TargetView
 __all__ = [
     "AverageView",
     "BlendedPolicy",
+    "Bond",
+    "BondCalibrator",
     "ChangeView",
     "ElasticVolatility",
     "LinearisedPolicy",
@@ -24,4 +29,6 @@ __all__ = [
     "TargetView",
     "ThresholdDrift",
     "TrackRecord",
+    "YieldCurve",
+    "with_bonds",
 ]

@@ -1,5 +1,7 @@
 """The kinds that this package adds to a registry. It is found like any other plugin."""
 
+from collections.abc import Callable
+
 import factorviews as fv
 import factorviews_plugins as kinds
 
@@ -22,6 +24,21 @@ def register_drifts() -> dict[str, type[fv.PriceDrift]]:
         "threshold": kinds.ThresholdDrift,
         "elastic_volatility": kinds.ElasticVolatility,
     }
+
+
+@fv.hookimpl
+def register_models() -> dict[str, Callable[..., fv.FactorModel]]:
+    return {"with_bonds": kinds.with_bonds}
+
+
+@fv.hookimpl
+def register_calibrators() -> dict[str, type[fv.Calibrator]]:
+    return {"bonds": kinds.BondCalibrator}
+
+
+@fv.hookimpl
+def register_parts() -> dict[str, type[fv.Part]]:
+    return {"bond": kinds.Bond, "yield_curve": kinds.YieldCurve}
 
 
 @fv.hookimpl

@@ -7,7 +7,7 @@ import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins import AverageView, ReturnView
-from tests.components import KINDS, NAMES
+from tests.components import KINDS, NAMES, model_with
 from tests.markets import example
 
 DATES = pd.to_datetime(["2025-01-31", "2025-03-10", "2025-05-31"])
@@ -39,6 +39,17 @@ def contents():
     }
 
 
+def _history():
+    """Ten years that depend on no generator of random numbers."""
+    dates = pd.date_range("2010-01-31", periods=120, freq="ME")
+    noise = np.sin(np.arange(120)[:, None] ** 2 * np.sqrt([2, 3, 5, 7, 11]))
+    levels = 0.02 + 0.002 * noise[:, :2].cumsum(axis=0)
+    return (
+        pd.DataFrame(levels, dates, ["bill", "spread"]),
+        pd.DataFrame(0.005 + 0.04 * noise[:, 2:], dates, ["stocks", "bonds", "gold"]),
+    )
+
+
 def numbers(content):
     """Weights that depend on every part of the content."""
     policy, state = fv.MyopicPolicy(5), None
@@ -55,6 +66,10 @@ def numbers(content):
             outlook = example(model=fv.NonlinearFactorModel(example().model, drift=content))
         case fv.FactorModel():
             outlook = fv.Outlook(content, start=content.backbone().long_run_mean + 0.002)
+        case fv.Part():
+            outlook = example(model=model_with(content))
+        case fv.Calibrator():
+            outlook = example(model=content.fit(*_history()).model)
         case fv.Filter():
             outlook = example(filter=content, as_of=DATES[0])
             state = outlook.observe(**HISTORY)

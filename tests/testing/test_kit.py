@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import factorviews as fv
-from tests.components import KINDS, MODEL, NAMES
+from tests.components import KINDS, MODEL, NAMES, model_with
 from tests.markets import example
 
 KALMAN = KINDS["filter"]["kalman"]
@@ -18,7 +18,10 @@ def test_the_list_holds_every_shipped_kind():
 
 @pytest.mark.parametrize(("role", "kind"), NAMES)
 def test_shipped_components_pass(role, kind):
-    assert getattr(fv.testing, f"check_{role}")(KINDS[role][kind]) is None
+    component = KINDS[role][kind]
+    if role == "part":  # It has no methods of its own to check, so its model stands for it.
+        role, component = "model", model_with(component)
+    assert getattr(fv.testing, f"check_{role}")(component) is None
 
 
 def test_approximate_policies_pass_where_they_are_meant_to_run():

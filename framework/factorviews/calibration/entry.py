@@ -1,11 +1,14 @@
 """The public way in: tables become a sample, options a method, and the two a fit."""
 
-from typing import Any, TypeAlias
+import copy
+from typing import Any, TypeAlias, final
 
+import attrs
 import pandas as pd
 
+from factorviews.calibration.base import Calibrator
 from factorviews.calibration.fit import Fit, fit_window
-from factorviews.calibration.method import Mask, Method, Strength, Structure
+from factorviews.calibration.method import HalfLife, Mask, Method, Strength, Structure
 from factorviews.calibration.sample import Sample
 from factorviews.inputs.arrays import Numbers
 
@@ -24,6 +27,7 @@ def calibrate(
     bias_correction: bool = False,
     beta_shrinkage: Strength = 0.0,
     covariance_shrinkage: Strength = 0.0,
+    covariance_half_life: HalfLife = None,
     market_weights: Numbers | None = None,
     market_risk_aversion: float | None = None,
     alpha_shrinkage: float | None = None,
@@ -39,8 +43,8 @@ def calibrate(
     value is left out, never filled.
 
     The defaults are plain least squares, which overfits. To invest on the result, pass
-    `max_half_life=20, bias_correction=True, beta_shrinkage="auto", covariance_shrinkage="auto"`,
-    and `market_weights` if you have them.
+    `max_half_life=20, bias_correction=True, beta_shrinkage="auto", covariance_shrinkage="auto",
+    covariance_half_life="auto"`, and give the model a benchmark with `anchored`.
 
     Args:
         factors: Values known at the end of each row's period, shape (dates, factors). Rates are
@@ -61,9 +65,13 @@ def calibrate(
             have forecast the later rows best from the earlier ones.
         covariance_shrinkage: From 0 to 1, or "auto". Draws the assets' correlations toward a
             common one, but keeps volatilities and correlations with the factors.
+        covariance_half_life: The years in which a row's weight in the shocks' covariance halves.
+            "auto" takes the one that would have made each year's shocks likeliest, from the years
+            before it. By default all rows count alike, as they always do in the regressions.
         market_weights: Fractions of wealth, shape (assets,). Sets α so that, with the factors at
             μ, a myopic investor with the market's risk aversion holds these weights.
-        market_risk_aversion: That risk aversion; 2.5 if not given.
+        market_risk_aversion: That risk aversion; 2.5 if not given. A policy with twice as much
+            holds half the weights.
         alpha_shrinkage: How far α moves from history to the market's, from 0 to 1; 1 if not given.
     """
     sample = Sample.read(factors=factors, returns=returns, prices=prices)
@@ -76,8 +84,35 @@ def calibrate(
         bias_correction=bias_correction,
         beta_shrinkage=beta_shrinkage,
         covariance_shrinkage=covariance_shrinkage,
+        covariance_half_life=covariance_half_life,
         market_weights=market_weights,
         market_risk_aversion=market_risk_aversion,
         alpha_shrinkage=alpha_shrinkage,
     )
     return fit_window(sample.window(), method)
+
+
+def _copied(value: Any) -> Any:
+    return copy.deepcopy(value)
+
+
+@final
+@attrs.frozen(eq=False, kw_only=True)
+class LeastSquares(Calibrator):
+    """`calibrate` as a `Calibrator`. The settings are its options, and are checked at each fit."""
+
+    risk_free: float | str
+    mean_reversion: Structure = "diagonal"
+    beta: Mask = attrs.field(default="full", converter=_copied)
+    max_half_life: float | None = None
+    bias_correction: bool = False
+    beta_shrinkage: Strength = 0.0
+    covariance_shrinkage: Strength = 0.0
+    covariance_half_life: HalfLife = None
+    market_weights: Numbers | None = attrs.field(default=None, converter=_copied)
+    market_risk_aversion: float | None = None
+    alpha_shrinkage: float | None = None
+
+    def fit(self, factors: pd.DataFrame, returns: pd.DataFrame) -> Fit:
+        """What `calibrate` gives."""
+        return calibrate(factors=factors, returns=returns, **attrs.asdict(self, recurse=False))

@@ -1,11 +1,12 @@
 """The estimation itself, on arrays."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from factorviews.calibration import shocks, slopes
+from factorviews.calibration import recency, shocks, slopes
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
 from factorviews.errors import InputError, listing
@@ -24,6 +25,9 @@ class Estimate(NamedTuple):
     """The factors' diffusion above the assets'."""
     beta_shrinkage: float
     covariance_shrinkage: float
+    covariance_half_life: float
+    covariance_rows: float
+    """How many rows of equal weight the covariance is worth."""
     held: NDArray[np.bool_]
     """The factors that `max_half_life` holds back."""
     rows: int
@@ -36,16 +40,17 @@ class Estimate(NamedTuple):
     moments: Array
     """Their centred sums of products."""
     residual: Array
-    """The covariance of one period's residuals, factors first."""
+    """The covariance of one period's residuals, factors first. All rows count alike in it."""
 
 
-def estimate(values: Array, h: float, method: Method) -> Estimate:
+def estimate(values: Array, h: float, method: Method, ages: Array | None = None) -> Estimate:
     """Fit the exact discrete-time form of the model.
 
     Args:
         values: Opening factors, their changes and log returns, shape (2 factors + assets, rows).
         h: The years in one period.
         method: The options.
+        ages: The years from each row to the last, if there are gaps between the rows.
     """
     d, T = len(method.factors), values.shape[1]
     means = values.sum(axis=1) / T
@@ -88,17 +93,26 @@ def estimate(values: Array, h: float, method: Method) -> Estimate:
     shocks.check_assets(
         residual, T - 1 - method.slopes.max(), method.covariance_shrinkage != 0, method
     )
-    residual, strength = shocks.shrink(residual, T - 1, method)
-    L = shocks.diffusion(residual, modes, beta, h, method)
+    if ages is None:
+        ages = np.arange(T, dtype=np.float64)[::-1] * h
+    half_life, current, worth = method.covariance_half_life, residual, float(T)
+    if half_life == "auto":
+        half_life = recency.validated_half_life(errors, ages)
+    if half_life < math.inf:
+        weights = recency.weights(ages, half_life)
+        current, worth = errors * weights @ errors.T, recency.effective_rows(weights)
+        shocks.check_recent(worth, half_life, method)
+    current, strength = shocks.shrink(current, worth - 1, method)
+    L = shocks.diffusion(current, modes, beta, h, method)
 
     LS = L[d:]
     alpha = means[2 * d :] / h + np.vecdot(LS, LS) / 2 - beta @ (mu + A @ (mean - mu))
-    if method.anchor is not None:
-        implied = method.fixed_rate + LS @ (method.anchor @ LS) - B @ mu
+    if method.market_weights is not None and method.market_risk_aversion is not None:
+        premium = method.market_risk_aversion * LS @ (method.market_weights @ LS)
+        implied = method.fixed_rate + premium - B @ mu
         alpha += method.alpha_shrinkage * (implied - alpha)
-    return Estimate(
-        Theta, mu, alpha, beta, L, shrinkage, strength, held, T, h, modes, A, mean, G, residual
-    )
+    chosen = shrinkage, strength, half_life, worth
+    return Estimate(Theta, mu, alpha, beta, L, *chosen, held, T, h, modes, A, mean, G, residual)
 
 
 def fewest_rows(method: Method) -> int:

@@ -13,7 +13,8 @@ from factorviews.calibration.sample import Window
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
-from factorviews.models import LinearFactorModel
+from factorviews.models import FactorModel, LinearFactorModel
+from factorviews.models.linear import backbone_of
 
 _DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time
 
@@ -24,10 +25,11 @@ class Fit(Tabular):
     """What `calibrate` gives. Each table is built when it is asked for."""
 
     model: LinearFactorModel
-    """The fitted model, of total returns."""
+    """The fitted model, of total returns. `with_model` replaces it."""
     _estimate: Estimate
     _window: Window
     _method: Method
+    _estimated: LinearFactorModel = attrs.Factory(lambda fit: fit.model, takes_self=True)
 
     @property
     def start(self) -> "pd.Series[float]":
@@ -61,6 +63,28 @@ class Fit(Tabular):
         }
 
     @property
+    def covariance_half_life(self) -> float:
+        """The years in which a row's weight in the covariance halves; infinite if it never does."""
+        return self._estimate.covariance_half_life
+
+    @property
+    def market_risk_aversion(self) -> float | None:
+        """The risk aversion at which `market_weights` anchored α, if they did."""
+        return self._method.market_risk_aversion if self._method.alpha_shrinkage else None
+
+    def with_model(self, model: FactorModel) -> "Fit":
+        """The fit of a linear model that is derived from this one, as by adding bonds.
+
+        `summary`, `standard_errors` and `half_lives` still describe what was estimated.
+        """
+        linear = backbone_of(model)
+        if not model.is_linear or linear.factors != self.model.factors:
+            raise InputError(
+                f"`model` must be linear, and have the factors {listing(self.model.factors)}."
+            )
+        return attrs.evolve(self, model=linear)
+
+    @property
     def half_lives(self) -> "pd.Series[float]":
         """The years until a shock to one factor alone is first expected to have halved in it."""
         roots, V, W = self._estimate.modes
@@ -73,9 +97,9 @@ class Fit(Tabular):
     @property
     def shock_correlations(self) -> pd.DataFrame:
         """Of returns with factors, shape (assets, factors). Views act through these."""
-        factors, assets = self._volatilities()
-        correlations = self.model.cross_covariance / assets[:, None] / factors
-        return pd.DataFrame(correlations, list(self.model.assets), list(self.model.factors))
+        return pd.DataFrame(
+            _correlations(self.model), list(self.model.assets), list(self.model.factors)
+        )
 
     @property
     def standard_errors(self) -> dict[str, Any]:
@@ -84,7 +108,7 @@ class Fit(Tabular):
         They are those of least squares, so they show what the data alone can tell, and shrinkage
         does not narrow them. An entry that is not estimated has 0.
         """
-        factors, assets = list(self.model.factors), list(self.model.assets)
+        factors, assets = list(self._estimated.factors), list(self._estimated.assets)
         Theta, mu = uncertainty.factor_errors(self._estimate, self._method)
         alpha, beta = uncertainty.asset_errors(self._estimate, self._method)
         return {
@@ -101,10 +125,13 @@ class Fit(Tabular):
         This is the `prior_covariance` for a `KalmanFilter`, which learns α and takes β as known.
         The standard error of α is larger where factors are far from zero, but that excess is
         offset by the error in β, and is no doubt about the expected return. Market weights leave
-        this as it is: it is then Black and Litterman's τΣ, with τ one over the years.
+        this as it is: it is then Black and Litterman's τΣ, with τ one over the years. An asset
+        whose α was not estimated, such as a `Bond`, has no doubt.
         """
         assets, years = list(self.model.assets), self._estimate.rows * self._estimate.step
-        return pd.DataFrame(self.model.asset_covariance / years, assets, assets)
+        doubted = np.isin(assets, self._estimated.assets)
+        covariance = self.model.asset_covariance * np.outer(doubted, doubted)
+        return pd.DataFrame(covariance / years, assets, assets)
 
     def summary(self) -> pd.DataFrame:
         """Every estimate with its standard error, indexed by parameter, name and factor.
@@ -112,9 +139,9 @@ class Fit(Tabular):
         The errors of volatilities and correlations are those of Gaussian shocks. Half-lives have
         none, since theirs are far from symmetric: read that of `mean_reversion`.
         """
-        model, errors, T = self.model, self.standard_errors, self._estimate.rows
+        model, errors, T = self._estimated, self.standard_errors, self._estimate.covariance_rows
         factors, assets, d = model.factors, model.assets, len(model.factors)
-        volatility, rho = np.concatenate(self._volatilities()), self.shock_correlations.to_numpy()
+        volatility, rho = np.concatenate(_volatilities(model)), _correlations(model)
         free = np.eye(d, dtype=bool) | self._method.coupled
         lines = []
         for parameter, names, values, error, shown in (
@@ -133,11 +160,6 @@ class Fit(Tabular):
         columns = ["parameter", "name", "factor", "estimate", "standard_error"]
         return pd.DataFrame(lines, columns=columns).set_index(columns[:3])
 
-    def _volatilities(self) -> tuple[Array, Array]:
-        model = self.model
-        factors, assets = model.factor_covariance.diagonal(), model.asset_covariance.diagonal()
-        return np.sqrt(factors), np.sqrt(assets)
-
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         model, rows, errors = self.model, self.rows, self.standard_errors
         shrunk = ", ".join(f"{name} {value:.2f}" for name, value in self.shrinkage.items() if value)
@@ -146,12 +168,15 @@ class Fit(Tabular):
             f"{rows[-1].date()} ({self._window.stop - self._window.first - len(rows)} left out); "
             f"cash earns {model.risk_free}{'; shrinkage: ' * bool(shrunk)}{shrunk}"
         )
-        factor_volatility, asset_volatility = self._volatilities()
-        weak = model.mean_reversion.diagonal() < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
+        if np.isfinite(self.covariance_half_life):
+            title += f"; covariance half-life {self.covariance_half_life:g} years"
+        factor_volatility, asset_volatility = _volatilities(model)
+        reversion = self._estimated.mean_reversion.diagonal()
+        weak = reversion < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
         notes = np.where(weak, "may be a random walk", "")
         factors = {
             "start": self.start,
-            "long_run_mean": model.long_run_mean,
+            "long_run_mean": self._estimated.long_run_mean,
             "standard_error": errors["long_run_mean"],
             "half_life": self.half_lives,
             "volatility": factor_volatility,
@@ -179,7 +204,9 @@ def fit_window(window: Window, method: Method) -> Fit:
             f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
             "lack values."
         )
-    found = estimate(window.sample.values.take(used, axis=1), window.step(), method)
+    step = window.step()
+    ages = (used[-1] - used) * step
+    found = estimate(window.sample.values.take(used, axis=1), step, method, ages)
     model = LinearFactorModel(
         mean_reversion=found.Theta,
         long_run_mean=found.mu,
@@ -192,6 +219,16 @@ def fit_window(window: Window, method: Method) -> Fit:
         assets=method.assets,
     )
     return Fit(model, found, window, method)
+
+
+def _volatilities(model: LinearFactorModel) -> tuple[Array, Array]:
+    factors, assets = model.factor_covariance.diagonal(), model.asset_covariance.diagonal()
+    return np.sqrt(factors), np.sqrt(assets)
+
+
+def _correlations(model: LinearFactorModel) -> Array:
+    factors, assets = _volatilities(model)
+    return model.cross_covariance / assets[:, None] / factors
 
 
 def _halving(shares: Array, rates: Array) -> float:

@@ -1,5 +1,6 @@
 """The options of a calibration, checked once against the tables' names."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -13,8 +14,10 @@ from factorviews.errors import InputError, suggestion, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import position
+from factorviews.models.anchoring import portfolio
 
 Strength: TypeAlias = float | Literal["auto"]
+HalfLife: TypeAlias = float | Literal["auto"] | None
 Structure: TypeAlias = Literal["diagonal", "full"]
 Mask: TypeAlias = Structure | Mapping[str, Sequence[str]] | Numbers
 
@@ -58,8 +61,12 @@ class Method:
     """From 0 to 1."""
     covariance_shrinkage: Strength
     """From 0 to 1."""
-    anchor: Array | None
-    """The market's weights times its risk aversion, shape (assets,)."""
+    covariance_half_life: float | Literal["auto"]
+    """In years; infinite for equal weights."""
+    market_weights: Array | None
+    """Shape (assets,)."""
+    market_risk_aversion: float | None
+    """None without `market_weights`."""
     alpha_shrinkage: float
     """From 0 to 1."""
 
@@ -75,6 +82,7 @@ class Method:
         bias_correction: bool = False,
         beta_shrinkage: Strength = 0.0,
         covariance_shrinkage: Strength = 0.0,
+        covariance_half_life: HalfLife = None,
         market_weights: Numbers | None = None,
         market_risk_aversion: float | None = None,
         alpha_shrinkage: float | None = None,
@@ -103,6 +111,7 @@ class Method:
             arrays.flag(bias_correction, "bias_correction"),
             _strength(beta_shrinkage, "beta_shrinkage"),
             _strength(covariance_shrinkage, "covariance_shrinkage"),
+            _half_life(covariance_half_life, sample),
             *_anchor(market_weights, market_risk_aversion, alpha_shrinkage, sample.assets),
         )
 
@@ -136,6 +145,16 @@ def _strength(value: object, argument: str) -> Strength:
         return arrays.number(value, argument, low=0, high=1)
     if value != "auto":
         raise InputError(f"`{argument}` must be a number from 0 to 1, or 'auto'; got {value!r}.")
+    return "auto"
+
+
+def _half_life(value: object, sample: Sample) -> float | Literal["auto"]:
+    if value is None:
+        return math.inf
+    if not isinstance(value, str):
+        return arrays.number(value, "covariance_half_life", low=sample.frequency.years)
+    if value != "auto":
+        raise InputError(f"`covariance_half_life` must be years, or 'auto'; got {value!r}.")
     return "auto"
 
 
@@ -189,18 +208,13 @@ def _pairs(assets: Names, factors: Names, risk_free: object) -> dict[str, str]:
 
 def _anchor(
     weights: object, risk_aversion: object, shrinkage: object, assets: Names
-) -> tuple[Array | None, float]:
+) -> tuple[Array | None, float | None, float]:
     if weights is None:
         if risk_aversion is not None or shrinkage is not None:
             argument = "market_risk_aversion" if shrinkage is None else "alpha_shrinkage"
             raise InputError(f"`{argument}` has no effect without `market_weights`. Pass both.")
-        return None, 0.0
-    w = arrays.align(weights, "market_weights", assets)
-    if abs(w.sum()) > 3:
-        warn(
-            f"`market_weights` sum to {w.sum():g}, and are used as they are. Check the units: "
-            "they are fractions of wealth, not percent or market values."
-        )
+        return None, None, 0.0
+    w = portfolio(weights, "market_weights", assets)
     delta = 2.5 if risk_aversion is None else arrays.positive(risk_aversion, "market_risk_aversion")
     strength = 1.0 if shrinkage is None else shrinkage
-    return delta * w, arrays.number(strength, "alpha_shrinkage", low=0, high=1)
+    return w, delta, arrays.number(strength, "alpha_shrinkage", low=0, high=1)

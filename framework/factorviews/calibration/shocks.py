@@ -13,7 +13,7 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.spans import identity
 
 
-def shrink(residual: Array, freedom: int, method: Method) -> tuple[Array, float]:
+def shrink(residual: Array, freedom: float, method: Method) -> tuple[Array, float]:
     """The shrunk covariance, and the strength used.
 
     Only what the factors' shocks leave unexplained is shrunk, toward one common correlation. So
@@ -98,6 +98,16 @@ def check_assets(residual: Array, freedom: int, shrunk: bool, method: Method) ->
         raise InputError(
             f"The assets {listing(method.assets[i] for i in culprits)} duplicate each other: a "
             "portfolio of them has no risk. Drop one of these columns."
+        )
+
+
+def check_recent(rows: float, half_life: float, method: Method) -> None:
+    """Refuse a half-life that leaves the covariance too few rows' worth of data."""
+    needed = len(method.factors) + 2 + (0 if method.covariance_shrinkage else len(method.assets))
+    if rows < needed:
+        raise InputError(
+            f"A `covariance_half_life` of {half_life:g} years leaves the worth of {rows:.1f} rows, "
+            f"and this covariance needs {needed}. Lengthen it, or pass 'auto'."
         )
 
 

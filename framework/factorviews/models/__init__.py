@@ -1,6 +1,7 @@
 """How factors and prices move, by history alone."""
 
+from factorviews.models.anchoring import anchored
 from factorviews.models.linear import FactorModel, LinearFactorModel
 from factorviews.models.nonlinear import NonlinearFactorModel, PriceDrift
 
-__all__ = ["FactorModel", "LinearFactorModel", "NonlinearFactorModel", "PriceDrift"]
+__all__ = ["FactorModel", "LinearFactorModel", "NonlinearFactorModel", "PriceDrift", "anchored"]

@@ -70,4 +70,4 @@ def _resting_level(model: LinearFactorModel) -> Array:
             "A mean-reverting bridge needs a long-run mean, and these factors have a `trend` that "
             "nothing pulls back. `forecast` and `dynamics` need no bridge."
         )
-    return level.to_numpy()
+    return np.asarray(level, dtype=np.float64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from factorviews import filters, models, policies, presets, views
+from factorviews import calibration, filters, models, policies, presets, views
 from factorviews.registry.hooks import hookimpl
 
 
@@ -21,7 +21,13 @@ def register_models() -> dict[str, Callable[..., models.FactorModel]]:
         "linear": models.LinearFactorModel,
         "nonlinear": models.NonlinearFactorModel,
         "five_etfs": presets.five_etfs,
+        "anchored": models.anchored,
     }
+
+
+@hookimpl
+def register_calibrators() -> dict[str, type[calibration.Calibrator]]:
+    return {"least_squares": calibration.LeastSquares}
 
 
 @hookimpl

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import pluggy
 
+from factorviews.calibration import Calibrator
 from factorviews.filters import Filter
+from factorviews.inputs.parts import Part
 from factorviews.models import FactorModel, PriceDrift
 from factorviews.policies import Policy
 from factorviews.views import ViewModel
@@ -44,6 +46,14 @@ class Hooks:
     def register_policies(self) -> Mapping[str, Callable[..., Policy]] | None:
         """Kinds of policy."""
 
+    @_hookspec
+    def register_calibrators(self) -> Mapping[str, Callable[..., Calibrator]] | None:
+        """Kinds of calibrator."""
+
+    @_hookspec
+    def register_parts(self) -> Mapping[str, Callable[..., Part]] | None:
+        """Kinds of object that components take as settings."""
+
 
 class Role(NamedTuple):
     """The hook that registers a role's kinds, and the class that they must have."""
@@ -58,4 +68,6 @@ ROLES = {
     "model": Role("register_models", FactorModel),
     "filter": Role("register_filters", Filter),
     "policy": Role("register_policies", Policy),
+    "calibrator": Role("register_calibrators", Calibrator),
+    "part": Role("register_parts", Part),
 }

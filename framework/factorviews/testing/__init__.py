@@ -9,6 +9,7 @@ A check returns nothing, or raises `ConformanceError` with what is wrong and how
 draws are seeded. Checks run on `example_outlook()` unless you pass an outlook of your own.
 """
 
+from factorviews.testing.calibrators import check_calibrator
 from factorviews.testing.filters import check_filter
 from factorviews.testing.models import check_drift, check_model
 from factorviews.testing.policies import check_policy
@@ -17,6 +18,7 @@ from factorviews.testing.views import check_view
 
 __all__ = [
     "ConformanceError",
+    "check_calibrator",
     "check_drift",
     "check_filter",
     "check_model",

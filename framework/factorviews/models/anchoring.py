@@ -1,0 +1,69 @@
+"""A change of measure under which a benchmark is the best portfolio."""
+
+import attrs
+import numpy as np
+
+from factorviews.errors import InputError, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
+
+# Per year. Slower than this, the level at which factors settle is too far off to mean anything.
+_SLOWEST = 0.01
+
+
+def anchored(model: FactorModel, benchmark: Numbers, *, risk_aversion: float) -> LinearFactorModel:
+    r"""The model in which a myopic investor without views holds the benchmark, in every state.
+
+    $$k(x) = L^{S\top}(\Sigma^S)^{-1}\big(r(x) + \gamma\,\Sigma^S w - \alpha - \beta x\big)$$
+
+    The shocks get the drift $k$, in the factors as well as in the assets. So risks stay as they
+    are, bonds stay tied to their yields, and the factors' forecast becomes what is priced in. A
+    view acts by how it differs from that.
+
+    Θ may come out singular or mildly explosive. The factors then settle nowhere: `long_run_mean`
+    stays as it was, and `trend` is their drift at that level.
+
+    Args:
+        model: A linear model.
+        benchmark: w, a fraction of wealth for each asset. The rest is cash.
+        risk_aversion: γ. Give the policy's own: at another, it holds a multiple of the benchmark.
+    """
+    linear = backbone_of(model)
+    if not model.is_linear:
+        raise InputError(
+            "Only a linear model can be anchored. Anchor `model.backbone()`, and lay the drift "
+            "over the result."
+        )
+    w = portfolio(benchmark, "benchmark", linear.assets)
+    gamma, mu = arrays.positive(risk_aversion, "risk_aversion"), linear.long_run_mean
+
+    rate = linear.cash_rate(np.zeros((1, len(mu))))[0]
+    alpha = rate + gamma * linear.asset_covariance @ w
+    beta = np.tile(linear.cash_rate(np.eye(len(mu))) - rate, (len(w), 1))
+
+    # A change in the assets' drift reaches the factors by the regression of their shocks.
+    reach = linear.solve_covariance(linear.cross_covariance).T
+    Theta = linear.mean_reversion - reach @ (beta - linear.beta)
+    trend = linear.intercept + reach @ (alpha - linear.alpha) - Theta @ mu
+    settles = np.linalg.eigvals(Theta).real.min() > _SLOWEST
+    return attrs.evolve(
+        linear,
+        mean_reversion=Theta,
+        long_run_mean=mu + np.linalg.solve(Theta, trend) if settles else mu,
+        trend=None if settles else trend,
+        alpha=alpha,
+        beta=beta,
+    )
+
+
+def portfolio(weights: object, argument: str, assets: Names) -> Array:
+    """Fractions of wealth to anchor on, in the assets' order."""
+    w = arrays.align(weights, argument, assets)
+    subject = f"`{argument}`" if argument.endswith("weights") else f"The weights of `{argument}`"
+    if abs(w.sum()) > 3:
+        warn(
+            f"{subject} sum to {w.sum():g}, and are used as they are. Check the "
+            "units: they are fractions of wealth, not percent or market values."
+        )
+    return w

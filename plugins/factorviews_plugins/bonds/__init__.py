@@ -1,0 +1,1 @@
+"""Bonds whose returns follow from their yields."""
