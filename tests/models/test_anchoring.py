@@ -1,6 +1,7 @@
 import attrs
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import factorviews as fv
 from factorviews_plugins import Bond, with_bonds
@@ -51,6 +52,21 @@ def test_a_yield_that_is_priced_to_drift_for_ever_does_so():
     premium = 4 * model.asset_covariance[1] @ [0.6, 0.3, -0.1] - model.asset_covariance[1, 1] / 2
     forecast = fv.Outlook(model, start=[0.02, 0.01]).forecast(30).factors.mean
     assert forecast.sum() == pytest.approx(0.03 - 30 * premium / 10, abs=1e-12)
+
+
+def test_an_explosive_model_is_exact_and_warns_of_a_long_horizon():
+    model = with_a_bond(loss="bill + spread", roll="2 * bill + spread")
+    growth = -np.linalg.eigvals(model.mean_reversion).min()
+    assert 0.05 < growth < 0.2
+    outlook, policy = fv.Outlook(model, start=[0.02, 0.01]), fv.DynamicPolicy(4)
+    generator = np.vstack((np.column_stack((-model.mean_reversion, model.intercept)), np.zeros(3)))
+    assert_close(outlook.forecast(3).factors.mean, (expm(3 * generator) @ [0.02, 0.01, 1])[:2])
+    policy.solve(outlook, 3)
+    for look in (outlook.forecast, lambda years: policy.solve(outlook, years)):
+        with pytest.warns(
+            fv.FactorViewsWarning, match=f"doubles in about {np.log(2) / growth:.2g}"
+        ):
+            look(20)
 
 
 def test_anchoring_again_forgets_the_first_benchmark():

@@ -21,6 +21,7 @@ from factorviews.filters.base import revision
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
+from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
 from factorviews.views import Prior, ViewModel
@@ -138,7 +139,9 @@ class Market:
 
     def horizon(self, when: object) -> float:
         """As `time`, for a horizon, which must be after the start."""
-        return arrays.positive(self.time(when, "horizon"), "horizon")
+        years = arrays.positive(self.time(when, "horizon"), "horizon")
+        warn_if_explosive(self.backbone, years)
+        return years
 
     def adopted(self, states: States) -> States:
         """States that may come from a market with another filter, or with none."""

@@ -1,7 +1,10 @@
 """A change of measure under which a benchmark is the best portfolio."""
 
+import math
+
 import attrs
 import numpy as np
+from scipy.linalg import lapack
 
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
@@ -22,7 +25,8 @@ def anchored(model: FactorModel, benchmark: Numbers, *, risk_aversion: float) ->
     view acts by how it differs from that.
 
     Θ may come out singular or mildly explosive. The factors then settle nowhere: `long_run_mean`
-    stays as it was, and `trend` is their drift at that level.
+    stays as it was, and `trend` is their drift at that level. Solving or forecasting
+    further ahead than it takes a shock to double gives a warning.
 
     Args:
         model: A linear model.
@@ -55,6 +59,19 @@ def anchored(model: FactorModel, benchmark: Numbers, *, risk_aversion: float) ->
         alpha=alpha,
         beta=beta,
     )
+
+
+def warn_if_explosive(model: LinearFactorModel, years: float) -> None:
+    """Warn of looking further ahead than it takes a shock to the factors to double."""
+    growth = -lapack.dgeev(model.mean_reversion, compute_vl=0, compute_vr=0)[0].min()
+    if growth * years > math.log(2):
+        warn(
+            f"The factors are explosive: a shock to them doubles in about "
+            f"{math.log(2) / growth:.2g} years, and the horizon is {years:.3g}. So far ahead, "
+            "forecasts and hedges rest on that growth, which real rates do not show. Shorten the "
+            "horizon. If the model is anchored, take its bonds from a `YieldCurve`, since a yield "
+            "without roll-down is priced to explode; if not, check the sign of `mean_reversion`."
+        )
 
 
 def portfolio(weights: object, argument: str, assets: Names) -> Array:

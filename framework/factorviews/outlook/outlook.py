@@ -23,6 +23,7 @@ from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import FactorModel
+from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import bridging, forecasts, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
@@ -241,7 +242,9 @@ class Outlook(Tabular):
             arrays.positive(max_step, "max_step"),
         )
         weights = market.probabilities(states)[0]
-        return forecasts.forecast(market.transitions, weights, states, until, sampling)
+        found = forecasts.forecast(market.transitions, weights, states, until, sampling)
+        warn_if_explosive(market.backbone, until - states.time)
+        return found
 
     def dynamics(self, when: Time | State = 0.0) -> Dynamics:
         """The market's coefficients given the views, at a time or in a state.
