@@ -55,6 +55,7 @@ KINDS = {
             shifts={"calm": 0.02, "crisis": {"stocks": -0.2, "bonds": 0, "gold": 0.1}},
             switching={"calm": {"crisis": 0.2}, "crisis": {"calm": 1.0}},
         ),
+        "slopes": plugins.SlopeFilter(alpha_std=0.02, beta_std={"bill": 0.5, "spread": 1.5}),
     },
     "policy": {
         "dynamic": fv.DynamicPolicy(6),

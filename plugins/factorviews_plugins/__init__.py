@@ -6,6 +6,7 @@ from factorviews_plugins.bonds.curve import YieldCurve
 from factorviews_plugins.drifts.laws import ElasticVolatility, SaturatingDrift, ThresholdDrift
 from factorviews_plugins.filters.mean_reverting import MeanRevertingFilter
 from factorviews_plugins.filters.regimes import RegimeFilter
+from factorviews_plugins.filters.slopes import SlopeFilter
 from factorviews_plugins.policies.blended import BlendedPolicy
 from factorviews_plugins.policies.linearised import LinearisedPolicy
 from factorviews_plugins.records.track_record import TrackRecord
@@ -26,6 +27,7 @@ __all__ = [
     "ReturnView",
     "SaturatingDrift",
     "Scenarios",
+    "SlopeFilter",
     "TargetView",
     "ThresholdDrift",
     "TrackRecord",

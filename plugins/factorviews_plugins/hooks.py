@@ -43,7 +43,11 @@ def register_parts() -> dict[str, type[fv.Part]]:
 
 @fv.hookimpl
 def register_filters() -> dict[str, type[fv.Filter]]:
-    return {"mean_reverting": kinds.MeanRevertingFilter, "regimes": kinds.RegimeFilter}
+    return {
+        "mean_reverting": kinds.MeanRevertingFilter,
+        "regimes": kinds.RegimeFilter,
+        "slopes": kinds.SlopeFilter,
+    }
 
 
 @fv.hookimpl

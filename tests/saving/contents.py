@@ -28,12 +28,16 @@ def contents():
     regimes = example(
         KINDS["view"]["scenarios"], as_of="2025-01-31", filter=KINDS["filter"]["regimes"]
     )
+    bent = example(
+        model=KINDS["model"]["nonlinear"], as_of="2025-01-31", filter=KINDS["filter"]["slopes"]
+    )
     state = outlook.observe(**HISTORY)
     return {f"{role}-{kind}": KINDS[role][kind] for role, kind in NAMES} | {
         "outlook": outlook,
         "state": {"outlook": outlook, "state": state},
         "rolled": outlook.roll(state),
         "rolled-scenarios": regimes.roll(regimes.observe(**HISTORY)),
+        "rolled-nonlinear": bent.roll(bent.observe(**HISTORY)),
         "strategy": fv.DynamicPolicy(5).solve(outlook, "1Y"),
         "release": fv.Release("2025-01-31", dated, source="desk", until="3M"),
     }

@@ -87,6 +87,14 @@ def sampled(
     return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
 
 
+def integrated(model: LinearFactorModel, length: float) -> Span:
+    """The exact transition over a step of (factors, 1, the factors' integrals)."""
+    equations, d = market_equations(model, None), len(model.factors)
+    F, L = np.pad(equations.F, (0, d)), np.pad(equations.L, ((0, d), (0, 0)))
+    F[-d:, :d] = np.eye(d)
+    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
+
+
 def _part(alpha: AlphaDynamics, name: str, shape: tuple[int, ...]) -> Array:
     value: Array | None = getattr(alpha, name)
     if value is None:

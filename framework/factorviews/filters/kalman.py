@@ -128,7 +128,7 @@ class GaussianFilter(Filter):
         mean = law.mean + belief.alpha @ law.on_alpha.T
         V = law.covariance + law.on_alpha @ self._covariance(belief) @ law.on_alpha.T
         # V has a first axis of paths where volatility differs between them.
-        gain: Array = np.linalg.solve(V[..., returns, returns], V[..., returns, alpha]).mT
+        gain = np.asarray(np.linalg.solve(V[..., returns, returns], V[..., returns, alpha]).mT)
         revision = gaussians.applied(gain, move.log_returns - mean[:, returns])
         left = V[..., alpha, alpha] - gain @ V[..., returns, alpha]
         return Belief(mean[:, alpha] + revision, covariance=(left + left.mT) / 2)

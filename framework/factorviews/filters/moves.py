@@ -6,7 +6,7 @@ from typing import NamedTuple, final
 import attrs
 import numpy as np
 
-from factorviews.filters.equations import AlphaDynamics, sampled
+from factorviews.filters.equations import AlphaDynamics, integrated, sampled
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
@@ -70,6 +70,16 @@ class Move:
         if noise.ndim == 3 and not by_path:
             noise = _regression(self.model, _STILL, length, False).covariance
         return reading, noise[..., N:, N:] / length**2
+
+    def mean_factors(self) -> Array:
+        """The factors' expected mean over the move, given both its ends. Shape (paths, factors)."""
+        length, d = self.until - self.since, len(self.model.factors)
+        E, R, _ = integrated(self.model, length)
+        x, one, integral = slice(d), d, slice(d + 1, None)
+        gain, _ = gaussians.condition(R[integral, integral], R[integral, x], R[x, x])
+        rest = E[integral] - gain @ E[x]
+        expected = self.factors_before @ rest[:, x].T + self.factors_after @ gain.T + rest[:, one]
+        return expected / length
 
 
 class Outcome(NamedTuple):

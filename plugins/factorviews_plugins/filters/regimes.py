@@ -49,9 +49,11 @@ class RegimeFilter(fv.Filter):
     def update(self, belief: fv.Belief, move: fv.Move) -> fv.Belief:
         """Switch for half the step, weigh the move by Bayes' rule, and switch for the rest."""
         half = scipy.linalg.expm(self._generator() * (move.until - move.since) / 2)
-        alphas, (reading, noise) = self._alphas(move.model), move.reading()
-        scores = np.linalg.solve(noise, alphas.T)
-        logs = reading @ scores - np.einsum("rn,nr->r", alphas, scores) / 2
+        alphas, (reading, noise) = self._alphas(move.model), move.reading(by_path=True)
+        # Measured from one regime, so that what all regimes share cancels exactly.
+        shifts, surprise = alphas - alphas[0], reading - alphas[0]
+        scores = np.linalg.solve(noise, shifts.T)
+        logs = (surprise[:, None] @ scores)[:, 0] - (shifts.T * scores).sum(axis=-2) / 2
         with np.errstate(divide="ignore"):  # A regime may be impossible.
             logs += np.log(np.maximum(_memory(belief) @ half, 0))
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))

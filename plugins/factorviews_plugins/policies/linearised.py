@@ -48,7 +48,8 @@ class _LinearisedRule(fv.Rule):
 
     def parts(self, states: fv.States) -> dict[str, Array]:
         myopic = self._myopic.weights(states)
-        hedge = self._linear_dynamic.weights(states) - self._linear_myopic.weights(states)
+        linear = self._relinearised(states)
+        hedge = self._linear_dynamic.weights(linear) - self._linear_myopic.weights(linear)
         if states.prices is not None:
             sigma = self._model.diffusion(states.time, states.factors, states.prices)
             if not np.array_equal(sigma, self._linear.asset_diffusion):
@@ -56,6 +57,13 @@ class _LinearisedRule(fv.Rule):
                 exposure = (hedge @ self._linear.asset_diffusion)[..., None]
                 hedge = np.asarray(np.linalg.solve(sigma @ sigma.mT, sigma @ exposure)[..., 0])
         return {"myopic": myopic, "hedge": hedge}
+
+    def _relinearised(self, states: fv.States) -> fv.States:
+        """The states, with what a filter has learned added to the fitted model's α."""
+        if states.belief is None:
+            return states
+        alpha = states.belief.alpha + self._linear.alpha - self._model.backbone().alpha
+        return attrs.evolve(states, belief=attrs.evolve(states.belief, alpha=alpha))
 
 
 def _linearised(outlook: fv.Outlook, time: float) -> fv.LinearFactorModel:

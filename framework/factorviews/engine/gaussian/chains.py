@@ -34,7 +34,7 @@ class Chain:
         self._steps = []
         for i, (since, until) in enumerate(self._times):
             mean, covariance, scale = transitions.step(origin, since, until, alpha_unknown=not i)
-            self._steps.append(np.hstack((mean, gaussians.root(covariance, scale))))
+            self._steps.append(np.hstack((gaussians.root(covariance, scale), mean)))
 
     def start(self, paths: int) -> Array:
         """z at the origin, with a column per path. Other view values would change only its gaps."""
@@ -43,14 +43,16 @@ class Chain:
     def walk(self, z: Array, rng: np.random.Generator) -> Iterator[Point]:
         """A point for each time, from z at the first."""
         size, paths = z.shape
-        for step, (since, until) in zip(self._steps, self._times, strict=True):
-            z_and_normals = np.empty((step.shape[1], paths))
-            z_and_normals[:size] = z
-            rng.standard_normal(out=z_and_normals[size:])
-            moved = step @ z_and_normals
+        # A step is one product with (normals, z). Each result leaves room above it for the next.
+        normals = [step.shape[1] - size for step in self._steps]
+        block = np.concatenate((np.empty((normals[0], paths)), z))
+        for i, (step, room) in enumerate(zip(self._steps, [*normals[1:], 0], strict=True)):
+            rng.standard_normal(out=block[: normals[i]])
+            normals_and_z = block[: normals[i] + size]
+            block = np.empty((room + len(step), paths))
+            moved = np.matmul(step, normals_and_z, out=block[room:])
             moved.flags.writeable = False
-            yield self._point(moved, since, until)
-            z = moved[:size]
+            yield self._point(moved, *self._times[i])
 
     def _point(self, moved: Array, since: float, until: float) -> Point:
         transitions, alpha_rows = self.transitions, self.transitions.system.alpha_rows
