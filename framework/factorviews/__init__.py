@@ -59,7 +59,7 @@ if TYPE_CHECKING:
     from factorviews.saving import load, save
     from factorviews.simulation import Evaluation, Paths, evaluate, simulate
     from factorviews.study import Study, run_study
-    from factorviews.tables import align, read_table
+    from factorviews.tables import Calendar, align, read_table
     from factorviews.views import (
         Evidence,
         FactorView,
@@ -81,6 +81,7 @@ __all__ = [
     "BacktestError",
     "Belief",
     "BlackLittermanPolicy",
+    "Calendar",
     "Calibrator",
     "ConstrainedPolicy",
     "Distribution",

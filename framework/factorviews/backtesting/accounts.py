@@ -1,5 +1,7 @@
 """What one strategy held, traded and paid."""
 
+import copy
+
 import numpy as np
 
 from factorviews.inputs.arrays import Array
@@ -31,3 +33,10 @@ class Account:
         self.costs.append(float(np.sum(self._ledger.trade(weights[None])[1])))
         self._ledger.grow(growth[None], cash_growth)
         self.wealth.append(float(self._ledger.wealth[0]))
+
+    def cut(self, periods: int) -> "Account":
+        """The record of the first periods alone."""
+        early = copy.copy(self)
+        early.wealth, early.costs = self.wealth[: periods + 1], self.costs[:periods]
+        early.weights, early.trades = self.weights[:periods], self.trades[:periods]
+        return early

@@ -1,28 +1,29 @@
-"""The walk forward."""
+"""The public way in: a backtest's arguments, checked and set on their way."""
 
-import contextlib
-import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.backtesting import schedule
 from factorviews.backtesting.accounts import Account
-from factorviews.backtesting.investors import Decider, Fitter, Investor
+from factorviews.backtesting.cash import Cash
+from factorviews.backtesting.deciding import Decider
+from factorviews.backtesting.fitting import Fitter
+from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.releases import Release, as_releases
 from factorviews.backtesting.results import Backtest, BacktestError
-from factorviews.backtesting.timeline import Cash, Timeline
+from factorviews.backtesting.timeline import Timeline
+from factorviews.backtesting.walk import Course, Player
 from factorviews.calibration.entry import Table
-from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
-from factorviews.errors import FactorViewsError, InputError, diverted, suggestion, warn
+from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
-from factorviews.inputs.progress import progress_bar
-from factorviews.inputs.times import Time, names_a_date, timestamp
-from factorviews.numerics.threads import one_thread
+from factorviews.inputs.times import Time
 from factorviews.policies import Policy
 from factorviews.policies.costs import cost_rates
 from factorviews.simulation.evaluation import risk_aversions
@@ -42,16 +43,18 @@ def backtest(
     calibration: Mapping[str, Any] | None = None,
     window: Time | None = None,
     refit: Time | bool = True,
+    rebalance: Time | Sequence[Time] | None = None,
     costs: Numbers = 0.0,
     holdings: Numbers = 0.0,
     cash_returns: "pd.Series[float] | None" = None,
     risk_aversion: float | None = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Backtest:
     """Walk forward through history: at each row fit, hear the views, solve, and trade.
 
-    A decision uses no row and no release dated after it. Between trades the weights drift with
-    prices. Wealth and costs are kept by the same ledger as in `evaluate`.
+    A decision uses nothing that became known after its prices were struck. Between trades the
+    weights drift with prices. Wealth and costs are kept by the same ledger as in `evaluate`.
 
     Args:
         strategies: By name, a `Policy`, or an `Investor` with settings of its own.
@@ -61,16 +64,19 @@ def backtest(
         risk_free: What cash earns: a continuously compounded rate, or a column of `factors`,
             taken at the start of each period.
         start: The first trade is at the first row from this date on. Earlier rows only calibrate.
-        end: The last date. By default the last row, or a fixed horizon.
+        end: The last date. By default the last whole period of the data, or a fixed horizon.
         horizon: Years or a span such as "1Y", which rolls forward; or a date, which stays fixed.
         views: The releases that the strategies hear.
         calibration: Options for `calibrate`, such as `{"beta_shrinkage": "auto"}`.
         window: Calibrate on at most this much history, such as "20Y". By default, on all of it.
         refit: True to refit at every row, False to fit once, or a span such as "1Y".
+        rebalance: When to trade after `start`: a span such as "3M", or a list of dates, each of
+            which means the first row from it on. By default, at every row.
         costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         cash_returns: The simple return that cash really earned in each period, by date.
         risk_aversion: The γ to judge by. By default, each policy's own.
+        executor: Walks each strategy as a task of its own, as in `evaluate`, with the same result.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
 
     Raises:
@@ -79,52 +85,34 @@ def backtest(
     """
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
     assets, investors = timeline.sample.assets, _investors(strategies, views, calibration)
-    rows = _rows(timeline, start, end, horizon)
-    lengths = (
-        None if window is None else timeline.rows_in(window, "window"),
-        (int(refit) or None) if isinstance(refit, bool) else timeline.rows_in(refit, "refit"),
-    )
+    rows = schedule.walked(timeline, start, end, horizon)
+    span = None if window is None else schedule.Span(timeline, window, "window")
+    refits = _refits(timeline, rows, refit)
     distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}
     fitters = {
-        key: Fitter(timeline, _method(timeline, risk_free, options), rows[0], *lengths)
-        for key, options in distinct.items()
-    }
-    deciders = {
-        name: Decider(investor, timeline, fitters[id(investor.calibration)], horizon)
-        for name, investor in investors.items()
+        key: Fitter(timeline, risk_free, options, refits, span) for key, options in distinct.items()
     }
     gammas = risk_aversions({name: i.policy for name, i in investors.items()}, risk_aversion)
     rates, held = cost_rates(costs, assets), arrays.each(holdings, "holdings", assets)
-    accounts = {name: Account(rates, held) for name in investors}
-    cash, earned = Cash(timeline, risk_free, cash_returns), list[float]()
+    players = {
+        name: Player(
+            Decider(investor, timeline, fitters[id(investor.calibration)], horizon),
+            Account(rates, held),
+        )
+        for name, investor in investors.items()
+    }
+    cash = Cash(timeline, risk_free, cash_returns)
+    course = Course(timeline, cash, rows, schedule.trading(timeline, rows, rebalance))
+    outcome = course.run(players, executor, progress)
 
-    def result() -> Backtest:
-        done = rows[: len(earned) + 1]
-        years = sum(map(timeline.years, done[1:]))
-        return Backtest(timeline.dates[done], assets, accounts, np.array(earned), years, gammas)
-
-    with (
-        one_thread(),
-        _warning_once(lambda: timeline.dates[rows[len(earned)]].date()),
-        progress_bar(len(rows) - 1, " dates", progress) as count,
-    ):
-        for row in rows[:-1]:
-            who = ""
-            try:
-                weights = {}
-                for who, account in accounts.items():
-                    weights[who] = account.holdings
-                    if not account.is_ruined:
-                        weights[who] = deciders[who].weights(row, account.holdings)
-                who = ""
-                growth, interest = timeline.growth(row + 1), cash.growth(row + 1)
-            except FactorViewsError as error:
-                raise BacktestError(timeline.dates[row], who, error, result()) from error
-            for name, account in accounts.items():
-                account.step(weights[name], growth, interest)
-            earned.append(interest - 1)
-            count(1)
-    return result()
+    done = rows[: len(outcome.interest) + 1]
+    dates, years = timeline.dates[done], timeline.years(done[0], done[-1])
+    result = Backtest(dates, assets, outcome.accounts, np.array(outcome.interest), years, gammas)
+    _warn(outcome.warnings, dates)
+    if outcome.failure is not None:
+        who, error = outcome.failure
+        raise BacktestError(dates[-1], who, error, result) from error
+    return result
 
 
 def _investors(
@@ -148,34 +136,15 @@ def _investors(
     return investors
 
 
-def _rows(timeline: Timeline, start: Time, end: Time | None, horizon: Time) -> range:
-    if not names_a_date(horizon):
-        return timeline.period(start, end)
-    last = timestamp(horizon, "horizon")
-    if end is not None and timestamp(end, "end") > last:
-        raise InputError(f"`end` ({end}) is after the fixed `horizon` ({horizon}). End earlier.")
-    return timeline.period(start, last if end is None else end)
+def _refits(timeline: Timeline, rows: range, refit: Time | bool) -> Sequence[int]:
+    if isinstance(refit, bool):
+        return rows if refit else rows[:1]
+    return schedule.Span(timeline, refit, "refit").repeated(rows)
 
 
-def _method(timeline: Timeline, risk_free: float | str, options: object) -> Method:
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"`calibration` must map options to values; got {options!r}.")
-    known = list(inspect.signature(Method.read).parameters)[2:]
-    for key in options or ():
-        if key not in known:
-            raise InputError(f"`calibration` has no option {key!r}. {suggestion(key, known)}")
-    return Method.read(timeline.sample, risk_free=risk_free, **(options or {}))
-
-
-@contextlib.contextmanager
-def _warning_once(today: Callable[[], object]) -> Iterator[None]:
-    """Hold back warnings, which would repeat at every date, and give the first few after."""
-    first: dict[str, object] = {}
-    try:
-        with diverted(lambda message: first.setdefault(message, today())):
-            yield
-    finally:
-        for message, date in list(first.items())[:5]:
-            warn(f"In the backtest, on {date}: {message}")
-        if len(first) > 5:
-            warn(f"The backtest gave {len(first) - 5} more warnings, at later dates.")
+def _warn(first: Mapping[str, int], dates: pd.DatetimeIndex) -> None:
+    """Give the first few warnings, once each. They would repeat at every date."""
+    for message, period in list(first.items())[:5]:
+        warn(f"In the backtest, on {dates[period].date()}: {message}")
+    if len(first) > 5:
+        warn(f"The backtest gave {len(first) - 5} more warnings, at later dates.")

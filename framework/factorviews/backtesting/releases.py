@@ -4,18 +4,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any, final
 
 import attrs
-import numpy as np
 import pandas as pd
 
-from factorviews.backtesting.timeline import Timeline
-from factorviews.engine import States
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.market import Market
-from factorviews.engine.rolling import backdated_views, remaining_views
 from factorviews.errors import InputError
 from factorviews.inputs.times import Clock, Time, timestamp
-from factorviews.models import LinearFactorModel
-from factorviews.outlook import Outlook
 from factorviews.views.base import ViewModel, as_views
 
 
@@ -64,68 +56,3 @@ def as_releases(releases: object) -> tuple[Release, ...]:
             )
         seen.add(key)
     return tuple(sorted(items, key=lambda item: item.published))
-
-
-class Desk:
-    """What the releases still say at each row. Rows must be asked for in order."""
-
-    def __init__(self, releases: Sequence[Release], timeline: Timeline) -> None:
-        self._waiting, self._timeline = list(reversed(releases)), timeline
-        self._standing: dict[str, _Followed] = {}
-
-    def views(
-        self, row: int, model: LinearFactorModel, *, all_known: bool = False
-    ) -> list[ViewModel]:
-        """The standing views, on a clock that starts at the row.
-
-        `all_known` counts releases that are newer than the row, as suits today's decision.
-        """
-        today, standing = self._timeline.dates[row], self._standing
-        while self._waiting and (all_known or self._waiting[-1].published <= today):
-            release = self._waiting.pop()
-            standing[release.source] = _Followed(release, self._timeline, row)
-        views = {source: followed.views(row, model) for source, followed in standing.items()}
-        self._standing = {source: standing[source] for source in views if views[source]}
-        return [view for source in sorted(views) for view in views[source]]
-
-
-class _Followed:
-    """One release, followed from the last row known when it was published."""
-
-    def __init__(self, release: Release, timeline: Timeline, row: int) -> None:
-        self._release, self._timeline = release, timeline
-        self._first = self._row = min(timeline.row(release.published), row)
-        self._seen: tuple[Market, States] | None = None
-
-    def views(self, row: int, model: LinearFactorModel) -> list[ViewModel]:
-        release, timeline, today = self._release, self._timeline, self._timeline.dates[row]
-        clock = Clock(release.published)
-        if release.until and clock.years(today, "date") > clock.years(release.until, "until"):
-            return []
-        if self._seen is None or self._seen[0].backbone is not model:
-            self._seen, self._row = self._opened(model), self._first
-        market, states = self._seen
-        if not market.scenarios[0].name and not market.scenarios[0].evidence.quantities:
-            return []
-        for step in range(self._row + 1, row + 1):
-            prices = np.asarray(states.prices) * timeline.growth(step)
-            time = market.time(timeline.dates[step], "date")
-            states = market.tracker.advance(states, time, timeline.level(step)[None], prices)
-        self._seen, self._row = (market, states), row
-        return remaining_views(market, states, Clock(today))
-
-    def _opened(self, model: LinearFactorModel) -> tuple[Market, States]:
-        release, timeline = self._release, self._timeline
-        if self._first < 0:
-            raise InputError(
-                f"The release of {release.source!r} on {release.published.date()} precedes the "
-                "data, so what it knew cannot be told. Leave it out."
-            )
-        start, anchor = timeline.level(self._first), timeline.dates[self._first]
-        market = Outlook(model, start=start, views=release.views, as_of=release.published).market
-        if anchor != release.published:
-            clock = Clock(anchor)
-            market = Market(
-                BareMarket(model, start, None, None, clock), backdated_views(market, clock)
-            )
-        return market, market.start

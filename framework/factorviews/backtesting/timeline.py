@@ -1,4 +1,4 @@
-"""History as rows, each dated when it became known."""
+"""History as a backtest walks it."""
 
 import copy
 
@@ -6,27 +6,38 @@ import numpy as np
 import pandas as pd
 
 from factorviews.calibration.sample import Sample
-from factorviews.errors import InputError, warn
+from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import position
-from factorviews.inputs.times import Clock, names_a_date, timestamp
 from factorviews.models import LinearFactorModel
-from factorviews.tables import periods
+from factorviews.tables import closures, periods
+from factorviews.tables.periods import DAILY, WEEKLY, as_days
 
 
 class Timeline:
-    """A sample's rows. A row dated at its period's start stands for the period's end."""
+    """A sample's rows.
+
+    Attributes:
+        dates: What results call each row.
+        known: When its prices were struck.
+        closes: The day from which a decision there counts time.
+        is_open: Whether every market was open, so that the row shows a whole state.
+        is_early: Whether its prices were struck before its factors were known.
+    """
 
     def __init__(self, sample: Sample) -> None:
-        self.sample, d = sample, len(sample.factors)
-        self.labels = pd.DatetimeIndex(sample.dates)
-        self.dates = periods.known_at(self.labels, sample.frequency)
-        self._log_returns = sample.values[2 * d :].T
-        self.assets = list(range(len(sample.assets)))
-        self.factors = np.full((len(self.dates), d), np.nan)
-        at = self.labels.get_indexer(pd.DatetimeIndex(sample.level_dates))
-        self.factors[at[at >= 0]] = sample.levels[at >= 0]
+        self.sample, history = sample, sample.history
+        self.calendar, self.closes = history.calendar, history.calendar.closes
+        self.labels, self.dates = pd.DatetimeIndex(sample.dates), _shown(sample)
+        self.known = periods.as_index(np.minimum(as_days(self.calendar.known), as_days(self.dates)))
+        self.assets, self.factors = list(range(len(sample.assets))), history.closing
+        self.is_open = ~sample.passed
+        news = history.factor_calendar.earliest[history.beside]
+        self.is_early = (history.beside >= 0) & (news > as_days(self.known))
+        self.is_early &= ~self.calendar.is_prompt
+        self._log_returns = np.where(history.resting, 0.0, history.log_returns)
+        self._years = _years(sample)
 
     def ordered_as(self, model: LinearFactorModel) -> "Timeline":
         """The same history with the columns in a model's order. It may ignore some factors."""
@@ -39,14 +50,20 @@ class Timeline:
         return other
 
     def row(self, date: pd.Timestamp) -> int:
-        """The last row known at a date, or −1."""
-        return int(self.dates.searchsorted(date, "right")) - 1
+        """The last row with a whole state that could be seen on a date, or −1."""
+        row = int(self.calendar.rows(pd.DatetimeIndex([date]))[0])
+        while row >= 0 and not self.is_open[row]:
+            row -= 1
+        return row
 
-    def years(self, row: int) -> float:
-        """The length of the period that ends at a row. Whole months count alike."""
-        if self.sample.frequency in (periods.DAILY, periods.WEEKLY):
-            return (self.dates[row] - self.dates[row - 1]).days / 365.25
-        return self.sample.frequency.years
+    def steps(self, since: int, until: int) -> list[tuple[int, int]]:
+        """The way from one row to a later one, by those between that show a whole state."""
+        stops = [row for row in range(since + 1, until) if self.is_open[row]]
+        return list(zip([since, *stops], [*stops, until], strict=True)) if since < until else []
+
+    def years(self, since: int, until: int) -> float:
+        """The time from one row to another. Whole months count alike."""
+        return float(self._years[since + 1 : until + 1].sum())
 
     def level(self, row: int) -> Array:
         """The factors at a row."""
@@ -55,67 +72,45 @@ class Timeline:
             raise InputError(f"`factors` has no complete row for {self.dates[row].date()}.")
         return level
 
-    def growth(self, row: int) -> Array:
-        """What prices were multiplied by in the period that ends at a row."""
-        if np.isnan(self.sample.steps[row]):
-            raise InputError(f"The dates skip a period before {self.dates[row].date()}.")
-        if len(lacking := np.flatnonzero(np.isnan(self._log_returns[row]))):
-            name = self.sample.assets[lacking[0]]
-            raise InputError(f"{name!r} has no return for {self.dates[row].date()}.")
-        return np.asarray(np.exp(self._log_returns[row, self.assets]))
+    def growth(self, since: int, until: int) -> Array:
+        """What prices were multiplied by from one row to another."""
+        self._check_dates(since, until)
+        logs = self._log_returns[since + 1 : until + 1, self.assets]
+        if np.isnan(total := logs.sum(axis=0)).any():
+            row, column = np.argwhere(np.isnan(logs))[0].tolist()
+            name, date = self.sample.assets[self.assets[column]], self.dates[since + 1 + row]
+            raise InputError(f"{name!r} has no return for {date.date()}.")
+        return np.asarray(np.exp(total))
 
-    def period(self, start: object, end: object) -> range:
-        """The rows dated from `start` to `end`."""
-        first = int(self.dates.searchsorted(timestamp(start, "start")))
-        last = len(self.dates) - 1 if end is None else self.row(timestamp(end, "end"))
-        if first >= last:
+    def _check_dates(self, since: int, until: int) -> None:
+        """Prices make up for any gap between them, but returns do not."""
+        if self.sample.history.prices is not None:
+            return
+        longest = closures.LONGEST // periods.DAY if self.calendar.every == DAILY else 1
+        if (skips := np.diff(self.calendar.periods[since : until + 1]) > longest).any():
+            date = self.dates[since + 1 + int(skips.argmax())].date()
             raise InputError(
-                f"From `start` ({start}) to `end` ({end or 'the last row'}) there is no whole "
-                f"period. The returns run from {self.dates[0].date()} to {self.dates[-1].date()}."
+                f"The dates skip a period before {date}. "
+                "If markets were closed, pass prices in place of returns."
             )
-        return range(first, last + 1)
-
-    def rows_in(self, span: object, argument: str) -> int:
-        """A span such as "10Y", or years, as a number of rows."""
-        if names_a_date(span):
-            raise InputError(f"`{argument}` must be years or a span such as '10Y'; got {span!r}.")
-        step = self.sample.frequency.years
-        if self.sample.frequency == periods.DAILY:
-            step = 1 / 252
-        rows = round(Clock().years(span, argument) / step)
-        if rows < 1:
-            raise InputError(f"`{argument}` must be at least one period; got {span!r}.")
-        return rows
 
 
-class Cash:
-    """What cash earned."""
+def _shown(sample: Sample) -> pd.DatetimeIndex:
+    """The user's dates, unless they come before the rows were known, or are a week's Sunday."""
+    calendar, others = sample.history.calendar, sample.history.factor_calendar
+    if calendar.every == WEEKLY:
+        return calendar.known
+    if calendar.dating != "start":
+        return pd.DatetimeIndex(sample.dates)
+    is_end = (others.dating == "end") & (as_days(calendar.known) - sample.dates <= closures.LONGEST)
+    return pd.DatetimeIndex(np.where(is_end, sample.dates, calendar.known))
 
-    def __init__(self, timeline: Timeline, risk_free: float | str, given: object) -> None:
-        self._timeline, self._risk_free = timeline, risk_free
-        self._given: Array | None = None
-        if given is not None:
-            table, every = periods.dated(given, "cash_returns")
-            if every != timeline.sample.frequency or table.shape[1] != 1:
-                raise InputError(
-                    f"`cash_returns` must be one {timeline.sample.frequency.name} Series."
-                )
-            days = pd.DatetimeIndex(table.index)
-            at = periods.match(days, timeline.labels, every, ("cash_returns", "returns"))
-            values = pd.to_numeric(table.iloc[:, 0], errors="coerce").to_numpy(
-                float, na_value=np.nan
-            )
-            self._given = np.where(at >= 0, values[at], np.nan)
-            if np.nanmax(np.abs(values), initial=0) > 0.5 * every.years:
-                warn("`cash_returns` exceed 50% a year. They are decimals, each for one period.")
 
-    def growth(self, row: int) -> float:
-        """What it was multiplied by in the period that ends at a row."""
-        timeline, rate = self._timeline, self._risk_free
-        if self._given is not None:
-            if not np.isfinite(self._given[row]):
-                raise InputError(f"`cash_returns` has no number for {timeline.dates[row].date()}.")
-            return float(1 + self._given[row])
-        if isinstance(rate, str):
-            rate = timeline.level(row - 1)[timeline.sample.factors.index(rate)]
-        return float(np.exp(float(rate) * timeline.years(row)))
+def _years(sample: Sample) -> Array:
+    """The length of the period that ends at each row."""
+    calendar = sample.history.calendar
+    if calendar.every in (DAILY, WEEKLY):
+        lengths = np.diff(as_days(calendar.closes)) / periods.DAY / periods.YEAR
+    else:
+        lengths = np.diff(calendar.periods) * calendar.every.years
+    return np.append(np.nan, lengths)

@@ -1,85 +1,96 @@
-"""Users' tables as checked arrays, from which any window of dates is cut cheaply."""
-
-from typing import Any
+"""History as the steps that a fit counts, from which any window of dates is cut cheaply."""
 
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from factorviews.errors import InputError, listing, warn
-from factorviews.inputs import arrays
+from factorviews.calibration.history import History
+from factorviews.errors import listing
 from factorviews.inputs.arrays import Array, Names
-from factorviews.tables import periods
+from factorviews.tables import closures, periods
+from factorviews.tables.calendar import Flags
+from factorviews.tables.periods import DAILY, Days
+
+Dates = NDArray[np.datetime64]
 
 
 @attrs.frozen(eq=False)
 class Sample:
-    """History on the assets' calendar. A row is the period that ends at its date."""
+    """A row is the step that ends at its date.
 
-    factors: Names
-    """The factors' names."""
-    assets: Names
-    """The assets' names."""
-    frequency: periods.Frequency
-    """How often the rows come."""
-    dates: NDArray[np.datetime64]
+    A step runs from one day on which every column has a value to the next. So where markets keep
+    different holidays, no return is lost, and none is set beside another's over a different time.
+    """
+
+    history: History
+    """The tables."""
+    dates: Dates
     """Shape (rows,). Where the two tables date a period differently, the later date."""
-    origin: np.datetime64
-    """The date of the factors that open the first row, or else its own."""
+    opened: Dates
+    """The date on which each step begins, or else its own, shape (rows,)."""
     steps: Array
-    """Each row's length in years, shape (rows,); NaN where the row before it is absent."""
+    """Each row's length in years, shape (rows,); NaN where no step ends there."""
     values: Array
     """Opening factors, their changes and log returns, shape (2 factors + assets, rows)."""
-    complete: NDArray[np.bool_]
+    complete: Flags
     """Whether a row has a step and no NaN among its values, shape (rows,)."""
+    passed: Flags
+    """Whether a market was closed, so that the row is part of the next step, shape (rows,)."""
     levels: Array
     """Every row of the factors' table that lacks nothing, shape (levels, factors)."""
-    level_dates: NDArray[np.datetime64]
-    """Their dates, shape (levels,)."""
+    level_labels: Dates
+    """Their dates, on the scale of `dates`, shape (levels,)."""
+    level_dates: Dates
+    """The days from which time is counted at them, shape (levels,)."""
 
     @classmethod
     def read(cls, *, factors: object, returns: object = None, prices: object = None) -> "Sample":
         """Check the tables and match them by period."""
-        if (returns is None) == (prices is None):
-            got = "neither" if returns is None else "both"
-            raise InputError(f"Pass one of `returns` and `prices`; got {got}.")
-        argument = "returns" if prices is None else "prices"
-        left, every = periods.dated(factors, "factors")
-        right, other = periods.dated(returns if prices is None else prices, argument)
-        if other != every:
-            raise InputError(
-                f"`factors` is {every.name} and `{argument}` is {other.name}. "
-                "Bring them to one frequency with `fv.align`."
-            )
-        factor_names, X = _numbers(left, "factors")
-        assets, S = _numbers(right, argument)
-        days, calendar = pd.DatetimeIndex(left.index), pd.DatetimeIndex(right.index)
-        at = periods.match(days, calendar, every, ("factors", argument))
-        found = at >= 0
-        if not found.any():
-            raise InputError(
-                f"`factors` ({_extent(days)}) and `{argument}` ({_extent(calendar)}) have no "
-                "period in common. Pass tables that overlap."
-            )
-        dates, level_dates = (i.to_numpy().astype("datetime64[us]") for i in (calendar, days))
-        dates[found] = level_dates[at[found]] = np.maximum(dates[found], level_dates[at[found]])
+        return cls.of(History.read(factors=factors, returns=returns, prices=prices))
 
-        closing = np.where(found[:, None], X[at], np.nan)
-        opening, steps = _lagged(closing), np.append(np.nan, periods.steps(calendar, every))
-        origin = dates[0]
-        if prices is None:
-            Y = _from_returns(S, assets, calendar, every)
-            if (before := int(level_dates.searchsorted(dates[0])) - 1) >= 0:
-                origin, opening[0] = level_dates[before], X[before]
-                steps[0] = periods.steps(calendar[:1].insert(0, days[before]), every)[0]
-        else:
-            Y = _from_prices(S, assets, calendar)
+    @classmethod
+    def of(cls, history: History) -> "Sample":
+        """The steps of a history."""
+        calendar, dates, closing = history.calendar, history.dates, history.closing
+        passed = history.resting.any(axis=1) | history.factors_resting
+        stops = np.flatnonzero(~passed)
+        since, until = stops[:-1], stops[1:]
+        opened, opening = dates.copy(), np.full(closing.shape, np.nan)
+        steps = np.full(len(dates), np.nan)
+        opened[until], opening[until] = dates[since], closing[since]
+        steps[until] = calendar.steps(since, until)
+
+        Y = np.where(history.resting, 0.0, history.log_returns)
+        if len(since) and passed.any():
+            Y[until] = np.add.reduceat(Y[: until[-1] + 1], since + 1)
+        if history.prices is not None:
+            Y[until] = np.where(np.isnan(history.prices[since]), np.nan, Y[until])
+        elif (before := _before(history)) is not None:
+            opened[0], opening[0], steps[0] = before
+
         values = np.vstack((opening.T, (closing - opening).T, Y.T))
         complete = ~(np.isnan(values).any(axis=0) | np.isnan(steps))
-        whole = ~np.isnan(X).any(axis=1)
-        levels = X[whole], level_dates[whole]
-        return cls(factor_names, assets, every, dates, origin, steps, values, complete, *levels)
+        labels, found = history.factor_calendar.days.copy(), history.beside >= 0
+        labels[history.beside[found]] = dates[found]
+        whole = ~np.isnan(history.levels).any(axis=1)
+        levels = history.levels[whole], _fine(labels[whole]), _fine(history.level_closes[whole])
+        return cls(history, _fine(dates), _fine(opened), steps, values, complete, passed, *levels)
+
+    @property
+    def factors(self) -> Names:
+        """The factors' names."""
+        return self.history.factors
+
+    @property
+    def assets(self) -> Names:
+        """The assets' names."""
+        return self.history.assets
+
+    @property
+    def frequency(self) -> periods.Frequency:
+        """How often the rows come."""
+        return self.history.calendar.every
 
     def window(
         self, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None
@@ -88,13 +99,16 @@ class Sample:
 
         A `since` inside a gap of the assets' table counts as the date that ends the gap.
         """
-        first, begin, stop, known = 0, 0, len(self.dates), len(self.levels)
+        first, stop, known = 0, len(self.dates), len(self.levels)
         if until is not None:
             stop = int(self.dates.searchsorted(until.to_datetime64(), "right"))
-            known = int(self.level_dates.searchsorted(until.to_datetime64(), "right"))
+            known = int(self.level_labels.searchsorted(until.to_datetime64(), "right"))
+        begin = first
         if since is not None:
             first = int(self.dates.searchsorted(since.to_datetime64()))
-            begin = first + bool(since.to_datetime64() > self.origin)
+            ends = first + np.flatnonzero(~self.passed[first:])[:1]
+            is_cut = len(ends) > 0 and bool(self.opened[ends[0]] < since.to_datetime64())
+            begin = int(ends[0]) + 1 if is_cut else first
         used = begin + self.complete[begin:stop].nonzero()[0]
         return Window(self, first, begin, stop, used, known)
 
@@ -117,11 +131,10 @@ class Window:
     """How many of the sample's `levels` are known at the end."""
 
     def step(self) -> float:
-        """The years in one period."""
-        if self.sample.frequency != periods.DAILY:
+        """The years in one period. For days, it is the time that the rows cover, per row."""
+        if self.sample.frequency != DAILY:
             return self.sample.frequency.years
-        steps = self.sample.steps[self.begin : self.stop]
-        return float(steps[steps > 0].mean())
+        return float(self.sample.steps[self.used].mean())
 
     def left_out(self) -> "pd.Series[str]":
         """Why each other row is not used."""
@@ -131,8 +144,15 @@ class Window:
 
     def _reason(self, row: int) -> str:
         sample, d = self.sample, len(self.sample.factors)
+        whole = sample.history.calendar.whole
+        if row == self.first and (row < self.begin or np.isnan(sample.steps[row])):
+            return "no earlier row"
+        if sample.passed[row]:
+            return "a market was closed, so it is part of the next row"
+        if not whole[row - 1 : row + 1].all():
+            return "covers only part of its period"
         if row < self.begin or np.isnan(sample.steps[row]):
-            return "no earlier row" if row == self.first else "follows a gap in the dates"
+            return "no earlier row" if row < self.begin else "follows a gap in the dates"
         lacks = np.flatnonzero(np.isnan(sample.values[d:, row]))
         parts = {
             "no return for": [sample.assets[i - d] for i in lacks[lacks >= d]],
@@ -141,77 +161,23 @@ class Window:
         return "; ".join(f"{fault} {listing(names)}" for fault, names in parts.items() if names)
 
 
-def _numbers(table: pd.DataFrame, argument: str) -> tuple[Names, Array]:
-    names = arrays.names(table.columns, argument)
-    if not names:
-        raise InputError(f"`{argument}` has no columns. Give it at least one.")
-    columns = [
-        _column(column, f"Column {name!r} of `{argument}`")
-        for name, (_, column) in zip(names, table.items(), strict=True)
-    ]
-    values = np.column_stack(columns)
-    if empty := _flagged(names, np.isnan(values).all(axis=0)):
-        raise InputError(f"`{argument}` has no values at all for {empty}. Drop those columns.")
-    if infinite := _flagged(names, np.isinf(values).any(axis=0)):
-        raise InputError(f"`{argument}` is infinite in {infinite}. Mark missing values with NaN.")
-    return names, values
+def _before(history: History) -> tuple[np.datetime64, Array, float] | None:
+    """The date, factors and step that open the first return, if the factors reach back so far."""
+    calendar, others = history.calendar, history.factor_calendar
+    earlier = (others.periods < calendar.periods[0]) & others.whole
+    longest = 1
+    if calendar.every == DAILY:
+        week = closures.market_days(calendar.days, daily=True).weekmask
+        earlier &= np.is_busday(others.days, week)
+        longest = int(closures.LONGEST // periods.DAY)
+    if not earlier.any() or not calendar.whole[0]:
+        return None
+    row = np.flatnonzero(earlier)[-1]
+    apart = calendar.periods[0] - others.periods[row]
+    if apart > longest:
+        return None
+    return others.days[row], history.levels[row], float(apart * calendar.every.years)
 
 
-def _column(column: "pd.Series[Any]", subject: str) -> Array:
-    try:
-        if column.dtype.kind not in "fiubO":
-            raise TypeError(f"it holds {column.dtype}")
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{subject} must be real numbers: {error}. Convert or drop it.") from None
-
-
-def _from_returns(
-    R: Array, assets: Names, calendar: pd.DatetimeIndex, every: periods.Frequency
-) -> Array:
-    units = "Returns are simple and decimal: 2% is 0.02."
-    if (R <= -1).any():
-        raise InputError(
-            f"`returns` has a loss of 100% or more: {_first(R, R <= -1, assets, calendar)}. "
-            f"Are they in percent? Check the units. {units}"
-        )
-    typical, never_falls = np.nanmedian(np.abs(R), axis=0), np.nanmin(R, axis=0) > 0
-    if suspects := _flagged(assets, never_falls & (typical > 0.5)):
-        raise InputError(
-            f"`returns` for {suspects} are all positive and mostly above 50%. If they are prices, "
-            f"pass them as `prices`; otherwise check the units. {units}"
-        )
-    # A usual move of 100% a year, as a volatility or, where nothing ever falls, as a drift.
-    limit = np.where(never_falls, every.years, np.sqrt(every.years))
-    if suspects := _flagged(assets, typical > limit):
-        warn(
-            f"`returns` for {suspects} are very large for {every.name} data. Are they in percent, "
-            f"or prices? Check the units. {units}"
-        )
-    return np.log1p(R)
-
-
-def _from_prices(S: Array, assets: Names, calendar: pd.DatetimeIndex) -> Array:
-    if (S <= 0).any():
-        raise InputError(
-            f"`prices` must be above 0; got {_first(S, S <= 0, assets, calendar)}. If they are "
-            "returns, pass them as `returns`. Mark missing values with NaN."
-        )
-    return np.log(S / _lagged(S))
-
-
-def _lagged(values: Array) -> Array:
-    return np.vstack((np.full(values.shape[1], np.nan), values[:-1]))
-
-
-def _flagged(names: Names, flags: ArrayLike) -> str:
-    return listing(names[i] for i in np.flatnonzero(flags))
-
-
-def _first(values: Array, flags: NDArray[np.bool_], names: Names, days: pd.DatetimeIndex) -> str:
-    row, column = np.argwhere(flags)[0].tolist()
-    return f"{values[row, column]:g} for {names[column]!r} on {days[row].date()}"
-
-
-def _extent(days: pd.DatetimeIndex) -> str:
-    return f"{days[0].date()} to {days[-1].date()}"
+def _fine(days: Days) -> Dates:
+    return days.astype("datetime64[us]")

@@ -6,7 +6,8 @@ import attrs
 import pandas as pd
 
 from factorviews.backtesting import Investor
-from factorviews.backtesting.releases import Desk, as_releases
+from factorviews.backtesting.desk import Desk
+from factorviews.backtesting.releases import as_releases
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit, calibrate
 from factorviews.calibration.sample import Sample
@@ -19,7 +20,7 @@ from factorviews.policies import Strategy
 from factorviews.registry import Registry
 from factorviews.saving import load
 from factorviews.study import parts
-from factorviews.study.history import read_history
+from factorviews.study.history import latest, prices_at, read_history, since_run
 from factorviews.study.sections import Section, options_of, placed
 from factorviews.views import ViewModel
 
@@ -114,13 +115,13 @@ class Setting:
             start, as_of = root.values["start"], root.values.get("as_of")
         else:
             self._refuse("start", "as_of", because="[data] sets it; use `until` there")
-            latest = self.history["factors"].dropna()
-            if self.fit is None and latest.empty:
-                raise root.error("`factors` has no complete row.", "data")
             if self.fit is None:
-                start, as_of = latest.iloc[-1], latest.index[-1]
+                if (found := latest(self.history)) is None:
+                    raise root.error("`factors` has no complete row.", "data")
+                start, as_of = found
         with root.blamed():
-            return Outlook(model, start=start, as_of=as_of, warn=False)
+            prices = None if self.history is None else prices_at(self.history, as_of)
+            return Outlook(model, start=start, as_of=as_of, prices=prices, warn=False)
 
     def _resume(self) -> Outlook:
         root, tables = self._root, self._tables("`resume`")
@@ -146,8 +147,8 @@ class Setting:
                 timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
                 row = timeline.row(timestamp(plain.as_of, "as_of"))
                 model = plain.model.backbone()
-                views += Desk(releases, timeline.ordered_as(model)).views(
-                    row, model, all_known=True
+                views += Desk(releases).views(
+                    timeline.ordered_as(model), row, model, all_known=True
                 )
             # Resolved once here, so that warnings come once and every policy hears the same.
             attrs.evolve(plain, views=views, warn=True)
@@ -178,17 +179,8 @@ _TABLES = ("factors", "returns", "prices")
 
 def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:
     """A saved outlook without its views, after the rows that have come since."""
-    then, outlook = timestamp(saved.as_of, "as_of"), saved.without()
-    factors = tables["factors"].loc[then:]
-    factors = factors.loc[: factors.dropna().index.max()]
-    if factors.empty or factors.index[0] != then:
-        raise ValueError(f"The data have no row for {then.date()}, the date of the saved run.")
-    if "prices" in tables:
-        prices = tables["prices"].loc[factors.index]
-    else:
-        growth = 1 + tables["returns"].loc[factors.index]
-        growth.iloc[0] = 1
-        prices = growth.cumprod(skipna=False)
+    outlook = saved.without()
+    factors, prices = since_run(tables, timestamp(saved.as_of, "as_of"))
     # The saved levels stand, even if the data have been revised since.
     return (
         outlook.roll(outlook.observe(factors=factors.iloc[1:], prices=prices))

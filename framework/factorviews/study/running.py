@@ -103,7 +103,16 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         options = options_of(evaluate, "seed", "holdings", "executor", "progress")
         simulation.allow(options, required=["paths", "steps"])
     if history is not None:
-        options = ["end", "horizon", "window", "refit", "costs", "holdings", "risk_aversion"]
+        options = [
+            "end",
+            "horizon",
+            "window",
+            "refit",
+            "rebalance",
+            "costs",
+            "holdings",
+            "risk_aversion",
+        ]
         history.allow(options, required=["start"])
     choices = read_policies(registry, root)
     say("Reading the data and the views")
@@ -156,6 +165,12 @@ def _backtest(
     for key in ("window", "refit") if calibration is None else ():
         if key in section.values:
             raise section.error(f"`{key}` has no effect without a [calibration].", key)
+    if calibration is None:
+        warn(
+            "The backtest uses the given [model] at every date, so it may look ahead: a model "
+            "that was fitted or chosen on these years already knows them. With [calibration], "
+            "each date is fitted on its own past."
+        )
     settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
     with section.blamed():
         try:

@@ -11,6 +11,7 @@ from factorviews_plugins.settings import Array, check_number
 from factorviews_plugins.views.readings import AverageView
 
 _REQUIRED, _OPTIONAL = ["published", "of", "at", "value"], ["source", "since", "outcome"]
+_CLOSURE = pd.Timedelta(days=12)
 
 
 class Subject(NamedTuple):
@@ -39,10 +40,12 @@ class History:
     def __init__(self, factors: pd.DataFrame, model: fv.FactorModel) -> None:
         self._blank = fv.Outlook(model, start=model.backbone().long_run_mean)
         self.model, names = model.backbone(), list(self._blank.factors)
-        table = fv.align(factors).rename(columns=str)
-        if missing := [name for name in names if name not in table]:
-            raise fv.InputError(f"`factors` lacks the model's factors {missing}.")
-        self.dates, self._levels = pd.DatetimeIndex(table.index), table[names].to_numpy(float)
+        self._calendar = fv.Calendar(factors, "factors")
+        self._levels = _levels(self._calendar.table.rename(columns=str), names)
+        self.dates = self._calendar.known
+        self._complete = np.flatnonzero(~np.isnan(self._levels).any(axis=1))
+        self._is_daily = self._calendar.frequency == "daily"
+        self._spacing = pd.Series(self._calendar.closes).diff().median()
         self._forecasts: dict[Subject, tuple[float, Array]] = {}
 
     def subject(self, of: Any, since: Any, at: Any) -> Subject:
@@ -55,34 +58,47 @@ class History:
         return Subject(str(of), start, self._blank.time(at, "at"))
 
     def expected(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
-        """The model's forecast from the last row known at each date; NaN if there is none."""
+        """The model's forecast from the last row seen at each date; NaN if there is none."""
         constant, slope = self._forecast(subject)
-        rows = self.dates.searchsorted(published, "right") - 1
+        rows = self._calendar.rows(published)
+        if self._is_daily:  # On a holiday of one factor, the day before stands.
+            rows = np.r_[-1, self._complete][self._complete.searchsorted(rows, "right")]
         return np.where(rows >= 0, constant + self._levels[rows] @ slope, np.nan)
 
     def outcomes(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
         """What happened: the nearest row's level, or the mean of the rows in the window."""
         values = self._levels @ self.model.combination(subject.of, "factors")
-        last = self._nearest(later(published, subject.at))
-        first = (
-            last - 1 if subject.since is None else self._nearest(later(published, subject.since))
-        )
-        return np.array(
-            [
-                values[a + 1 : b + 1].mean() if 0 <= a < b else np.nan
-                for a, b in zip(first, last, strict=True)
-            ]
-        )
+        origins = self._calendar.origins(published)
+        last = self._nearest(later(origins, subject.at))
+        if subject.since is None:
+            return np.where(last >= 0, values[last], np.nan)
+        first = self._nearest(later(origins, subject.since))
+        return np.array([self._mean(values, a, b) for a, b in zip(first, last, strict=True)])
 
     def known_by(self, subject: Subject, published: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """When each outcome is known: the date of its last row, or else its own."""
-        due = later(published, subject.at)
+        """When each outcome is known: with its last row, or else on its own date."""
+        due = later(self._calendar.origins(published), subject.at)
         rows = self._nearest(due)
         return pd.DatetimeIndex(np.where(rows >= 0, self.dates[rows], due))
 
+    def _mean(self, values: Array, after: int, last: int) -> float:
+        """Over a window's rows; NaN if it lacks a period, or for days more than a closure."""
+        if not 0 <= after < last:
+            return np.nan
+        window = values[after : last + 1]
+        valued = np.r_[True, ~np.isnan(window[1:])]
+        steps = np.diff(self._calendar.closes.to_numpy()[after : last + 1][valued])
+        longest = _CLOSURE if self._is_daily else 1.6 * self._spacing
+        is_whole = valued[-1] and steps.max() <= longest
+        return float(window[valued][1:].mean()) if is_whole else np.nan
+
     def _nearest(self, dates: pd.DatetimeIndex) -> Any:
-        half = (self.dates[1] - self.dates[0]) * 0.55
-        return self.dates.get_indexer(dates, "nearest", tolerance=max(half, pd.Timedelta(days=3)))
+        """The row that closes nearest each date, or −1 if none is near."""
+        calendar = self._calendar
+        rows = self._complete if self._is_daily else np.flatnonzero(calendar.whole)
+        near = max(self._spacing * 0.55, pd.Timedelta(days=3))
+        found = calendar.closes[rows].get_indexer(dates, "nearest", tolerance=near)
+        return np.r_[rows, -1][found]
 
     def _forecast(self, subject: Subject) -> tuple[float, Array]:
         if subject not in self._forecasts:
@@ -94,6 +110,18 @@ class History:
             means = np.array([table["model_mean"].iloc[0] for table in tables])
             self._forecasts[subject] = means[0], means[1:] - means[0]
         return self._forecasts[subject]
+
+
+def _levels(table: pd.DataFrame, names: list[str]) -> Array:
+    if missing := [name for name in names if name not in table]:
+        raise fv.InputError(f"`factors` lacks the model's factors {missing}.")
+    try:
+        levels = table[names].to_numpy(float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise fv.InputError(f"`factors` must hold numbers: {error}.") from None
+    if levels.shape[1] > len(names) or np.isinf(levels).any():
+        raise fv.InputError("`factors` must have one column for each factor, and finite values.")
+    return levels
 
 
 def later(dates: pd.DatetimeIndex, years: float) -> pd.DatetimeIndex:

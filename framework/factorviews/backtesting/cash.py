@@ -1,0 +1,62 @@
+"""What cash earned in each period of a backtest."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from factorviews.backtesting.timeline import Timeline
+from factorviews.errors import InputError, warn
+from factorviews.inputs.arrays import Array
+from factorviews.tables import closures
+from factorviews.tables.calendar import Calendar
+from factorviews.tables.periods import DAILY
+
+
+class Cash:
+    """Interest at a rate, or the returns that were given."""
+
+    def __init__(self, timeline: Timeline, risk_free: float | str, given: Any) -> None:
+        self._timeline, self._risk_free = timeline, risk_free
+        self._given = None if given is None else _growths(Calendar(given, "cash_returns"), timeline)
+
+    def growth(self, row: int) -> float:
+        """What cash was multiplied by in the period that ends at a row."""
+        timeline, rate = self._timeline, self._risk_free
+        if self._given is not None:
+            if not np.isfinite(self._given[row]):
+                raise InputError(f"`cash_returns` has no number for {timeline.dates[row].date()}.")
+            return float(self._given[row])
+        if isinstance(rate, str):
+            rate = self._rate(row - 1, timeline.sample.factors.index(rate))
+        return float(np.exp(float(rate) * timeline.years(row - 1, row)))
+
+    def _rate(self, row: int, column: int) -> float:
+        """The rate at a row. While its market is closed, the last one stands."""
+        timeline = self._timeline
+        while np.isnan(timeline.factors[row, column]) and not timeline.is_open[row]:
+            row -= 1
+        rate = timeline.factors[row, column]
+        return float(timeline.level(row)[column] if np.isnan(rate) else rate)
+
+
+def _growths(given: Calendar, timeline: Timeline) -> Array:
+    """One plus the return, for each of the timeline's rows."""
+    rows = timeline.calendar
+    if given.every != rows.every or given.table.shape[1] != 1:
+        raise InputError(f"`cash_returns` must be one {rows.frequency} Series.")
+    column = pd.to_numeric(given.table.iloc[:, 0], errors="coerce")
+    returns = column.to_numpy(float, na_value=np.nan)
+    if np.nanmax(np.abs(returns), initial=0) > 0.5 * given.every.years:
+        warn("`cash_returns` exceed 50% a year. They are decimals, each for one period.")
+    if rows.every != DAILY:
+        at = given.beside(rows)
+        return np.where(at >= 0, 1 + returns[at], np.nan)
+    # Cash may keep other holidays than the assets, so each row takes what accrued since the last.
+    days, returns = given.days[given.valued], returns[given.valued]
+    growths = np.ones(len(rows.days) + 1)
+    np.multiply.at(growths, rows.days.searchsorted(days), 1 + returns)
+    every_day = np.union1d(days, rows.days)
+    has_return = np.isin(every_day, days)
+    covered = every_day[has_return | closures.resting(every_day, has_return, returns=False)]
+    return np.where(np.isin(rows.days, covered), growths[:-1], np.nan)

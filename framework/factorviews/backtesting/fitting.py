@@ -1,0 +1,51 @@
+"""The fit in force at each row of a backtest."""
+
+import bisect
+import inspect
+from collections.abc import Mapping, Sequence
+
+from factorviews.backtesting.schedule import Span
+from factorviews.backtesting.timeline import Timeline
+from factorviews.calibration import Fit
+from factorviews.calibration.fit import fit_window
+from factorviews.calibration.method import Method
+from factorviews.errors import InputError, suggestion
+
+
+class Fitter:
+    """Fits as they fall due, shared by investors with the same options."""
+
+    def __init__(
+        self,
+        timeline: Timeline,
+        risk_free: float | str,
+        options: object,
+        refits: Sequence[int],
+        window: Span | None,
+    ) -> None:
+        self._timeline, self._method = timeline, _method(timeline, risk_free, options)
+        self._refits, self._window = refits, window
+        self._latest: tuple[int, Fit] | None = None
+
+    def at(self, row: int) -> Fit:
+        """The latest fit that is due, on no row after this one."""
+        due = self._refits[bisect.bisect_right(self._refits, row) - 1]
+        if self._latest is None or self._latest[0] != due:
+            self._latest = due, self._fit(due)
+        return self._latest[1]
+
+    def _fit(self, row: int) -> Fit:
+        labels, since = self._timeline.labels, None
+        if self._window is not None and (first := self._window.before(row)) is not None:
+            since = labels[first]
+        return fit_window(self._timeline.sample.window(since, labels[row]), self._method)
+
+
+def _method(timeline: Timeline, risk_free: float | str, options: object) -> Method:
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"`calibration` must map options to values; got {options!r}.")
+    known = list(inspect.signature(Method.read).parameters)[2:]
+    for key in options or ():
+        if key not in known:
+            raise InputError(f"`calibration` has no option {key!r}. {suggestion(key, known)}")
+    return Method.read(timeline.sample, risk_free=risk_free, **(options or {}))

@@ -1,0 +1,170 @@
+"""Users' tables as checked arrays, on the assets' calendar."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names
+from factorviews.tables import closures
+from factorviews.tables.calendar import Calendar, Flags
+from factorviews.tables.periods import DAILY, Days, as_days
+
+
+@attrs.frozen(eq=False)
+class History:
+    """Factors and assets side by side. A row is a period of the assets' table."""
+
+    factors: Names
+    """The factors' names."""
+    assets: Names
+    """The assets' names."""
+    calendar: Calendar
+    """The assets' rows."""
+    factor_calendar: Calendar
+    """The factors' rows."""
+    beside: NDArray[np.intp]
+    """The factors' row for each of the assets', or −1."""
+    levels: Array
+    """The factors on their own rows, shape (levels, factors)."""
+    prices: Array | None
+    """Shape (rows, assets), if prices were given."""
+    log_returns: Array
+    """Since each asset's last value, shape (rows, assets); NaN where it has none."""
+    resting: Flags
+    """Whether an asset has no value because its market was closed, shape (rows, assets)."""
+
+    @classmethod
+    def read(cls, *, factors: Any, returns: Any = None, prices: Any = None) -> "History":
+        """Check the tables and match them by period."""
+        if (returns is None) == (prices is None):
+            got = "neither" if returns is None else "both"
+            raise InputError(f"Pass one of `returns` and `prices`; got {got}.")
+        left = Calendar(factors, "factors")
+        right = Calendar(returns, "returns") if prices is None else Calendar(prices, "prices")
+        if left.every != right.every:
+            raise InputError(
+                f"`factors` is {left.frequency} and `{right.name}` is {right.frequency}. "
+                "Bring them to one frequency with `fv.align`."
+            )
+        (factor_names, X), (assets, S) = _numbers(left), _numbers(right)
+        beside = left.beside(right)
+        if (beside < 0).all():
+            raise InputError(
+                f"`factors` ({_extent(left)}) and `{right.name}` ({_extent(right)}) have no "
+                "period in common. Pass tables that overlap."
+            )
+        logs = _from_returns(S, assets, right) if prices is None else _from_prices(S, assets, right)
+        resting = _resting(right, S, returns=prices is None)
+        kept = None if prices is None else S
+        return cls(factor_names, assets, right, left, beside, X, kept, logs, resting)
+
+    @property
+    def closing(self) -> Array:
+        """The factors at each row, shape (rows, factors); NaN where they have no value."""
+        return np.where(self.beside[:, None] >= 0, self.levels[self.beside], np.nan)
+
+    @property
+    def dates(self) -> Days:
+        """Each row's date as the user wrote it. Where the two tables differ, the later."""
+        days, others = self.calendar.days, self.factor_calendar.days[self.beside]
+        return np.where(self.beside >= 0, np.maximum(days, others), days)
+
+    @property
+    def level_closes(self) -> Days:
+        """The day from which time is counted at each of the factors' rows."""
+        closes, found = as_days(self.factor_calendar.closes), self.beside >= 0
+        at = self.beside[found]
+        closes[at] = np.maximum(closes[at], as_days(self.calendar.closes)[found])
+        return closes
+
+    @property
+    def factors_resting(self) -> Flags:
+        """Whether a row lacks factors because their market was closed, shape (rows,)."""
+        if self.calendar.every != DAILY:
+            return np.zeros(len(self.beside), dtype=bool)
+        valued = np.asarray(~np.isnan(self.closing).any(axis=1))
+        return closures.resting(self.calendar.days, valued, returns=False)
+
+
+def _resting(calendar: Calendar, values: Array, *, returns: bool) -> Flags:
+    if calendar.every != DAILY:
+        return np.zeros(values.shape, dtype=bool)
+    columns = [closures.resting(calendar.days, ~np.isnan(v), returns=returns) for v in values.T]
+    return np.column_stack(columns)
+
+
+def _numbers(calendar: Calendar) -> tuple[Names, Array]:
+    table, argument = calendar.table, calendar.name
+    names = arrays.names(table.columns, argument)
+    if not names:
+        raise InputError(f"`{argument}` has no columns. Give it at least one.")
+    columns = [
+        _column(column, f"Column {name!r} of `{argument}`")
+        for name, (_, column) in zip(names, table.items(), strict=True)
+    ]
+    values = np.column_stack(columns)
+    if empty := _flagged(names, np.isnan(values).all(axis=0)):
+        raise InputError(f"`{argument}` has no values at all for {empty}. Drop those columns.")
+    if infinite := _flagged(names, np.isinf(values).any(axis=0)):
+        raise InputError(f"`{argument}` is infinite in {infinite}. Mark missing values with NaN.")
+    return names, values
+
+
+def _column(column: "pd.Series[Any]", subject: str) -> Array:
+    try:
+        if column.dtype.kind not in "fiubO":
+            raise TypeError(f"it holds {column.dtype}")
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{subject} must be real numbers: {error}. Convert or drop it.") from None
+
+
+def _from_returns(R: Array, assets: Names, calendar: Calendar) -> Array:
+    every = calendar.every
+    units = "Returns are simple and decimal: 2% is 0.02."
+    if (R <= -1).any():
+        raise InputError(
+            f"`returns` has a loss of 100% or more: {_first(R, R <= -1, assets, calendar)}. "
+            f"Are they in percent? Check the units. {units}"
+        )
+    typical, never_falls = np.nanmedian(np.abs(R), axis=0), np.nanmin(R, axis=0) > 0
+    if suspects := _flagged(assets, never_falls & (typical > 0.5)):
+        raise InputError(
+            f"`returns` for {suspects} are all positive and mostly above 50%. If they are prices, "
+            f"pass them as `prices`; otherwise check the units. {units}"
+        )
+    # A usual move of 100% a year, as a volatility or, where nothing ever falls, as a drift.
+    limit = np.where(never_falls, every.years, np.sqrt(every.years))
+    if suspects := _flagged(assets, typical > limit):
+        warn(
+            f"`returns` for {suspects} are very large for {every.name} data. Are they in percent, "
+            f"or prices? Check the units. {units}"
+        )
+    return np.log1p(R)
+
+
+def _from_prices(S: Array, assets: Names, calendar: Calendar) -> Array:
+    if (S <= 0).any():
+        raise InputError(
+            f"`prices` must be above 0; got {_first(S, S <= 0, assets, calendar)}. If they are "
+            "returns, pass them as `returns`. Mark missing values with NaN."
+        )
+    return np.asarray(np.log(S / pd.DataFrame(S).ffill().shift().to_numpy()))
+
+
+def _flagged(names: Names, flags: ArrayLike) -> str:
+    return listing(names[i] for i in np.flatnonzero(flags))
+
+
+def _first(values: Array, flags: Flags, names: Names, calendar: Calendar) -> str:
+    row, column = np.argwhere(flags)[0].tolist()
+    return f"{values[row, column]:g} for {names[column]!r} on {calendar.days[row]}"
+
+
+def _extent(calendar: Calendar) -> str:
+    return f"{calendar.days[0]} to {calendar.days[-1]}"

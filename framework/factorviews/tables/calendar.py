@@ -1,0 +1,240 @@
+"""What a dated row means: the period that it covers, and when its values were known.
+
+Calibration, `align`, backtests, studies and track records all read their rows here.
+"""
+
+from typing import Any, Literal, final
+
+import attrs
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
+from factorviews.tables import closures, periods
+from factorviews.tables.periods import DAILY, DAY, MONTHLY, WEEKLY, Days, Frequency, as_days
+
+Dating = Literal["start", "end", "within"]
+Flags = NDArray[np.bool_]
+
+_STRUCK = "factorviews.struck"
+
+
+@final
+class Calendar:
+    """A table's rows in time.
+
+    A row covers the day, week (Monday to Sunday), month, quarter or year that holds its date. Rows
+    dated at a period's start, its end or its last trading day all stand for the whole period. Rows
+    dated inside it, such as Wednesdays, stand for the time up to their own dates.
+
+    Args:
+        table: A DataFrame or Series indexed by dates, in any order.
+        name: What messages call it.
+
+    Attributes:
+        table: The rows, oldest first, less empty ones that only pad the dates.
+        frequency: "daily", "weekly", "monthly", "quarterly" or "annual".
+        known: The day on which each row's values were struck. Nothing published later may affect
+            a trade at them.
+        closes: The day from which time is counted at each row: a month's last day, a week's Friday,
+            or else the row's own date.
+        whole: Whether each row covers a whole period. The first and the last may not.
+    """
+
+    def __init__(self, table: "pd.DataFrame | pd.Series[Any]", name: str = "table") -> None:
+        self.table, self.every, self.written = _tidied(table, name)
+        self.name, self.frequency = name, self.every.name
+        self.days = as_days(pd.DatetimeIndex(self.table.index))
+        self.periods = periods.ordinals(self.days, self.every)
+        self.valued = _valued(self.table)
+        self.dating = _dating(self.days, self.every)
+        if self.every == DAILY:
+            rows = _Rows(self.days, self.days, self.days, np.ones(len(self.days), dtype=bool))
+        else:
+            rows = _placed(self.days, self.every, self.dating)
+        struck = _struck(table.attrs.get(_STRUCK), rows.known, self.every)
+        self.known, self.closes = periods.as_index(struck), periods.as_index(rows.closes)
+        self.whole = rows.whole
+        self.earliest = np.minimum(struck, rows.last_trading_days)
+        self.is_prompt: Flags = (
+            np.busday_count(struck, rows.last_trading_days) <= 2 * _slack(self.every)
+        ) & (self.dating != "within")
+
+    def rows(self, dates: pd.DatetimeIndex) -> NDArray[np.intp]:
+        """The position of the latest row that could be seen on each date, or −1.
+
+        A month's row can be seen from its last trading day, however it is dated.
+        """
+        return self.earliest.searchsorted(as_days(dates), "right") - 1
+
+    def origins(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """The days from which spans such as "3M" count, for what is published on these dates.
+
+        From a period's last trading day to its end, that is its close. Otherwise it is the date.
+        """
+        rows = self.rows(dates)
+        closes = as_days(self.closes)[rows]
+        at_close = (rows >= 0) & (as_days(dates) <= np.maximum(closes, as_days(self.known)[rows]))
+        return pd.DatetimeIndex(np.where(at_close, closes, dates.to_numpy("datetime64[us]")))
+
+    # The rest serves the framework's own layers, and is no promise.
+
+    def steps(self, since: NDArray[np.intp], until: NDArray[np.intp]) -> Array:
+        """The years from some rows to later ones; NaN where the later do not follow at once.
+
+        Daily steps keep their calendar length, so their mean counts the trading days in a year.
+        """
+        apart = self.periods[until] - self.periods[since]
+        longest = closures.LONGEST // DAY if self.every == DAILY else 1
+        follows = (apart <= longest) & self.whole[since] & self.whole[until]
+        return np.where(follows, apart * self.every.years, np.nan)
+
+    def lead(self) -> float:
+        """The weekdays that are usually left in a period when its row is known."""
+        return 0.0 if self.dating != "within" else _usual(_to_end(self.days, self.every))
+
+    def check_known_by(self, other: "Calendar") -> None:
+        """Refuse to put Friday's values beside Wednesday's, or any later beside earlier."""
+        if other.lead() - self.lead() > _slack(self.every):
+            raise InputError(
+                f"`{self.name}` (last row {self.days[-1]}) is dated later in each period than "
+                f"`{other.name}` (last row {other.days[-1]}), so matching them would use the "
+                "future. Sample both on the same days."
+            )
+
+    def beside(self, other: "Calendar") -> NDArray[np.intp]:
+        """For each row of the other, the position of this one's for the same period, or −1."""
+        self.check_known_by(other)
+        at = np.minimum(self.periods.searchsorted(other.periods), len(self.days) - 1)
+        found = (self.periods[at] == other.periods) & (self.whole[at] | ~other.whole)
+        return np.where(found, at, -1)
+
+
+def note_struck(table: pd.DataFrame, days: Days) -> None:
+    """Note on a table that its rows' prices were struck on these days, before the rows' dates."""
+    # As one text, since pandas copies `attrs` at every operation and writes them to files.
+    table.attrs[_STRUCK] = " ".join(np.datetime_as_string(days))
+
+
+def _struck(note: object, known: Days, every: Frequency) -> Days:
+    if not isinstance(note, str) or not note or every == DAILY:
+        return known
+    noted = np.array(note.split(), dtype="datetime64[D]")
+    latest = noted[np.maximum(noted.searchsorted(known, "right") - 1, 0)]
+    same = periods.ordinals(latest, every) == periods.ordinals(known, every)
+    return np.where(same, np.minimum(latest, known), known)
+
+
+def _tidied(table: object, name: str) -> tuple[pd.DataFrame, Frequency, Days]:
+    """The table in order and without padding, its frequency, and all the dates that it had."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame(name if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"`{name}` must be a pandas DataFrame or Series indexed by dates; "
+            f"got {type(table).__name__}."
+        )
+    table = table.set_axis(periods.dates(table.index, name).as_unit("us")).sort_index()
+    written = pd.DatetimeIndex(table.index)
+    kept, every = _unpadded(written, _valued(table), name)
+    days = written[kept]
+    twice = pd.Index(periods.ordinals(as_days(days), every)).duplicated(keep=False)
+    if twice.any():
+        raise InputError(
+            f"`{name}` is {every.name}, but has duplicate rows for one period: "
+            f"{listing(days[twice].strftime('%Y-%m-%d'), 6)}. Keep one per period."
+        )
+    return table[kept], every, as_days(written)
+
+
+def _valued(table: pd.DataFrame) -> Flags:
+    return np.asarray(table.notna().to_numpy().any(axis=1))
+
+
+def _unpadded(dates: pd.DatetimeIndex, valued: Flags, name: str) -> tuple[Flags, Frequency]:
+    """The rows to keep, and their frequency. An empty row stays only if it stands for a period."""
+    every_row = np.ones(len(dates), dtype=bool)
+    if valued.all() or valued.sum() < 3:
+        return every_row, periods.frequency(dates, name)
+    try:
+        every = periods.frequency(dates[valued], name)
+    except InputError:
+        return every_row, periods.frequency(dates, name)
+    days = as_days(dates)
+    if every != DAILY:
+        is_padded = pd.Index(periods.ordinals(days, every)).has_duplicates
+        return (valued if is_padded else every_row), every
+    # The trading day before the first value opens its period, and those after the last are dates
+    # for other tables' news.
+    first, last = np.flatnonzero(valued)[[0, -1]]
+    is_open = np.is_busday(days, busdaycal=closures.market_days(days[valued], daily=True))
+    kept = valued.copy()
+    kept[np.flatnonzero(is_open[:first])[-1:]] = True
+    kept[last + 1 :] = True
+    return kept, every
+
+
+@attrs.frozen(eq=False)
+class _Rows:
+    known: Days
+    closes: Days
+    last_trading_days: Days
+    whole: Flags
+
+
+def _placed(days: Days, every: Frequency, dating: Dating) -> _Rows:
+    """Where rows of a week or more stand."""
+    if dating == "within":
+        return _within(days, every)
+    ends = periods.last_days(periods.ordinals(days, every), every)
+    closes = ends - 2 * DAY if every == WEEKLY else ends
+    market = closures.market_days(days, daily=False)
+    last_trading_days = np.busday_offset(closes, 0, "backward", busdaycal=market)
+    whole = np.ones(len(days), dtype=bool)
+    whole[0] = np.busday_count(days[0], last_trading_days[0]) <= 2 * _slack(every)
+    whole[-1] = days[-1] >= last_trading_days[-1]
+    known = days
+    if dating == "start":
+        at_start = _from_start(days, every) <= 1 + 2 * _slack(every)
+        whole |= at_start
+        known = np.where(at_start, closes, days)
+    closes[-1] = closes[-1] if whole[-1] else days[-1]
+    return _Rows(known, closes, np.minimum(last_trading_days, closes), whole)
+
+
+def _within(days: Days, every: Frequency) -> _Rows:
+    lead, whole = _to_end(days, every), np.ones(len(days), dtype=bool)
+    whole[[0, -1]] = np.abs(lead - _usual(lead))[[0, -1]] <= 1 + 4 * _slack(every)
+    if every.years <= MONTHLY.years or _dating(days, MONTHLY) != "end":
+        return _Rows(days, days, days, whole)
+    # Quarters or years that end with another month than the calendar's.
+    months = _placed(days, MONTHLY, "end")
+    return attrs.evolve(months, whole=whole & months.whole)
+
+
+def _dating(days: Days, every: Frequency) -> Dating:
+    if every == DAILY or _usual(_to_end(days, every)) <= _slack(every):
+        return "end"
+    return "start" if _usual(_from_start(days, every)) <= _slack(every) else "within"
+
+
+def _slack(every: Frequency) -> int:
+    """The weekdays by which exchanges' dates for one period usually differ."""
+    return 0 if every in (DAILY, WEEKLY) else 1
+
+
+def _from_start(days: Days, every: Frequency) -> NDArray[np.int64]:
+    starts = periods.first_days(periods.ordinals(days, every), every)
+    return np.asarray(np.busday_count(starts, days))
+
+
+def _to_end(days: Days, every: Frequency) -> NDArray[np.int64]:
+    beyond = periods.first_days(periods.ordinals(days, every) + 1, every)
+    return np.asarray(np.busday_count(days + DAY, beyond))
+
+
+def _usual(counts: NDArray[np.int64]) -> float:
+    """The median, without the last row, which may be partial."""
+    return float(np.median(counts[:-1]))

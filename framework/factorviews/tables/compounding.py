@@ -1,0 +1,78 @@
+"""Returns over longer periods, from those over shorter ones."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs.arrays import Array
+from factorviews.tables import closures, periods
+from factorviews.tables.moments import Column, Moments
+from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days
+
+# Unlike a price, a return does not make up for those before it. So a longer silence, which may be
+# a closure or lost rows, leaves its period without a value.
+_LONGEST_SILENCE = 7 * DAY
+
+
+def compounded(column: Column, moments: Moments) -> Array:
+    """The column's return over each row's period; NaN where it covers only part of that."""
+    name, calendar, target, ends = column.name, column.calendar, moments.target, moments.ends
+    if column.every == WEEKLY or column.every.years > target.years:
+        raise InputError(
+            f"`returns`: {calendar.frequency} returns of {name!r} do not add up to {target.name} "
+            f"ones. Set `frequency` to {calendar.frequency!r}, or bring finer returns."
+        )
+    valued = ~np.isnan(column.values) & calendar.whole
+    returns, days = column.values[valued], periods.as_days(calendar.closes)[valued]
+    if not len(returns):
+        return np.full(len(ends), np.nan)
+    _check_units(name, returns)
+    rows, growth = ends.searchsorted(days), np.ones(len(ends) + 1)
+    np.multiply.at(growth, rows, 1 + returns)
+    counts = np.bincount(rows, minlength=len(growth))[:-1]
+    if column.every == DAILY:
+        whole = (counts > 0) & ~_lacks_days(column, days, moments)
+    else:
+        whole = counts == round(target.years / column.every.years)
+    holes = ~whole & (whole.cumsum() > 0) & (whole[::-1].cumsum()[::-1] > 0)
+    if holes.any():
+        warn(
+            f"{name!r} lacks some returns in the periods that end "
+            f"{listing(map(str, ends[holes]), 4)}, which are left as NaN. If markets were closed, "
+            "align the prices instead."
+        )
+    return np.where(whole, growth[:-1] - 1, np.nan)
+
+
+def _check_units(name: str, returns: Array) -> None:
+    if returns.min() < -1 or np.median(np.abs(returns)) > 0.25:
+        raise InputError(
+            f"`returns`: {name!r} runs from {returns.min():g} to {returns.max():g}, unlike simple "
+            "returns in decimals. Add it to `percent`, or drop it from `returns` if it is a level."
+        )
+
+
+def _lacks_days(column: Column, days: Days, moments: Moments) -> NDArray[np.bool_]:
+    """Whether the market was open in a period on a day for which the column has no return."""
+    first, beyond = moments.starts, moments.ends + DAY
+    market = closures.market_days(days, daily=True)
+    gaps = np.flatnonzero(np.diff(days) > _LONGEST_SILENCE)
+    silences = [
+        (first[0], days[0]),
+        *zip(days[gaps] + DAY, days[gaps + 1], strict=True),
+        *((day, day + DAY) for day in _missing(column.calendar.written, days)),
+        (days[-1] + DAY, beyond[-1]),
+    ]
+    lacks = np.zeros(len(first), dtype=bool)
+    for start, stop in silences:
+        lost = np.busday_count(np.maximum(first, start), np.minimum(beyond, stop), busdaycal=market)
+        lacks |= lost > 0
+    return lacks
+
+
+def _missing(written: Days, days: Days) -> Days:
+    """The rows that were left empty although the market was open."""
+    valued = np.isin(written, days)
+    inside = (written > days[0]) & (written < days[-1])
+    closed = closures.resting(written, valued, returns=True)
+    return np.asarray(written[inside & ~valued & ~closed])

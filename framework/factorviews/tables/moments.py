@@ -1,0 +1,209 @@
+"""The rows of joined tables: their dates, and the moment up to which each takes in news.
+
+That moment is when the row's prices were struck. If nobody says which columns are prices, any may
+be, so all are taken on the same day where that can be done.
+"""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs.arrays import Array
+from factorviews.tables import closures, periods
+from factorviews.tables.calendar import Calendar
+from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days, Frequency, as_days
+
+_STALE = 7 * DAY
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """One column on its way into a joined table."""
+
+    name: str
+    values: Array
+    calendar: Calendar
+    is_return: bool
+    is_price: bool
+    is_carried: bool
+    lag: pd.DateOffset | pd.offsets.BDay | None
+
+    @property
+    def every(self) -> Frequency:
+        """Its table's frequency."""
+        return self.calendar.every
+
+    def validity(self, *, as_dated: bool) -> tuple[Array, Days, Days]:
+        """Its values, the day on which each became known, and the day it is out of date.
+
+        A month dated in its middle may be an average, so it is known only at its end, unless it
+        is taken `as_dated`.
+        """
+        calendar, every, valued = self.calendar, self.every, ~np.isnan(self.values)
+        since = as_days(calendar.known)[valued]
+        if every == DAILY:
+            until = _next_due(since)
+        elif every == WEEKLY:
+            until = since + WEEKLY.days[1] * DAY
+        elif as_dated and calendar.dating == "within" and self.lag is None:
+            until = since + every.days[0] * DAY
+        else:
+            numbers, whole = calendar.periods[valued], calendar.whole[valued]
+            since = np.where(whole, periods.last_days(numbers, every), since)
+            until = periods.last_days(numbers + 1, every)
+        if every != DAILY:
+            until = np.where(calendar.whole[valued], until, since + DAY)
+        return self.values[valued], self._published(since), self._published(until)
+
+    def _published(self, days: Days) -> Days:
+        if self.lag is None:
+            return days
+        if isinstance(self.lag, pd.offsets.BDay):
+            return np.busday_offset(days, self.lag.n, "backward")
+        # Counted from the next day, so that a month after 28 February is 31 March.
+        return as_days(periods.as_index(days + DAY) + self.lag) - DAY
+
+
+def _next_due(days: Days) -> Days:
+    """A daily value stands through a closure. The last stands until its market next opens."""
+    if not len(days):
+        return days
+    reopens = np.where(np.diff(days) <= closures.LONGEST, days[1:], days[:-1])
+    market = closures.market_days(days, daily=True)
+    last = np.busday_offset(days[-1:] + DAY, 0, "forward", busdaycal=market)
+    return np.concatenate((np.maximum(reopens, days[:-1] + _STALE), last))
+
+
+class Moments:
+    """The rows of a joined table.
+
+    Attributes:
+        ends: Each row's date.
+        struck: When its first price was struck.
+    """
+
+    def __init__(self, columns: Sequence[Column], target: Frequency, *, named: bool) -> None:
+        self.target = target
+        if named:
+            traded = [c for c in columns if c.is_return or c.is_price]
+        else:
+            as_given = (c for c in columns if c.lag is None and not c.is_carried)
+            traded = [c for c in as_given if c.every.years <= target.years]
+        if target == DAILY:
+            traded = []
+        _check(columns, traded, target, named=named)
+        peers = [c.calendar for c in traded if c.every == target]
+        latest = min(peers, key=Calendar.lead, default=None)
+        self._within = latest if latest is not None and latest.dating == "within" else None
+        self.ends = self._ends(columns)
+        self.struck = self._first_of([self._strikes(column) for column in traded])
+        if peers and not named:  # The columns that cannot keep up were warned of.
+            traded = [c for c in traded if c.every == DAILY or c.calendar is latest]
+        # A month that is dated Sunday was struck on Friday, as if it were dated so.
+        self._cuts = self._first_of([self._strikes(c, earliest=named) for c in traded])
+        self._by_weeks = named and target != WEEKLY and any(c.every == WEEKLY for c in traded)
+
+    @property
+    def starts(self) -> Days:
+        """The first day that each row covers."""
+        first = periods.first_days(periods.ordinals(self.ends[:1], self.target), self.target)
+        early = periods.last_days(periods.ordinals(first, self.target), self.target) - self.ends[:1]
+        return np.concatenate((first - early, self.ends[:-1] + DAY))
+
+    def latest(self, column: Column) -> Array:
+        """For each row, the column's last value that was known in time, unless that is old."""
+        values, since, until = column.validity(as_dated=self._within is not None)
+        if not len(values):
+            return np.full(len(self.ends), np.nan)
+        cuts, ends = self._cuts_for(column)
+        seen = since.searchsorted(cuts, side="right")
+        is_new = np.diff(seen, prepend=0) > 0
+        stands = (seen > 0) & (ends < until[seen - 1]) & (is_new | column.is_carried)
+        return np.where(stands, values[seen - 1], np.nan)
+
+    def _cuts_for(self, column: Column) -> tuple[Days, Days]:
+        """The last day whose news each row takes, and the day on which that must still stand."""
+        if column.is_return or column.is_price:
+            return self.ends, self.ends
+        if column.every in (DAILY, WEEKLY) and column.every.years < self.target.years:
+            return self._cuts, self.ends
+        if self._by_weeks:  # A month's last weekly price can be six days before its end.
+            return self.ends - _STALE, self.ends - _STALE
+        return self.ends, self.ends
+
+    def _ends(self, columns: Sequence[Column]) -> Days:
+        calendars = list(dict.fromkeys(column.calendar for column in columns))
+        news = np.concatenate([column.validity(as_dated=False)[1] for column in columns])
+        if self.target == DAILY:
+            return _trading_days([c for c in calendars if c.every == DAILY], news)
+        days = np.concatenate([news, *(calendar.days for calendar in calendars)])
+        first, last = periods.ordinals(np.array([days.min(), days.max()]), self.target)
+        numbers = np.arange(first, last + 1)
+        ends = periods.last_days(numbers, self.target)
+        if (dated := self._within) is None:
+            return ends
+        own = dated.periods - first
+        ends -= np.median(ends[own] - dated.days)
+        ends[own[dated.whole]] = dated.days[dated.whole]
+        return ends
+
+    def _strikes(self, column: Column, *, earliest: bool = False) -> Days:
+        """When the column's value for each row was struck; the row's date if it has none."""
+        calendar, valued = column.calendar, ~np.isnan(column.values)
+        earliest &= column.every != WEEKLY or self.target == WEEKLY
+        days = (calendar.earliest if earliest else as_days(calendar.known))[valued]
+        if not len(days):
+            return self.ends
+        seen = days.searchsorted(self.ends, "right")
+        last, until = days[seen - 1], column.validity(as_dated=True)[2][seen - 1]
+        return np.where((seen > 0) & (last >= self.starts) & (self.ends < until), last, self.ends)
+
+    def _first_of(self, strikes: Sequence[Days]) -> Days:
+        return np.asarray(np.min([self.ends, *strikes], axis=0))
+
+
+def _trading_days(calendars: Sequence[Calendar], news: Days) -> Days:
+    """News on a day without a row waits for the next row, so that no row is made up between."""
+    days = np.unique(np.concatenate([calendar.days for calendar in calendars]))
+    return np.union1d(days, news[(news < days[0]) | (news > days[-1])])
+
+
+def _check(
+    columns: Sequence[Column], traded: Sequence[Column], target: Frequency, *, named: bool
+) -> None:
+    peers = [c for c in traded if c.every == target]
+    if not named:
+        return _suspect(traded, peers, target)
+    for early in {c.calendar: c for c in sorted(peers, key=lambda c: c.is_return)}.values():
+        for other in columns if early.is_return else traded:
+            if other.every == target and other.lag is None:
+                other.calendar.check_known_by(early.calendar)
+            elif other.every.years < target.years and early.is_return and target != WEEKLY:
+                _refuse_if_within(early, other)
+    return None
+
+
+def _refuse_if_within(returns: Column, finer: Column) -> None:
+    if returns.calendar.dating == "within":
+        raise InputError(
+            f"The returns {returns.name!r} are dated inside their periods (last row "
+            f"{returns.calendar.days[-1]}), so taking {finer.name!r} at the periods' ends would "
+            "use the future. Date them at the ends if they run to there, or else align prices."
+        )
+
+
+def _suspect(columns: Sequence[Column], peers: Sequence[Column], target: Frequency) -> None:
+    """Warn of columns that cannot be taken on the same day as the others."""
+    if not peers:
+        return
+    lead = min(column.calendar.lead() for column in peers)
+    early = [c.name for c in peers if c.calendar.lead() > lead + (target != WEEKLY)]
+    early += [c.name for c in columns if c.every == WEEKLY != target]
+    if early:
+        warn(
+            f"In each row, {listing(early)} are older than the other columns. If any is a price, "
+            "trading at it would use the future. Name the prices in `prices`, or set it to []."
+        )
