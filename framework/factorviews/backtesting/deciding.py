@@ -90,7 +90,7 @@ class Decider:
             return np.asarray(given[row, timeline.assets])
         if last is None:
             return np.ones(len(timeline.assets))
-        return np.asarray(timeline.growth(last.row, row) * last.outlook.market.start.prices)
+        return np.asarray(np.asarray(last.outlook.prices) * timeline.growth(last.row, row))
 
     def _parts(self, fit: Fit | None) -> tuple[FactorModel, Filter | None]:
         model, filter = self._investor.model, self._investor.filter
