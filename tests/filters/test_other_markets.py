@@ -133,8 +133,9 @@ def test_rolling_keeps_the_models_clock(tmp_path):
         rolled = fv.load(tmp_path / "rolled.json", registry=registry)
     state, policy = BOOMING.observe(**path), fv.MyopicPolicy(5)
     assert_close(policy.solve(rolled, 1).weights(), policy.solve(BOOMING, 2).weights(state))
-    found, right = rolled.forecast(0.25, paths=50), BOOMING.forecast(1, state, paths=50)
-    assert_close(found.log_returns.mean, right.log_returns.mean)
+    found = fv.simulate(rolled, horizon=0.25, steps=1, paths=2000, seed=0).log_returns[:, -1]
+    right = BOOMING.forecast(1, state, paths=20_000).log_returns
+    assert_moments(found, right.mean, right.covariance)
 
 
 def test_rolling_does_not_make_up_prices():

@@ -92,3 +92,15 @@ def test_following_the_estimate_gives_the_market_that_the_truth_would():
     right = example(view, filter=EXACT.filter).forecast(1).log_returns
     assert right.std.iloc[0] > 1.15 * example(view).forecast(1).log_returns.std.iloc[0]
     assert_moments(paths.log_returns[:, -1], right.mean, right.covariance)
+
+
+def test_the_kit_takes_a_filter_that_draws_only_from_its_generator():
+    assert fv.testing.check_filter(ParticleFilter()) is None
+
+    class Unseeded(ParticleFilter):
+        def update(self, belief, move):
+            return super().update(belief, attrs.evolve(move, seed=next(seeds)))
+
+    seeds = iter(range(1000))
+    with pytest.raises(fv.testing.ConformanceError, match=r"move\.rng"):
+        fv.testing.check_filter(Unseeded())

@@ -141,3 +141,24 @@ def test_no_doubt_is_no_learning():
 def test_refusals(call, message):
     with pytest.raises(fv.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda old, new: attrs.evolve(new, beta=None), "`beta` from both"),
+        (lambda old, new: attrs.evolve(new, beta=new.beta[:, 0]), "a beta of shape"),
+        (lambda old, new: attrs.evolve(new, beta=3 * new.beta - 2 * old.beta), "its own β"),
+    ],
+)
+def test_the_kit_finds_wrong_slopes(spoil, message):
+    right = SlopeFilter(alpha_std=0, beta_std=4)
+
+    class Spoilt(fv.Filter):
+        start, draw = staticmethod(right.start), staticmethod(right.draw)
+
+        def update(self, belief, move):
+            return spoil(belief, right.update(belief, move))
+
+    with pytest.raises(fv.testing.ConformanceError, match=message):
+        fv.testing.check_filter(Spoilt())

@@ -5,6 +5,7 @@ import numpy as np
 
 from factorviews.engine.bare import BareMarket
 from factorviews.engine.states import States
+from factorviews.errors import InputError
 from factorviews.filters import Belief, Move
 from factorviews.filters.base import checked
 from factorviews.filters.resumed import original
@@ -17,8 +18,18 @@ def learned(
 ) -> Belief | None:
     """The belief after the market has moved from the states to these factors and prices."""
     filter, belief = bare.filter, states.belief
-    if filter is None or belief is None or prices is None or states.prices is None:
+    if filter is None or belief is None:
         return belief
+    move = shown(bare, states, time, factors, prices)
+    return checked(filter.update(belief, move), filter, "update", bare.backbone, len(factors))
+
+
+def shown(
+    bare: BareMarket, states: States, time: float, factors: Array, prices: Array | None
+) -> Move:
+    """That move, as the filter sees it."""
+    if prices is None or states.prices is None:
+        raise InputError("`prices` are needed at every time, since the filter learns from them.")
     move = Move(
         bare.backbone,
         states.time,
@@ -26,12 +37,10 @@ def learned(
         states.factors,
         factors,
         np.log(prices / states.prices),
-        seed=getattr(original(filter), "seed", 0),
+        seed=getattr(bare.filter and original(bare.filter), "seed", 0),
         stream=states.record.stream,
     )
-    if not bare.is_linear:
-        move = _straightened(bare, move, states.prices, prices)
-    return checked(filter.update(belief, move), filter, "update", bare.backbone, len(factors))
+    return move if bare.is_linear else _straightened(bare, move, states.prices, prices)
 
 
 def _straightened(bare: BareMarket, move: Move, prices_before: Array, prices_after: Array) -> Move:

@@ -1,23 +1,29 @@
 """Checks for filters."""
 
+import itertools
+
 import attrs
 import numpy as np
 
-from factorviews.errors import UnsupportedError
+from factorviews.engine.learning import shown
 from factorviews.filters import Belief, Filter, Move
-from factorviews.filters.base import checked
+from factorviews.filters.base import checked, revision
 from factorviews.filters.equations import market_equations
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.simulation import simulate
+from factorviews.simulation import Paths, simulate
+from factorviews.simulation.paths import watched
 from factorviews.testing.probes import PATHS, SIGMAS, Subject, example_outlook
+
+_SEEDS = 16
 
 
 def check_filter(filter: Filter, outlook: Outlook | None = None) -> None:
     """Check that a filter's update is pure and learns the right way, and that its claims hold.
 
-    `estimate_dynamics` must be the limit of `update`. Where the filter says how the true α
+    `estimate_dynamics` must be the limit of `update`. Where the filter says how the true drift
     behaves, its errors on simulated paths must be unbiased, with the covariance that it claims.
+    Random numbers must come from `move.rng`.
     """
     subject = Subject(filter, Filter)
     plain = attrs.evolve(outlook or example_outlook(), views=(), filter=None)
@@ -32,27 +38,39 @@ def _check_update(subject: Subject, filter: Filter, plain: Outlook, learning: Ou
     model, prior = plain.model.backbone(), learning.states(PATHS).belief
     assert prior is not None
     paths = simulate(plain, horizon=0.25, steps=1, paths=PATHS, seed=0)
+    parts = {"alpha": prior.alpha, "beta": prior.beta, "memory": prior.memory}
+    own = {name: part for name, part in parts.items() if part is not None}
 
-    def update(before: Array, after: Array, returns: Array, alpha: Array, *memory: Array) -> Array:
+    def update(before: Array, after: Array, returns: Array, *rows: Array, seed: int = 0) -> Array:
+        """What the new belief adds to the drift."""
         covariance = None if prior.covariance is None else prior.covariance.copy()
-        belief = Belief(alpha, covariance=covariance, memory=memory[0] if memory else None)
-        result = filter.update(belief, Move(model, 0.0, 0.25, before, after, returns))
+        belief = Belief(**dict(zip(own, rows, strict=True)), covariance=covariance)
+        result = filter.update(belief, Move(model, 0.0, 0.25, before, after, returns, seed=seed))
         subject.expect(
             covariance is None or np.array_equal(covariance, np.asarray(prior.covariance)),
             "changes the old belief's covariance in `update`. Return a new one.",
         )
-        return checked(result, filter, "update", model, len(returns)).alpha
+        result = checked(result, filter, "update", model, len(returns))
+        subject.expect(
+            (result.beta is None) == (prior.beta is None),
+            "must give a `beta` from both `start` and `update`, or from neither.",
+        )
+        return revision(model, result.alpha, result.beta, (before + after) / 2)
 
-    inputs = [paths.factors[:, 0], paths.factors[:, 1], paths.log_returns[:, 1], prior.alpha]
-    inputs += [] if prior.memory is None else [prior.memory]
-    alpha = subject.acts_by_row("update", update, inputs)
+    inputs = [paths.factors[:, 0], paths.factors[:, 1], paths.log_returns[:, 1], *own.values()]
+    with subject.during(f"`update` on {PATHS} paths"):
+        seeded = [update(*map(np.copy, inputs), seed=seed) for seed in range(_SEEDS)]
+    noise = np.std(seeded, axis=0).max(axis=0)
+    subject.acts_by_row("update", update, inputs, noise)
     # Measured against the noise, better returns must not lower the estimate.
-    push = 0.01 * np.ones(len(model.assets))
-    noise = Move(model, 0.0, 0.25, *inputs[:3]).reading()[1]
+    push = 0.05 * np.ones(len(model.assets))
+    score = np.linalg.solve(Move(model, 0.0, 0.25, *inputs[:3]).reading()[1], push)
     inputs[2] = inputs[2] + push
-    response = (update(*inputs) - alpha) @ np.linalg.solve(noise, push)
+    pushed = [update(*inputs, seed=seed) for seed in range(_SEEDS)]
+    response = (np.subtract(pushed, seeded) @ score).mean(axis=1)
     subject.expect(
-        response.mean() > -1e-12, "lowers its estimate of α after higher returns. Check the sign."
+        response.mean() > -1e-12 - SIGMAS * response.std() / np.sqrt(_SEEDS),
+        "lowers its estimate of the drift after higher returns. Check the sign.",
     )
 
 
@@ -88,20 +106,21 @@ def _check_limit(subject: Subject, filter: Filter, learning: Outlook) -> None:
 
 
 def _check_errors(subject: Subject, filter: Filter, learning: Outlook) -> None:
-    model, n = learning.model.backbone(), 4000
-    if filter.alpha_dynamics(model) is None and filter.estimate_dynamics(model) is not None:
-        return  # Nothing is said of the true α.
+    n = 4000
+    if learning.market.bare.truth is None and (
+        learning.is_affine or not learning.market.bare.draws
+    ):
+        with subject.during("a simulation"):  # Nothing is said of the truth, so it need only run.
+            simulate(learning, horizon=0.1, steps=2, paths=PATHS, seed=0)
+        return
     with subject.during("a simulation"):
-        try:
-            paths = simulate(learning, horizon=2, steps=48, paths=n, seed=0)
-        except UnsupportedError:
-            return
-        belief = paths.observed_by(learning).belief
-    assert belief is not None
+        paths = simulate(learning, horizon=2, steps=48, paths=n, seed=0)
+        belief, bets = _followed(paths)
     assert paths.alpha is not None
     errors = paths.alpha[:, -1] - belief.alpha
     revisions = belief.alpha - belief.alpha.mean(axis=0)
     claims = {"are biased": errors, "can be predicted from its own estimate": errors * revisions}
+    claims["can be predicted from its own β"] = bets
     if belief.covariance is not None:
         products = errors[:, :, None] * errors[:, None] - belief.covariance
         claims["do not have the covariance that it claims"] = products.reshape(n, -1)
@@ -110,5 +129,20 @@ def _check_errors(subject: Subject, filter: Filter, learning: Outlook) -> None:
         subject.expect(
             score.max() < SIGMAS,
             f"makes errors that {fault}, by {score.max():.1f} standard errors, on paths drawn "
-            "from its own law for α. Check `update` against that law.",
+            "from its own law for the drift. Check `update` against that law.",
         )
+
+
+def _followed(paths: Paths) -> tuple[Belief, Array]:
+    """The last belief, and the gains from betting that its revision of β goes not far enough."""
+    model, bets = paths.outlook.model.backbone(), np.zeros(paths.prices[:, 0].shape)
+    for before, after in itertools.pairwise(watched(paths, paths.outlook)):
+        belief = before.belief
+        assert belief is not None
+        if belief.beta is not None:
+            move = shown(paths.outlook.market.bare, before, after.time, after.factors, after.prices)
+            expected = revision(model, belief.alpha, belief.beta, move.mean_factors())
+            surprise = move.reading()[0] - model.alpha - expected
+            bets += surprise * revision(model, model.alpha, belief.beta, before.factors)
+    assert after.belief is not None
+    return after.belief, bets

@@ -7,7 +7,7 @@ from factorviews.engine.states import rows_of
 from factorviews.errors import UnsupportedError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.policies import Policy, Strategy
+from factorviews.policies import Policy, Rule, Strategy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.simulation import evaluate, simulate
 from factorviews.testing.probes import PATHS, SIGMAS, Subject, example_outlook
@@ -25,6 +25,7 @@ def check_policy(policy: Policy, outlook: Outlook | None = None, *, horizon: flo
     outlook = outlook or attrs.evolve(example_outlook(), views=view)
     with subject.during("`solve`"):
         strategy = policy.solve(outlook, horizon)
+    Subject(strategy.rule, Rule)
     paths = simulate(outlook, horizon=horizon / 2, steps=2, paths=PATHS, seed=0)
     states = paths.observed_by(outlook)
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from factorviews.errors import FactorViewsError
+from factorviews.errors import FactorViewsError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook
+from factorviews.testing.strays import hooks, strays
 
 PATHS = 7  # unlike any likely number of assets, so that a transposed result shows
 SIGMAS = 5.0
@@ -40,7 +41,7 @@ def example_outlook() -> Outlook:
 
 
 class Subject:
-    """The component under test."""
+    """The component under test. It must be of its kind, and have no method that goes uncalled."""
 
     def __init__(self, component: object, base: type) -> None:
         self.name = type(component).__name__
@@ -48,6 +49,13 @@ class Subject:
             isinstance(component, base),
             f"must be an instance of {base.__name__}; got {component!r}.",
         )
+        for method, meant in strays(type(component)).items():
+            advice = f"Did you mean `{meant}`? " if meant else ""
+            raise ConformanceError(
+                f"{self.name} has `{method}`, which nothing will call. {advice}Its class may "
+                f"write only {listing(hooks(type(component)))}. If it is a helper that you call "
+                "yourself, give it a name unlike those."
+            )
 
     def expect(self, holds: object, otherwise: str) -> None:
         """Fail with this message unless the condition holds."""
@@ -67,9 +75,16 @@ class Subject:
             ) from error
 
     def acts_by_row(
-        self, method: str, function: Callable[..., Array], inputs: Sequence[Array]
+        self,
+        method: str,
+        function: Callable[..., Array],
+        inputs: Sequence[Array],
+        noise: Array | float = 0.0,
     ) -> Array:
-        """Check that a method is a pure function of each path alone, and return its result."""
+        """Check that a method is a pure function of each path alone, and return its result.
+
+        `noise` is the std of a result that depends on seeded draws.
+        """
         with self.during(f"`{method}` on {len(inputs[0])} paths"):
             given = [array.copy() for array in inputs]
             result = np.array(function(*given))
@@ -80,12 +95,13 @@ class Subject:
             self.expect(
                 np.array_equal(result, function(*given)),
                 f"gives another answer when `{method}` is called again. Keep no state and draw no "
-                "random numbers: paths run in chunks, on any worker, in any order.",
+                "random numbers, except from a filter's `move.rng`: paths run in chunks, on any "
+                "worker, in any order.",
             )
         with self.during(f"`{method}` on one path"):
             alone = [function(*(a[[i]] for a in inputs))[0] for i in range(len(result))]
         self.expect(
-            np.allclose(result, alone, rtol=1e-6, atol=1e-9),
+            np.allclose(result, alone, rtol=1e-6, atol=1e-9 + 2 * SIGMAS * noise),
             f"mixes paths in `{method}`: a row of the result depends on the other rows. "
             "Check the `axis` of each sum or mean.",
         )
