@@ -52,7 +52,7 @@ def test_two_periods_worked_out_by_hand():
         "turnover": 6 * 0.0641454 / 1.036182,
         "leverage": 0.9,
     }
-    assert result.summary.loc["it"].to_dict() == pytest.approx(right, rel=1e-10)
+    assert result.summary.loc["it", list(right)].to_dict() == pytest.approx(right, rel=1e-10)
 
 
 def test_cash_earns_the_rate_known_at_the_periods_start():

@@ -6,16 +6,15 @@ from typing import final
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from factorviews.backtesting.accounts import Account
+from factorviews.backtesting.figures import FIGURES, Returns
+from factorviews.backtesting.intervals import intervals
 from factorviews.errors import FactorViewsError, InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
-
-_COMPARED = ("certainty_equivalent", "return", "volatility", "sharpe")
 
 
 @final
@@ -62,25 +61,40 @@ class Backtest(Tabular):
         return self._table("costs", self._dates[:-1])
 
     @property
+    def by_year(self) -> pd.DataFrame:
+        """Each calendar year's `returns`, compounded. A part of a year is not scaled up."""
+        returns = self.returns
+        years = pd.DatetimeIndex(returns.index).year.rename("year")
+        return (1 + returns).groupby(years).prod(min_count=1) - 1
+
+    @property
     def summary(self) -> pd.DataFrame:
-        """A row per strategy, in annual terms.
+        """A row per strategy, in annual terms. After ruin, figures of returns are undefined: NaN.
 
         - `certainty_equivalent`: the sure continuously compounded rate with the same mean power
-          utility, period by period. After ruin it is −inf, and the next three are undefined: NaN.
+          utility, period by period. After ruin it is −inf.
         - `return`, `volatility`: the mean and standard deviation of simple returns.
         - `sharpe`: the mean return over cash, over its standard deviation; 0 if it has none.
         - `max_drawdown`: the deepest `drawdown`.
         - `turnover`: value traded after the first purchase, as a fraction of wealth.
         - `leverage`: the mean sum of absolute risky weights. Like `turnover`, it ends at ruin.
+        - `growth`: the annually compounded rate that ends in the same wealth.
+        - `sortino`: the mean return over cash, over the root mean square of the shortfalls from
+          cash; infinite for a gain with no shortfall.
+        - `tracking_error`, `information_ratio`: the standard deviation of the return over the last
+          strategy's, and its mean over that. `differences` gives them against any other.
+        - `risk_aversion`: the γ of the certainty equivalent. Rows at different γ do not compare.
         """
-        figures = self._statistics(self._returns(), np.arange(self._periods()))
-        columns = dict(zip(_COMPARED, figures, strict=True))
+        returns = self._returns(self._gammas)
+        columns = returns.overall()
         columns["max_drawdown"] = self.drawdown.max().to_numpy()
         accounts = self._accounts.values()
         dates = (self.wealth.iloc[:-1] > 0).sum().to_numpy()  # on which each could trade
         years = self._years * dates / self._periods()
         columns["turnover"] = np.array([np.abs(a.trades[1:]).sum() for a in accounts]) / years
         columns["leverage"] = np.array([np.abs(a.weights).sum() for a in accounts]) / dates
+        columns |= {"growth": returns.growth(), "sortino": returns.sortino()}
+        columns |= returns.against(-1) | {"risk_aversion": self._gammas}
         return pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
 
     def differences(
@@ -88,49 +102,50 @@ class Backtest(Tabular):
         baseline: str,
         *,
         level: float = 0.95,
-        block: float = 1.0,
+        block: float | None = None,
         draws: int = 2000,
         seed: int = 0,
     ) -> pd.DataFrame:
-        """Each other strategy's statistics less the baseline's, with bootstrap intervals.
+        """Each other strategy's figures less the baseline's, with intervals.
 
-        Blocks of periods are drawn around the circle of dates, the same for every strategy. The
-        intervals are percentiles. They are approximate, and take no account of how many
-        strategies were tried.
+        Every certainty equivalent here is at the baseline's risk aversion. The intervals come from
+        a studentised bootstrap of blocks of periods, the same for every strategy. They take no
+        account of how many strategies were tried.
 
         Args:
             baseline: A strategy's name.
             level: The intervals' probability.
-            block: The length of a block, in years.
+            block: The length of a block, in years. By default a sixth of the history, and a
+                third for volatility. Shorter blocks give narrower intervals, which hold only if
+                neither returns nor their sizes are linked over longer spans.
             draws: How many histories to draw.
             seed: The seed of the draws.
 
         Returns:
             A row per strategy. `certainty_equivalent`, `return`, `volatility` and `sharpe` each
             have their interval beside them, ending in `_low` and `_high`. Ruin leaves none: NaN.
+            Then come `tracking_error` and `information_ratio`, and the `risk_aversion`.
+
+        Raises:
+            InputError: If the history is too short: under two years, or eight periods.
         """
-        names, n = tuple(self._accounts), self._periods()
+        names = tuple(self._accounts)
         base = position(baseline, names, "strategy")
         if not 0 < arrays.number(level, "level") < 1:
             raise InputError(f"`level` must be between 0 and 1, such as 0.95; got {level}.")
-        size = max(round(arrays.positive(block, "block") * n / self._years), 1)
-        if 2 * size > n:
-            raise InputError(
-                f"A `block` of {block:g} years is too long for {self._years:.3g} years of history. "
-                "Use at most half, and better a tenth."
-            )
-        rng, returns = np.random.default_rng(arrays.count(seed, "seed", low=0)), self._returns()
-        starts = rng.integers(n, size=(arrays.count(draws, "draws", low=2), -(-n // size), 1))
-        drawn = [
-            self._statistics(returns, (first + np.arange(size)).ravel()[:n] % n) for first in starts
-        ]
-        found, sample = self._statistics(returns, np.arange(n)), np.array(drawn)
-        with np.errstate(invalid="ignore"):
-            found = found - found[:, [base]]
-            ends = np.quantile(sample - sample[..., [base]], [0.5 - level / 2, 0.5 + level / 2], 0)
+        returns = self._returns(np.full(len(names), self._gammas[base]))
+        gap, low, high = intervals(
+            returns,
+            base,
+            level=level,
+            block=None if block is None else arrays.positive(block, "block"),
+            draws=arrays.count(draws, "draws", low=2),
+            rng=np.random.default_rng(arrays.count(seed, "seed", low=0)),
+        )
         columns: dict[str, Array] = {}
-        for i, name in enumerate(_COMPARED):
-            columns |= {name: found[i], f"{name}_low": ends[0, i], f"{name}_high": ends[1, i]}
+        for i, name in enumerate(FIGURES):
+            columns |= {name: gap[i], f"{name}_low": low[i], f"{name}_high": high[i]}
+        columns |= returns.against(base) | {"risk_aversion": returns.gammas}
         return pd.DataFrame(columns, pd.Index(names, name="strategy")).drop(baseline)
 
     def _periods(self) -> int:
@@ -138,29 +153,11 @@ class Backtest(Tabular):
             raise InputError(f"Statistics need two periods, and this has {len(self._cash)}.")
         return len(self._cash)
 
-    def _returns(self) -> Array:
-        """Shape (strategies, periods); all NaN for a ruined strategy."""
-        wealth = np.array([account.wealth for account in self._accounts.values()])
-        wealth[(wealth <= 0).any(axis=1)] = np.nan
-        return np.asarray(wealth[:, 1:] / wealth[:, :-1] - 1)
-
-    def _statistics(self, returns: Array, periods: NDArray[np.intp]) -> Array:
-        """`_COMPARED` over some periods, shape (4, strategies)."""
-        R, rate = returns[:, periods], len(periods) / self._years
-        logs, excess, power = np.log1p(R), R - self._cash[periods], 1 - self._gammas[:, None]
-        top = (power * logs).max(axis=1, keepdims=True)  # Power utility can overflow.
-        utility = np.log(np.exp(power * logs - top).mean(axis=1)) + top[:, 0]
-        is_log = self._gammas == 1
-        growth = np.where(is_log, logs.mean(axis=1), utility / np.where(is_log, 1, power[:, 0]))
-        risk = excess.std(axis=1, ddof=1)
-        return np.array(
-            [
-                np.where(np.isnan(growth), -np.inf, growth * rate),
-                R.mean(axis=1) * rate,
-                R.std(axis=1, ddof=1) * np.sqrt(rate),
-                excess.mean(axis=1) / np.where(risk < 1e-14, np.inf, risk) * np.sqrt(rate),
-            ]
-        )
+    def _returns(self, gammas: Array) -> Returns:
+        wealth = self.wealth.to_numpy(copy=True)
+        wealth[:, (wealth <= 0).any(axis=0)] = np.nan
+        values = wealth[1:] / wealth[:-1] - 1
+        return Returns(values, self._cash[:, None], self._periods() / self._years, gammas)
 
     def _table(self, field: str, dates: pd.DatetimeIndex) -> pd.DataFrame:
         columns = {name: getattr(account, field) for name, account in self._accounts.items()}

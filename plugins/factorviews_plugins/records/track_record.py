@@ -8,6 +8,7 @@ import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins.records.forecasts import History, Subject, as_date, read
+from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap
 from factorviews_plugins.settings import Array
 
 FEWEST = 12
@@ -71,13 +72,15 @@ class TrackRecord:
 
         - `count`: forecasts whose outcome is known. With fewer than 12, the figures are NaN.
         - `bias`: the mean of forecast less outcome.
-        - `slope`, `slope_se`: b. It is 1 for the paper's kind of view, and 0 for no skill.
+        - `slope`, `slope_se`: b, which is 1 for the paper's kind of view, and 0 for no skill. The
+          error is widened for a short record, so that b ± 1.96 `slope_se` is a 95% interval.
         - `error_std`: the std of e.
         - `rmse`, `model_rmse`: the root mean squared errors of the source and of the model.
-        - `p_value`: two-sided, of equal squared errors (Diebold and Mariano).
+        - `p_value`: two-sided, of equal mean squared errors.
         - `verdict`: whether the source beat the model, at the 5% level.
 
-        Standard errors allow for overlapping horizons (Newey and West).
+        Forecasts whose horizons overlap count for less. A record under three horizons long has
+        the verdict "too short a record", and no `slope_se` or `p_value`.
         """
         rows = {
             (source, subject.of, subject.label): line.figures
@@ -147,21 +150,22 @@ class TrackRecord:
         if n < FEWEST or x.std() == 0:
             figures: dict[str, object] = {"count": n, "verdict": "too few forecasts"}
             return _Line(pd.Series(dtype=float), 0.0, 0.0, 0.0, figures)
-        apart = float(np.median((dates[1:] - dates[:-1]).days)) / 365.25
-        lags = min(math.ceil(1.5 * subject.at / apart), n // 4)
-        centred = x - x.mean()
-        slope = float(centred @ y / (centred @ centred))
+        overlap = Overlap(dates, subject.at)
+        estimate = overlap.slope(x, y)
+        slope, slope_se = estimate.value, estimate.widened_error
         offset = float(y.mean() - slope * x.mean())
-        errors, gain = y - offset - slope * x, x**2 - (y - x) ** 2
-        slope_se = _standard_error(centred * errors, lags) / x.var()
-        score = gain.mean() / max(_standard_error(gain, lags), 1e-300)
-        p = math.erfc(abs(score) / math.sqrt(2))
-        verdict = "beat the model" if score > 0 else "lost to the model"
-        values = [n, (y - x).mean(), slope, slope_se, errors.std(ddof=2)]
-        values += [np.sqrt(np.mean((y - x) ** 2)), np.sqrt(np.mean(x**2)), p]
-        values += [verdict if p < 0.05 else "no clear difference"]
-        doubt = _standard_error(errors, lags) ** 2 + slope_se**2 * x.var()
-        figures = dict(zip(_COLUMNS, values, strict=True))
+        errors = y - offset - slope * x
+        doubt = overlap.mean(errors).widened_error ** 2 + slope_se**2 * x.var()
+        rmse, model_rmse = np.sqrt(np.mean((y - x) ** 2)), np.sqrt(np.mean(x**2))
+        figures = {"count": n, "bias": (y - x).mean(), "slope": slope}
+        figures |= {"error_std": errors.std(ddof=2), "rmse": rmse, "model_rmse": model_rmse}
+        if overlap.horizons < FEWEST_HORIZONS:
+            figures["verdict"] = "too short a record"
+        else:
+            p = overlap.equal_accuracy(x, x - y)
+            verdict = "beat the model" if rmse < model_rmse else "lost to the model"
+            figures |= {"slope_se": slope_se, "p_value": p}
+            figures["verdict"] = verdict if p < 0.05 else "no clear difference"
         # Dividing by a slope near 0 would give a wild value that says almost nothing.
         has_skill = slope * x.std() > errors.std() / 10
         return _Line(pd.Series(errors, dates), offset, slope if has_skill else 0.0, doubt, figures)
@@ -178,13 +182,6 @@ _COLUMNS = [
     *("count", "bias", "slope", "slope_se", "error_std"),
     *("rmse", "model_rmse", "p_value", "verdict"),
 ]
-
-
-def _standard_error(series: Array, lags: int) -> float:
-    """Of a mean, with Bartlett weights on the autocovariances."""
-    u, n = series - series.mean(), len(series)
-    total = u @ u + sum(2 * (1 - k / (lags + 1)) * u[k:] @ u[:-k] for k in range(1, lags + 1))
-    return math.sqrt(max(total, 0.0)) / n
 
 
 def _shared(lines: list[_Line]) -> pd.DataFrame:

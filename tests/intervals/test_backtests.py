@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import factorviews as fv
+from tests.intervals.histories import backtest_coverage
+from tests.markets import assert_close, example
+
+CE = "certainty_equivalent"
+
+
+def run(returns, weights, gammas=(3, 3), freq="ME"):
+    dates = pd.date_range("1999-12-31", periods=len(returns) + 1, freq=freq)
+    model = example().model
+    policies = (fv.FixedWeightsPolicy(w, risk_aversion=g) for w, g in zip(weights, gammas, strict=True))
+    return fv.backtest(
+        {name: fv.Investor(policy, model=model) for name, policy in zip("ab", policies, strict=True)},
+        factors=pd.DataFrame(0.02, dates, model.factors),
+        returns=pd.DataFrame(np.vstack([returns[:1], returns]), dates, model.assets),
+        risk_free=0.0,
+        cash_returns=pd.Series(0.001, dates),
+        start=dates[0],
+        horizon=1,
+    )
+
+
+def drawn(months):
+    return np.random.default_rng(0).normal(0.006, 0.04, (months, 3))
+
+
+@pytest.mark.parametrize(("market", "years"), [("normal", 2), ("clustered", 5), ("timed", 30)])
+def test_intervals_hold_the_truth(market, years):
+    held = backtest_coverage(market, years, 500)
+    assert ((held >= 0.92) & (held <= 0.98)).all()
+
+
+def test_another_level_and_a_given_block_hold_too():
+    held = backtest_coverage("normal", 4, 400, level=0.8, block=1.0)[[0, 1, 3]]
+    assert (abs(held - 0.8) < 3 * np.sqrt(0.8 * 0.2 / 400)).all()
+
+
+def test_one_portfolio_does_not_differ_from_itself_at_two_risk_aversions():
+    result = run(drawn(36), [[1, 0, 0]] * 2, gammas=(2, 8))
+    row = result.differences("b").loc["a"]
+    assert row.pop("risk_aversion") == 8
+    assert (row == 0).all()
+    assert result.summary["risk_aversion"].tolist() == [2, 8]
+
+
+@pytest.mark.parametrize("gamma", [1, 8])
+def test_differences_are_at_the_baselines_risk_aversion(gamma):
+    mixed, same = (run(drawn(36), np.eye(2, 3), gammas) for gammas in ((2, gamma), (gamma, gamma)))
+    assert mixed.differences("b").equals(same.differences("b"))
+    assert_close(mixed.differences("b").loc["a", CE], -same.summary[CE].diff().iloc[1])
+
+
+def test_a_short_history_is_refused_unless_a_block_is_given():
+    result = run(drawn(18), np.eye(2, 3))
+    with pytest.raises(fv.InputError, match="too short"):
+        result.differences("b")
+    assert np.isfinite(result.differences("b", block=0.25)).all(axis=None)
+
+
+def test_one_short_spell_of_difference_is_not_significant_and_has_a_finite_interval():
+    returns = drawn(120)
+    returns[:, 0] = returns[:, 1]
+    returns[50:54, 0] += 0.02
+    row = run(returns, np.eye(2, 3)).differences("b").loc["a"]
+    assert -4 * row[CE] < row[f"{CE}_low"] < 0 < row[CE] < row[f"{CE}_high"] < 6 * row[CE]
+
+
+def test_cash_and_ruin():
+    returns = drawn(36)
+    row = run(returns, [[1, 0, 0], [0, 0, 0]]).differences("b").loc["a"]
+    assert 0 < row["volatility_low"] < row["volatility"] < row["volatility_high"] < 1
+    returns[5, 0] = -0.5
+    row = run(returns, [[3, 0, 0], [0, 1, 0]]).differences("b").loc["a"]
+    assert row[CE] == -np.inf
+    assert row.drop([CE, "risk_aversion"]).isna().all()
+
+
+def test_the_seed_and_the_draws_decide_the_interval():
+    result = run(drawn(60), np.eye(2, 3))
+    first, again, other = (result.differences("b", draws=300, seed=seed) for seed in (1, 1, 2))
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_growth_sortino_tracking_and_years_against_pandas():
+    result = run(drawn(30), [[1, 0, 0], [0.5, 0.5, 0]])
+    R, wealth = result.returns, result.wealth["a"]
+    active, excess = R["a"] - R["b"], R["a"] - 0.001
+    right = {
+        "growth": wealth.iloc[-1] ** (1 / 2.5) - 1,
+        "sortino": excess.mean() / (excess.clip(upper=0) ** 2).mean() ** 0.5 * 12**0.5,
+        "tracking_error": active.std() * 12**0.5,
+        "information_ratio": active.mean() / active.std() * 12**0.5,
+    }
+    assert result.summary.loc["a", list(right)].to_dict() == pytest.approx(right, rel=1e-10)
+    assert_close(result.differences("a").loc["b", "information_ratio"], -right["information_ratio"])
+    assert result.by_year.index.tolist() == [2000, 2001, 2002]
+    assert_close(result.by_year["a"], wealth.iloc[[0, 12, 24, 30]].pct_change().iloc[1:])
