@@ -30,6 +30,7 @@ _WORDS = {
     "return": "Mean return",
     "volatility": "Volatility",
     "max_drawdown": "Worst drawdown",
+    "growth": "Compound growth",
     "turnover": "Turnover a year",
     "leverage": "Gross exposure",
     "ruin": "Paths ruined",
@@ -140,17 +141,35 @@ def simulation(evaluation: Evaluation, baseline: str) -> pd.DataFrame:
 
 def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
     """A column per policy."""
-    summary = result.summary
-    table = percent(summary.drop(columns="sharpe"), 1)
-    table.insert(3, "Sharpe ratio", summary["sharpe"].map(lambda value: _figure(value, "z.2f")))
+    summary = result.summary.drop(columns=["tracking_error", "information_ratio"])
+    table = percent(summary.drop(columns=["sharpe", "sortino", "risk_aversion"]), 1)
+    table.insert(3, "Sharpe ratio", _ratios(summary["sharpe"]))
+    table.insert(4, "Sortino ratio", _ratios(summary["sortino"]))
+    label = f"less {baseline} (95% interval)"
     try:
-        gaps = percent(result.differences(baseline, seed=seed), 1, "+").iloc[:, :3]
-    except InputError:  # The history is too short for intervals.
-        gaps = pd.DataFrame()
-    if len(gaps):
-        ranges = ["{} ({} to {})".format(*row) for row in gaps.to_numpy()]
-        table.insert(1, f"less {baseline} (95% interval)", pd.Series(ranges, gaps.index))
-    return table.fillna("").rename(columns=_WORDS).T
+        gaps = result.differences(baseline, seed=seed)
+    except InputError:
+        table.insert(1, label, np.where(table.index == baseline, "", "too short a history"))
+    else:
+        ranges = ["{} ({} to {})".format(*row) for row in percent(gaps, 1, "+").to_numpy()[:, :3]]
+        table.insert(1, label, pd.Series(ranges, gaps.index, dtype=object))
+        table["Tracking error"] = percent(gaps[["tracking_error"]], 1)
+        table["Information ratio"] = _ratios(gaps["information_ratio"])
+    return _by_policy(table, summary["risk_aversion"], baseline)
+
+
+def _by_policy(table: pd.DataFrame, gammas: "pd.Series[float]", baseline: str) -> pd.DataFrame:
+    """Turn a table on its side, and say which risk aversion judges what if there are several."""
+    if gammas.nunique() > 1:
+        table.insert(1, "at a risk aversion of", gammas.map("{:g}".format))
+        label = table.columns[2]
+        table = table.rename(columns={label: f"{label}, both at {gammas[baseline]:g}"})
+    table = table.fillna("")
+    return table.loc[:, (table != "").any()].rename(columns=_WORDS).T
+
+
+def _ratios(values: "pd.Series[float]") -> "pd.Series[str]":
+    return values.map(lambda value: "∞" if value == math.inf else _figure(value, "z.2f"))
 
 
 def _with_error(values: "pd.Series[float]", errors: "pd.Series[float]") -> list[str]:
