@@ -27,6 +27,7 @@ def run(tmp_path, monkeypatch, capsys):
     plt.close("all")
 
 
+@pytest.mark.filterwarnings("ignore:Rare paths")
 def test_paper(run):
     said, _ = run("paper.py", "--paths", "200")
     assert "0.0521" in said  # the exact gain from the views

@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.intervals import histories
+from tests.intervals import histories, paths
 
 YEARS = (2, 3, 5, 10, 30)
 
@@ -36,7 +36,21 @@ def records():
             row(kind, f"{ahead}M", *(percentages(r.values()) if r else "too short" for r in found))
 
 
+def evaluations():
+    header("Statistic", columns=["500 paths", "5,000 paths"])
+    found = [paths.coverage(count, 1000) for count in (500, 5000)]
+    for name in found[0].index:
+        row(f"`{name}`", *(percentages(each.loc[name].dropna()) for each in found))
+
+
+def rare_paths():
+    spreads = (1.0, 1.5, 2.0, 2.5, 3.0)
+    header("Paths", columns=[f"σ = {spread:g}" for spread in spreads])
+    for count in (1000, 10_000):
+        row(f"{count:,}", *(percentages(paths.rare(count, spread, 1000)) for spread in spreads))
+
+
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (backtests, records)}
+    tables = {table.__name__: table for table in (backtests, records, evaluations, rare_paths)}
     for name in sys.argv[1:] or tables:
         tables[name]()

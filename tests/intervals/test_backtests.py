@@ -12,9 +12,14 @@ CE = "certainty_equivalent"
 def run(returns, weights, gammas=(3, 3), freq="ME"):
     dates = pd.date_range("1999-12-31", periods=len(returns) + 1, freq=freq)
     model = example().model
-    policies = (fv.FixedWeightsPolicy(w, risk_aversion=g) for w, g in zip(weights, gammas, strict=True))
+    policies = (
+        fv.FixedWeightsPolicy(w, risk_aversion=g) for w, g in zip(weights, gammas, strict=True)
+    )
     return fv.backtest(
-        {name: fv.Investor(policy, model=model) for name, policy in zip("ab", policies, strict=True)},
+        {
+            name: fv.Investor(policy, model=model)
+            for name, policy in zip("ab", policies, strict=True)
+        },
         factors=pd.DataFrame(0.02, dates, model.factors),
         returns=pd.DataFrame(np.vstack([returns[:1], returns]), dates, model.assets),
         risk_free=0.0,
@@ -31,7 +36,9 @@ def drawn(months):
 @pytest.mark.parametrize(("market", "years"), [("normal", 2), ("clustered", 5), ("timed", 30)])
 def test_intervals_hold_the_truth(market, years):
     held = backtest_coverage(market, years, 500)
-    assert ((held >= 0.92) & (held <= 0.98)).all()
+    error = np.sqrt(0.05 * 0.95 / 500)  # of these few histories
+    assert ((held >= 0.92 - error) & (held <= 0.98 + error)).all()
+    assert 0.93 < held.mean() < 0.97
 
 
 def test_another_level_and_a_given_block_hold_too():

@@ -8,12 +8,16 @@ import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
 
 import factorviews as fv
 from tests.markets import example
 from tests.simulation.workers import Failing
+
+# Leverage with four trades a year comes close to ruin, which does not matter here.
+pytestmark = pytest.mark.filterwarnings("ignore:Rare paths")
 
 OUTLOOK = example(
     fv.FactorView("bill", 0.035, at=0.8, std=0.004),
@@ -40,7 +44,8 @@ def executor(request):
 def run(policy, executor):
     strategies = {"it": policy.solve(OUTLOOK, 1), "myopic": fv.MyopicPolicy(5).solve(OUTLOOK, 1)}
     settings = {"steps": 4, "paths": 30_000, "seed": 7, "redraw_views": True, "costs": 0.001}
-    return fv.evaluate(strategies, OUTLOOK, executor=executor, **settings).summary
+    result = fv.evaluate(strategies, OUTLOOK, executor=executor, keep_wealth=True, **settings)
+    return pd.concat([result.summary, result.differences("myopic"), result.wealth[::100]])
 
 
 def test_identical_results_and_errors_with_their_cause(executor):

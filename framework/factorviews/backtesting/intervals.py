@@ -48,8 +48,8 @@ def _blocks(returns: Returns, block: float | None) -> int:
         if periods < _FEWEST_PERIODS or round(years, 1) < _FEWEST_YEARS:
             raise InputError(
                 f"This backtest is too short for intervals: they need {_FEWEST_YEARS} years and "
-                f"{_FEWEST_PERIODS} periods, and it has {years:.2g} and {periods}. Start earlier, or "
-                "compare the rows of `summary`, knowing that they may differ by chance."
+                f"{_FEWEST_PERIODS} periods, and it has {years:.2g} and {periods}. Start earlier, "
+                "or compare the rows of `summary`, knowing that they may differ by chance."
             )
         return _BLOCKS
     size = max(round(block * returns.rate), 1)

@@ -20,9 +20,11 @@ from factorviews.outlook.outlook import market_of
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
 from factorviews.policies.costs import cost_rates
 from factorviews.simulation.chunks import Chunks, progress_bar, run
+from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
 from factorviews.simulation.paths import Observer, grid
-from factorviews.simulation.results import Evaluation, Tally
+from factorviews.simulation.results import Evaluation, warn_of_rare_paths
+from factorviews.simulation.tallies import Tally
 
 
 def evaluate(
@@ -36,6 +38,8 @@ def evaluate(
     costs: Numbers = 0.0,
     holdings: Numbers = 0.0,
     risk_aversion: float | None = None,
+    tail: float = 0.05,
+    keep_wealth: bool = False,
     executor: Executor | None = None,
     max_step: float = MAX_STEP,
     progress: bool | None = None,
@@ -56,7 +60,10 @@ def evaluate(
             of having such views, where the default measures the worth of the stated ones.
         costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
-        risk_aversion: The γ to judge by. By default, each strategy's own.
+        risk_aversion: The γ to judge by. By default, each strategy's own, and in `differences`
+            the baseline's.
+        tail: The share of worst paths that value at risk and expected shortfall describe.
+        keep_wealth: Whether the result keeps each path's final wealth, as `wealth`.
         executor: Any `concurrent.futures` executor. The result does not depend on it.
         max_step: For nonlinear prices, the longest sub-step in years.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
@@ -67,6 +74,11 @@ def evaluate(
     gammas = risk_aversions(
         {n: s.policy for n, s in zip(names, members, strict=True)}, risk_aversion
     )
+    if not 0 < arrays.number(tail, "tail") <= 0.5:
+        raise InputError(
+            f"`tail` must be above 0 and at most 0.5, such as 0.01 for a 99% value at risk; "
+            f"got {tail}."
+        )
     chunks = Chunks.plan(arrays.count(paths, "paths", low=2), sum(model.beta.shape), seed)
     job = _Job(
         members,
@@ -78,6 +90,8 @@ def evaluate(
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
         arrays.positive(max_step, "max_step"),
+        float(tail),
+        arrays.flag(keep_wealth, "keep_wealth"),
     )
     _ = job.sampler, job.observers  # Refuse here what a worker would refuse later.
     tallies = run(job, chunks.indices, executor)
@@ -87,7 +101,9 @@ def evaluate(
         for tally in tallies:
             total = total.merge(tally)
             count(tally.paths)
-    return Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
+    result = Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
+    warn_of_rare_paths(result.driven_by_rare_paths)
+    return result
 
 
 def risk_aversions(policies: Mapping[str, Policy], common: float | None) -> Array:
@@ -133,6 +149,8 @@ class _Job:
     gammas: Array
     redraw_views: bool
     max_step: float
+    tail: float
+    keep_wealth: bool
 
     @functools.cached_property
     def sampler(self) -> Sampler:
@@ -161,7 +179,8 @@ class _Job:
                     outlook: observers[outlook].next(states, now.time, now.factors, now.prices)
                     for outlook, states in known.items()
                 }
-        return Tally.of([trader.outcome(self.times) for trader in traders], self.gammas)
+        outcomes = [trader.outcome(self.times) for trader in traders]
+        return Tally.of(outcomes, self.gammas, self.tail, self.keep_wealth)
 
 
 def _told(states: States, first: Snapshot, chunk: int) -> States:
@@ -177,6 +196,7 @@ class _Trader:
         self._shares, self._value, self._gross = np.zeros((3, paths))
         self._ones, self._is_first = np.ones(len(job.costs)), True
         self._last = self._ledger.holdings
+        self._drawdowns = Drawdowns(paths)
 
     def step(self, states: States, shares_per_unit: Array, later: Snapshot) -> None:
         ledger, holdings = self._ledger, self._ledger.holdings
@@ -191,7 +211,9 @@ class _Trader:
         self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
         self._is_first = False
         ledger.grow(later.growth[:, self._assets], later.cash_growth)
+        self._drawdowns.update(ledger.wealth)
 
     def outcome(self, times: list[float]) -> tuple[Array, list[Array]]:
         averages = [self._shares, self._value / times[-1], self._gross / (len(times) - 1)]
-        return self._ledger.wealth, [*averages, self._ledger.ruined.astype(np.float64)]
+        averages += [self._ledger.ruined.astype(np.float64), self._drawdowns.deepest]
+        return self._ledger.wealth, averages

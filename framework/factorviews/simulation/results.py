@@ -1,56 +1,23 @@
-"""Statistics of strategies over paths, gathered chunk by chunk."""
+"""Statistics of strategies over paths, with their standard errors."""
 
-from collections.abc import Sequence
 from typing import NamedTuple, final
 
 import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
-
-AVERAGES = ("share_turnover", "turnover", "leverage", "ruin")
-_WIDTH = 3 + len(AVERAGES)  # after utility, the return and its square
+from factorviews.simulation.tallies import SERIES, Tally
 
 
-class Tally(NamedTuple):
-    """Means and co-moments of each strategy's outcomes. Row i is in units of exp(scale[i]).
+class _Figure(NamedTuple):
+    """A statistic of each strategy, and the covariance of its errors."""
 
-    Power utility can overflow, so each chunk measures it against its own largest value.
-    """
-
-    paths: int
-    mean: Array
-    comoment: Array
-    scale: Array
-
-    @classmethod
-    def of(cls, outcomes: Sequence[tuple[Array, Sequence[Array]]], gammas: Array) -> "Tally":
-        """From each strategy's final wealth and its values of `AVERAGES`, per path."""
-        rows, scale = [], np.zeros((len(gammas), _WIDTH))
-        for i, ((wealth, averages), gamma) in enumerate(zip(outcomes, gammas, strict=True)):
-            # Ruin is counted apart, and overrides whatever utility this gives.
-            utility = np.log(np.where(wealth > 0, wealth, 1.0))
-            if gamma != 1:
-                utility *= 1 - gamma
-                scale[i, 0] = utility.max()
-                utility = np.exp(utility - scale[i, 0])
-            rows += [utility, wealth - 1, (wealth - 1) ** 2, *averages]
-        values = np.array(rows)
-        mean = values.mean(axis=1)
-        values -= mean[:, None]
-        return cls(values.shape[1], mean, values @ values.T, scale.ravel())
-
-    def merge(self, other: "Tally") -> "Tally":
-        """The tally of both sets of paths."""
-        scale, paths = np.maximum(self.scale, other.scale), self.paths + other.paths
-        a, b = np.exp(self.scale - scale), np.exp(other.scale - scale)
-        gap = b * other.mean - a * self.mean
-        comoment = np.outer(a, a) * self.comoment + np.outer(b, b) * other.comoment
-        comoment += np.outer(gap, gap) * (self.paths * other.paths / paths)
-        return Tally(paths, a * self.mean + gap * (other.paths / paths), comoment, scale)
+    values: Array
+    covariance: Array
 
 
 @final
@@ -70,7 +37,7 @@ class Evaluation(Tabular):
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row per strategy. Each column has its standard error beside it, ending in `_se`.
+        """A row per strategy. Each statistic has its standard error beside it, ending in `_se`.
 
         - `certainty_equivalent`: annual and continuously compounded. If any path is ruined, its
           utility is undefined, and this is −inf with an infinite error.
@@ -79,57 +46,151 @@ class Evaluation(Tabular):
         - `turnover`: value traded after the first purchase, per year, as a fraction of wealth.
         - `leverage`: the sum of absolute risky weights, averaged over the trading dates.
         - `ruin`: the fraction of paths on which wealth fell to zero or below.
-
-        With leverage and few trades, rare paths come close to ruin and dominate expected utility.
-        The certainty equivalent's standard error is then too small.
+        - `chance_of_loss`: the fraction that end with less than they began.
+        - `value_at_risk`: the share of wealth lost by the horizon on the best of the worst `tail`
+          of paths. A gain is negative. `expected_shortfall`: the mean loss on those paths. Their
+          errors are too small unless there are some 50 such paths.
+        - `max_drawdown`: a path's deepest fall from a peak, at the trading dates, on average.
+        - `risk_aversion`: the γ of the certainty equivalent. Rows at different γ do not compare.
         """
-        return self._table(np.eye(len(self._names)), list(self._names))
+        return self._table(np.eye(len(self._names)), list(self._names), self._gammas)
 
     def differences(self, baseline: str) -> pd.DataFrame:
         """Each other strategy's `summary` less the baseline's, with errors paired path by path.
 
-        Where both strategies were ruined, the certainty equivalents have no difference: NaN.
+        Every certainty equivalent here is at the baseline's `risk_aversion`. Where both strategies
+        were ruined, they have no difference: NaN. Two more statistics follow:
+
+        - `tracking_error`: the std of the return to the horizon T less the baseline's, over √T.
+        - `chance_of_trailing`: the fraction of paths that end below the baseline.
         """
         base = position(baseline, self._names, "strategy")
-        contrasts = np.delete(np.eye(len(self._names)), base, axis=0)
-        contrasts[:, base] = -1
-        return self._table(contrasts, [name for name in self._names if name != baseline])
+        gammas = np.full(len(self._names), self._gammas[base])
+        contrasts = np.eye(len(self._names))
+        contrasts[:, base] -= 1
+        known = self.driven_by_rare_paths
+        warn_of_rare_paths(tuple(name for name in self._driven(gammas) if name not in known))
+        table = self._table(contrasts, list(self._names), gammas)
+        return table.assign(**self._against(base)).drop(baseline)
 
-    def _table(self, contrasts: Array, index: list[str]) -> pd.DataFrame:
-        """Combinations of the strategies' statistics, with errors by the delta method."""
-        n, count = self.paths, len(self._names)
-        covariance = self._tally.comoment / (n * (n - 1))
+    @property
+    def wealth(self) -> pd.DataFrame:
+        """Final wealth from 1, with a row per path and a column per strategy."""
+        if not self._tally.wealth:
+            raise InputError(
+                "The paths' wealth was not kept. Pass `keep_wealth=True` to `evaluate`."
+            )
+        table = pd.DataFrame(np.hstack(self._tally.wealth).T, columns=list(self._names))
+        return table.rename_axis(index="path", columns="strategy")
+
+    @property
+    def driven_by_rare_paths(self) -> tuple[str, ...]:
+        """The strategies whose certainty equivalent rests on a few extreme paths.
+
+        Its standard error is then too small, and the figure probably too high for γ above 1.
+        `evaluate` warns of them. Under 100 paths, there are too few to tell.
+        """
+        return self._driven(self._gammas)
+
+    def _driven(self, gammas: Array) -> tuple[str, ...]:
+        sure = self._certainty_equivalent(gammas).values * self.horizon
+        return tuple(
+            name
+            for i, name in enumerate(self._names)
+            if self._tally.extremes[i].drive(gammas[i], sure[i], self.paths)
+        )
+
+    def _table(self, contrasts: Array, index: list[str], gammas: Array) -> pd.DataFrame:
+        """Combinations of the strategies' statistics."""
         columns = {}
-        for name, (values, slopes) in self._statistics().items():
-            gradient = (contrasts[:, :, None] * slopes).reshape(len(contrasts), count * _WIDTH)
-            error = np.sqrt(np.abs(((gradient @ covariance) * gradient).sum(axis=1)))
+        for name, (values, covariance) in self._figures(gammas).items():
+            error = np.sqrt(np.abs(((contrasts @ covariance) * contrasts).sum(axis=1)))
             with np.errstate(invalid="ignore"):
                 columns[name] = np.where(contrasts != 0, contrasts * values, 0).sum(axis=1)
             columns[f"{name}_se"] = np.where(np.isfinite(columns[name]), error, np.inf)
-        return pd.DataFrame(columns, pd.Index(index, name="strategy"))
+        return pd.DataFrame(columns | {"risk_aversion": gammas}, pd.Index(index, name="strategy"))
 
-    def _statistics(self) -> dict[str, tuple[Array, Array]]:
-        """Each statistic by strategy, and its slopes on that strategy's means."""
-        T, n, unit = self.horizon, self.paths, np.eye(_WIDTH)
-        means = self._tally.mean.reshape(-1, _WIDTH)
-        utility, mean, ruin = means[:, 0], means[:, 1], means[:, -1]
-        is_log = self._gammas == 1
-        power, level = np.where(is_log, 1, 1 - self._gammas), np.where(is_log, 1, utility)
-        growth = np.where(is_log, utility, (np.log(level) + self._tally.scale[::_WIDTH]) / power)
-        volatility = np.sqrt(self._tally.comoment.diagonal()[1::_WIDTH] / (n - 1) / T)
-        spread = np.where(volatility > 1e-12, 2 * T * volatility, np.inf)
-        statistics = {
-            "certainty_equivalent": (
-                np.where(ruin > 0, -np.inf, growth / T),
-                np.outer(1 / (power * level * T), unit[0]),
-            ),
-            "mean": (mean / T, unit[1] / T),
-            "volatility": (volatility, (unit[2] - 2 * np.outer(mean, unit[1])) / spread[:, None]),
+    def _figures(self, gammas: Array) -> dict[str, _Figure]:
+        """The errors are by the delta method."""
+        averages = ("share_turnover", "turnover", "leverage", "ruin", "chance_of_loss")
+        return {
+            "certainty_equivalent": self._certainty_equivalent(gammas),
+            **self._mean_and_volatility(),
+            **{name: self._average(name) for name in averages},
+            **self._tail_losses(),
+            "max_drawdown": self._average("max_drawdown"),
         }
-        return statistics | {name: (means[:, i], unit[i]) for i, name in enumerate(AVERAGES, 3)}
+
+    def _average(self, name: str) -> _Figure:
+        series, group = self._tally.series, SERIES.index(name)
+        return _Figure(series.mean[group], series.covariance[group])
+
+    def _certainty_equivalent(self, gammas: Array) -> _Figure:
+        """Strategies at different γ are never compared, so their covariance has no meaning."""
+        moments, T, is_log = self._tally.utility, self.horizon, gammas == 1
+        own = np.unique(self._gammas).searchsorted(gammas), np.arange(len(gammas))
+        utility, scale = moments.mean[own], moments.scale[own]
+        power, level = np.where(is_log, 1, 1 - gammas), np.where(is_log, 1, utility)
+        growth = np.where(is_log, utility, (np.log(level) + scale) / power)
+        values = np.where(self._average("ruin").values > 0, -np.inf, growth / T)
+        slopes = 1 / (power * level * T)
+        return _Figure(values, np.outer(slopes, slopes) * moments.covariance[own])
+
+    def _mean_and_volatility(self) -> dict[str, _Figure]:
+        returns, T, count = self._tally.returns, self.horizon, len(self._names)
+        mean, covariance = returns.mean[0, :count], returns.covariance[0]
+        volatility = np.sqrt(covariance.diagonal()[:count] * self.paths / T)
+        spread = np.where(volatility > 1e-12, 2 * T * volatility, np.inf)
+        slopes = np.hstack([np.diag(-2 * mean / spread), np.diag(1 / spread)])
+        return {
+            "mean": _Figure(mean / T, covariance[:count, :count] / T**2),
+            "volatility": _Figure(volatility, slopes @ covariance @ slopes.T),
+        }
+
+    def _tail_losses(self) -> dict[str, _Figure]:
+        tails = self._tally.tails
+        sparsity = np.array([tail.sparsity for tail in tails])
+        return {
+            "value_at_risk": _Figure(
+                1 - np.array([tail.quantile for tail in tails]),
+                np.outer(sparsity, sparsity) * self._average("in_tail").covariance,
+            ),
+            "expected_shortfall": _Figure(
+                1 - np.array([tail.mean_below for tail in tails]),
+                self._average("depth_in_tail").covariance / tails[0].share ** 2,
+            ),
+        }
+
+    def _against(self, base: int) -> dict[str, Array]:
+        n, T = self.paths, self.horizon
+        m1, m2, m3, m4 = self._tally.gaps[:, :, base] / n
+        variance = np.abs(m2 - m1**2)
+        fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
+        tracking = np.sqrt(variance * n / (n - 1) / T)
+        spread = np.where(tracking > 1e-8 * np.abs(m1), 2 * T * tracking, np.inf)
+        chance = self._tally.trailing[:, base] / n
+        return {
+            "tracking_error": tracking,
+            "tracking_error_se": np.sqrt(np.abs(fourth - variance**2) / n) / spread,
+            "chance_of_trailing": chance,
+            "chance_of_trailing_se": np.sqrt(chance * (1 - chance) / (n - 1)),
+        }
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         summary = self.summary
         shown = [name for name in summary if not str(name).endswith("_se")]
         shown.insert(1, "certainty_equivalent_se")
-        return f"Evaluation on {self.paths:,} paths, seed {self.seed}", [summary[shown]]
+        title = f"Evaluation on {self.paths:,} paths, seed {self.seed}"
+        if driven := self.driven_by_rare_paths:
+            title += f". Rare paths drive the certainty equivalent of {listing(driven)}"
+        return title, [summary[shown]]
+
+
+def warn_of_rare_paths(names: Names) -> None:
+    """Say whose certainty equivalents cannot be trusted, if any."""
+    if names:
+        warn(
+            f"Rare paths drive the certainty equivalent of {listing(names)}, so its standard error "
+            "is too small to trust. Use more paths, more frequent trading or less leverage, or the "
+            "strategy's own `certainty_equivalent()` where it has one."
+        )

@@ -1,0 +1,144 @@
+"""What is kept of each chunk of paths. Tallies merge, and do not grow with the paths."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.inputs.arrays import Array
+from factorviews.simulation.downside import Extremes, Tail
+
+AVERAGES = ("share_turnover", "turnover", "leverage", "ruin", "max_drawdown")
+"""What each trader reports per path, besides its final wealth."""
+SERIES = (*AVERAGES, "chance_of_loss", "in_tail", "depth_in_tail")
+_ROUNDING = 1e-12
+
+
+class Moments(NamedTuple):
+    """Means and co-moments within groups of series. A series is in units of exp(scale)."""
+
+    paths: int
+    mean: Array
+    comoment: Array
+    scale: Array
+
+    @classmethod
+    def of(cls, values: Array, scale: Array | None = None) -> "Moments":
+        """From shape (groups, series, paths). The values are overwritten."""
+        mean = values.mean(axis=-1)
+        values -= mean[..., None]
+        scale = np.zeros_like(mean) if scale is None else scale
+        return cls(values.shape[-1], mean, values @ values.mT, scale)
+
+    def merge(self, other: "Moments") -> "Moments":
+        """The moments of both sets of paths."""
+        scale, paths = np.maximum(self.scale, other.scale), self.paths + other.paths
+        a, b = np.exp(self.scale - scale), np.exp(other.scale - scale)
+        gap = b * other.mean - a * self.mean
+        comoment = _outer(a) * self.comoment + _outer(b) * other.comoment
+        comoment += _outer(gap) * (self.paths * other.paths / paths)
+        return Moments(paths, a * self.mean + gap * (other.paths / paths), comoment, scale)
+
+    @property
+    def covariance(self) -> Array:
+        """Of the means."""
+        return self.comoment / (self.paths * (self.paths - 1))
+
+
+def _outer(rows: Array) -> Array:
+    return rows[:, :, None] * rows[:, None, :]
+
+
+class Tally(NamedTuple):
+    """The strategies' outcomes on some paths."""
+
+    utility: Moments
+    """A group per distinct risk aversion, in rising order, and a series per strategy."""
+    returns: Moments
+    """One group: each strategy's return, and then each one's square."""
+    series: Moments
+    """A group for each of `SERIES`, and a series per strategy."""
+    gaps: Array
+    """At [:, i, j], sums of the first four powers of wealth i less wealth j."""
+    trailing: Array
+    """At [i, j], the number of paths on which i ended below j."""
+    tails: tuple[Tail, ...]
+    extremes: tuple[Extremes, ...]
+    wealth: tuple[Array, ...]
+    """Each chunk's final wealths, shape (strategies, paths), if they are to be kept."""
+
+    @classmethod
+    def of(
+        cls,
+        outcomes: Sequence[tuple[Array, Sequence[Array]]],
+        gammas: Array,
+        tail: float,
+        keep_wealth: bool,
+    ) -> "Tally":
+        """From each strategy's final wealth and its values of `AVERAGES`, per path."""
+        wealth = np.array([wealth for wealth, _ in outcomes])
+        ordered = np.sort(wealth)
+        tails = tuple(Tail.of(row, tail) for row in ordered)
+
+        series = np.empty((len(SERIES), *wealth.shape))
+        for i, (_, averages) in enumerate(outcomes):
+            for k, values in enumerate(averages):
+                series[k, i] = values
+        # The chunk's own quantile is near enough for errors. The figures come from the tails.
+        depth = np.array([[each.quantile] for each in tails]) - wealth
+        series[-3], series[-2] = wealth < 1 - _ROUNDING, depth >= 0
+        np.maximum(depth, 0, out=series[-1])
+
+        return cls(
+            _utility(wealth, np.unique(gammas)),
+            Moments.of(np.concatenate([wealth - 1, (wealth - 1) ** 2])[None]),
+            Moments.of(series),
+            *_pairs(wealth),
+            tails,
+            tuple(map(Extremes.of, ordered)),
+            (wealth,) if keep_wealth else (),
+        )
+
+    @property
+    def paths(self) -> int:
+        """How many."""
+        return self.returns.paths
+
+    def merge(self, other: "Tally") -> "Tally":
+        """The tally of both sets of paths."""
+        return Tally(
+            self.utility.merge(other.utility),
+            self.returns.merge(other.returns),
+            self.series.merge(other.series),
+            self.gaps + other.gaps,
+            self.trailing + other.trailing,
+            tuple(map(Tail.merge, self.tails, other.tails)),
+            tuple(map(Extremes.merge, self.extremes, other.extremes)),
+            self.wealth + other.wealth,
+        )
+
+
+def _utility(wealth: Array, gammas: Array) -> Moments:
+    """Power utility can overflow, so each series is measured against its own largest value."""
+    # Ruin is counted apart, and overrides whatever utility this gives.
+    logs = np.log(np.where(wealth > 0, wealth, 1.0))
+    values = (1 - gammas)[:, None, None] * logs
+    scale = values.max(axis=-1)
+    values -= scale[..., None]
+    np.exp(values, out=values)
+    values[gammas == 1] = logs
+    return Moments.of(values, scale)
+
+
+def _pairs(wealth: Array) -> tuple[Array, Array]:
+    count = len(wealth)
+    gaps, trailing = np.zeros((4, count, count)), np.zeros((count, count))
+    for i in range(count):
+        for j in range(i):
+            gap = wealth[i] - wealth[j]
+            square = gap * gap
+            gaps[:, i, j] = gap.sum(), gap @ gap, gap @ square, square @ square
+            gaps[:, j, i] = gaps[:, i, j] * [-1, 1, -1, 1]
+            trailing[i, j] = np.count_nonzero(gap < -_ROUNDING)
+            trailing[j, i] = np.count_nonzero(gap > _ROUNDING)
+    return gaps, trailing
