@@ -101,7 +101,7 @@ class _Followed:
         except InputError:
             if self._origin <= release.published:
                 raise
-            # A view may fall due between a month's last trading day and its end.
+            # A view's window may begin between a month's last trading day and its end.
             self._origin, self._first = release.published, self._first - 1
             return self._opened(timeline, model)
         if anchor == self._origin:

@@ -236,5 +236,5 @@ def _to_end(days: Days, every: Frequency) -> NDArray[np.int64]:
 
 
 def _usual(counts: NDArray[np.int64]) -> float:
-    """The median, without the last row, which may be partial."""
-    return float(np.median(counts[:-1]))
+    """The lower median, without the last row, which may be partial."""
+    return float(np.sort(counts[:-1])[len(counts) // 2 - 1])
