@@ -22,6 +22,7 @@ nav:
   - How to:
       - how-to/read-files.md
       - how-to/calibrate.md
+      - how-to/bonds.md
       - how-to/track-record.md
       - how-to/constrain.md
       - how-to/backtest.md

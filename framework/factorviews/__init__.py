@@ -23,7 +23,14 @@ from factorviews.inputs.times import Time
 
 if TYPE_CHECKING:
     from factorviews import plot, presets, testing
-    from factorviews.backtesting import Backtest, BacktestError, Investor, Release, backtest
+    from factorviews.backtesting import (
+        Backtest,
+        BacktestError,
+        Investor,
+        Release,
+        backtest,
+        forecast_coverage,
+    )
     from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
     from factorviews.calibration import Calibrator, Fit, LeastSquares, calibrate
     from factorviews.engine import Market, States
@@ -141,6 +148,7 @@ __all__ = [
     "backtest",
     "calibrate",
     "evaluate",
+    "forecast_coverage",
     "hookimpl",
     "load",
     "plot",

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from factorviews.backtesting.anchors import check_market_weights
 from factorviews.backtesting.desk import Desk
 from factorviews.backtesting.fitting import Fitter
 from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit
+from factorviews.calibration.base import model_of
 from factorviews.engine.learning import learned
 from factorviews.engine.states import States, holding
 from factorviews.errors import InputError
@@ -27,7 +29,7 @@ class _Decision(NamedTuple):
     """What a decision leaves to the next."""
 
     row: int
-    fit: Fit | None
+    fit: FactorModel | Fit | None
     outlook: Outlook
 
 
@@ -92,11 +94,13 @@ class Decider:
             return np.ones(len(timeline.assets))
         return np.asarray(np.asarray(last.outlook.prices) * timeline.growth(last.row, row))
 
-    def _parts(self, fit: Fit | None) -> tuple[FactorModel, Filter | None]:
+    def _parts(self, fit: FactorModel | Fit | None) -> tuple[FactorModel, Filter | None]:
         model, filter = self._investor.model, self._investor.filter
         if not isinstance(model, FactorModel):
             assert fit is not None
-            model = fit.model if model is None else model(fit)
+            if self._investor.benchmark is None:
+                check_market_weights(fit, self._investor.policy)
+            model = (model or model_of)(fit)
         if not isinstance(filter, Filter | None):
             assert fit is not None
             filter = filter(fit)

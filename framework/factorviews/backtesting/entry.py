@@ -10,6 +10,7 @@ import pandas as pd
 
 from factorviews.backtesting import schedule
 from factorviews.backtesting.accounts import Account
+from factorviews.backtesting.anchors import Anchoring
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.deciding import Decider
 from factorviews.backtesting.fitting import Fitter
@@ -18,13 +19,16 @@ from factorviews.backtesting.releases import Release, as_releases
 from factorviews.backtesting.results import Backtest, BacktestError
 from factorviews.backtesting.timeline import Timeline
 from factorviews.backtesting.walk import Course, Player
+from factorviews.calibration import Calibrator
 from factorviews.calibration.entry import Table
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.arrays import Names, Numbers
 from factorviews.inputs.times import Time
+from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
+from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.costs import cost_rates
 from factorviews.simulation.evaluation import risk_aversions
 
@@ -40,7 +44,8 @@ def backtest(
     end: Time | None = None,
     horizon: Time,
     views: Sequence[Release] = (),
-    calibration: Mapping[str, Any] | None = None,
+    calibration: Calibrator | Mapping[str, Any] | None = None,
+    benchmark: Numbers | None = None,
     window: Time | None = None,
     refit: Time | bool = True,
     rebalance: Time | Sequence[Time] | None = None,
@@ -67,7 +72,8 @@ def backtest(
         end: The last date. By default the last whole period of the data, or a fixed horizon.
         horizon: Years or a span such as "1Y", which rolls forward; or a date, which stays fixed.
         views: The releases that the strategies hear.
-        calibration: Options for `calibrate`, such as `{"beta_shrinkage": "auto"}`.
+        calibration: A `Calibrator`, or options for `calibrate` such as `{"beta_shrinkage": 1}`.
+        benchmark: Weights on which each fit is `anchored`, at each policy's own risk aversion.
         window: Calibrate on at most this much history, such as "20Y". By default, on all of it.
         refit: True to refit at every row, False to fit once, or a span such as "1Y".
         rebalance: When to trade after `start`: a span such as "3M", or a list of dates, each of
@@ -84,7 +90,8 @@ def backtest(
             `result` holds everything until then.
     """
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
-    assets, investors = timeline.sample.assets, _investors(strategies, views, calibration)
+    assets = timeline.sample.assets
+    investors = _investors(strategies, views, calibration, benchmark)
     rows = schedule.walked(timeline, start, end, horizon)
     span = None if window is None else schedule.Span(timeline, window, "window")
     refits = _refits(timeline, rows, refit)
@@ -93,6 +100,10 @@ def backtest(
         key: Fitter(timeline, risk_free, options, refits, span) for key, options in distinct.items()
     }
     gammas = risk_aversions({name: i.policy for name, i in investors.items()}, risk_aversion)
+    investors = {
+        name: _anchored(investor, gamma, assets)
+        for (name, investor), gamma in zip(investors.items(), gammas, strict=True)
+    }
     rates, held = cost_rates(costs, assets), arrays.each(holdings, "holdings", assets)
     players = {
         name: Player(
@@ -116,7 +127,10 @@ def backtest(
 
 
 def _investors(
-    strategies: object, views: object, calibration: Mapping[str, Any] | None
+    strategies: object,
+    views: object,
+    calibration: Calibrator | Mapping[str, Any] | None,
+    benchmark: Numbers | None,
 ) -> dict[str, Investor]:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
@@ -132,8 +146,21 @@ def _investors(
             own,
             views=releases if own.views is None else own.views,
             calibration=calibration if own.calibration is None else own.calibration,
+            benchmark=benchmark if own.benchmark is None else own.benchmark,
         )
     return investors
+
+
+def _anchored(investor: Investor, judged_at: float, assets: Names) -> Investor:
+    """The investor with its benchmark, if it has one, worked into its model."""
+    if investor.benchmark is None:
+        return investor
+    # Bare weights follow the table, and a model may order its assets otherwise.
+    weights = dict(zip(assets, arrays.align(investor.benchmark, "benchmark", assets), strict=True))
+    gamma, model = risk_aversion_of(investor.policy) or judged_at, investor.model
+    if isinstance(model, FactorModel):
+        return attrs.evolve(investor, model=anchored(model, weights, risk_aversion=gamma))
+    return attrs.evolve(investor, model=Anchoring(model, weights, gamma))
 
 
 def _refits(timeline: Timeline, rows: range, refit: Time | bool) -> Sequence[int]:

@@ -6,9 +6,11 @@ from typing import Any, final
 import attrs
 
 from factorviews.backtesting.releases import Release, as_releases
-from factorviews.calibration import Fit
+from factorviews.calibration import Calibrator
 from factorviews.errors import InputError
 from factorviews.filters import Filter
+from factorviews.inputs import fields
+from factorviews.inputs.arrays import Numbers
 from factorviews.models import FactorModel
 from factorviews.policies import Policy
 
@@ -18,7 +20,8 @@ from factorviews.policies import Policy
 class Investor:
     """One contestant in a backtest: a policy, and what it is told.
 
-    What is left as None follows the arguments of `backtest`.
+    What is left as None follows the arguments of `backtest`. A function of the fit gets what the
+    calibrator gave: a `Fit`, unless a calibrator of your own gives a model.
     """
 
     policy: Policy
@@ -27,16 +30,18 @@ class Investor:
         default=None, kw_only=True, converter=attrs.converters.optional(as_releases)
     )
     """The releases that it hears. `[]` is none."""
-    calibration: Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
-    """Its options for `calibrate`. `{}` is plain least squares."""
-    model: FactorModel | Callable[[Fit], FactorModel] | None = attrs.field(
+    calibration: Calibrator | Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
+    """Its `Calibrator`, or its options for `calibrate`. `{}` is plain least squares."""
+    model: FactorModel | Callable[[Any], FactorModel] | None = attrs.field(
         default=None, kw_only=True
     )
     """A model to use in place of calibrating, or a function that makes one from each fit. Its
     clock starts at the first decision, or for a function at each refit."""
-    filter: Filter | Callable[[Fit], Filter] | None = attrs.field(default=None, kw_only=True)
+    filter: Filter | Callable[[Any], Filter] | None = attrs.field(default=None, kw_only=True)
     """A filter, or a function that makes one from each fit. It learns between refits. At each
     refit it starts again, since the new fit has counted the same data."""
+    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    """Weights on which each of its models is `anchored`, at the policy's risk aversion."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.policy, Policy):

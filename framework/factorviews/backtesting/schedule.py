@@ -31,6 +31,10 @@ class Span:
         periods_known = calendar.periods[row] - calendar.periods[0]
         return None if first == 0 and periods_known < self._periods else first
 
+    def after(self, row: int) -> int:
+        """The first row that is at least this long after a row. It may be past the last."""
+        return self._after(row, 1)
+
     def repeated(self, rows: range) -> list[int]:
         """The first of some rows, and the first from each multiple of this span after it."""
         due = [rows[0]]

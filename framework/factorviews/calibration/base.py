@@ -2,9 +2,11 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
 import pandas as pd
 
 from factorviews.calibration.fit import Fit
+from factorviews.calibration.sample import Window
 from factorviews.errors import InputError
 from factorviews.models import FactorModel
 
@@ -38,6 +40,31 @@ def fitted(
             f"got {type(found).__name__}."
         )
     return found
+
+
+def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
+    """What the calibrator makes of a window's rows. It is shown no others."""
+    sample, history = window.sample, window.sample.history
+    logs = history.log_returns
+    if history.prices is not None:  # After a missing price, a return would span several periods.
+        is_missing = np.isnan(history.prices) & ~history.resting
+        logs = np.where(np.roll(is_missing, 1, axis=0), np.nan, logs)
+    rows = slice(window.first, window.stop)
+    days, levels, returns = sample.dates[rows], history.closing[rows], np.expm1(logs[rows])
+    if window.begin == 0 and len(days) and sample.opened[0] < days[0]:
+        # The factors begin earlier, and their last row before the returns opens the first period.
+        opened = sample.opened[0]
+        if history.calendar.dating != "start":
+            opened = history.level_closes[history.factor_calendar.days.searchsorted(opened)]
+        days = np.append(opened, days)
+        levels = np.vstack((sample.values[: len(sample.factors), 0], levels))
+        returns = np.vstack((np.full(len(sample.assets), np.nan), returns))
+    dates = pd.DatetimeIndex(days, name="date")
+    return fitted(
+        calibrator,
+        pd.DataFrame(levels, dates, list(sample.factors), copy=True),
+        pd.DataFrame(returns, dates, list(sample.assets)),
+    )
 
 
 def model_of(found: FactorModel | Fit) -> FactorModel:

@@ -39,7 +39,7 @@ class Fit(Tabular):
 
     @property
     def as_of(self) -> pd.Timestamp:
-        """The date of `start`. Where the two tables date its period differently, the later."""
+        """The day on which the period of `start` closes: the month's end, however it is dated."""
         date: np.datetime64 = self._window.sample.level_dates[self._window.known - 1]
         return pd.Timestamp(date)
 

@@ -1,27 +1,34 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 import pandas as pd
 
 from factorviews.backtesting import Investor
+from factorviews.backtesting.anchors import check_market_weights
 from factorviews.backtesting.desk import Desk
 from factorviews.backtesting.releases import as_releases
 from factorviews.backtesting.timeline import Timeline
-from factorviews.calibration import Fit, calibrate
+from factorviews.calibration import Calibrator, Fit
+from factorviews.calibration.base import model_of
 from factorviews.calibration.sample import Sample
 from factorviews.errors import diverted, suggestion, warn
 from factorviews.filters import Filter
 from factorviews.inputs.times import timestamp
-from factorviews.models import FactorModel, NonlinearFactorModel
+from factorviews.models import FactorModel, NonlinearFactorModel, anchored
+from factorviews.models.anchoring import portfolio
 from factorviews.outlook import Outlook
-from factorviews.policies import Strategy
+from factorviews.policies import Policy, Strategy
+from factorviews.policies.base import risk_aversion_of
 from factorviews.registry import Registry
 from factorviews.saving import load
 from factorviews.study import parts
+from factorviews.study.bonds import read_bonds, read_curve
+from factorviews.study.calibrating import read_calibration
 from factorviews.study.history import latest, prices_at, read_history, since_run
-from factorviews.study.sections import Section, options_of, placed
+from factorviews.study.sections import Section, placed
 from factorviews.views import ViewModel
 
 _ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resume`"}
@@ -30,24 +37,34 @@ _ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resu
 class Setting:
     """All that a study's policies choose from."""
 
-    def __init__(self, root: Section, registry: Registry) -> None:
-        self._root, self._registry = root, registry
+    def __init__(
+        self, root: Section, registry: Registry, choices: Mapping[str, parts.Choice]
+    ) -> None:
+        self._root, self._registry, self._choices = root, registry, choices
         if sum(key in root.values for key in _ORIGINS) != 1:
             raise root.error(f"Give the model in exactly one way: {', '.join(_ORIGINS.values())}.")
-        self.stated = parts.read_stated(registry, root)
+        curve = read_curve(registry, root)
+        self._bonds = read_bonds(registry, root, curve)
+        self.stated = parts.read_stated(registry, root, curve)
         drift, data = root.table("drift"), root.table("data")
         self._drift = None if drift is None else parts.build(registry, "drift", drift)
         self.history = None if data is None else read_history(data)
+        self.calibrator: Calibrator | None = None
         self.fit: Fit | None = None
         self._resumed: dict[str, Outlook] = {}
         self._plain = self._resume() if "resume" in root.values else self._begin()
+        self.benchmark = self._read_benchmark()
         self._views = self._standing()
+        for choice in choices.values():
+            if self.benchmark is None or "benchmark" in choice.without:
+                check_market_weights(self.fit, choice.policy)
 
     def outlook(self, name: str, without: tuple[str, ...]) -> Outlook:
         """The market as one policy sees it."""
         views = () if "views" in without else self._views
         if not self._resumed:
-            model, filter = self._model(self._plain.model, without), self._filter(self.fit, without)
+            model = self._model(self._plain.model, without, self._policy(name))
+            filter = self._filter(self.fit, without)
             if filter is not None and not model.is_linear:
                 raise self._root.error(
                     f"The policy {name!r} has both a [filter] and nonlinear prices, which no "
@@ -60,6 +77,7 @@ class Setting:
             raise self._root.error(cause, "resume")
         saved = self._resumed[name]
         model = saved.model.backbone() if "drift" in without else saved.model
+        model = self._anchored(model, without, self._policy(name))
         filter = None if "filter" in without else saved.filter
         return attrs.evolve(saved, model=model, filter=filter, views=views)
 
@@ -74,20 +92,53 @@ class Setting:
         """A policy as a backtest takes it."""
         without, given = choice.without, self._plain.model
         views = [] if "views" in without else parts.releases(self.stated)
-        if self.fit is None:
-            model, filter = self._model(given, without), self._filter(None, without)
+        if self.calibrator is None:
+            model, filter = self._model(given, without, choice.policy), self._filter(None, without)
             return Investor(choice.policy, views=views, model=model, filter=filter)
         return Investor(
             choice.policy,
             views=views,
-            model=lambda fit: self._model(fit.model, without),
-            filter=lambda fit: self._filter(fit, without),
+            model=lambda fit: self._model(model_of(fit), without, choice.policy),
+            filter=lambda fit: self._filter(fit if isinstance(fit, Fit) else None, without),
         )
 
-    def _model(self, model: FactorModel, without: tuple[str, ...]) -> FactorModel:
+    def _policy(self, name: str) -> Policy | None:
+        return self._choices[name].policy if name in self._choices else None
+
+    def _model(
+        self, model: FactorModel, without: tuple[str, ...], policy: Policy | None
+    ) -> FactorModel:
         if "drift" in without:
-            return model.backbone()
+            return self._anchored(model.backbone(), without, policy)
+        model = self._anchored(model, without, policy)
         return model if self._drift is None else NonlinearFactorModel(model, drift=self._drift)
+
+    def _anchored(
+        self, model: FactorModel, without: tuple[str, ...], policy: Policy | None
+    ) -> FactorModel:
+        """At the policy's risk aversion, or else at the first that the study has."""
+        if self.benchmark is None or "benchmark" in without:
+            return model
+        policies = [policy, *(choice.policy for choice in self._choices.values())]
+        gamma = next(filter(None, (risk_aversion_of(p) for p in policies if p is not None)), None)
+        if gamma is None:
+            cause = "`benchmark` is anchored at a policy's `risk_aversion`, and none has one."
+            raise self._root.error(cause, "benchmark")
+        with self._root.blamed("benchmark"):
+            return anchored(model, self.benchmark, risk_aversion=gamma)
+
+    def _read_benchmark(self) -> "pd.Series[float] | None":
+        if "benchmark" not in self._root.values:
+            return None
+        if self.fit is not None and self.fit.market_risk_aversion is not None:
+            raise self._root.error(
+                "`benchmark` takes the place of `market_weights` in [calibration]. Keep one.",
+                "benchmark",
+            )
+        assets = self._plain.assets
+        with self._root.blamed("benchmark"):
+            weights = portfolio(self._root.values["benchmark"], "benchmark", assets)
+        return pd.Series(weights, list(assets), name="benchmark")
 
     def _filter(self, fit: Fit | None, without: tuple[str, ...]) -> Any:
         section = self._root.table("filter")
@@ -103,12 +154,19 @@ class Setting:
         as_of: Any
         if (calibration := root.table("calibration")) is not None:
             tables = self._tables("[calibration]")
-            calibration.allow(options_of(calibrate, *_TABLES), required=["risk_free"])
-            with calibration.blamed():
-                self.fit = calibrate(**tables, **calibration.values)
-            model, start, as_of = self.fit.model, self.fit.start, self.fit.as_of
+            self.calibrator, fit = read_calibration(
+                self._registry, calibration, self._bonds, tables
+            )
+            model = model_of(fit)
+            if isinstance(fit, Fit):
+                self.fit, start, as_of = fit, fit.start, fit.as_of
         elif (given := root.table("model")) is not None:
             model = parts.build(self._registry, "model", given)
+            if self._bonds:
+                with root.blamed("bonds"):
+                    model = self._registry.build(
+                        "model", "with_bonds", model=model, bonds=self._bonds
+                    )
         if self.history is None:
             if "start" not in root.values:
                 raise root.error("Without [data], `start` must give the factors' levels now.")
@@ -119,13 +177,17 @@ class Setting:
                 if (found := latest(self.history)) is None:
                     raise root.error("`factors` has no complete row.", "data")
                 start, as_of = found
+                if self.calibrator is not None:  # Its model may leave some factors out.
+                    start = start[start.index.isin(model.backbone().factors)]
         with root.blamed():
             prices = None if self.history is None else prices_at(self.history, as_of)
             return Outlook(model, start=start, as_of=as_of, prices=prices, warn=False)
 
     def _resume(self) -> Outlook:
         root, tables = self._root, self._tables("`resume`")
-        self._refuse("start", "as_of", "drift", "filter", "backtest", because="`resume` is given")
+        self._refuse(
+            "start", "as_of", "drift", "filter", "backtest", "bonds", because="`resume` is given"
+        )
         with root.blamed("resume"):
             saved = load(root.file("resume"), registry=self._registry)
             strategies = saved.values() if isinstance(saved, dict) else []
@@ -136,7 +198,7 @@ class Setting:
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
 
     def _standing(self) -> list[ViewModel]:
-        plain = attrs.evolve(self._plain, model=self._plain.model.backbone())
+        plain = attrs.evolve(self._plain, model=self._model(self._plain.model, ("drift",), None))
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
             as_of = release.published if release else plain.as_of
             with placed(place), diverted(lambda message: None):
@@ -172,9 +234,6 @@ class Setting:
         for key in keys:
             if key in self._root.values:
                 raise self._root.error(f"`{key}` has no effect, since {because}. Remove it.", key)
-
-
-_TABLES = ("factors", "returns", "prices")
 
 
 def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:

@@ -13,6 +13,7 @@ from factorviews.inputs.expressions import position
 from factorviews.inputs.times import timestamp
 from factorviews.policies import ConstrainedPolicy, Policy
 from factorviews.registry import Registry
+from factorviews.study.bonds import on_curve
 from factorviews.study.sections import PlacedError, Section, options_of, placed
 from factorviews.study.view_tables import read_views
 from factorviews.views import ViewModel
@@ -35,7 +36,7 @@ def build_filter(registry: Registry, section: Section, fit: Fit | None) -> Any:
     if section.values.get("prior_covariance") != "fit":
         return build(registry, "filter", section)
     if fit is None:
-        raise section.error('"fit" needs a [calibration].', "prior_covariance")
+        raise section.error('"fit" needs a [calibration] that gives a Fit.', "prior_covariance")
     return build(registry, "filter", section, prior_covariance=fit.alpha_covariance)
 
 
@@ -61,7 +62,7 @@ def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
         with section.blamed("without"):
             without = arrays.names(section.values.get("without", []), "without")
             for part in without:
-                position(part, ("views", "filter", "drift", "limits"), "part")
+                position(part, ("views", "filter", "drift", "limits", "benchmark"), "part")
         if limits is not None and "limits" not in without:
             with limits.blamed():
                 policy = ConstrainedPolicy(policy, **limits.values)
@@ -77,15 +78,15 @@ class Stated(NamedTuple):
     release: Release | None
 
 
-def read_stated(registry: Registry, root: Section) -> list[Stated]:
+def read_stated(registry: Registry, root: Section, curve: Any) -> list[Stated]:
     """The views of the study file, and then those of its tables."""
     stated = []
     for section in root.tables("views"):
         with section.blamed():
-            stated.append(_stated(registry, section.place(), section.values))
+            stated.append(_stated(registry, section.place(), on_curve(section.values, curve)))
     for place, settings in _rows(root):
         with placed(place):
-            stated.append(_stated(registry, place, settings))
+            stated.append(_stated(registry, place, on_curve(settings, curve)))
     return stated
 
 

@@ -22,7 +22,17 @@ from factorviews.study.markets import Setting
 from factorviews.study.parts import Choice, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
 
-_TABLES = ("data", "calibration", "model", "drift", "filter", "views", "view_tables")
+_TABLES = (
+    "data",
+    "calibration",
+    "model",
+    "curve",
+    "bonds",
+    "drift",
+    "filter",
+    "views",
+    "view_tables",
+)
 _TABLES_OF_RESULTS = ("policies", "limits", "simulation", "backtest")
 
 
@@ -41,6 +51,8 @@ class Study(Tabular):
     """The market with all views. The simulation takes it as true."""
     fit: Fit | None
     """The calibration, if there is one."""
+    benchmark: "pd.Series[float] | None" = None
+    """The weights on which each policy's model is anchored, if there are any."""
     evaluation: Evaluation | None
     """The simulation, if there is one."""
     backtest: Backtest | None
@@ -116,7 +128,8 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         history.allow(options, required=["start"])
     choices = read_policies(registry, root)
     say("Reading the data and the views")
-    setting, holdings = Setting(root, registry), root.values.get("holdings")
+    setting = Setting(root, registry, choices)
+    holdings = root.values.get("holdings", setting.benchmark)
     market, strategies, weights = setting.market(), {}, {}
     with root.blamed():
         horizon = market.market.horizon(root.values["horizon"])
@@ -141,6 +154,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         strategies=strategies,
         outlook=market,
         fit=setting.fit,
+        benchmark=setting.benchmark,
         evaluation=evaluation,
         backtest=None if history is None else _backtest(root, history, setting, choices, market),
         warnings=(),
@@ -172,12 +186,14 @@ def _backtest(
             "each date is fitted on its own past."
         )
     settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
+    if setting.benchmark is not None:
+        settings["holdings"] = setting.benchmark
     with section.blamed():
         try:
             return backtest(
                 {name: setting.investor(choice) for name, choice in choices.items()},
                 risk_free=market.model.backbone().risk_free,
-                calibration=None if calibration is None else calibration.without("risk_free"),
+                calibration=setting.calibrator,
                 **settings | section.values,
             )
         except BacktestError as error:

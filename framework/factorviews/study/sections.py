@@ -166,7 +166,17 @@ class Section:
         return ".".join(k for k in (*self.keys, key) if isinstance(k, str))
 
 
-TOP_LEVEL = ("title", "horizon", "holdings", "seed", "start", "as_of", "resume", "block")
+TOP_LEVEL = (
+    "title",
+    "horizon",
+    "benchmark",
+    "holdings",
+    "seed",
+    "start",
+    "as_of",
+    "resume",
+    "block",
+)
 
 
 def options_of(function: Callable[..., Any], *taken: str) -> list[str]:
