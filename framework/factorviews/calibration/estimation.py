@@ -41,6 +41,21 @@ class Estimate(NamedTuple):
     """Their centred sums of products."""
     residual: Array
     """The covariance of one period's residuals, factors first. All rows count alike in it."""
+    covariance: Array
+    """The same, as it is used: weighted toward recent rows, and shrunk."""
+    mean_returns: Array
+    """The annual log returns that are expected where the opening factors are at their mean."""
+    histories: tuple["Rows", ...] = ()
+    """The rows of those assets that have fewer than the factors."""
+
+
+class Rows(NamedTuple):
+    """The opening factors over the rows that some assets have."""
+
+    assets: list[int]
+    number: int
+    mean: Array
+    moments: Array
 
 
 def estimate(values: Array, h: float, method: Method, ages: Array | None = None) -> Estimate:
@@ -105,14 +120,23 @@ def estimate(values: Array, h: float, method: Method, ages: Array | None = None)
     current, strength = shocks.shrink(current, worth - 1, method)
     L = shocks.diffusion(current, modes, beta, h, method)
 
-    LS = L[d:]
-    alpha = means[2 * d :] / h + np.vecdot(LS, LS) / 2 - beta @ (mu + A @ (mean - mu))
+    mean_returns = means[2 * d :] / h
+    alpha = intercepts(mean_returns, mu + A @ (mean - mu), mu, beta, L[d:], method)
+    chosen = shrinkage, strength, half_life, worth
+    measured = mean, G, residual, current, mean_returns
+    return Estimate(Theta, mu, alpha, beta, L, *chosen, held, T, h, modes, A, *measured)
+
+
+def intercepts(
+    mean_returns: Array, predictors: Array, mu: Array, beta: Array, LS: Array, method: Method
+) -> Array:
+    """α, from the log returns expected at some level of the predictors, and any market weights."""
+    alpha = mean_returns + np.vecdot(LS, LS) / 2 - beta @ predictors
     if method.market_weights is not None and method.market_risk_aversion is not None:
         premium = method.market_risk_aversion * LS @ (method.market_weights @ LS)
-        implied = method.fixed_rate + premium - B @ mu
+        implied = method.fixed_rate + premium - (beta - method.cash) @ mu
         alpha += method.alpha_shrinkage * (implied - alpha)
-    chosen = shrinkage, strength, half_life, worth
-    return Estimate(Theta, mu, alpha, beta, L, *chosen, held, T, h, modes, A, mean, G, residual)
+    return np.asarray(alpha)
 
 
 def fewest_rows(method: Method) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from factorviews.calibration.estimation import Estimate
+from factorviews.calibration.estimation import Estimate, Rows
 from factorviews.calibration.method import Method
 from factorviews.inputs.arrays import Array
 
@@ -31,12 +31,31 @@ def factor_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:
 
 def asset_errors(estimate: Estimate, method: Method) -> tuple[Array, Array]:
     """Those of α and of β. They leave out the error in Θ, which enters only within a period."""
+    all_assets = list(range(len(method.assets)))
+    longest = Rows(all_assets, estimate.rows, estimate.mean, estimate.moments)
+    alpha, beta = np.zeros(len(all_assets)), np.zeros(method.mask.shape)
+    for rows in (longest, *estimate.histories):
+        of_alpha, of_beta = _variances(rows, estimate, method)
+        alpha[rows.assets], beta[rows.assets] = of_alpha[rows.assets], of_beta[rows.assets]
+    noise = np.sqrt(estimate.residual.diagonal()[len(estimate.mu) :]) / estimate.step
+    return noise * np.sqrt(alpha), noise[:, None] * np.sqrt(beta)
+
+
+def rows_by_asset(estimate: Estimate) -> Array:
+    """How many rows each asset has."""
+    counts = np.full(len(estimate.alpha), float(estimate.rows))
+    for rows in estimate.histories:
+        counts[rows.assets] = rows.number
+    return counts
+
+
+def _variances(rows: Rows, estimate: Estimate, method: Method) -> tuple[Array, Array]:
+    """Of α and of β, per unit of residual variance, if every asset had these rows."""
     A, mu = estimate.averaging, estimate.mu
-    moments, mean = A @ estimate.moments @ A.T, mu + A @ (estimate.mean - mu)
-    alpha, beta = np.full(len(method.assets), 1 / estimate.rows), np.zeros(method.mask.shape)
+    moments, mean = A @ rows.moments @ A.T, mu + A @ (rows.mean - mu)
+    alpha, beta = np.full(len(method.assets), 1 / rows.number), np.zeros(method.mask.shape)
     for assets, factors, cells, pairs in method.groups:
         precision = np.linalg.inv(moments[pairs])
         alpha[assets] += mean[factors] @ precision @ mean[factors]
         beta[cells] = precision.diagonal()
-    noise = np.sqrt(estimate.residual.diagonal()[len(mu) :]) / estimate.step
-    return noise * np.sqrt(alpha), noise[:, None] * np.sqrt(beta)
+    return alpha, beta

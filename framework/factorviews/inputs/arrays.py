@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
 from factorviews.errors import InputError, listing, suggestion
+from factorviews.inputs import universe
 
 Array: TypeAlias = NDArray[np.float64]
 Names: TypeAlias = tuple[str, ...]
@@ -137,6 +138,8 @@ def arrange(
         return array.reshape((1,) * len(axes))
     if array.ndim == len(axes):
         for position, (have, want) in enumerate(zip(labels, axes, strict=True)):
+            if have is None and isinstance(want, tuple):
+                have = _meant(want, array.shape[position])
             if have is not None and isinstance(want, tuple) and have != want:
                 array = array.take(order(have, want, argument), axis=position)
                 array.flags.writeable = False
@@ -148,6 +151,12 @@ def arrange(
         f"`{argument}` must have shape ({shape}{',' * (len(sizes) == 1)})"
         f"{', for ' * bool(named)}{' by '.join(named)}; got shape {array.shape}."
     )
+
+
+def _meant(want: Names, size: int) -> Names | None:
+    """The labels of a bare axis that also runs over assets which are held out."""
+    whole = universe.widened(want)
+    return whole if len(want) < len(whole) == size else None
 
 
 def align_together(
@@ -198,7 +207,7 @@ def order(have: Names, want: Names, argument: str) -> list[int]:
     """Where each wanted label stands among those that came."""
     position = {name: i for i, name in enumerate(have)}
     missing = [name for name in want if name not in position]
-    wanted = set(want)
+    wanted = {*want, *universe.held_out_of(want)}
     unknown = [name for name in have if name not in wanted]
     if missing or unknown:
         faults = [f"lacks {listing(missing)}"] if missing else []

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs import arrays
+from factorviews.inputs import arrays, expressions, universe
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs import FAR
@@ -65,8 +65,9 @@ class Limits(NamedTuple):
             return cls(np.zeros((0, N)), np.full(N, -FAR), np.full(N, FAR))
         low, high = _bounds(model, policy.bounds)
         groups, leverage = policy.groups or {}, policy.leverage
-        rows = [model.combination(of, "assets") for of in groups]
-        ranges = [_range(ends, f"groups[{of!r}]") for of, ends in groups.items()]
+        members = {of: _members(model, of) for of in groups}
+        rows = [row for row in members.values() if row.any()]
+        ranges = [_range(groups[of], f"groups[{of!r}]") for of in groups if members[of].any()]
         if policy.invested is not None:
             rows.append(np.ones(N))
             ranges.append(_range(policy.invested, "invested"))
@@ -86,6 +87,12 @@ class Limits(NamedTuple):
             policy.turnover,
             tuple(name for name in settings if getattr(policy, name) is not None),
         )
+
+
+def _members(model: LinearFactorModel, group: str) -> Array:
+    """A group's weight on each asset. Those that a backtest holds out drop from it."""
+    named = universe.widened(model.assets)
+    return model.align(expressions.weights(group, named, "asset"), "groups", "assets")
 
 
 def _bounds(model: LinearFactorModel, bounds: object) -> tuple[Array, Array]:
