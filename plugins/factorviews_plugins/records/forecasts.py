@@ -1,6 +1,7 @@
 """A table of dated forecasts, set beside what happened and what the model expected."""
 
 import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from factorviews_plugins.views.readings import AverageView
 
 _REQUIRED, _OPTIONAL = ["published", "of", "at", "value"], ["source", "since", "outcome"]
 _CLOSURE = pd.Timedelta(days=12)
+_AT_ONCE = 8  # More views in one outlook would cost more each.
 
 
 class Subject(NamedTuple):
@@ -37,16 +39,16 @@ class Subject(NamedTuple):
 class History:
     """The factors by date, and the model's forecast from any of them."""
 
-    def __init__(self, factors: pd.DataFrame, model: fv.FactorModel) -> None:
-        self._blank = fv.Outlook(model, start=model.backbone().long_run_mean)
-        self.model, names = model.backbone(), list(self._blank.factors)
+    def __init__(self, factors: pd.DataFrame, models: object) -> None:
+        self._refits, self._models = _dated(models)
+        self.model, names = self._models[0], list(self._models[0].factors)
+        self._blank = fv.Outlook(self.model, start=self.model.long_run_mean)
         self._calendar = fv.Calendar(factors, "factors")
         self._levels = _levels(self._calendar.table.rename(columns=str), names)
         self.dates = self._calendar.known
         self._complete = np.flatnonzero(~np.isnan(self._levels).any(axis=1))
         self._is_daily = self._calendar.frequency == "daily"
         self._spacing = pd.Series(self._calendar.closes).diff().median()
-        self._forecasts: dict[Subject, tuple[float, Array]] = {}
 
     def subject(self, of: Any, since: Any, at: Any) -> Subject:
         """A row's subject. Its times must be spans, since records are kept by horizon."""
@@ -57,13 +59,20 @@ class History:
         start = None if pd.isna(since) else self._blank.time(since, "since")
         return Subject(str(of), start, self._blank.time(at, "at"))
 
-    def expected(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
-        """The model's forecast from the last row seen at each date; NaN if there is none."""
-        constant, slope = self._forecast(subject)
+    def expected(self, subjects: list[Subject], published: pd.DatetimeIndex) -> Array:
+        """The model's forecasts, by date and subject; NaN where there is no row or no model."""
         rows = self._calendar.rows(published)
         if self._is_daily:  # On a holiday of one factor, the day before stands.
             rows = np.r_[-1, self._complete][self._complete.searchsorted(rows, "right")]
-        return np.where(rows >= 0, constant + self._levels[rows] @ slope, np.nan)
+        starts = self._levels[rows]
+        in_force = np.zeros(len(published), dtype=int)
+        if self._refits is not None:
+            in_force = self._refits.searchsorted(published, "right") - 1
+        in_force[(rows < 0) | np.isnan(starts).any(axis=1)] = -1
+        means = np.full((len(published), len(subjects)), np.nan)
+        for i in np.unique(in_force[in_force >= 0]):
+            means[in_force == i] = _forecasts(self._models[i], subjects, starts[in_force == i])
+        return means
 
     def outcomes(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
         """What happened: the nearest row's level, or the mean of the rows in the window."""
@@ -100,16 +109,39 @@ class History:
         found = calendar.closes[rows].get_indexer(dates, "nearest", tolerance=near)
         return np.r_[rows, -1][found]
 
-    def _forecast(self, subject: Subject) -> tuple[float, Array]:
-        if subject not in self._forecasts:
-            d, view = len(self.model.factors), subject.view(0.0, 1.0)
-            tables = [
-                fv.Outlook(self.model, start=start, views=view, warn=False).surprises()
-                for start in np.eye(d + 1, d, -1)
-            ]
-            means = np.array([table["model_mean"].iloc[0] for table in tables])
-            self._forecasts[subject] = means[0], means[1:] - means[0]
-        return self._forecasts[subject]
+
+def _dated(models: object) -> tuple[pd.DatetimeIndex | None, list[fv.LinearFactorModel]]:
+    """The dates of the refits in order, or None for one model; and the models."""
+    if isinstance(models, fv.FactorModel):
+        return None, [models.backbone()]
+    given = dict(models) if isinstance(models, Mapping) else {}
+    if not given or not all(isinstance(model, fv.FactorModel) for model in given.values()):
+        raise fv.InputError(
+            "`model` must be a FactorModel, or map the dates of refits to FactorModels. "
+            "From a `Fit`, pass its `.model`."
+        )
+    dated = {as_date(date): model.backbone() for date, model in given.items()}
+    if len(dated) < len(given):
+        raise fv.InputError("`model` names one date twice. Keep one model for each date.")
+    if len(factors := {tuple(model.factors) for model in dated.values()}) > 1:
+        raise fv.InputError(f"Every model must have the same factors; got {sorted(factors)}.")
+    return pd.DatetimeIndex(sorted(dated)), [dated[date] for date in sorted(dated)]
+
+
+def _forecasts(model: fv.LinearFactorModel, subjects: list[Subject], starts: Array) -> Array:
+    """The model's means, a row per start and a column per subject."""
+    count, d = starts.shape
+    if count > d + 1:  # The means are affine in the start.
+        means = _forecasts(model, subjects, np.eye(d + 1, d, -1))
+        return np.asarray(means[0] + starts @ (means[1:] - means[0]))
+    views = [subject.view(0.0, 1.0, str(i)) for i, subject in enumerate(subjects)]
+    means = np.empty((count, len(subjects)))
+    for row, start in zip(means, starts, strict=True):
+        for first in range(0, len(views), _AT_ONCE):
+            some = slice(first, first + _AT_ONCE)
+            outlook = fv.Outlook(model, start=start, views=views[some], warn=False)
+            row[some] = outlook.surprises()["model_mean"]
+    return means
 
 
 def _levels(table: pd.DataFrame, names: list[str]) -> Array:

@@ -66,6 +66,11 @@ class Overlap:
         variance = np.maximum(xx - mean_x**2, 1e-12 * xx[0])
         return Estimate.jackknife((xy - mean_x * mean_y) / variance)
 
+    def multiple(self, x: Array, y: Array) -> Estimate:
+        """The least-squares slope of y on x, with no constant."""
+        xx, xy = self._means(self._blocks, x * x, x * y)
+        return Estimate.jackknife(xy / (xx + 1e-300))
+
     def equal_accuracy(self, first: Array, second: Array) -> float:
         """The p-value of equal mean squares in two series of errors.
 

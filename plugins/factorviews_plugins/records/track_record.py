@@ -1,28 +1,19 @@
 """How much to trust a source, judged by its past forecasts."""
 
 import math
-from typing import NamedTuple, final
+from collections.abc import Callable, Mapping
+from typing import Any, final
 
 import numpy as np
 import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins.records.forecasts import History, Subject, as_date, read
-from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap
+from factorviews_plugins.records.lines import COLUMNS, FEWEST, Line, Past
 from factorviews_plugins.settings import Array
 
-FEWEST = 12
-"""The forecasts with known outcomes that a subject needs before it gives a view."""
-
-
-class _Line(NamedTuple):
-    """One subject's regression: forecast − m = offset + slope (outcome − m) + error."""
-
-    errors: "pd.Series[float]"
-    offset: float
-    slope: float
-    doubt: float  # what the errors of offset and slope add to the error's variance
-    figures: dict[str, object]
+_Pasts = dict[Subject, Past]
+_Lines = dict[Subject, Line]
 
 
 @final
@@ -43,7 +34,9 @@ class TrackRecord:
             average over a window; and `outcome`, where `factors` should not decide it.
         factors: The factors' history. An outcome is the row nearest its date, or the mean of the
             rows in its window.
-        model: Gives m. If it was fitted on the same years, the comparison flatters it.
+        model: Gives m. If it was fitted on the same years, the comparison flatters it. For a fair
+            one, map the dates of refits to their models: each forecast then meets the latest
+            model at its publication, and those before the first model are not counted.
         as_of: Today. Later forecasts and outcomes are not read. By default, the last date in
             either table.
     """
@@ -53,18 +46,15 @@ class TrackRecord:
         forecasts: pd.DataFrame,
         *,
         factors: pd.DataFrame,
-        model: fv.FactorModel,
+        model: fv.FactorModel | Mapping[Any, fv.FactorModel],
         as_of: fv.Time | None = None,
     ) -> None:
-        self._history = History(factors, model)
-        self._forecasts = read(forecasts, self._history)
-        tables = [table for rows in self._forecasts.values() for table in rows.values()]
-        last = max(self._history.dates[-1], *(table.index[-1] for table in tables))
-        self._as_of = last if as_of is None else as_date(as_of)
-        self._lines = {
-            source: {subject: self._fit(subject, table) for subject, table in rows.items()}
-            for source, rows in self._forecasts.items()
-        }
+        history = History(factors, model)
+        given = read(forecasts, history)
+        self._pasts = {source: _pasts(tables, history) for source, tables in given.items()}
+        latest = [past.published[-1] for pasts in self._pasts.values() for past in pasts.values()]
+        self._as_of = max(history.dates[-1], *latest) if as_of is None else as_date(as_of)
+        self._lines = {source: self._fit(source, self._as_of) for source in self._pasts}
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -78,9 +68,11 @@ class TrackRecord:
         - `rmse`, `model_rmse`: the root mean squared errors of the source and of the model.
         - `p_value`: two-sided, of equal mean squared errors.
         - `verdict`: whether the source beat the model, at the 5% level.
+        - `share`: how far to follow the source, from 0 to 1. With s the least-squares multiple of
+          (forecast − m) in (outcome − m), it is s − se²/s, or 0 if s is within its error se of 0.
 
         Forecasts whose horizons overlap count for less. A record under three horizons long has
-        the verdict "too short a record", and no `slope_se` or `p_value`.
+        the verdict "too short a record", and no `slope_se`, `p_value` or `share`.
         """
         rows = {
             (source, subject.of, subject.label): line.figures
@@ -88,7 +80,7 @@ class TrackRecord:
             for subject, line in lines.items()
         }
         index = pd.MultiIndex.from_tuples(list(rows), names=["source", "of", "horizon"])
-        return pd.DataFrame(list(rows.values()), index, _COLUMNS)
+        return pd.DataFrame(list(rows.values()), index, COLUMNS)
 
     def error_covariance(self, source: str | None = None) -> pd.DataFrame:
         """The covariance of e across subjects and horizons. One source needs no name."""
@@ -100,75 +92,36 @@ class TrackRecord:
         index = pd.MultiIndex.from_tuples([(s.of, s.label) for s in lines], names=["of", "horizon"])
         return pd.DataFrame(_covariance(list(lines.values())), index, index)
 
-    def releases(self) -> list[fv.Release]:
+    def releases(self, *, since: fv.Time | None = None) -> list[fv.Release]:
         """Each source's latest forecasts as views, with their times counted from publication.
 
         A subject gives no view if it shows no skill: b times the std of (outcome − m) must be
         above a tenth of the std of e. Nor does it while it shares fewer than 12 known outcomes
         with the source's subjects that have longer records.
+
+        Args:
+            since: For a backtest, a date. Every publication from then on gives a release, judged
+                only by the outcomes known on its own day.
         """
-        found = (self._release(source) for source in self._forecasts)
-        return [release for release in found if release is not None]
+        return self._issue(_readings, since)
 
-    def _release(self, source: str) -> fv.Release | None:
-        tables = self._forecasts[source]
-        dates = [date for table in tables.values() for date in table.index if date <= self._as_of]
-        if not dates:
-            return None
-        date = max(dates)
-        lines = {
-            subject: line
-            for subject, line in self._lines[source].items()
-            if line.slope > 0 and date in tables[subject].index
-        }
-        while lines and len(_shared(list(lines.values()))) < FEWEST:
-            del lines[min(lines, key=lambda subject: len(lines[subject].errors))]
-        # The inverse of an estimated covariance is too large by this factor.
-        n = min((len(line.errors) for line in lines.values()), default=0)
-        V = _covariance(list(lines.values())) * (n - 2) / max(n - len(lines) - 3, 1)
-        V += np.diag([line.doubt for line in lines.values()])
-        std, views = np.sqrt(V.diagonal()), []
-        for (subject, line), own in zip(lines.items(), std, strict=True):
-            m = self._history.expected(subject, pd.DatetimeIndex([date]))[0]
-            if math.isnan(m):
-                raise fv.InputError(f"`factors` has no complete row for {date.date()}.")
-            value = m + (tables[subject]["value"][date] - m - line.offset) / line.slope
-            name = f"{source}: {subject.of}, {subject.label}"
-            views.append(subject.view(value, own / line.slope, name))
-        if len(views) < 2:
-            return fv.Release(date, views, source=source)
-        correlation = V / np.outer(std + 1e-150, std + 1e-150)
-        np.fill_diagonal(correlation, 1)
-        return fv.Release(date, fv.JointViews(views, correlation=correlation), source=source)
+    def _issue(
+        self,
+        views: Callable[[str, pd.Timestamp, _Pasts, _Lines], list[fv.ViewModel]],
+        since: fv.Time | None,
+    ) -> list[fv.Release]:
+        releases, first = [], None if since is None else as_date(since)
+        for source, pasts in self._pasts.items():
+            published = {date for past in pasts.values() for date in past.published}
+            dates = sorted(date for date in published if date <= self._as_of)
+            for date in dates[-1:] if first is None else [d for d in dates if d >= first]:
+                lines = self._lines[source] if first is None else self._fit(source, date)
+                lines = {s: line for s, line in lines.items() if date in pasts[s].published}
+                releases.append(fv.Release(date, views(source, date, pasts, lines), source=source))
+        return releases
 
-    def _fit(self, subject: Subject, table: pd.DataFrame) -> _Line:
-        history, dates = self._history, pd.DatetimeIndex(table.index)
-        m, given = history.expected(subject, dates), table["outcome"].to_numpy()
-        x = np.where(np.isnan(given), history.outcomes(subject, dates), given) - m
-        known = ~np.isnan(x) & (history.known_by(subject, dates) <= self._as_of)
-        x, y, dates, n = x[known], (table["value"].to_numpy() - m)[known], dates[known], known.sum()
-        if n < FEWEST or x.std() == 0:
-            figures: dict[str, object] = {"count": n, "verdict": "too few forecasts"}
-            return _Line(pd.Series(dtype=float), 0.0, 0.0, 0.0, figures)
-        overlap = Overlap(dates, subject.at)
-        estimate = overlap.slope(x, y)
-        slope, slope_se = estimate.value, estimate.widened_error
-        offset = float(y.mean() - slope * x.mean())
-        errors = y - offset - slope * x
-        doubt = overlap.mean(errors).widened_error ** 2 + slope_se**2 * x.var()
-        rmse, model_rmse = np.sqrt(np.mean((y - x) ** 2)), np.sqrt(np.mean(x**2))
-        figures = {"count": n, "bias": (y - x).mean(), "slope": slope}
-        figures |= {"error_std": errors.std(ddof=2), "rmse": rmse, "model_rmse": model_rmse}
-        if overlap.horizons < FEWEST_HORIZONS:
-            figures["verdict"] = "too short a record"
-        else:
-            p = overlap.equal_accuracy(x, x - y)
-            verdict = "beat the model" if rmse < model_rmse else "lost to the model"
-            figures |= {"slope_se": slope_se, "p_value": p}
-            figures["verdict"] = verdict if p < 0.05 else "no clear difference"
-        # Dividing by a slope near 0 would give a wild value that says almost nothing.
-        has_skill = slope * x.std() > errors.std() / 10
-        return _Line(pd.Series(errors, dates), offset, slope if has_skill else 0.0, doubt, figures)
+    def _fit(self, source: str, today: pd.Timestamp) -> _Lines:
+        return {subject: Line.fit(past, today) for subject, past in self._pasts[source].items()}
 
     def __repr__(self) -> str:
         table = self.summary.to_string(float_format=lambda value: f"{value:.3g}")
@@ -178,17 +131,56 @@ class TrackRecord:
         return self.summary.to_html(float_format=lambda value: f"{value:.3g}")
 
 
-_COLUMNS = [
-    *("count", "bias", "slope", "slope_se", "error_std"),
-    *("rmse", "model_rmse", "p_value", "verdict"),
-]
+def _pasts(tables: dict[Subject, pd.DataFrame], history: History) -> _Pasts:
+    """One source's forecasts, set beside the model's and the outcomes."""
+    published = pd.DatetimeIndex(sorted({date for t in tables.values() for date in t.index}))
+    expected, pasts = history.expected(list(tables), published), {}
+    for m, (subject, table) in zip(expected.T, tables.items(), strict=True):
+        dates, given = pd.DatetimeIndex(table.index), table["outcome"].to_numpy(float)
+        pasts[subject] = Past(
+            horizon=subject.at,
+            published=dates,
+            value=table["value"].to_numpy(float),
+            expected=m[published.get_indexer(dates)],
+            outcome=np.where(np.isnan(given), history.outcomes(subject, dates), given),
+            known_by=history.known_by(subject, dates),
+        )
+    return pasts
 
 
-def _shared(lines: list[_Line]) -> pd.DataFrame:
+def _readings(source: str, date: pd.Timestamp, pasts: _Pasts, lines: _Lines) -> list[fv.ViewModel]:
+    lines = {subject: line for subject, line in lines.items() if line.slope > 0}
+    while lines and len(_shared(list(lines.values()))) < FEWEST:
+        del lines[min(lines, key=lambda subject: len(lines[subject].errors))]
+    # The inverse of an estimated covariance is too large by this factor.
+    n = min((len(line.errors) for line in lines.values()), default=0)
+    V = _covariance(list(lines.values())) * (n - 2) / max(n - len(lines) - 3, 1)
+    V += np.diag([line.doubt for line in lines.values()])
+    std, views = np.sqrt(V.diagonal()), []
+    for (subject, line), own in zip(lines.items(), std, strict=True):
+        past = pasts[subject]
+        row = past.published.get_loc(date)
+        said, m = float(past.value[row]), float(past.expected[row])
+        if math.isnan(m):
+            raise fv.InputError(f"`factors` has no complete row for {date.date()}.")
+        value = m + (said - m - line.offset) / line.slope
+        views.append(subject.view(value, own / line.slope, _name(source, subject)))
+    if len(views) < 2:
+        return list(views)
+    correlation = V / np.outer(std + 1e-150, std + 1e-150)
+    np.fill_diagonal(correlation, 1)
+    return [fv.JointViews(views, correlation=correlation)]
+
+
+def _name(source: str, subject: Subject) -> str:
+    return f"{source}: {subject.of}, {subject.label}"
+
+
+def _shared(lines: list[Line]) -> pd.DataFrame:
     return pd.concat([line.errors for line in lines], axis=1, join="inner")
 
 
-def _covariance(lines: list[_Line]) -> Array:
+def _covariance(lines: list[Line]) -> Array:
     """Each variance from all of its errors, and the correlations from the dates that all share."""
     if not lines:
         return np.zeros((0, 0))

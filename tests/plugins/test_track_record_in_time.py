@@ -1,0 +1,72 @@
+"""Records with refitted models, releases through time, and the share that a source earns."""
+
+import attrs
+import numpy as np
+import pandas as pd
+import pytest
+
+import factorviews as fv
+from tests.markets import assert_close, example
+from tests.plugins.test_track_record import DATES, FACTORS, MODEL, expected, forecasts, record
+
+OTHER = attrs.evolve(MODEL, long_run_mean=MODEL.long_run_mean + 0.02)
+
+
+def values(release):
+    return example(*release.views, warn=False).evidence.values
+
+
+def exaggerating(times, count=1500):
+    """A source that knows half of the coming move's variance, and multiplies what it knows."""
+    m = expected(3)
+    move = FACTORS["bill"].shift(-3).to_numpy() - m
+    known = (move + np.random.default_rng(2).normal(0, np.nanstd(move), len(m))) / 2
+    columns = {"published": DATES, "of": "bill", "at": "3M", "value": m + times * known}
+    return pd.DataFrame(columns)[:count]
+
+
+def test_each_forecast_meets_the_model_of_its_day():
+    table = forecasts("desk").query("published < @DATES[300]")
+    models = {DATES[150]: OTHER, DATES[30]: MODEL, DATES[294]: MODEL}
+    found = record(table, model=models).summary
+    parts = [
+        record(table[table["published"].between(DATES[a], DATES[b])], model=model).summary
+        for a, b, model in ((30, 149, MODEL), (150, 293, OTHER))
+    ]
+    last = record(table[table["published"] >= DATES[240]]).summary
+    before = record(table[table["published"].between(DATES[240], DATES[293])]).summary
+
+    def squares(summary):
+        return summary["count"] * summary["model_rmse"] ** 2
+
+    assert found["count"].tolist() == [90, 90]
+    assert_close(squares(found), sum(map(squares, parts)) + squares(last) - squares(before))
+
+
+def test_releases_through_time_are_those_of_each_day():
+    table = forecasts("desk")
+    releases = record(table, as_of=DATES[130]).releases(since=DATES[120])
+    assert [release.published for release in releases] == list(DATES[120:130:3])
+    for release in releases[::3]:
+        (alone,) = record(table, as_of=release.published).releases()
+        assert_close(values(release), values(alone), 1e-12)
+
+
+@pytest.mark.parametrize(("times", "right"), [(1, 1), (2.5, 0.4), (0.5, 1), (-1, 0), (0, 0)])
+def test_the_share_undoes_exaggeration(times, right):
+    # The multiple has a standard error of about 4% of itself.
+    assert record(exaggerating(times)).summary["share"].iloc[0] == pytest.approx(right, rel=0.12)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        ({}, "dates of refits"),
+        ({DATES[0]: "model"}, "dates of refits"),
+        ({DATES[0]: MODEL, str(DATES[0].date()): MODEL}, "one date twice"),
+        ({DATES[0]: MODEL, DATES[1]: attrs.evolve(MODEL, factors=["bill", "x"])}, "same factors"),
+    ],
+)
+def test_refusals(model, message):
+    with pytest.raises(fv.InputError, match=message):
+        record(forecasts("desk")[:20], model=model)
