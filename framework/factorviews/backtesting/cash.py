@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting.timeline import Timeline
-from factorviews.errors import InputError, warn
+from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.tables import closures
 from factorviews.tables.calendar import Calendar
+from factorviews.tables.interest import period_of
 from factorviews.tables.periods import DAILY
+from factorviews.tables.units import check_cash_returns
 
 
 class Cash:
@@ -19,6 +21,12 @@ class Cash:
     def __init__(self, timeline: Timeline, risk_free: float | str, given: Any) -> None:
         self._timeline, self._risk_free = timeline, risk_free
         self._given = None if given is None else _growths(Calendar(given, "cash_returns"), timeline)
+        if self._given is not None:
+            if isinstance(risk_free, str):
+                rates = timeline.factors[:, timeline.sample.factors.index(risk_free)]
+            else:
+                rates = np.full(len(self._given), risk_free)
+            check_cash_returns(self._given - 1, rates, period_of(timeline.calendar))
 
     def growth(self, row: int) -> float:
         """What cash was multiplied by in the period that ends at a row."""
@@ -47,8 +55,6 @@ def _growths(given: Calendar, timeline: Timeline) -> Array:
         raise InputError(f"`cash_returns` must be one {rows.frequency} Series.")
     column = pd.to_numeric(given.table.iloc[:, 0], errors="coerce")
     returns = column.to_numpy(float, na_value=np.nan)
-    if np.nanmax(np.abs(returns), initial=0) > 0.5 * given.every.years:
-        warn("`cash_returns` exceed 50% a year. They are decimals, each for one period.")
     if rows.every != DAILY:
         at = given.beside(rows)
         return np.where(at >= 0, 1 + returns[at], np.nan)

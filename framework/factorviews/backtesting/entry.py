@@ -26,6 +26,7 @@ from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Names, Numbers
 from factorviews.inputs.times import Time
+from factorviews.inputs.units import check_weights
 from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
 from factorviews.policies.base import risk_aversion_of
@@ -105,6 +106,7 @@ def backtest(
         for (name, investor), gamma in zip(investors.items(), gammas, strict=True)
     }
     rates, held = cost_rates(costs, assets), arrays.each(holdings, "holdings", assets)
+    check_weights(held, "holdings", assets)
     players = {
         name: Player(
             Decider(investor, timeline, fitters[id(investor.calibration)], horizon),

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from factorviews.errors import InputError, listing, warn
+from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import closures
 from factorviews.tables.calendar import Calendar, Flags
 from factorviews.tables.periods import DAILY, Days, as_days
+from factorviews.tables.units import check_copies, check_sizes
 
 
 @attrs.frozen(eq=False)
@@ -59,6 +60,7 @@ class History:
                 "period in common. Pass tables that overlap."
             )
         logs = _from_returns(S, assets, right) if prices is None else _from_prices(S, assets, right)
+        check_copies(np.expm1(logs), assets)
         resting = _resting(right, S, returns=prices is None)
         kept = None if prices is None else S
         return cls(factor_names, assets, right, left, beside, X, kept, logs, resting)
@@ -138,13 +140,7 @@ def _from_returns(R: Array, assets: Names, calendar: Calendar) -> Array:
             f"`returns` for {suspects} are all positive and mostly above 50%. If they are prices, "
             f"pass them as `prices`; otherwise check the units. {units}"
         )
-    # A usual move of 100% a year, as a volatility or, where nothing ever falls, as a drift.
-    limit = np.where(never_falls, every.years, np.sqrt(every.years))
-    if suspects := _flagged(assets, typical > limit):
-        warn(
-            f"`returns` for {suspects} are very large for {every.name} data. Are they in percent, "
-            f"or prices? Check the units. {units}"
-        )
+    check_sizes(R, assets, every.years, every.name)
     return np.log1p(R)
 
 

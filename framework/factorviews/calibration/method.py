@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
-from factorviews.errors import InputError, suggestion, warn
+from factorviews.errors import InputError, suggestion
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import position
 from factorviews.models.anchoring import portfolio
+from factorviews.tables.interest import period_of
+from factorviews.tables.units import check_annual_rate
 
 Strength: TypeAlias = float | Literal["auto"]
 HalfLife: TypeAlias = float | Literal["auto"] | None
@@ -132,11 +134,9 @@ def _cash(risk_free: object, sample: Sample) -> Array:
             + suggestion(risk_free, sample.factors)
         )
     cash[sample.factors.index(risk_free)] = 1
-    if (highest := np.abs(sample.levels @ cash).max(initial=0)) > 0.5:
-        warn(
-            f"Cash earns {risk_free!r}, which reaches {highest:.0%} a year in `factors`. "
-            "Is it in percent? Check the units: 2% is 0.02."
-        )
+    columns = dict(zip(sample.factors, sample.levels.T, strict=True))
+    step = period_of(sample.history.factor_calendar)
+    check_annual_rate(risk_free, columns[risk_free], sample.level_labels, step, columns)
     return cash
 
 

@@ -2,48 +2,46 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 import pandas as pd
 
 from factorviews.calibration.sample import Sample
+from factorviews.errors import warn
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import timestamp
+from factorviews.study.columns import Formulas
 from factorviews.study.sections import Section, options_of
 from factorviews.tables import Calendar, align, read_table
+from factorviews.tables.interest import period_of
 
 
 def read_history(data: Section) -> dict[str, pd.DataFrame]:
     """`factors`, and `returns` or `prices`."""
-    alignment = options_of(align)
-    data.allow([*alignment, "since", "until"], required=["files", "factors"])
+    data.allow([*options_of(align), "columns", "since", "until"], required=["files", "factors"])
     roles = [role for role in ("returns", "prices") if role in data.values]
     if len(roles) != 1:
         raise data.error("List the assets' columns under one of `returns` and `prices`.")
-    tables = [_read(file) for file in data.tables("files")]
-    if not tables:
-        raise data.error("`files` is empty. Add a [[data.files]] table for each file.", "files")
-    known, columns = tuple(name for table in tables for name in table.columns), {}
-    for role in ("factors", *roles):
-        with data.blamed(role):
-            columns[role] = list(arrays.names(data.values[role], role))
-            for name in columns[role]:
-                position(name, known, "column")
-    # Only the columns in use, so that two files may both have a "Volume".
-    used = {name for names in columns.values() for name in names}
-    tables = [table[[name for name in table if name in used]] for table in tables]
-    for file, table in zip(data.tables("files"), tables, strict=True):
-        if not len(table.columns):
-            raise file.error("None of this file's columns is used. List one, or drop the file.")
-    settings: dict[str, Any] = {"returns": []}
-    settings |= {key: value for key, value in data.values.items() if key in alignment}
-    with data.blamed():
-        since, until = (
-            timestamp(data.values[key], key) if key in data.values else None
-            for key in ("since", "until")
-        )
-        joined = _between(align(*tables, **settings), since, until)
-    return {role: joined[names] for role, names in columns.items()}
+    joined = _joined(data, roles[0])
+    return {role: joined[list(_names(data, role))] for role in ("factors", *roles)}
+
+
+def cash_returns(data: Section, name: str) -> "pd.Series[float]":
+    """A column of what cash earned in each period, on the rows of `read_history`."""
+    periodic = dict.fromkeys([*_names(data, "per_period"), name])
+    factors = dict.fromkeys([*_names(data, "factors"), name])
+    as_written = {
+        key: [other for other in _names(data, key) if other != name] for key in ("carry", "lags")
+    }
+    values = data.values | {
+        "factors": list(factors),
+        "per_period": list(periodic),
+        "carry": as_written["carry"],
+        "lags": {other: data.values["lags"][other] for other in as_written["lags"]},
+    }
+    rate = read_history(attrs.evolve(data, values=values))["factors"][name]
+    return (rate * period_of(Calendar(rate))).apply(np.expm1)
 
 
 def latest(history: dict[str, pd.DataFrame]) -> "tuple[pd.Series[float], pd.Timestamp] | None":
@@ -79,6 +77,78 @@ def since_run(
     prices = pd.DataFrame(np.exp(logs.cumsum(axis=0)), dates, list(tables.assets))
     is_open = ~tables.passed[first : last + 1] | (dates == then)
     return factors[is_open], prices[is_open]
+
+
+def _joined(data: Section, role: str) -> pd.DataFrame:
+    """All the columns in use, those that the study defines included."""
+    tables = [_read(file) for file in data.tables("files")]
+    if not tables:
+        raise data.error("`files` is empty. Add a [[data.files]] table for each file.", "files")
+    in_files = tuple(name for table in tables for name in table.columns)
+    formulas = Formulas(data, in_files)
+    known = (*in_files, *formulas.inputs)
+    named = {key: _names(data, key, known) for key in ("factors", role, "percent")}
+    percent = in_files if data.values.get("percent") is True else named["percent"]
+    listed = [*named["factors"], *named[role], *_cash_columns(data, named[role])]
+
+    # Only the columns in use, so that two files may both have a "Volume".
+    used = formulas.needed_for(listed)
+    tables = [table[[name for name in table if name in used]].copy() for table in tables]
+    for file, table in zip(data.tables("files"), tables, strict=True):
+        if not len(table.columns):
+            raise file.error("None of this file's columns is used. List one, or drop the file.")
+        table[[name for name in table if name in percent]] /= 100
+    with data.blamed():
+        arrays.names([name for table in tables for name in table], "files")
+
+    early = formulas.needed_for(named[role])
+    late = [name for name in formulas.inputs if name in used and name not in early]
+    for name in filter(early.__contains__, formulas.inputs):
+        formulas.add_to_files(name, tables, role, 0.01 if name in percent else 1.0)
+    for key in ("lags", "carry", "per_period"):
+        if defined := [name for name in late if name in _names(data, key)]:
+            cause = f"`{key}` acts on the files' columns, and {defined[0]!r} is defined from them."
+            raise data.error(f"{cause} List its inputs instead.", key)
+    needed = {*listed, *(name for column in late for name in formulas.inputs[column])}
+    needed.update(*(_names(data, key) for key in ("lags", "carry", "per_period")))
+    tables = [table[[name for name in table if name in needed]] for table in tables]
+
+    settings: dict[str, Any] = {"returns": []}
+    settings |= {
+        key: data.values[key] for key in options_of(align, "percent") if key in data.values
+    }
+    with data.blamed():
+        since, until = (
+            timestamp(data.values[key], key) if key in data.values else None
+            for key in ("since", "until")
+        )
+        joined = align(*(table for table in tables if len(table.columns)), **settings)
+        joined = _between(joined, since, until).copy()
+    for name in late:
+        formulas.add_to(name, joined, 0.01 if name in percent else 1.0)
+    return joined
+
+
+def _names(data: Section, key: str, known: arrays.Names | None = None) -> arrays.Names:
+    """The columns that a key lists, which must be among the `known` if those are given."""
+    value = data.values.get(key, ())
+    with data.blamed(key):
+        names = () if key == "percent" and isinstance(value, bool) else arrays.names(value, key)
+        for name in names if known is not None else ():
+            position(name, known or (), "column")
+    return names
+
+
+def _cash_columns(data: Section, assets: arrays.Names) -> list[str]:
+    """The columns over which returns are in excess."""
+    excess = data.values.get("excess", {})
+    for name in assets:
+        if name.endswith("-RF") and name not in _names(data, "excess"):
+            warn(
+                f"{data.place('returns')}: {name!r} is named like a return in excess of cash, and "
+                f'is taken as a total return. Set `excess = {{ "{name}" = "RF" }}`, or rename it.'
+            )
+    return list(map(str, excess.values())) if isinstance(excess, dict) else []
 
 
 def _between(

@@ -18,6 +18,7 @@ from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
+from factorviews.study.history import cash_returns
 from factorviews.study.markets import Setting
 from factorviews.study.parts import Choice, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
@@ -123,6 +124,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
             "rebalance",
             "costs",
             "holdings",
+            "cash_returns",
             "risk_aversion",
         ]
         history.allow(options, required=["start"])
@@ -188,13 +190,19 @@ def _backtest(
     settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
     if setting.benchmark is not None:
         settings["holdings"] = setting.benchmark
+    risk_free, data = market.model.backbone().risk_free, root.table("data")
+    assert data is not None
     with section.blamed():
+        if "cash_returns" in section.values:
+            settings["cash_returns"] = cash_returns(data, section.text("cash_returns"))
+        elif isinstance(risk_free, str) and risk_free in data.values.get("per_period", ()):
+            settings["cash_returns"] = cash_returns(data, risk_free)
         try:
             return backtest(
                 {name: setting.investor(choice) for name, choice in choices.items()},
-                risk_free=market.model.backbone().risk_free,
+                risk_free=risk_free,
                 calibration=setting.calibrator,
-                **settings | section.values,
+                **settings | section.without("cash_returns"),
             )
         except BacktestError as error:
             if len(error.result.returns) < 2:

@@ -10,7 +10,7 @@ import pandas as pd
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
-from factorviews.tables import periods
+from factorviews.tables import interest, periods
 from factorviews.tables.calendar import Calendar, note_struck
 from factorviews.tables.compounding import compounded
 from factorviews.tables.moments import Column, Moments
@@ -26,6 +26,8 @@ def align(
     returns: Sequence[str] | None = None,
     prices: Sequence[str] | None = None,
     percent: Sequence[str] | bool = False,
+    per_period: Sequence[str] = (),
+    excess: Mapping[str, str] | None = None,
     lags: Mapping[str, int | str] | None = None,
     carry: Sequence[str] = (),
 ) -> pd.DataFrame:
@@ -43,6 +45,11 @@ def align(
         prices: The columns that hold traded prices. With `returns`, they set each row's moment.
             If neither names a column, any may be a price, and all are taken on the same day.
         percent: The columns to divide by 100, or True for all.
+        per_period: The columns that hold what cash earned in each of their periods, such as
+            French's "RF". They come out as annual, continuously compounded rates.
+        excess: For each column of returns in excess of cash, the column of cash, as in
+            `{"Mkt-RF": "RF"}`. They come out as total returns. Cash that is not listed in
+            `per_period` is an annual rate, taken at each period's start.
         lags: By column, the time from the end of a period to its publication: a count of the
             column's own periods (weekdays, if daily), or a span such as "15D" or "1M".
         carry: The columns whose value stands until the next one is due. Otherwise a column that
@@ -66,6 +73,8 @@ def align(
     lags = lags or {}
     scaled = names * percent if isinstance(percent, bool) else _among(percent, names, "percent")
     earned = _among(() if returns is None else returns, names, "returns")
+    over = _cash_of(excess, names)
+    earned, periodic = (*earned, *over), _among(per_period, names, "per_period")
     priced = _among(() if prices is None else prices, names, "prices")
     carried = _among(carry, names, "carry")
     if moved := [name for name in (*_among(lags, names, "lags"), *carried) if name in earned]:
@@ -76,7 +85,7 @@ def align(
     if both := [name for name in priced if name in earned]:
         raise InputError(f"`returns` and `prices` both name {listing(both)}. Keep one.")
     target = _target(frequency, calendars)
-    if returns is None and prices is None:
+    if returns is None and prices is None and not over:
         _check_without_roles(calendars, target)
     columns = [
         Column(
@@ -90,16 +99,22 @@ def align(
         )
         for calendar, name, values in found
     ]
-    return _joined(columns, Moments(columns, target, named=bool(earned) or prices is not None))
+    for name, cash in over.items():
+        i, j = names.index(name), names.index(cash)
+        columns[i] = interest.with_cash(columns[i], columns[j], per_period=cash in periodic)
+    moments = Moments(columns, target, named=bool(earned) or prices is not None)
+    return _joined(columns, moments, periodic)
 
 
-def _joined(columns: Sequence[Column], moments: Moments) -> pd.DataFrame:
-    values = {
-        column.name: compounded(column, moments)
-        if column.is_return and column.every != moments.target
-        else moments.latest(column)
-        for column in columns
-    }
+def _joined(columns: Sequence[Column], moments: Moments, per_period: Names) -> pd.DataFrame:
+    values = {}
+    for column in columns:
+        if column.name in per_period:
+            values[column.name] = interest.annual_rate(column, moments)
+        elif column.is_return and column.every != moments.target:
+            values[column.name] = compounded(column, moments)
+        else:
+            values[column.name] = moments.latest(column)
     table = pd.DataFrame(values, periods.as_index(moments.ends).rename("date"))
     if (moments.struck < moments.ends).any():
         note_struck(table, moments.struck)
@@ -130,6 +145,23 @@ def _among(chosen: Sequence[str] | Mapping[str, object], names: Names, argument:
         if name not in names:
             raise InputError(f"`{argument}` names no column {name!r}. {suggestion(name, names)}")
     return result
+
+
+def _cash_of(excess: Mapping[str, str] | None, names: Names) -> Mapping[str, str]:
+    if excess is None:
+        return {}
+    if not isinstance(excess, Mapping):
+        raise InputError(
+            "`excess` must map columns of excess returns to the column of cash, as "
+            f"{{'Mkt-RF': 'RF'}} does; got {excess!r}."
+        )
+    over = {
+        name: str(cash)
+        for name, cash in zip(_among(excess, names, "excess"), excess.values(), strict=True)
+    }
+    if both := [cash for cash in _among(list(set(over.values())), names, "excess") if cash in over]:
+        raise InputError(f"`excess` has {listing(both)} both as cash and as a return. Keep one.")
+    return over
 
 
 def _target(frequency: str | None, calendars: Sequence[Calendar]) -> Frequency:

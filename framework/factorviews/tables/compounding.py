@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
-from factorviews.tables import closures, periods
+from factorviews.tables import closures, periods, units
 from factorviews.tables.moments import Column, Moments
 from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days
 
@@ -27,6 +27,7 @@ def compounded(column: Column, moments: Moments) -> Array:
     if not len(returns):
         return np.full(len(ends), np.nan)
     _check_units(name, returns)
+    units.check_sizes(returns[:, None], (name,), column.every.years, calendar.frequency)
     rows, growth = ends.searchsorted(days), np.ones(len(ends) + 1)
     np.multiply.at(growth, rows, 1 + returns)
     counts = np.bincount(rows, minlength=len(growth))[:-1]

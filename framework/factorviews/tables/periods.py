@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from factorviews.errors import InputError, listing
 from factorviews.inputs.times import timestamp
+from factorviews.tables.units import check_time_zone
 
 Days: TypeAlias = NDArray[np.datetime64]
 """Whole days, on which numpy can count weekdays."""
@@ -52,6 +53,7 @@ def dates(index: "pd.Index[Any]", argument: str) -> pd.DatetimeIndex:
                 f"`{argument}` must be indexed by dates; its rows are labelled "
                 f"{listing(index[:3].tolist())}. Set a DatetimeIndex or a PeriodIndex."
             ) from None
+    check_time_zone(index, argument)
     return index.tz_localize(None).normalize()
 
 
