@@ -31,7 +31,7 @@ nav:
       - how-to/save.md
       - how-to/subclass.md
   - Method: [mathematics.md, notation.md, departures.md, exactness.md, limits.md]
-  - Results: [paper.md, case-study.md, benchmarks.md]
+  - Results: [paper.md, case-study.md, intervals.md, benchmarks.md]
   - Reference:
       - reference/models.md
       - reference/views.md

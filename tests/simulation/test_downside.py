@@ -44,7 +44,7 @@ def test_the_downside_against_the_paths_themselves():
 @pytest.mark.parametrize("digits", [1, 15], ids=["ties", "distinct"])
 def test_a_tail_is_exact_and_small(share, digits):
     values = np.random.default_rng(0).standard_t(3, (400, 500)).round(digits)
-    tail = functools.reduce(Tail.merge, (Tail.of(row, share) for row in np.sort(values)))
+    tail = functools.reduce(Tail.merge, (Tail.of(row, share) for row in values))
     worst = np.sort(values, axis=None)[: round(share * values.size)]
     assert tail.quantile == worst[-1]
     assert_close(tail.mean_below, worst.mean(), 1e-12)
@@ -84,6 +84,12 @@ def test_rare_paths_are_flagged_where_the_error_fails():
     held, flagged = paths.rare(2000, 2.5, 100)
     assert held < 0.9
     assert flagged > 0.95
+
+
+@pytest.mark.parametrize(("gamma", "driven"), [(0.1, ("a",)), (0.9, ()), (1, ())])
+def test_the_best_paths_can_drive_a_bold_investors_utility(gamma, driven):
+    wealth = np.exp(np.random.default_rng(0).normal(0, 3, (1, 1, 2000)))
+    assert paths.evaluation(wealth, gamma).driven_by_rare_paths == driven
 
 
 def test_evaluate_and_differences_warn_of_rare_paths():

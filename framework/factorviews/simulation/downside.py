@@ -47,19 +47,20 @@ class Tail(NamedTuple):
     counts: Array
 
     @classmethod
-    def of(cls, ordered: Array, share: float) -> "Tail":
-        """From values in rising order."""
-        paths = len(ordered)
+    def of(cls, wealth: Array, share: float) -> "Tail":
+        """From one chunk's values."""
+        paths = len(wealth)
         last = _ranks(share, paths)[1]
-        high = float(ordered[last]) if last < paths else math.inf
-        kept = ordered[: ordered.searchsorted(high, "right")]
-        values, counts = np.unique(kept, return_counts=True)
+        high = float(np.partition(wealth, last)[last]) if last < paths else math.inf
+        values, counts = np.unique(wealth[wealth <= high], return_counts=True)
         return cls(share, paths, -math.inf, high, 0, 0, values, counts.astype(float))
 
     def merge(self, other: "Tail") -> "Tail":
         """The tail of both sets of values."""
-        values, places = np.unique(np.append(self.values, other.values), return_inverse=True)
-        counts = np.bincount(places, np.append(self.counts, other.counts)).astype(float)
+        values, counts = np.append(self.values, other.values), np.append(self.counts, other.counts)
+        order = values.argsort(kind="stable")  # which is quick on two sorted runs
+        distinct = np.flatnonzero(np.diff(values[order], prepend=-math.inf))
+        values, counts = values[order[distinct]], np.add.reduceat(counts[order], distinct)
         low, high = max(self.low, other.low), min(self.high, other.high)
         paths, count_below = self.paths + other.paths, self.count_below + other.count_below
 
@@ -108,21 +109,20 @@ def _ranks(share: float, paths: int) -> tuple[int, int]:
 
 
 class Extremes(NamedTuple):
-    """The lowest and the highest final wealths, each in rising order."""
+    """The lowest and the highest final wealths, the most extreme first."""
 
     lowest: Array
     highest: Array
 
     @classmethod
-    def of(cls, ordered: Array) -> "Extremes":
-        """From values in rising order."""
-        return cls(ordered[: _EXTREMES + 1].copy(), ordered[-_EXTREMES - 1 :].copy())
+    def of(cls, wealth: Array, least_gamma: float) -> "Extremes":
+        """From one chunk's values. The highest matter only to a γ below 1."""
+        return cls(_least(wealth), -_least(-wealth) if least_gamma < 1 else wealth[:1].copy())
 
     def merge(self, other: "Extremes") -> "Extremes":
         """The extremes of both sets of paths."""
-        lowest = np.sort(np.append(self.lowest, other.lowest))
-        highest = np.sort(np.append(self.highest, other.highest))
-        return Extremes(lowest[: _EXTREMES + 1], highest[-_EXTREMES - 1 :])
+        lowest = _least(np.append(self.lowest, other.lowest))
+        return Extremes(lowest, -_least(-np.append(self.highest, other.highest)))
 
     def drive(self, gamma: float, sure_log_wealth: float, paths: int) -> bool:
         """Whether a few paths rule the mean utility, so that its standard error is too small.
@@ -130,11 +130,16 @@ class Extremes(NamedTuple):
         They do if the largest utilities fall off as slowly as those of a law with no variance
         (Hill's index is clearly above ½), or if one path gives much of the mean.
         """
-        if paths < _FEWEST_TO_CHECK or self.lowest[0] <= 0:
+        if gamma == 1 or paths < _FEWEST_TO_CHECK or self.lowest[0] <= 0:
             return False
-        wealth = self.lowest if gamma > 1 else self.highest[::-1]
+        wealth = self.lowest if gamma > 1 else self.highest
         count = min(paths // 10, _EXTREMES)
         logs = (1 - gamma) * (np.log(wealth[: count + 1]) - sure_log_wealth)  # of utility / mean
         index = logs[:-1].mean() - logs[-1]
         largest = math.exp(logs[0])
         return bool(index > 0.5 + 1 / math.sqrt(count) or largest > max(0.05 * paths, 30))
+
+
+def _least(values: Array) -> Array:
+    last = min(_EXTREMES, len(values) - 1)
+    return np.sort(np.partition(values, last)[: last + 1])

@@ -28,7 +28,9 @@ class Moments(NamedTuple):
         mean = values.mean(axis=-1)
         values -= mean[..., None]
         scale = np.zeros_like(mean) if scale is None else scale
-        return cls(values.shape[-1], mean, values @ values.mT, scale)
+        is_few = values.shape[1] <= 8  # Plain dot products are then several times faster.
+        products = np.vecdot(values[:, :, None], values[:, None]) if is_few else values @ values.mT
+        return cls(values.shape[-1], mean, products, scale)
 
     def merge(self, other: "Moments") -> "Moments":
         """The moments of both sets of paths."""
@@ -77,8 +79,7 @@ class Tally(NamedTuple):
     ) -> "Tally":
         """From each strategy's final wealth and its values of `AVERAGES`, per path."""
         wealth = np.array([wealth for wealth, _ in outcomes])
-        ordered = np.sort(wealth)
-        tails = tuple(Tail.of(row, tail) for row in ordered)
+        tails = tuple(Tail.of(row, tail) for row in wealth)
 
         series = np.empty((len(SERIES), *wealth.shape))
         for i, (_, averages) in enumerate(outcomes):
@@ -95,7 +96,7 @@ class Tally(NamedTuple):
             Moments.of(series),
             *_pairs(wealth),
             tails,
-            tuple(map(Extremes.of, ordered)),
+            tuple(Extremes.of(row, gammas.min()) for row in wealth),
             (wealth,) if keep_wealth else (),
         )
 
