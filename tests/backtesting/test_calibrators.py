@@ -55,6 +55,15 @@ def test_the_built_in_calibrator_trades_as_its_options_do(tables):
     assert_close(first.to_numpy(), second.to_numpy(), 1e-9)
 
 
+def test_a_calibrator_loses_no_return_to_a_closed_market():
+    days = pd.bdate_range("2023-03-06", periods=len(PRICES))
+    factors, prices = FACTORS.iloc[1:].set_axis(days) / 10, PRICES.set_axis(days) ** 0.2
+    prices.iloc[100:102, 0] = np.nan
+    tables = {"factors": factors, "prices": prices, "start": days[-3]}
+    first, second = (run(calibration=way, **tables).weights["it"] for way in (PLAIN, OPTIONS))
+    assert_close(first.to_numpy(), second.to_numpy(), 1e-9)
+
+
 def test_each_policy_holds_the_benchmark_at_each_fit_whatever_its_risk_aversion():
     calibrator = BondCalibrator(PLAIN, {"stocks": Bond("bill + spread", duration=5)})
     investors = {

@@ -45,19 +45,18 @@ def fitted(
 def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
     """What the calibrator makes of a window's rows. It is shown no others."""
     sample, history = window.sample, window.sample.history
-    logs = history.log_returns
-    if history.prices is not None:  # After a missing price, a return would span several periods.
-        is_missing = np.isnan(history.prices) & ~history.resting
-        logs = np.where(np.roll(is_missing, 1, axis=0), np.nan, logs)
-    rows = slice(window.first, window.stop)
+    d = len(sample.factors)
+    # A day on which some market was closed is part of the next row.
+    rows = window.first + np.flatnonzero(~sample.passed[window.first : window.stop])
+    logs = sample.values[2 * d :].T
     days, levels, returns = sample.dates[rows], history.closing[rows], np.expm1(logs[rows])
-    if window.begin == 0 and len(days) and sample.opened[0] < days[0]:
+    if window.begin == 0 and 0 in rows[:1] and sample.opened[0] < days[0]:
         # The factors begin earlier, and their last row before the returns opens the first period.
         opened = sample.opened[0]
         if history.calendar.dating != "start":
             opened = history.level_closes[history.factor_calendar.days.searchsorted(opened)]
         days = np.append(opened, days)
-        levels = np.vstack((sample.values[: len(sample.factors), 0], levels))
+        levels = np.vstack((sample.values[:d, 0], levels))
         returns = np.vstack((np.full(len(sample.assets), np.nan), returns))
     dates = pd.DatetimeIndex(days, name="date")
     return fitted(

@@ -15,6 +15,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
 from factorviews.models import FactorModel, LinearFactorModel
 from factorviews.models.linear import backbone_of
+from factorviews.tables.periods import DAILY, YEAR
 
 _DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time
 
@@ -204,9 +205,8 @@ def fit_window(window: Window, method: Method) -> Fit:
             f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
             "lack values."
         )
-    step = window.step()
-    ages = (used[-1] - used) * step
-    found = estimate(window.sample.values.take(used, axis=1), step, method, ages)
+    values = window.sample.values.take(used, axis=1)
+    found = estimate(values, window.step(), method, _ages(window))
     model = LinearFactorModel(
         mean_reversion=found.Theta,
         long_run_mean=found.mu,
@@ -219,6 +219,13 @@ def fit_window(window: Window, method: Method) -> Fit:
         assets=method.assets,
     )
     return Fit(model, found, window, method)
+
+
+def _ages(window: Window) -> Array:
+    """The years from each row used to the last."""
+    calendar = window.sample.history.calendar
+    count = calendar.periods[window.used[-1]] - calendar.periods[window.used]
+    return np.asarray(count / YEAR if calendar.every == DAILY else count * calendar.every.years)
 
 
 def _volatilities(model: LinearFactorModel) -> tuple[Array, Array]:
