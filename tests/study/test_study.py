@@ -54,6 +54,12 @@ def test_view_tables_from_a_spreadsheet(study, text):
     assert_as_in_python(study())
 
 
+def test_a_spreadsheet_may_capitalise_a_kind(study):
+    assert "return" in VIEWS
+    study().with_name("views.csv").write_text(VIEWS.replace("return", "Return"))
+    assert_as_in_python(study())
+
+
 def test_a_view_table_in_a_workbook(study):
     path, table = study("views.csv", "views.xlsx"), pd.read_csv(io.StringIO(VIEWS))
     table["at"] = [datetime.datetime(2025, 10, 31), "1Y"]

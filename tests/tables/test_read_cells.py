@@ -11,15 +11,6 @@ from factorviews.tables import read_table
 from factorviews.tables.reading.text import decode
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(tmp_path / "t.csv", **options)
-
-    return read
-
-
 def numbers(*cells):
     return "Date;A\n" + "".join(f"2031-01-{day:02};{cell}\n" for day, cell in enumerate(cells, 1))
 

@@ -2,57 +2,17 @@
 
 import datetime
 import re
-import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 
 from factorviews.errors import FactorViewsWarning, InputError
 from factorviews.tables import read_table
 from factorviews.tables.reading.grids import read_grid
+from tests.tables.reading import check, rewrite
 
 nan = np.nan
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text, **options):
-        (tmp_path / "t.csv").write_text(text, encoding="utf-8", newline="")
-        return read_table(tmp_path / "t.csv", **options)
-
-    return read
-
-
-@pytest.fixture
-def workbook(tmp_path):
-    def workbook(**sheets):
-        book = openpyxl.Workbook()
-        book.remove(book.active)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-        book.save(tmp_path / "t.xlsx")
-        return tmp_path / "t.xlsx"
-
-    return workbook
-
-
-def check(frame, dates, columns):
-    index = pd.DatetimeIndex(dates.split(), name="date").as_unit("us")
-    pd.testing.assert_frame_equal(
-        frame, pd.DataFrame(columns, index, dtype=float), check_exact=True
-    )
-
-
-def rewrite(path, old, new):
-    with zipfile.ZipFile(path) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content.replace(old, new))
 
 
 @pytest.mark.parametrize("mark", [".", ""])

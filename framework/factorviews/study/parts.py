@@ -111,9 +111,19 @@ def _rows(root: Section) -> Iterator[tuple[str, dict[str, Any]]]:
         yield from rows.items()
 
 
+def _view_kind(registry: Registry, typed: Any) -> Any:
+    """The kind as it is registered. A spreadsheet capitalises what is typed into it."""
+    if not isinstance(typed, str) or typed.islower():
+        return typed
+    kinds = registry.kinds
+    known = list(kinds["kind"][kinds["role"] == "view"])
+    alike = (kind for kind in known if kind.lower() == typed.lower())
+    return typed if typed in known else next(alike, typed)
+
+
 def _stated(registry: Registry, place: str, settings: dict[str, Any]) -> Stated:
     own = {key: value for key, value in settings.items() if key not in ("kind", *_DATING)}
-    view = registry.build("view", settings.get("kind", "factor"), **own)
+    view = registry.build("view", _view_kind(registry, settings.get("kind", "factor")), **own)
     if not any(key in settings for key in _DATING):
         return Stated(place, view, None)
     if "published" not in settings or "source" not in settings:

@@ -52,7 +52,7 @@ def read_views(
             else:
                 rows[row][name] = {"true": True, "false": False}.get(text.lower(), text)
         # A cell at a time, since 3% beside 0.03 is no fault here.
-        numbers += [_part(column, [i]) for i in numeric]
+        numbers += [column.part([i]) for i in numeric]
     for column, values in zip(numbers, read_numbers(numbers, decimal=decimal), strict=True):
         rows[column.rows[0]][column.name] = _number(column, float(values[0]))
     # All dates together, so that one clear day settles the order for the others.
@@ -121,7 +121,7 @@ def _columns(grid: Grid, header: int) -> list[Column]:
         name = names[position] if position < len(names) else ""
         whole = grid.column(position, name, rows)
         absent = (lambda cell: cell in ("", "-")) if name in _TEXT else is_missing
-        column = _part(whole, [i for i, cell in enumerate(whole.cells) if not absent(cell)])
+        column = whole.part([i for i, cell in enumerate(whole.cells) if not absent(cell)])
         if name and names.count(name) > 1:
             raise InputError(f"{grid.place(header)}: two columns are headed {name!r}. Keep one.")
         if not name and column.cells:
@@ -129,11 +129,6 @@ def _columns(grid: Grid, header: int) -> list[Column]:
         if name not in _REMARKS:
             columns.append(column)
     return columns
-
-
-def _part(column: Column, kept: list[int]) -> Column:
-    rows, cells = [column.rows[i] for i in kept], [column.cells[i] for i in kept]
-    return Column(column.grid, column.name, rows, cells)
 
 
 def _number(column: Column, value: float) -> float:

@@ -1,6 +1,6 @@
 """Cells that remember where they stand, so that a message can point at one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import attrs
@@ -11,6 +11,7 @@ Cell: TypeAlias = str | float
 """Trimmed text, or a number that a workbook holds as such. A workbook's dates are ISO text."""
 
 MOST_CELLS = 10_000_000
+UNCOMPUTED = "=formula that was never computed"
 
 
 @attrs.frozen(eq=False)
@@ -24,10 +25,21 @@ class Grid:
     """None for a sheet."""
     guessed: bool = False
     """Whether the code page was assumed: pass text that matters to `confirm_code_page`."""
+    merged: Mapping[tuple[int, int], int] = attrs.field(factory=dict)
+    """How many further columns a merged cell covers, by its line and position."""
+    from_1904: bool = False
+    """Whether the workbook counts its days from 1904, as Excel for the Mac did."""
+    turned: bool = False
+    """Whether each row is a column of the file, and `lines` counts those."""
+
+    @property
+    def unit(self) -> str:
+        """What `lines` counts."""
+        return "column" if self.turned else "line" if self.separator else "row"
 
     def place(self, row: int) -> str:
         """A row as the user finds it in an editor or a spreadsheet."""
-        return f"{self.source}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{self.source}, {self.unit} {self.lines[row]}"
 
     def cell(self, row: int, position: int) -> Cell:
         """One cell; empty past the end of its row."""
@@ -56,6 +68,22 @@ class Column:
     def error(self, i: int, cause: str) -> InputError:
         """An error about a cell."""
         return InputError(f"{self.quote(i)} {cause}")
+
+    def part(self, kept: Sequence[int]) -> "Column":
+        """Some of the cells."""
+        rows, cells = [self.rows[i] for i in kept], [self.cells[i] for i in kept]
+        return Column(self.grid, self.name, rows, cells)
+
+
+def sheet_grid(source: str, rows: Sequence[Sequence[Cell]]) -> Grid:
+    """The grid of a sheet's rows, given from its first."""
+    lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
+    return Grid(source, [rows[line - 1] for line in lines], lines)
+
+
+def label(cell: Cell) -> str:
+    """A cell as a name, on one line."""
+    return " ".join(spell(cell).split())
 
 
 def spell(cell: Cell) -> str:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from factorviews.errors import InputError
 from factorviews.tables.periods import DAY
+from factorviews.tables.reading import dotted
 from factorviews.tables.reading.cells import Cell, Column, spell
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any clear start of one will do.
@@ -54,14 +55,16 @@ _FORMS = (
     rf"{_Y}(?:(?P<month>\d\d)(?:(?P<day>\d\d){_TIME})?)?(?:\.0)?",
     r"(?P<serial>[1-7]\d{4}(?:\.\d+)?)",
     r"(?P<unix>\d{9,10})(?P<milli>\d{3})?",
-    rf"{_Y}(?:[-/年]|[- :]?m|\.(?=\d\d)){_M}月?",
+    rf"{_Y}(?:[-/年.]|[- :]?m){_M}月?",
+    rf"{_Y}m{_M}d{_D}",
+    rf"{_Y} \[yr\d{{4}}\]",
     rf"(?P<month>\d\d?(?=[-/])|\d\d)[-/.]{_Y}",
     rf"{_Y}[-/ :]?q(?P<quarter>\d)",
     rf"q(?P<quarter>\d)[-/ ']{{0,2}}{_YY}",
     rf"(?P<quarter>\d)q[-/ ']?{_YY}",
     rf"{_WEEKDAY}{_D}(?:st|nd|rd|th|\.)?(?: de |[-/ ])?{_NAME}(?: de |, |[-/ ])?{_YY}{_TIME}",
     rf"{_WEEKDAY}{_NAME}[-/ ]{_D}(?:st|nd|rd|th)?(?:, ?|[-/ ]){_YY}{_TIME}",
-    rf"{_Y}[-/ ]{_NAME}(?:[-/ ]{_D})?",
+    rf"{_Y}[-/ ]?{_NAME}(?:[-/ ]?{_D})?",
     rf"{_NAME}(?:,? |[-/])?{_Y}",
     rf"{_NAME}(?:-| ?')(?P<year>\d\d)",
 )
@@ -102,7 +105,14 @@ def period_length(cell: Cell, date_format: str | None = None) -> int:
 
 def month_number(cell: Cell) -> str:
     """A month's name as its number; any other cell as it is."""
-    return str(_MONTHS.get(spell(cell).lower().rstrip("."), spell(cell)))
+    text = spell(cell)
+    return str(_MONTHS.get(text.lower().rstrip("."), re.sub(r"^M(?=\d)", "", text)))
+
+
+def rough_order(cell: Cell) -> tuple[float, ...]:
+    """A key that sorts dates, if they have the day before the month or leave no doubt."""
+    parts = _parts(spell(cell), None, quarters=True)
+    return () if parts is None else (parts.year, parts.month, parts.day, parts.seconds)
 
 
 def read_dates(
@@ -121,13 +131,19 @@ def read_dates(
             return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
         except ValueError:
             pass  # the slow way finds the cell
+    texts = dotted.settled(column, texts, date_format)
     # 20244 is a quarter among its like, and otherwise a spreadsheet's count of days.
     quarters = sum(bool(_YEAR_QUARTER.fullmatch(text)) for text in texts) > 0.7 * len(texts)
+    if column.grid.from_1904 and date_format is None and not quarters:
+        texts = list(map(_from_1904, texts))
     table = np.empty((len(texts), len(_Parts._fields)))
+    first: dict[str, int] = {}  # a table with a row per date and name repeats its dates
     for i, text in enumerate(texts):
-        if (parts := _parts(text, date_format, quarters)) is None:
-            raise column.error(i, f"is not a date. {_ADVICE}")
-        table[i] = parts
+        if first.setdefault(text, i) == i:
+            if (parts := _parts(text, date_format, quarters)) is None:
+                raise column.error(i, f"is not a date. {_ADVICE}")
+            table[i] = parts
+    table = table[[first[text] for text in texts]]
     year, month, day, months = table[:, :4].T.astype(np.int64)
     seconds, offsets, swappable = table[:, 4:].T
     usual = Counter(months.tolist()).most_common(1)[0][0]
@@ -139,6 +155,11 @@ def read_dates(
         days = (days.astype("datetime64[M]") + np.timedelta64(1, "M")).astype("datetime64[D]") - DAY
     moments = days + np.round(seconds * 1e6).astype("timedelta64[us]")
     return _localise(column, pd.DatetimeIndex(moments), offsets, timezone)
+
+
+def _from_1904(text: str) -> str:
+    """A count of days from 1904 as the usual count, which starts 1,462 days earlier."""
+    return spell(float(text) + 1462) if "serial" in (_fields(text) or {}) else text
 
 
 @functools.cache
@@ -201,6 +222,8 @@ def _formatted(text: str, date_format: str) -> _Parts | None:
         parts = _from_moment(datetime.datetime.strptime(text, date_format))
     except (ValueError, re.error):
         return None
+    if "%y" in date_format and parts.year >= 2050:  # as without a format
+        parts = parts._replace(year=parts.year - 100)
     if re.search("%[djcx]", date_format):
         return parts
     monthly = re.search("%[mbB]", date_format)
@@ -287,7 +310,9 @@ def _localise(
     if timezone is None:
         # Summer time moves an offset by one hour. More than that means several places.
         known = offsets[~np.isnan(offsets)]
-        if len(known) and (far := np.abs(offsets - known[0]) > 3600).any():
+        # Midnight in any zone is just a day, which converting would move to the day before.
+        timed = not clock.is_normalized
+        if timed and len(known) and (far := np.abs(offsets - known[0]) > 3600).any():
             raise column.error(
                 int(far.argmax()),
                 "is in another time zone than earlier rows. Set `timezone`, such as 'UTC'.",

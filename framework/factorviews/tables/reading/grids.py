@@ -1,21 +1,17 @@
-"""A text file or a workbook as a grid of cells. The content tells which, not the file's name."""
+"""Any file as a grid of cells. The content tells which kind it is, not the file's name."""
 
-import csv
-import io
+import functools
 import os
-import re
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from factorviews.errors import InputError
-from factorviews.tables.reading.cells import Grid, check_cells
+from factorviews.errors import InputError, listing, suggestion
+from factorviews.tables.reading import archives, old_workbooks, parquet, workbooks
+from factorviews.tables.reading.cells import Grid
+from factorviews.tables.reading.delimited import split
 from factorviews.tables.reading.text import decode_loosely, read_bytes
-from factorviews.tables.reading.workbooks import is_workbook, read_sheet
 
-# The comma comes last, because it also stands inside numbers.
-_SEPARATORS = "\t;|,"
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
-_MARKUP = re.compile(r"\s*(?:<[!?]?[a-z]+[\s>]|%PDF|[{\[]\s*[{\[\"])", re.IGNORECASE)
+SURELY = 3
+"""The best score that `wanted` can give."""
 
 
 def read_grid(
@@ -24,62 +20,81 @@ def read_grid(
     sheet: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
-    wanted: Callable[[Grid], bool] = lambda grid: True,
+    wanted: Callable[[Grid], int] = lambda grid: True,
 ) -> Grid:
-    """The cells of a file. Without `sheet`, a workbook must have just one that is `wanted`."""
-    data, source = read_bytes(path), os.fspath(path)
-    if is_workbook(data):
-        grid = read_sheet(data, source, sheet, wanted)
-    elif sheet is not None:
-        raise InputError(f"`sheet` is {sheet!r}, but {source} is not a workbook. Leave it out.")
-    else:
+    """The cells of a file.
+
+    Without `sheet`, one sheet of a workbook, or one file of an archive, must be more `wanted`
+    than all others.
+    """
+
+    def unpacked(data: bytes, source: str, sheet: str | None = None) -> Grid:
+        if workbooks.is_workbook(data, source):
+            return _choose(workbooks.sheets(data, source), source, "sheet", sheet, wanted)
+        if old_workbooks.is_binary(data):
+            sheets = old_workbooks.binary_sheets(data, source)
+            return _choose(sheets, source, "sheet", sheet, wanted)
+        if old_workbooks.is_xml(data):
+            sheets = old_workbooks.xml_sheets(data, source, encoding)
+            return _choose(sheets, source, "sheet", sheet, wanted)
+        if sheet is not None:
+            raise InputError(f"`sheet` is {sheet!r}, but {source} is not a workbook. Leave it out.")
+        if parquet.is_parquet(data):
+            return parquet.read(data, source)
         text, guessed = decode_loosely(data, source, encoding=encoding)
-        grid = _split(text, source, separator, guessed)
+        return split(text, source, separator, guessed)
+
+    data, source = read_bytes(path), os.fspath(path)
+    if not archives.is_archive(data) or workbooks.is_workbook(data, source):
+        grid = unpacked(data, source, sheet)
+    elif len(files := archives.unpack(data, source)) == 1:
+        ((name, content),) = files.items()
+        grid = unpacked(content, _inside(source, name), None if sheet == name else sheet)
+    else:
+        readers = {
+            name: functools.partial(unpacked, content, _inside(source, name))
+            for name, content in files.items()
+        }
+        grid = _choose(readers, source, "file", sheet, wanted)
     if not grid.rows:
         raise InputError(f"{grid.source} is empty. Download or export it again.")
     return grid
 
 
-def _split(text: str, source: str, separator: str | None, guessed: bool) -> Grid:
-    if _MARKUP.match(text):
+def _inside(source: str, name: str) -> str:
+    return f"{source}, file {name!r}" if name else source
+
+
+def _choose(
+    readers: Mapping[str, Callable[[], Grid]],
+    source: str,
+    noun: str,
+    name: str | None,
+    wanted: Callable[[Grid], int],
+) -> Grid:
+    """The named sheet or file, or else the one that is most wanted."""
+    if name is not None:
+        if not isinstance(name, str) or name not in readers:
+            hint = suggestion(name, readers)
+            raise InputError(f"`sheet`: {source} has no {noun} {name!r}. {hint}")
+        return readers[name]()
+    if not readers:
+        raise InputError(f"{source} holds no table. Download or export it again.")
+    if len(readers) == 1:
+        return next(iter(readers.values()))()
+    best, top, tied = None, 0, False
+    for read in readers.values():
+        grid = read()
+        score = wanted(grid) if grid.rows else 0
+        if score > top:
+            best, top, tied = grid, score, False
+        elif score == top:
+            tied = True
+        if tied and top == SURELY:
+            break
+    if best is None or tied:
+        holds = f"several {noun}s that hold" if best else f"no {noun} that looks like"
         raise InputError(
-            f"{source} starts with {text.lstrip()[:20]!r}, so it is a web page or a document, not "
-            "a table. Download it again, or save it from a spreadsheet as CSV or .xlsx."
+            f"{source} has {holds} a table. Set `sheet` to one of {listing(readers, 60)}."
         )
-    if declared := _DECLARED.match(text):
-        separator, text = separator or declared[1], text[declared.end() :]
-    if separator is None:
-        separator = _likeliest_separator(text)
-    if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"`separator` must be one character, such as ';'; got {separator!r}.")
-    check_cells(text.count(separator) + text.count("\n"), source)
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows, lines, line = [], [], 1
-    try:
-        for fields in reader:
-            if reader.line_num > line and _swallows_rows(fields, separator):
-                raise csv.Error("a quoted cell runs over the rows below it")
-            if any(row := tuple(map(str.strip, fields))):
-                rows.append(row)
-                lines.append(line)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{source}, line {line}: {error}. Close or remove the quote.") from None
-    check_cells(len(rows) * max(map(len, rows), default=0), source)
-    return Grid(source, rows, lines, separator, guessed)
-
-
-def _likeliest_separator(text: str) -> str:
-    lines = re.sub(r'"[^"\n]*"', "0", text[:100_000]).split("\n")
-    # Lines with figures vote first, so that prose above a short table does not outvote it.
-    for voters in ([line for line in lines if re.search(r"[\t;|,]\W{0,3}\d", line)], lines):
-        marks = ([mark for mark in _SEPARATORS if mark in line.strip()] for line in voters)
-        if votes := Counter(found[0] for found in marks if found):
-            return max(_SEPARATORS, key=votes.__getitem__)
-    return ","
-
-
-def _swallows_rows(fields: list[str], separator: str) -> bool:
-    figure = re.compile(rf"{re.escape(separator)} ?[-+]?\d")
-    inner = (line for field in fields for line in field.split("\n")[1:])
-    return any(line.count(separator) >= len(fields) - 1 and figure.search(line) for line in inner)
+    return best

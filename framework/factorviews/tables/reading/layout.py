@@ -1,4 +1,4 @@
-"""Where the tables of a grid are: the date column, the dated rows, and the names above them."""
+"""Where the tables of a grid are: the dated rows, and the notes and totals around them."""
 
 import re
 from collections.abc import Sequence
@@ -6,24 +6,21 @@ from itertools import groupby
 
 import attrs
 
-from factorviews.errors import InputError, listing, suggestion, warn
-from factorviews.tables.reading.cells import Cell, Grid, spell
-from factorviews.tables.reading.dates import is_date
-from factorviews.tables.reading.numbers import CURRENCY, is_missing, is_number
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays
+from factorviews.tables.reading.cells import Cell, Grid, label, spell
+from factorviews.tables.reading.dates import is_date, period_length
+from factorviews.tables.reading.numbers import is_missing, is_number
+from factorviews.tables.reading.words import means_date
 
-_DATE_WORD = re.compile(
-    r"(?:(?:observation|trade|time|cal)[ _]?)?(?:dates?|datetime|time|timestamp|period|day|month|"
-    r"quarter|year|yyyy\w*|datum|zeit|tag|monat|quartal|jahr|fecha|data|mois|année|año)",
-    re.IGNORECASE,
-)
 _SUMMARY = re.compile(
-    r"(?:grand |sub-?)?(?:totals?|sum|summe|gesamt|mean|average|avg|mittelwert|median|count|"
-    r"min(?:imum)?|max(?:imum)?|highest|lowest|std|stdev)\b",
+    r"\b(?:(?:sub)?totals?|sum|summe|gesamt|means?|averages?|avg|mittelwert|durchschnitt|moyenne|"
+    r"median|count|min(?:imum)?|max(?:imum)?|highest|lowest|std|stdev|st\. ?dev|deviation|"
+    r"annuali[sz]ed|cumulative|cagr|ytd|since|last \d+)\b",
     re.IGNORECASE,
 )
-_UNIT = re.compile(rf"(?:in )?(?:{CURRENCY}|%.*|percent|index|points|units?|bps?)|[(\[].*", re.I)
+_RANGE = re.compile(r" ?(?:[-–—]|to|bis) ?")
 _STARTS_AS_DATE = re.compile(r"\d{4}[-/.]\d\d?(?!\d)|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d|\d{6}")
-_SAMPLE = 50
 
 
 @attrs.frozen(eq=False)
@@ -35,61 +32,41 @@ class Block:
     rows: list[int]
 
 
-def date_position(grid: Grid, name: str | None, date_format: str | None) -> int:
-    """The column that holds the dates."""
-    if name is not None:
-        for row in grid.rows:
-            if name in (labels := list(map(_label, row))):
-                return labels.index(name)
-        known = max(grid.rows[:20], key=lambda row: sum(isinstance(c, str) for c in row))
-        hint = suggestion(name, map(_label, known))
-        raise InputError(f"`dates`: {grid.source} has no column {name!r}. {hint}")
-    found = date_candidates(grid, date_format)
-    if not found:
-        start = (grid.separator or " | ").join(map(spell, grid.rows[-1]))[:60]
-        raise InputError(
-            f"{grid.source} has no column of dates; its last row starts {start!r}. A table needs a "
-            "row for each date. If it has that, set `dates`, `date_format` or `separator`."
-        )
-    if len(found) > 1:
-        raise InputError(
-            f"{grid.source} has dates in several columns: {listing(found.values())}. "
-            "Set `dates` to the one that dates every row. If dates run across, transpose the table."
-        )
-    return next(iter(found))
+def choose_block(grid: Grid, at: int, table: int | None, date_format: str | None) -> Block:
+    """The table to read, of those that stand one below the other."""
+    blocks = _find_blocks(grid, at, date_format)
+    starts = listing(grid.lines[block.rows[0]] for block in blocks)
+    holds = f"{grid.source} holds {len(blocks)} table{'s' * (len(blocks) > 1)}"
+    holds += f", from {grid.unit} {starts}"
+    titles = [f"{i} is {t!r}" for i, b in enumerate(blocks[:12], 1) if (t := _title(grid, b))]
+    titled = f"{holds} ({', '.join(titles)})" if titles else holds
+    if table is not None:
+        if arrays.count(table, "table") > len(blocks):
+            raise InputError(f"`table` is {table}, but {titled}. Count from 1.")
+        return blocks[table - 1]
+    if len(blocks) > 1:
+        first, *rest = (period_length(grid.cell(b.rows[0], at), date_format) for b in blocks)
+        if first >= min(rest):
+            raise InputError(f"{titled}. Set `table` to the one you want, counting from 1.")
+        warn(f"{holds}. The first is read, as the rest have longer periods. Set `table` to choose.")
+    return blocks[0]
 
 
-def date_candidates(grid: Grid, date_format: str | None) -> dict[int, str]:
-    """The likeliest columns of dates, with their headings."""
-    sample = range(0, len(grid.rows), 1 + len(grid.rows) // _SAMPLE)
-    hits: dict[int, list[int]] = {}
-    for row in sample:
-        for position, cell in enumerate(grid.rows[row]):
-            if is_date(cell, date_format):
-                hits.setdefault(position, []).append(row)
-    margin = min(next(i for i, cell in enumerate(grid.rows[row]) if cell != "") for row in sample)
-    ranked: dict[int, tuple[tuple[int, bool, bool], str]] = {}
-    for position, rows in hits.items():
-        top = next(r for r in range(rows[0] + 1) if is_date(grid.cell(r, position), date_format))
-        headings = [_label(grid.cell(row, position)) for row in range(max(top - 5, 0), top)]
-        heading = next(filter(None, reversed(headings)), f"column {position + 1}")
-        named = any(_DATE_WORD.fullmatch(text) for text in headings)
-        cell = grid.cell(rows[len(rows) // 2], position)
-        evident = date_format is not None or not is_number(cell)
-        # A number such as 2020 may be a price, so it needs two signs of being a date.
-        unnamed = not headings or not headings[-1]
-        long = len(spell(cell).partition(".")[0]) in (6, 8)
-        if evident or named or (position <= margin) + unnamed + long >= 2:
-            ranked[position] = (len(rows), evident, named), heading
-    most = max((rank[0] for rank, _ in ranked.values()), default=0)
-    common = {p: (rank[1:], text) for p, (rank, text) in ranked.items() if 2 * rank[0] > most}
-    best = max((rank for rank, _ in common.values()), default=None)
-    return {position: text for position, (rank, text) in sorted(common.items()) if rank == best}
+def _title(grid: Grid, block: Block) -> str:
+    """The nearest line of words above a table's names."""
+    for row in reversed(block.above):
+        filled = [label(cell) for cell in grid.rows[row] if cell != ""]
+        alone = len(filled) == 1 and not means_date(filled[0])
+        if alone and (grid.rows[row][0] != "" or row != block.above[-1]):
+            return filled[0][:80]
+    return ""
 
 
-def find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
+def _find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
     """The tables, from the top. A new one starts where names come between dated rows."""
-    dated = [at < len(row) and is_date(row[at], date_format) for row in grid.rows]
+    cells = grid.column(at, "", range(len(grid.rows))).cells
+    dates = {cell for cell in set(cells) if is_date(cell, date_format)}
+    dated = [cell in dates for cell in cells]
     blocks: list[Block] = []
     start = end = 0  # of the undated rows since the last table
     for is_dated, group in groupby(range(len(dated)), dated.__getitem__):
@@ -98,17 +75,18 @@ def find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
         end = rows[-1] + 1
         if not is_dated:
             continue
-        heads = [row for row in gap if _is_heading(grid, row, at)]
-        if not any(_values(grid, row, at) for row in rows) and not heads and not blocks:
+        heads = [row for row in gap if is_heading(grid, row, at)]
+        if not any(values_beside(grid, row, at) for row in rows) and not heads and not blocks:
             continue  # a date in a title
-        if not blocks or (heads and not _repeats(grid, gap, blocks[-1])):
-            for row in range(start, heads[0] if blocks else start):
-                _check_undated(grid, row, at, inside=False)
+        if blocks and not heads and _are_averages(grid, gap, rows, blocks[-1], at, date_format):
+            _check_footer(grid, gap, at)
+        elif not blocks or (heads and not _repeats(grid, gap, blocks[-1])):
+            _check_footer(grid, range(start, heads[0] if blocks else start), at)
             blocks.append(Block(gap, rows))
         else:
             for row in gap:
                 if row not in heads:
-                    _check_undated(grid, row, at, inside=True)
+                    check_undated(grid, row, at, inside=True)
             blocks[-1].rows.extend(rows)
         start = end
     if not blocks:
@@ -116,40 +94,52 @@ def find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
             f"{grid.source} has no row with both a date and values. Check `dates`, `date_format` "
             "and `separator`."
         )
-    for row in range(start, end):
-        _check_undated(grid, row, at, inside=False)
+    _check_footer(grid, range(start, end), at)
     return blocks
 
 
-def column_names(grid: Grid, block: Block, at: int) -> tuple[dict[int, str], int | None]:
-    """The name of each column in use, and the row that most names come from.
+def _are_averages(
+    grid: Grid, gap: range, rows: list[int], block: Block, at: int, date_format: str | None
+) -> bool:
+    """Whether rows of other periods stand under a title such as "Annual averages"."""
+    lengths = {period_length(grid.cell(row, at), date_format) for row in rows}
+    other = period_length(grid.cell(block.rows[0], at), date_format) not in lengths
+    return other and any(_is_summary_title(grid, row) for row in gap)
 
-    One row gives the names where it can. Others join it as far as they tell columns apart.
-    """
-    width = max(len(grid.rows[row]) for row in block.rows)
-    used = [p for p in range(width) if p != at and any(grid.cell(r, p) != "" for r in block.rows)]
-    heads = [row for row in block.above if _is_heading(grid, row, at)]
-    # Failing words, numbers such as maturities may name the columns.
-    heads = heads or [r for r in block.above[-1:] if _values(grid, r, at) and not grid.cell(r, at)]
-    main = max(heads, key=lambda row: _merit(grid, row, at, used), default=None)
-    for row in block.above[-1:] if main is None else range(main + 1, block.above.stop):
-        if row not in heads and not _is_setting(grid, row, at):
-            _check_undated(grid, row, at, inside=False)
-    if main is None:
-        return {position: f"column {position + 1}" for position in used}, None
-    named = [p for p, cell in enumerate(grid.rows[main]) if cell != "" and p != at]
-    positions, chosen = sorted({*used, *named}), [main]
-    names = _joined(grid, chosen, positions)
-    for row in sorted(heads, key=lambda row: abs(row - main))[1:6]:
-        longer = _joined(grid, sorted([*chosen, row]), positions)
-        if len({*longer} - {""}) > len({*names} - {""}):
-            names, chosen = longer, [*chosen, row]
-    return {p: name or f"column {p + 1}" for p, name in zip(positions, names, strict=True)}, main
+
+def is_summary(grid: Grid, row: int) -> bool:
+    """Whether a row starts with a word such as "Total"."""
+    first = next(cell for cell in grid.rows[row] if cell != "")
+    return bool(_SUMMARY.search(spell(first)[:60]))
+
+
+def _is_summary_title(grid: Grid, row: int) -> bool:
+    cells = grid.rows[row]
+    return not any(map(is_number, cells)) and any(_SUMMARY.search(spell(c)[:60]) for c in cells)
+
+
+def _check_footer(grid: Grid, rows: range, at: int) -> None:
+    """Let figures pass that sum up the table: over a range of dates, or under such a title."""
+    titled = False
+    for row in rows:
+        titled |= _is_summary_title(grid, row)
+        corner = spell(grid.cell(row, at))
+        if not _is_range(corner) and not (titled and not _STARTS_AS_DATE.match(corner)):
+            check_undated(grid, row, at, inside=False)
+
+
+def _is_range(text: str) -> bool:
+    """Whether a text is two dates, as in 1928-2023."""
+    ends = ((text[: mark.start()], text[mark.end() :]) for mark in _RANGE.finditer(text[:60]))
+    return any(
+        is_date(first) and (is_date(last) or bool(re.fullmatch(r"present|today|now", last)))
+        for first, last in ends
+    )
 
 
 def check_lengths(grid: Grid, rows: Sequence[int], header: int | None, needed: int) -> None:
     """Refuse lines whose values may stand under the wrong names. Each needs `needed` cells."""
-    if grid.separator is None:
+    if grid.separator is None or grid.turned or not rows:
         return
     shortest = min(len(grid.rows[row]) for row in rows)
     width = shortest if header is None else len(grid.rows[header])
@@ -167,37 +157,27 @@ def check_lengths(grid: Grid, rows: Sequence[int], header: int | None, needed: i
         )
 
 
-def _label(cell: Cell) -> str:
-    return " ".join(spell(cell).split())
-
-
-def _values(grid: Grid, row: int, at: int) -> list[Cell]:
+def values_beside(grid: Grid, row: int, at: int) -> list[Cell]:
+    """The filled cells of a row, but for its date."""
     return [c for position, c in enumerate(grid.rows[row]) if position != at and not is_missing(c)]
 
 
-def _is_heading(grid: Grid, row: int, at: int) -> bool:
-    label, values = _label(grid.cell(row, at)), _values(grid, row, at)
-    if not values or _STARTS_AS_DATE.match(label):
+def is_heading(grid: Grid, row: int, at: int) -> bool:
+    """Whether an undated row names the columns."""
+    corner, values = label(grid.cell(row, at)), values_beside(grid, row, at)
+    if not values or _STARTS_AS_DATE.match(corner):
         return False
-    if _DATE_WORD.fullmatch(label):
+    if means_date(corner):
         return True
     if _is_shifted(grid.rows[row]):
         return False
     figures = sum(map(is_number, values))
-    return not figures or (2 * figures < len(values) and not re.search(r"\d", label))
+    return not figures or (2 * figures < len(values) and not re.search(r"\d", corner))
 
 
 def _is_shifted(cells: Sequence[Cell]) -> bool:
     """Whether an undated row has a date and a number all the same, in the wrong columns."""
     return any(map(is_number, cells)) and any(is_date(c) and not is_number(c) for c in cells)
-
-
-def _is_setting(grid: Grid, row: int, at: int) -> bool:
-    """Whether a row reads like "Decimals, 4"."""
-    label = spell(grid.cell(row, at))
-    worded = not is_missing(label) and not re.search(r"\d", label)
-    figures = filter(is_number, _values(grid, row, at))
-    return worded and all(spell(cell).isdigit() for cell in figures)
 
 
 def _repeats(grid: Grid, gap: range, block: Block) -> bool:
@@ -207,41 +187,20 @@ def _repeats(grid: Grid, gap: range, block: Block) -> bool:
     return unbroken and header == [grid.rows[row] for row in gap]
 
 
-def _check_undated(grid: Grid, row: int, at: int, *, inside: bool) -> None:
+def check_undated(grid: Grid, row: int, at: int, *, inside: bool) -> None:
     """Let notes and totals pass, but never a row of data whose date is wrong."""
-    label = spell(grid.cell(row, at))
+    corner = spell(grid.cell(row, at))
     first = next(spell(cell) for cell in grid.rows[row] if cell != "")
     figures = any(map(is_number, grid.rows[row]))
-    if _SUMMARY.match(label or first) or not (figures or _STARTS_AS_DATE.match(label or first)):
+    if _SUMMARY.search((corner or first)[:60]):
         return
-    if inside or is_missing(label) or re.search(r"\d", label):
+    if not figures and not _STARTS_AS_DATE.match(corner or first):
+        return
+    fault = f"{grid.place(row)}: {corner[:60]!r} is not a date"
+    part = "column" if grid.turned else "row"
+    if inside or is_missing(corner) or re.search(r"\d", corner):
         raise InputError(
-            f"{grid.place(row)}: {label[:60]!r} is not a date, but the row holds data. Correct or "
-            "delete the row, or set `date_format`, such as '%d/%m/%Y'."
+            f"{fault}, but the {part} holds data. Correct or delete the {part}, or set "
+            "`date_format`, such as '%d/%m/%Y'."
         )
-    warn(f"{grid.place(row)}: {label[:60]!r} is not a date, so the row is left out as a note.")
-
-
-def _merit(grid: Grid, row: int, at: int, used: Sequence[int]) -> tuple[int, ...]:
-    """How well a row would name the columns."""
-    labels = [text for position in used if (text := _label(grid.cell(row, position)))]
-    corner = _label(grid.cell(row, at))
-    return (
-        len(labels),
-        bool(_DATE_WORD.fullmatch(corner)),
-        grid.lines[row] - row,  # grows at each empty line, which parts titles from names
-        not all(map(_UNIT.fullmatch, labels)),
-        len(set(labels)),
-        # Under an empty corner, names precede descriptions. Otherwise titles precede names.
-        not corner,
-        row if corner else -row,
-    )
-
-
-def _joined(grid: Grid, rows: Sequence[int], positions: Sequence[int]) -> list[str]:
-    levels = [[_label(grid.cell(row, position)) for position in positions] for row in rows]
-    for level in levels[:-1]:
-        for i in range(1, len(level)):
-            if levels[-1][i] and not level[i]:  # a merged cell is written in its first column
-                level[i] = level[i - 1]
-    return [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+    warn(f"{fault}, so the {part} is left out as a note.")

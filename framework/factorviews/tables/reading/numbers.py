@@ -9,7 +9,7 @@ import numpy as np
 
 from factorviews.errors import InputError, warn
 from factorviews.inputs.arrays import Array
-from factorviews.tables.reading.cells import Cell, Column, spell
+from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, spell
 
 CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺]|USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|INR|SEK|NOK|DKK|kr\.?|zł)"
 
@@ -46,11 +46,16 @@ def is_number(cell: Cell) -> bool:
 
 
 def read_numbers(
-    columns: Sequence[Column], *, decimal: str | None = None, missing: Collection[Cell] = ()
+    columns: Sequence[Column],
+    *,
+    decimal: str | None = None,
+    missing: Collection[Cell] = (),
+    american: bool = False,
 ) -> list[Array]:
     """The numbers of each column, with NaN for missing values only.
 
-    A column that reads two ways, such as 1.234, follows the columns that read one way.
+    A column that reads two ways, such as 1.234, follows the columns that read one way. Failing
+    those, it has a decimal point if the table is `american`, as its dates may show.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"`decimal` must be '.' or ','; got {decimal!r}.")
@@ -59,7 +64,7 @@ def read_numbers(
     codes = [code for code in missing if not isinstance(code, str)]
     result = []
     for column, ways in zip(columns, readings, strict=True):
-        values = ways[_decimal_mark(column, ways, evidence)]
+        values = ways[_decimal_mark(column, ways, evidence, american)]
         result.append(np.where(np.isin(values, codes), np.nan, values))
     return result
 
@@ -81,6 +86,10 @@ def _readings(column: Column, decimal: str | None, missing: Collection[Cell]) ->
     if is_number(cells[i]):
         reason = "`decimal` says" if decimal else "other cells of the column have it"
         raise column.error(i, f"does not fit the decimal mark {mark!r}, as {reason}. Correct one.")
+    if cells[i] == UNCOMPUTED:
+        raise column.error(i, "has no value. Open the workbook in a spreadsheet, and save it.")
+    if re.match(r"[-+]?[.,]?[0-9]", spell(cells[i])):  # calling it missing would lose a figure
+        raise column.error(i, "is not a number. Correct it, or leave the column out of `columns`.")
     raise column.error(
         i,
         "is not a number. Correct it, add it to `missing` if it marks a missing value, or leave "
@@ -133,7 +142,9 @@ def _both_ways(cell: Cell) -> tuple[float, float]:
     return point, comma
 
 
-def _decimal_mark(column: Column, ways: dict[str, Array], evidence: set[str]) -> str:
+def _decimal_mark(
+    column: Column, ways: dict[str, Array], evidence: set[str], american: bool
+) -> str:
     if len(ways) == 1:
         return next(iter(ways))
     differing = np.flatnonzero(np.abs(ways["."] - ways[","]) > 0).tolist()
@@ -143,7 +154,7 @@ def _decimal_mark(column: Column, ways: dict[str, Array], evidence: set[str]) ->
         return next(iter(evidence))
     # Whoever separates cells with commas writes a bare 1.234 with a decimal point.
     commas = any("," in spell(cell) for cell in column.cells)
-    if column.grid.separator == "," and not evidence and not commas:
+    if (american or column.grid.separator == ",") and not evidence and not commas:
         return "."
     i = differing[0]
     point, comma = ways["."][i], ways[","][i]

@@ -1,29 +1,28 @@
 """A file as a table of numbers by date."""
 
+import functools
 import os
 import re
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Hashable, Sequence
+from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError, listing, suggestion, warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
-from factorviews.tables.reading import layout
-from factorviews.tables.reading.cells import Cell, Column, Grid, spell
-from factorviews.tables.reading.dates import is_date, month_number, period_length, read_dates
-from factorviews.tables.reading.grids import read_grid
-from factorviews.tables.reading.numbers import is_missing, is_number, read_numbers
-from factorviews.tables.reading.text import confirm_code_page
+from factorviews.inputs.arrays import Array
+from factorviews.tables.reading import across, date_columns, long, pairs, parts, repeats
+from factorviews.tables.reading.cells import Cell, Column, Grid, check_cells, label
+from factorviews.tables.reading.dates import period_length, read_dates
+from factorviews.tables.reading.grids import SURELY, read_grid
+from factorviews.tables.reading.numbers import read_numbers
 
-_DATE_PARTS = {
-    "month": ("month", "mon", "mm", "monat", "mois", "mes"),
-    "day": ("day", "dd", "tag", "jour", "día"),
-    "quarter": ("quarter", "qtr", "q", "quartal", "trimestre"),
-}
-_MISSING_CODES = (-99.99, -999.0, -9999.0)
+_MISSING_CODES = (-99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+_AMERICAN_DAY = re.compile(r"[A-Z][a-z]{2,8}\.? \d\d?, \d{4}")
+
+_DateReader: TypeAlias = Callable[[Column], pd.DatetimeIndex]
 
 
 def read_table(
@@ -33,6 +32,7 @@ def read_table(
     table: int | None = None,
     columns: Sequence[str] | None = None,
     dates: str | None = None,
+    names: str | Sequence[str] | None = None,
     day_first: bool | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
@@ -42,21 +42,23 @@ def read_table(
     separator: str | None = None,
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read numbers by date from a CSV, TSV or Excel file, as it was downloaded, saved or typed.
+    """Read numbers by date from a text, Excel or Parquet file, as it was downloaded or typed.
 
     Most files need no option. One that can be read in two ways is refused with the line, the
     value and the option that settles it. Titles, notes, totals and columns of text are left out.
 
     Args:
-        path: A file of at most 100 MB (unpacked, for a workbook) and 10 million cells.
-        sheet: The name of the sheet, if several hold a table.
+        path: A file of at most 100 MB (unpacked, if it is packed) and 10 million cells.
+        sheet: The name of the sheet, or of the file in a zip archive, if several hold a table.
         table: Which table to read, from 1, if several stand one below the other.
         columns: The columns to read, in this order. By default, all that are not text.
         dates: The name of the date column, if it is not evident.
+        names: In a table with a row per date and name, the column or columns of names, if they
+            are not evident. Each name becomes a column.
         day_first: Whether 01/02/2024 is the first of February.
         date_format: A `strptime` format, for dates in an unusual spelling.
         timezone: The zone to convert times to. By default they keep the clock time as written.
-        duplicates: Which row to keep of those with one date, in the order of the file.
+        duplicates: Which row to keep of those with one date and name, in the order of the file.
         decimal: The decimal mark, if the numbers do not show it.
         missing: Further marks for a missing value, as text or numbers: `["x", -99.99]`.
         separator: The character between cells, if not a comma, semicolon, tab or bar.
@@ -83,29 +85,34 @@ def read_table(
         sheet=sheet,
         separator=separator,
         encoding=encoding,
-        wanted=lambda grid: bool(layout.date_candidates(grid, date_format)),
+        wanted=lambda grid: _likelihood(grid, date_format),
     )
-    at = layout.date_position(grid, dates, date_format)
-    block = _choose_block(grid, at, table, date_format)
-    names, header = layout.column_names(grid, block, at)
-    found = {position: grid.column(position, name, block.rows) for position, name in names.items()}
-    heading = "" if header is None else spell(grid.cell(header, at))
-    when = _join_date_parts(grid.column(at, heading or "date", block.rows), found, date_format)
-    chosen = _choose_columns(grid, found, columns, marks)
-    layout.check_lengths(grid, block.rows, header, max(chosen) + 1)
-    _check_names(grid, [column.name for column in chosen.values()], header)
-
-    index = read_dates(when, day_first=day_first, date_format=date_format, timezone=timezone)
-    values = read_numbers(list(chosen.values()), decimal=decimal, missing=marks)
-    for column, numbers in zip(chosen.values(), values, strict=True):
-        if not marks and (coded := np.isin(numbers, _MISSING_CODES)).any():
-            warn(
-                f"{column.quote(int(coded.argmax()))} is read as a number, but often marks a "
-                "missing value. If it does here, add it to `missing`."
-            )
-    labels = [column.name for column in chosen.values()]
-    frame = pd.DataFrame(np.column_stack(values), index.rename("date"), labels)
-    return frame.iloc[_oldest_first(when, index, duplicates)]
+    found = _parts(grid, dates, table, date_format, doubting=columns is None)
+    read = functools.partial(
+        read_dates, day_first=day_first, date_format=date_format, timezone=timezone
+    )
+    numbers = functools.partial(_numbers, decimal=decimal, marks=marks)
+    if len(found) > 1:
+        if names is not None:
+            raise InputError(f"`names` is set, but each series of {grid.source} has its own dates.")
+        whole = chosen = parts.choose(found, columns, marks)
+        indexes = _dates_of_each(chosen, date_format, read)
+    else:
+        whole, (part,) = found, found
+        index = _in_groups(part.when, long.frequencies(part), read)
+        if series := long.find_series(part, index, names):
+            (figures,) = parts.choose([series.figures(part, columns)], None, marks)
+            rows = repeats.kept(part, figures, index, series.codes, duplicates)
+            return series.spread(figures, index, numbers([figures]), rows, columns)
+        chosen = parts.choose([long.observed(part) if columns is None else part], columns, marks)
+        indexes = [index]
+    values, frames = iter(numbers(chosen)), []
+    for part, figures, index in zip(whole, chosen, indexes, strict=True):
+        frame = pd.DataFrame({c.name: next(values) for c in figures.columns.values()}, index)
+        rows = repeats.kept(part, figures, index, None, duplicates)
+        frames.append(frame.iloc[repeats.oldest_first(part, index, rows)])
+    frame = _joined(frames, grid.source).rename_axis("date")
+    return frame if columns is None else frame[list(columns)]
 
 
 def _marks(missing: object) -> list[Cell]:
@@ -114,110 +121,83 @@ def _marks(missing: object) -> list[Cell]:
     return [m.strip() if isinstance(m, str) else arrays.number(m, "missing") for m in missing]
 
 
-def _choose_block(grid: Grid, at: int, table: int | None, date_format: str | None) -> layout.Block:
-    blocks = layout.find_blocks(grid, at, date_format)
-    starts = listing(grid.lines[block.rows[0]] for block in blocks)
-    holds = f"{grid.source} holds {len(blocks)} table{'s' * (len(blocks) > 1)}, from line {starts}"
-    if table is not None:
-        if arrays.count(table, "table") > len(blocks):
-            raise InputError(f"`table` is {table}, but {holds}. Count from 1.")
-        return blocks[table - 1]
-    if len(blocks) > 1:
-        first, *rest = (period_length(grid.cell(b.rows[0], at), date_format) for b in blocks)
-        if first >= min(rest):
-            raise InputError(f"{holds}. Set `table` to the one you want, counting from 1.")
-        warn(f"{holds}. The first is read, as the rest have longer periods. Set `table` to choose.")
-    return blocks[0]
+def _likelihood(grid: Grid, date_format: str | None) -> int:
+    """How much a sheet looks like a table. Notes often hold a date or two."""
+    if across.header_row(grid, date_format):
+        return SURELY - 1
+    found = date_columns.candidates(grid, date_format)
+    return SURELY if any(date_columns.count(grid, p, date_format) for p in found) else bool(found)
 
 
-def _join_date_parts(when: Column, others: dict[int, Column], date_format: str | None) -> Column:
-    """Complete a column of years with the months or quarters, which then leave `others`."""
-    if date_format is not None or period_length(when.cells[0]) != 12:
-        return when
-    positions = {column.name.lower(): position for position, column in others.items()}
-    month, day, quarter = (
-        next((positions[word] for word in words if word in positions), None)
-        for words in _DATE_PARTS.values()
-    )
-    parts = [list(map(spell, when.cells))]
-    if month is not None:
-        parts.append(list(map(month_number, others.pop(month).cells)))
-        if day is not None:
-            parts.append(list(map(spell, others.pop(day).cells)))
-    elif quarter is not None:
-        parts.append(["Q" + spell(cell).strip("Qq") for cell in others.pop(quarter).cells])
-    return attrs.evolve(when, cells=list(map("-".join, zip(*parts, strict=True))))
-
-
-def _choose_columns(
-    grid: Grid, found: dict[int, Column], wanted: Sequence[str] | None, marks: Sequence[Cell]
-) -> dict[int, Column]:
-    if wanted is None:
-        chosen = {p: column for p, column in found.items() if not _is_text(column, marks)}
-    else:
-        chosen = {}
-        for name in arrays.names(wanted, "columns"):
-            matches = {p: column for p, column in found.items() if column.name == name}
-            if not matches:
-                hint = suggestion(name, (column.name for column in found.values()))
-                raise InputError(f"`columns`: {grid.source} has no column {name!r}. {hint}")
-            chosen |= matches
-    if not chosen:
-        raise InputError(
-            f"{grid.source} has dates but no column of numbers. Check `columns` and `separator`."
+def _parts(
+    grid: Grid, dates: str | None, table: int | None, date_format: str | None, *, doubting: bool
+) -> list[parts.Part]:
+    """Each column of dates, with the columns that it dates."""
+    if top := across.header_row(grid, date_format):
+        corner = [label(cell) for cell in grid.rows[top[0]][: top[1]]]
+        # `dates` may name the row of dates, or insist on a column of them.
+        if dates is None or (
+            dates in corner and not date_columns.count(grid, corner.index(dates), date_format)
+        ):
+            return [parts.locate(across.turn(grid, *top), 0, table, date_format)]
+    candidates = date_columns.find(grid, dates, date_format)
+    sides, sure = pairs.sides(grid, next(iter(candidates)), date_format)
+    if sure:
+        return parts.side_by_side(grid, sides, table, date_format)
+    at = date_columns.one_of(grid, candidates, date_format)
+    part = parts.locate(grid, at, table, date_format)
+    others = [s.at for s in sides if s.at in part.columns]
+    if doubting and others and not date_columns.agree(grid, [at, *others], date_format):
+        warn(
+            f"{grid.source} has other dates in {listing(part.columns[p].name for p in others)}, "
+            f"but every value is dated by {part.when.name!r}. If that is right, list the "
+            "`columns`. If each dates the columns beside it, give them all the heading 'Date'."
         )
-    return chosen
+    return [part]
 
 
-def _is_text(column: Column, marks: Sequence[Cell]) -> bool:
-    """Whether a column holds words and not a single number."""
-    if any(map(is_number, column.cells)):
-        return False
-    words = {spell(cell) for cell in column.cells if not is_missing(cell) and cell not in marks}
-    for i, cell in enumerate(map(spell, column.cells)):
-        if cell in words and re.search(r"\d|^[#=]", cell) and not _is_date_or_time(cell):
+def _in_groups(when: Column, groups: Sequence[Hashable], read: _DateReader) -> pd.DatetimeIndex:
+    """The dates of a column whose groups of rows may have periods of different lengths."""
+    if len(distinct := dict.fromkeys(groups)) < 2:
+        return read(when)
+    moments = np.empty(len(groups), "datetime64[us]")
+    for group in distinct:
+        rows = [i for i, other in enumerate(groups) if other == group]
+        moments[rows] = read(when.part(rows))
+    return pd.DatetimeIndex(moments)
+
+
+def _dates_of_each(
+    found: Sequence[parts.Part], date_format: str | None, read: _DateReader
+) -> list[pd.DatetimeIndex]:
+    """Read together, so that one clear day settles the order of day and month for all."""
+    lines, cells, lengths, ends = list[int](), list[Cell](), list[int](), list[int]()
+    for part in found:
+        lines += [part.grid.lines[row] for row in part.when.rows]
+        cells += part.when.cells
+        lengths += [period_length(part.when.cells[0], date_format)] * len(part.when.cells)
+        ends.append(len(cells))
+    grid = attrs.evolve(found[0].grid, lines=lines)
+    index = _in_groups(Column(grid, found[0].when.name, range(len(cells)), cells), lengths, read)
+    return [index[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+
+
+def _numbers(found: Sequence[parts.Part], decimal: str | None, marks: list[Cell]) -> list[Array]:
+    columns = [column for part in found for column in part.columns.values()]
+    american = bool(_AMERICAN_DAY.match(label(found[0].when.cells[0])))
+    values = read_numbers(columns, decimal=decimal, missing=marks, american=american)
+    for column, numbers in zip(columns, values, strict=True):
+        for code in np.intersect1d(numbers[numbers < -99], _MISSING_CODES):
             warn(
-                f"{column.quote(i)} is not a number, nor is any other cell of the column, which "
-                "is left out. Correct it, or list the columns that you want in `columns`."
+                f"{column.quote(int((numbers == code).argmax()))} is read as a number, but often "
+                f"marks a missing value. If it does here, add {code:.10g} to `missing`."
             )
-            break
-    return bool(words)
+    return values
 
 
-def _is_date_or_time(text: str) -> bool:
-    return is_date(text) or is_date(f"2000-01-01 {text}")
-
-
-def _check_names(grid: Grid, names: list[str], header: int | None) -> None:
-    if header is None:
-        return
-    if grid.guessed:
-        for name in names:
-            confirm_code_page(name, grid.place(header))
-    if len(repeated := pd.Index(names)[pd.Index(names).duplicated()]):
-        raise InputError(
-            f"{grid.place(header)}: several columns are named {listing(repeated.unique())}. "
-            "Rename them, or leave them out of `columns`."
-        )
-
-
-def _oldest_first(
-    when: Column, index: pd.DatetimeIndex, duplicates: Literal["first", "last"] | None
-) -> list[int]:
-    """The rows to keep, in the order of time."""
-    repeated = index.duplicated(duplicates or "first")
-    if duplicates is None and repeated.any():
-        i = int(repeated.argmax())
-        earlier = when.grid.lines[when.rows[int((index == index[i]).argmax())]]
-        raise when.error(
-            i,
-            f"repeats the date of line {earlier}. Correct it, or set `duplicates` to 'first' or "
-            "'last' to keep one row of each date.",
-        )
-    kept = np.flatnonzero(~repeated)
-    moments = index.to_numpy()[kept]
-    rising = moments[1:] > moments[:-1]
-    if rising.any() and not rising.all():
-        i = int(kept[1 + (rising != (rising.mean() >= 0.5)).argmax()])
-        warn(f"{when.quote(i)} is out of order. The rows are sorted; check the dates near it.")
-    return list(kept[moments.argsort()].tolist())
+def _joined(frames: Sequence[pd.DataFrame], source: str) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    days = np.unique(np.concatenate([frame.index for frame in frames]))
+    check_cells(len(days) * sum(frame.shape[1] for frame in frames), f"{source}, joined by date,")
+    return pd.concat([frame.reindex(pd.DatetimeIndex(days)) for frame in frames], axis=1)

@@ -1,10 +1,12 @@
 """A file as bytes, and bytes as text."""
 
 import codecs
+import contextlib
 import os
 import re
+from collections.abc import Iterator
 
-from factorviews.errors import InputError, warn
+from factorviews.errors import FactorViewsError, InputError, warn
 
 MOST_BYTES = 100_000_000
 
@@ -48,6 +50,18 @@ def check_size(size: int, source: str) -> None:
             f"{source} holds {size:,} bytes, and the limit is {MOST_BYTES // 10**6} MB. "
             "Save only the rows and columns that you need."
         )
+
+
+@contextlib.contextmanager
+def own_errors(source: str, kind: str, advice: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a refusal."""
+    try:
+        yield
+    except (FactorViewsError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
+        cause = str(error)[:200] or type(error).__name__
+        raise InputError(f"{source} cannot be read as {kind} ({cause}). {advice}") from None
 
 
 def decode(data: bytes, source: str, *, encoding: str | None = None) -> str:

@@ -1,127 +1,188 @@
-"""One sheet of a workbook as a grid of cells."""
+"""The sheets of a zipped workbook (.xlsx, .xlsb, .ods) as grids of cells."""
 
 import contextlib
+import functools
 import io
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import Any
 
-from factorviews.errors import FactorViewsError, InputError, listing, require, suggestion
-from factorviews.tables.reading.cells import Cell, Grid, check_cells
-from factorviews.tables.reading.text import check_size
+import attrs
 
-_ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+from factorviews.errors import require
+from factorviews.tables.reading import archives, text
+from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
+
+_MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _FILLED = rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>"""
-_FORMULA = rb"\s*<f\b[^<>]*(?:/>|>[^<]*</f>)"
-_ERROR = re.compile(_FILLED + rb"(?:%s)?\s*<v>(#[^<]*)</v>" % _FORMULA)
-_UNCOMPUTED = re.compile(_FILLED + rb'(?<!t="str">)%s\s*(?:<v\s*/>|<v></v>)?\s*</c>' % _FORMULA)
+_FORMULA = rb"\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)"
+_VALUE = rb"\s*<(?:\w+:)?v>(%s)</"
+_ERROR = re.compile(_FILLED + rb"(?:%s)?" % _FORMULA + _VALUE % rb"#[^<]*")
+_COMPUTED = re.compile(_FILLED + _FORMULA + _VALUE % rb"[^<]+")
+_NO_VALUE = re.compile(
+    _FILLED + rb'(?<!t="str">)' + _FORMULA + rb"\s*(?:<v\s*/>|<v></v>)?\s*</(?:\w+:)?c>"
+)
+_UNPLACED = re.compile(rb"<(?:\w+:)?c(?=[\s>])(?![^<>]*\br=)")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+)(\d+):([A-Z]+)""")
+_SHARED = re.compile(rb"""\bt=["']s["'][^<>]*>""" + _VALUE % rb"\d+")
+_FROM_1904 = {
+    "xl/workbook.xml": rb"""date1904=["'](?:1|true)""",
+    "content.xml": rb"""null-date[^<>]*date-value=["']1904""",
+}
 
 
-def is_workbook(data: bytes) -> bool:
-    """Whether the bytes start as an .xlsx or an .xls file does."""
-    return data.startswith((_ZIP, _COMPOUND))
+@attrs.frozen(eq=False)
+class _Markup:
+    """What a workbook's own XML tells, and calamine does not."""
+
+    sheets: dict[str, bytes]
+    from_1904: bool
+    stale: bool
+    """Whether its writer asks that every formula be computed on opening."""
 
 
-def read_sheet(data: bytes, source: str, sheet: str | None, wanted: Callable[[Grid], bool]) -> Grid:
-    """The named sheet, or else the only one that is wanted."""
+def is_workbook(data: bytes, source: str) -> bool:
+    """Whether the bytes are a zip file with the parts of a workbook."""
+    if not data.startswith(archives.ZIP):
+        return False
+    with archives.own_errors(source), archives.open_zip(data, source) as archive:
+        return not _MAIN_PARTS.isdisjoint(archive.namelist())
+
+
+def sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
+    """A reader for each sheet, by name."""
     calamine = require("python_calamine", "Reading a workbook", package="python-calamine")
-    with _own_errors(source):
-        markup = _unpack(data, source) if data.startswith(_ZIP) else {}
+    with own_errors(source):
+        markup = _markup(data, source)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [
-            entry.name
+        return {
+            entry.name: functools.partial(_grid, book, entry.name, markup, source)
             for entry in book.sheets_metadata
             if entry.typ == calamine.SheetTypeEnum.WorkSheet
-        ]
-
-    def load(name: str) -> Grid:
-        with _own_errors(source):
-            return _grid(book, name, markup.get(name, b""), f"{source}, sheet {name!r}")
-
-    if sheet is not None:
-        if sheet not in names:
-            raise InputError(
-                f"`sheet`: {source} has no sheet {sheet!r}. {suggestion(sheet, names)}"
-            )
-        return load(sheet)
-    if len(names) == 1:
-        return load(names[0])
-    found = list(islice((grid for grid in map(load, names) if grid.rows and wanted(grid)), 2))
-    if len(found) != 1:
-        raise InputError(
-            f"{source} has {'several sheets that hold' if found else 'no sheet that looks like'} a "
-            f"table. Set `sheet` to one of {listing(names, 60)}."
-        )
-    return found[0]
+        }
 
 
-@contextlib.contextmanager
-def _own_errors(source: str) -> Iterator[None]:
-    try:
-        yield
-    except (FactorViewsError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
-        raise InputError(
-            f"{source} cannot be read as a workbook ({str(error)[:200]}). If it is an archive, "
-            "unpack it; otherwise save it again as .xlsx, without a password."
-        ) from None
+def own_errors(source: str) -> contextlib.AbstractContextManager[None]:
+    """Refuse a workbook that is damaged or locked."""
+    return text.own_errors(source, "a workbook", "Save it again as .xlsx, without a password.")
 
 
-def _unpack(data: bytes, source: str) -> dict[str, bytes]:
-    """Check the unpacked size, and return the XML of each sheet of an .xlsx file by name."""
-    import zipfile
+def _markup(data: bytes, source: str) -> _Markup:
     from xml.etree.ElementTree import fromstring
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_size(sum(part.file_size for part in archive.infolist()), f"{source}, unpacked,")
-        if damaged := archive.testzip():  # also catches a part that understates its size
-            raise ValueError(f"{damaged} is damaged")
-        if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        parts = {
-            link.get("Id"): "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
-            for link in fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        }
-        return {
-            sheet.attrib["name"]: archive.read(parts[value])
-            for sheet in fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            for key, value in sheet.items()
-            if key.endswith("}id") and value in parts
-        }
+    with archives.open_zip(data, source) as archive:
+        # Reading all parts catches one that understates its size, before calamine meets it.
+        parts = {name: archives.read_part(archive, name) for name in archive.namelist()}
+    from_1904 = any(re.search(sign, parts.get(name, b"")) for name, sign in _FROM_1904.items())
+    if "xl/workbook.bin" in parts:
+        # The lowest bit of the record of the workbook's properties.
+        flags = re.search(rb"\x99\x01[\x0c-\x7f](.)", parts["xl/workbook.bin"], re.DOTALL)
+        from_1904 = bool(flags and flags[1][0] & 1)
+    _check_repeats(parts.get("content.xml", b""), source)
+    if "xl/workbook.xml" not in parts:
+        return _Markup({}, from_1904, stale=False)
+    targets = {
+        link.get("Id"): "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
+        for link in fromstring(parts["xl/_rels/workbook.xml.rels"])
+    }
+    found = {
+        sheet.attrib["name"]: parts[targets[value]]
+        for sheet in fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id") and value in targets
+    }
+    _check_shared_text(parts.get("xl/sharedStrings.xml", b""), list(found.values()), source)
+    stale = re.search(rb"""fullCalcOnLoad=["'](?:1|true)""", parts["xl/workbook.xml"])
+    return _Markup(found, from_1904, bool(stale))
 
 
-def _grid(book: Any, name: str, markup: bytes, source: str) -> Grid:
-    # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
+def _check_shared_text(shared: bytes, markups: list[bytes], source: str) -> None:
+    """Text is stored once, but takes its room in every cell that shows it."""
+    sizes = list(map(len, re.split(rb"<(?:\w+:)?si\b", shared)[1:]))
+    for markup in markups:
+        if max(sizes, default=0) * markup.count(b"v>") > text.MOST_BYTES:
+            total = sum(sizes[int(index)] for index in _SHARED.findall(markup))
+            text.check_size(total, f"The text of {source}, unpacked,")
+
+
+def _check_repeats(content: bytes, source: str) -> None:
+    """An .ods file stores a run of equal rows or cells once."""
+
+    def times(tag: bytes) -> int:
+        repeated = re.search(rb"""-repeated=["'](\d+)""", tag)
+        return int(repeated[1]) if repeated else 1
+
+    for table in re.split(rb"<table:table\s", content)[1:]:
+        line = height = width = size = 0
+        for row in table.split(b"<table:table-row")[1:]:
+            opening, *cells = re.split(rb"<table:(?:covered-)?table-cell", row)
+            line, position = line + times(opening), 0
+            for cell in cells:
+                position += times(cell)
+                if b"office:" in cell.partition(b">")[0]:
+                    height, width = line, max(width, position)
+                    size += times(opening) * times(cell) * len(cell)
+        check_cells(height * width, source)
+        text.check_size(size, f"{source}, unpacked,")
+
+
+def _grid(book: Any, name: str, markup: _Markup, source: str) -> Grid:
+    source, xml = f"{source}, sheet {name!r}", markup.sheets.get(name, b"")
+    with own_errors(source):
+        # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
+        height, width = _extent(xml)
+        check_cells(height * width, source)
+        sheet = book.get_sheet_by_name(name)
+        check_cells((sheet.total_height + 1) * (sheet.total_width + 1), source)
+        rows = [
+            [value if type(value) is float else _cell(value) for value in row]
+            for row in sheet.to_python(skip_empty_area=False)
+        ]
+        rows += [[] for _ in range(height - len(rows))]
+        for column, row, fault in _hidden_faults(xml, markup.stale):
+            cells = rows[int(row) - 1]
+            cells += [""] * (width - len(cells))
+            cells[_column_number(column) - 1] = fault
+        merged = {
+            (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
+            for first, row, last in _MERGED.findall(xml)
+        }
+    return attrs.evolve(sheet_grid(source, rows), merged=merged, from_1904=markup.from_1904)
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """The rows and columns that the filled cells span, at most."""
     height, letters = 0, set()
-    for filled in re.finditer(_FILLED, markup):
+    for filled in re.finditer(_FILLED, xml):
         letters.add(filled[1])
         height = max(height, int(filled[2]))
     width = max(map(_column_number, letters), default=0)
-    check_cells(height * width, source)
-    sheet = book.get_sheet_by_name(name)
-    check_cells((sheet.total_height + 1) * (sheet.total_width + 1), source)
-    rows = [
-        [value if type(value) is float else _cell(value) for value in row]
-        for row in sheet.to_python(skip_empty_area=False)
-    ]
-    rows += [[] for _ in range(height - len(rows))]
-    for column, row, text in _hidden_faults(markup):
-        cells = rows[int(row) - 1]
-        cells += [""] * (width - len(cells))
-        cells[_column_number(column) - 1] = text.decode()
-    lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
-    return Grid(source, [rows[line - 1] for line in lines], lines)
+    if _UNPLACED.search(xml):  # such a cell follows the one before it
+        rows = re.split(rb"<(?:\w+:)?row\b", xml)[1:]
+        width += max((len(_UNPLACED.findall(row)) for row in rows), default=0)
+        line = 0
+        for row in rows:
+            number = re.match(rb"""[^<>]*\br=["'](\d+)""", row)
+            line = int(number[1]) if number else line + 1
+            height = max(height, line)
+    return height, width
 
 
-def _hidden_faults(markup: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
-    """The cells that calamine shows as empty although they are not."""
-    if b't="e"' in markup:
-        yield from _ERROR.findall(markup)
-    if b"</f>" in markup:
-        for column, row in _UNCOMPUTED.findall(markup):
-            yield column, row, b"=formula that was never computed"
+def _hidden_faults(xml: bytes, stale: bool) -> Iterator[tuple[bytes, bytes, str]]:
+    """The cells that calamine shows as empty or as 0, although they are not."""
+    if b't="e"' in xml:
+        for column, row, error in _ERROR.findall(xml):
+            yield column, row, error.decode()
+    if not re.search(rb"</(?:\w+:)?f>", xml):
+        return
+    for column, row in _NO_VALUE.findall(xml):
+        yield column, row, UNCOMPUTED
+    if stale:  # a writer that cannot compute stores 0 as every result
+        formulas = _COMPUTED.findall(xml)
+        computed = {column for column, _, value in formulas if value != b"0"}
+        for column, row, _ in formulas:
+            if column not in computed:
+                yield column, row, UNCOMPUTED
 
 
 def _column_number(letters: bytes) -> int:

@@ -1,0 +1,239 @@
+"""A table with a row per date and name, spread into a column per name."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.errors import InputError, listing, suggestion, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.tables.reading import words
+from factorviews.tables.reading.cells import Cell, Column, check_cells, label, spell
+from factorviews.tables.reading.dates import is_date
+from factorviews.tables.reading.numbers import is_missing, is_number
+from factorviews.tables.reading.parts import Part
+from factorviews.tables.reading.repeats import Positions
+from factorviews.tables.reading.text import confirm_code_page
+
+_IDENTITIES = (*words.SECURITIES, *words.TICKERS)
+
+
+@attrs.frozen(eq=False)
+class Series:
+    """Which series each row belongs to."""
+
+    keys: Sequence[Column]
+    codes: Positions
+    names: Sequence[str]
+    """By code."""
+
+    def figures(self, part: Part, wanted: Sequence[str] | None) -> Part:
+        """The columns that hold the values, and not what describes them."""
+        others = {p: column for p, column in part.columns.items() if column not in self.keys}
+        asked = () if wanted is None else arrays.names(wanted, "columns")
+        if asked and {column.name for column in others.values()}.issuperset(asked):
+            chosen = {p: c for name in asked for p, c in others.items() if c.name == name}
+            if texts := [c for c in chosen.values() if _is_words(c)]:
+                raise texts[0].error(0, "is not a number. Leave the column out of `columns`.")
+            return attrs.evolve(part, columns=chosen)
+        return _unlabelled(attrs.evolve(part, columns=others))
+
+    def spread(
+        self,
+        part: Part,
+        index: pd.DatetimeIndex,
+        values: Sequence[Array],
+        rows: Positions,
+        wanted: Sequence[str] | None,
+    ) -> pd.DataFrame:
+        """A column per name. With several kinds of value, a column such as "Close SPY" for each."""
+        source, fields = part.grid.source, [column.name for column in part.columns.values()]
+        labels = pd.Index(
+            [f"{f} {name}" if len(fields) > 1 else name for f in fields for name in self.names]
+        )
+        if labels.has_duplicates:
+            twice = listing(labels[labels.duplicated()].unique())
+            raise InputError(f"{source}: several series would be named {twice}. Rename them.")
+        chosen = np.arange(len(labels))
+        if wanted is not None and list(wanted) != fields:
+            chosen = labels.get_indexer(pd.Index(wanted))
+            if (chosen < 0).any():
+                name = next(n for n in wanted if n not in labels)
+                raise InputError(
+                    f"`columns`: {source} has a row per date and name, and no series {name!r}. "
+                    f"List either series or columns of values ({listing(fields)}). "
+                    f"{suggestion(name, labels)}"
+                )
+        places, days = pd.factorize(index[rows], sort=True)
+        check_cells(len(days) * len(chosen), f"{source}, with a column per name,")
+        targets = np.full(len(labels), -1)
+        targets[chosen] = np.arange(len(chosen))
+        table = np.full((len(days), len(chosen)), np.nan)
+        for numbers, columns in zip(values, targets.reshape(len(fields), -1), strict=True):
+            target = columns[self.codes[rows]]
+            table[places[target >= 0], target[target >= 0]] = numbers[rows][target >= 0]
+        return pd.DataFrame(table, pd.DatetimeIndex(days, name="date"), labels[chosen])
+
+
+def find_series(
+    part: Part, index: pd.DatetimeIndex, names: str | Sequence[str] | None
+) -> Series | None:
+    """The series of a table, if it has a column of names that tells several apart."""
+    days = pd.factorize(index)[0]
+    keys = _keys(part, days) if names is None else _named(part, names)
+    if not keys:
+        return None
+    keys = [column for column in part.columns.values() if column in keys]
+    for column in keys:
+        if "" in column.cells:
+            raise column.error(column.cells.index(""), "names no series. Write a name in each row.")
+    codes = _codes(keys, len(days))
+    shown = [_shown(column, part, index) if names is None else column.cells for column in keys]
+    firsts = np.unique(codes, return_index=True)[1].tolist()
+    labels = [" ".join(label(cells[i]) for cells in shown) for i in firsts]
+    if part.grid.guessed:
+        for i, name in zip(firsts, labels, strict=True):
+            confirm_code_page(name, part.grid.place(part.when.rows[i]))
+    seen: dict[str, str] = {}
+    for i, name in zip(firsts, labels, strict=True):
+        folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        if (other := seen.setdefault(folded, name)) != name:
+            warn(
+                f"{part.grid.place(part.when.rows[i])}: {name!a} and {other!a} are read as two "
+                "series. If they are one, spell them alike."
+            )
+    return Series(keys, codes, labels)
+
+
+def frequencies(part: Part) -> Sequence[Cell]:
+    """Each row's frequency, where a statistical office puts several in one table."""
+    named = (c for c in part.columns.values() if words.heading(c.name) in ("freq", "frequency"))
+    return next((c.cells for c in named if len(set(c.cells)) < 10 and _is_words(c)), ())
+
+
+def observed(part: Part) -> Part:
+    """The one column of values, if this is an SDMX table. The others describe it."""
+    found = {p: c for p, c in part.columns.items() if words.heading(c.name) == "obs_value"}
+    return attrs.evolve(part, columns=found or part.columns)
+
+
+def _unlabelled(part: Part) -> Part:
+    valued = any(words.heading(column.name) == "value" for column in part.columns.values())
+    columns = {
+        position: column
+        for position, column in observed(part).columns.items()
+        if not all(map(is_missing, column.cells)) and not (valued and _is_words(column))
+    }
+    figures = {p: column for p, column in columns.items() if not words.means_label(column.name)}
+    worded = all(map(_is_words, figures.values()))
+    return attrs.evolve(part, columns=columns if worded else figures)
+
+
+def _named(part: Part, names: str | Sequence[str]) -> list[Column]:
+    known = {column.name: column for column in part.columns.values()}
+    wanted = arrays.names([names] if isinstance(names, str) else names, "names")
+    for name in wanted:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"`names`: {part.grid.source} has no column {name!r}. {hint}")
+    return [known[name] for name in wanted]
+
+
+def _keys(part: Part, days: Positions) -> list[Column]:
+    """The fewest columns that leave one row for each date of each series."""
+    size = len(days)
+
+    def repeats(keys: Sequence[Column]) -> int:
+        return size - len(np.unique(_codes(keys, size) * size + days))
+
+    def recurs(column: Column) -> bool:
+        """Whether its cells can be names. A count of the rows cannot."""
+        return len(set(column.cells)) <= max(size / 2, np.bincount(days).max())
+
+    def headed(known: Sequence[str]) -> list[Column]:
+        pool = (c for word in known for c in by_word.get(word, ()))
+        return [column for column in pool if 2 * column.cells.count("") < size]
+
+    by_word: dict[str, list[Column]] = {}
+    for column in part.columns.values():
+        by_word.setdefault(words.heading(column.name), []).append(column)
+    # Two tickers are two series even if their dates do not overlap. One company may have two.
+    identities = [c for c in headed(_IDENTITIES) if recurs(c) or _is_ticker(c)]
+    keys = [min(identities, key=lambda column: repeats([column]))] if identities else []
+    dimensions = [column for column in part.columns.values() if column in headed(words.DIMENSIONS)]
+    described = bool(keys) or "obs_value" in by_word or "value" in by_word
+    if not repeats(keys) and not described:
+        return []
+    known = [c for c in (*dimensions, *identities) if _is_words(c) or recurs(c)]
+    while left := repeats(keys):
+        best = min(known, key=lambda column: repeats([*keys, column]), default=None)
+        if best is None or repeats([*keys, best]) == left:
+            pool = (c for c in part.columns.values() if _may_name(c) and recurs(c))
+            gains = {c: left - repeats([*keys, c]) for c in pool}
+            fitting = [c for c, gain in gains.items() if _explains(c, gain, left, keys, part)]
+            best = max(fitting, key=lambda c: (_is_words(c), gains[c]), default=None)
+        if best is None:
+            break
+        keys.append(best)
+    # A series that changes its country or its measure midway is two.
+    if not any(key in identities for key in keys):
+        for column in filter(_is_words, dimensions):
+            if (
+                "" not in column.cells
+                and _codes([*keys, column], size).max() > _codes(keys, size).max()
+            ):
+                keys.append(column)
+    return [key for key in keys if len(set(key.cells) - {""}) > 1]
+
+
+def _explains(column: Column, gain: int, left: int, keys: Sequence[Column], part: Part) -> bool:
+    """Whether a column of no known heading is why dates repeat, and does not differ by chance."""
+    size = len(column.cells)
+    if not _is_words(column):
+        beside = any(c is not column and not _is_words(c) for c in part.columns.values())
+        return beside and gain == left > 1 and 3 * left >= size
+    # Each row outside the commonest name of its series could have repeated a date.
+    counts = pd.Series(_codes([column], size)).groupby(_codes(keys, size)).value_counts()
+    return gain > 0 and 2 * gain >= size - counts.groupby(level=0).max().sum()
+
+
+def _may_name(column: Column) -> bool:
+    if words.means_remark(column.name) or "" in column.cells:
+        return False
+    if _is_words(column):
+        return not is_date(column.cells[0])
+    return all(spell(cell).isdigit() for cell in column.cells)
+
+
+def _is_ticker(column: Column) -> bool:
+    return words.heading(column.name) in ("permno", "isin", "ticker", "symbol")
+
+
+def _is_words(column: Column) -> bool:
+    cells = set(column.cells[:1000])
+    return not all(map(is_missing, cells)) and not any(map(is_number, cells))
+
+
+def _codes(keys: Sequence[Column], size: int) -> Positions:
+    """A number for each combination of cells, counted in the order of the file."""
+    codes = np.zeros(size, np.intp)
+    for column in keys:
+        codes = pd.factorize(codes * size + pd.factorize(np.array(column.cells, object))[0])[0]
+    return codes
+
+
+def _shown(key: Column, part: Part, index: pd.DatetimeIndex) -> Sequence[Cell]:
+    """A code such as a PERMNO is shown as its latest ticker."""
+    by_word = {words.heading(column.name): column for column in part.columns.values()}
+    tickers = next((by_word[word] for word in words.TICKERS if word in by_word), None)
+    if tickers is None or words.heading(key.name) not in words.SECURITIES:
+        return key.cells
+    order = index.argsort(kind="stable").tolist()
+    latest = {key.cells[i]: label(tickers.cells[i]) for i in order if tickers.cells[i] != ""}
+    uses = Counter(latest.values())
+    names = {code: t if uses[t] == 1 else f"{t} {spell(code)}" for code, t in latest.items()}
+    return [names.get(code, code) for code in key.cells]

@@ -1,0 +1,64 @@
+"""A Parquet file as a grid of cells, so that it is laid out and checked as any other table."""
+
+import datetime
+import decimal
+import io
+from typing import Any
+
+import pandas as pd
+
+from factorviews.errors import require
+from factorviews.tables.reading.cells import Cell, Grid, check_cells
+from factorviews.tables.reading.text import check_size, own_errors
+
+
+def is_parquet(data: bytes) -> bool:
+    """Whether the bytes start and end as a Parquet file does."""
+    return data.startswith(b"PAR1") and data.endswith(b"PAR1")
+
+
+def read(data: bytes, source: str) -> Grid:
+    """The names as row 0, and the records from row 1."""
+    arrow = require("pyarrow.parquet", "Reading a Parquet file")
+    with own_errors(source, "a Parquet file", "Download or export it again."):
+        file = arrow.ParquetFile(io.BytesIO(data))
+        stored = file.metadata
+        check_cells(stored.num_rows * stored.num_columns, source)
+        groups = map(stored.row_group, range(stored.num_row_groups))
+        check_size(sum(group.total_byte_size for group in groups), f"{source}, unpacked,")
+        # Lists are left out, and text stays shared, since either could unpack to any size.
+        flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
+        file = arrow.ParquetFile(io.BytesIO(data), read_dictionary=flat)
+        frame = file.read(flat, use_threads=False).to_pandas(use_threads=False)
+        names, columns = [], []
+        for level, name in enumerate(frame.index.names):
+            labels = frame.index.get_level_values(level)
+            if name is not None or labels.dtype.kind != "i":  # or it only counts the rows
+                names.append(_name(name))
+                columns.append(_cells(labels))
+        for name, values in frame.items():
+            names.append(_name(name))
+            columns.append(_cells(values))
+    rows = [tuple(names), *zip(*columns, strict=True)]
+    lines = [line for line, row in enumerate(rows) if row.count("") < len(row)]
+    return Grid(source, [rows[line] for line in lines], lines)
+
+
+def _name(name: object) -> str:
+    parts = name if isinstance(name, tuple) else () if name is None else (name,)
+    return " ".join(map(str, parts)).strip()
+
+
+def _cells(values: Any) -> list[Cell]:
+    present = pd.notna(values).tolist()
+    return [_cell(v) if there else "" for v, there in zip(values.tolist(), present, strict=True)]
+
+
+def _cell(value: object) -> Cell:
+    if isinstance(value, int | float | decimal.Decimal) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, pd.Period) and not value.freqstr.startswith(("M", "Q-DEC", "Y-DEC")):
+        value = value.end_time.date()
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    return value.strip() if isinstance(value, str) else str(value)[:100]
