@@ -58,6 +58,8 @@ KINDS = {
         "slopes": plugins.SlopeFilter(alpha_std=0.02, beta_std={"bill": 0.5, "spread": 1.5}),
     },
     "policy": {
+        # Its weights are exact, so that the saved ones outlast any change to the solver.
+        "optimal": fv.OptimalPolicy(1, bounds=(-9, 2), rebalance="3M", paths=256, steps=4),
         "dynamic": fv.DynamicPolicy(6),
         "myopic": fv.MyopicPolicy(6),
         "black_litterman": fv.BlackLittermanPolicy(6),

@@ -57,6 +57,7 @@ if TYPE_CHECKING:
         DynamicPolicy,
         FixedWeightsPolicy,
         MyopicPolicy,
+        OptimalPolicy,
         Policy,
         Rule,
         Strategy,
@@ -64,7 +65,7 @@ if TYPE_CHECKING:
     from factorviews.registry import PluginError, Registry, hookimpl
     from factorviews.report import write_report
     from factorviews.saving import load, save
-    from factorviews.simulation import Evaluation, Paths, evaluate, simulate
+    from factorviews.simulation import Certificate, Evaluation, Paths, certify, evaluate, simulate
     from factorviews.study import Study, run_study
     from factorviews.tables import Calendar, align, read_table
     from factorviews.views import (
@@ -90,6 +91,7 @@ __all__ = [
     "BlackLittermanPolicy",
     "Calendar",
     "Calibrator",
+    "Certificate",
     "ConstrainedPolicy",
     "Distribution",
     "DynamicPolicy",
@@ -124,6 +126,7 @@ __all__ = [
     "MyopicPolicy",
     "NonlinearFactorModel",
     "Numbers",
+    "OptimalPolicy",
     "Outlook",
     "Part",
     "Paths",
@@ -147,6 +150,7 @@ __all__ = [
     "anchored",
     "backtest",
     "calibrate",
+    "certify",
     "evaluate",
     "forecast_coverage",
     "hookimpl",

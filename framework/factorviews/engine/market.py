@@ -80,7 +80,10 @@ class Market:
         return self.backbone.cash_rate(states.factors)
 
     def step(self, states: States, until: float, shocks: Array) -> States:
-        """The states at a later time, after given shocks. Its bias falls as the step squared.
+        """The states at a later time, after given shocks.
+
+        Its bias falls as the step squared, once steps are short beside the time left to a sharp
+        view. Where the diffusion moves with several shocks, a small first-order part remains.
 
         Args:
             states: Where each path is.
@@ -91,11 +94,17 @@ class Market:
         return stepping.step(self, states, until, shocks)
 
     def vector(self, states: States) -> Array:
-        """All that the future depends on, shape (paths, any). The factors come first.
+        """What the future depends on, shape (paths, columns). Some columns may be constant.
 
-        The columns are the same at every time between two `dates`. Some may be constant.
+        In order: the factors; the filter's α, β and memory; log prices, if the model reads them;
+        and the settled part of each viewed quantity, or 0 while that does not matter. A memory of
+        over 32 numbers is left out.
         """
         return stepping.vector(self, states)
+
+    def loadings(self, states: States) -> Array:
+        """The loadings of `vector` on the shocks: shape (columns, shocks), or one such per path."""
+        return stepping.loadings(self, states)
 
     # The rest serves the framework's own layers, and is no promise.
 
@@ -103,6 +112,11 @@ class Market:
     def backbone(self) -> LinearFactorModel:
         """The linear model under the market."""
         return self.bare.backbone
+
+    @functools.cached_property
+    def reads_prices(self) -> bool:
+        """Whether the level of prices matters to their drift or diffusion."""
+        return stepping.reads_prices(self)
 
     @functools.cached_property
     def tracker(self) -> Tracker:

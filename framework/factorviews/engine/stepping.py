@@ -1,25 +1,40 @@
 """A step from given shocks, and the state as a vector: what a general solver stands on."""
 
+import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
+import scipy.linalg
 
+from factorviews.engine.gaussian.system import dense
+from factorviews.engine.learning import learned
 from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
+from factorviews.models import LinearFactorModel
+from factorviews.models.nonlinear import checked_diffusion
 from factorviews.numerics.gaussians import applied
+from factorviews.views.quantities import Quantity, terms_of
 
 if TYPE_CHECKING:
     from factorviews.engine.market import Market
 
-# Of a step. The predictor stops this short of its end, where a view may fall due.
-_SHORT = 1e-7
+# Of a step. A predictor that would land on a view's date stops this short of it.
+_SHORT = 1e-6
+# The length in years, and the shock, of the move by which a filter's response is measured.
+_INSTANT, _NUDGE = 1e-7, 1e-4
+_WIDEST_MEMORY = 32
 
 
 def step(market: "Market", states: States, until: float, shocks: Array) -> States:
-    """Heun's method: predict the end with the drifts at the beginning, then average the two."""
+    """Heun's method: predict the end with the drifts at the beginning, then average the two.
+
+    Mean reversion is integrated exactly, so it may be as fast as it likes.
+    """
     since, shocks = states.time, arrays.align(shocks, "shocks", len(states), market.shocks)
     if until <= since or any(since < date < until for date in market.dates):
         raise InputError(
@@ -28,49 +43,171 @@ def step(market: "Market", states: States, until: float, shocks: Array) -> State
         )
     if states.prices is None:
         raise InputError("A step moves prices, so the state needs `prices=`.")
-    h, prices, sigma = until - since, states.prices, market.diffusion(states)
-    noise = applied(sigma, shocks) - (sigma**2).sum(axis=-1) * h / 2
-    factor_noise = shocks @ market.backbone.factor_diffusion.T
+    h, prices = until - since, states.prices
+    reversion = _Reversion(market.backbone, states.factors, h)
 
-    def moved(time: float, factor_drift: Array, drift: Array) -> States:
-        factors = states.factors + factor_drift * h + factor_noise
-        return market.tracker.advance(states, time, factors, prices * np.exp(drift * h + noise))
+    def moved(time: float, kernel: Array, log_returns: Array) -> States:
+        factors = reversion.after(shocks + kernel * h)
+        return market.tracker.advance(states, time, factors, prices * np.exp(log_returns))
 
-    before = _drifts(market, states)
-    after = _drifts(market, moved(until - _SHORT * h, *before))
-    return moved(until, (before[0] + after[0]) / 2, (before[1] + after[1]) / 2)
+    kernel, sigma = market.kernel(states), market.diffusion(states)
+    growth = _log_drift(market, states, sigma)
+    pull = applied(sigma, kernel)
+    # The drift jumps at a date, and it is the side before it that counts.
+    end = min(until - _SHORT * h, math.nextafter(until, 0)) if until in market.dates else until
+    euler = (growth + pull) * h + applied(sigma, shocks)
+    if end <= since:
+        return moved(until, kernel, euler)
+    predicted = moved(end, kernel, euler)
+
+    later_kernel = kernel + _tamed(market.kernel(predicted) - kernel, h)
+    later_sigma = market.diffusion(predicted)
+    later_growth = _log_drift(market, predicted, later_sigma)
+    later_pull = applied(later_sigma, later_kernel)
+    if sigma.ndim == later_sigma.ndim == 2:
+        noise = applied((sigma + later_sigma) / 2, shocks)
+    else:
+        factors = (states.factors + reversion.after(kernel * h)) / 2
+        midway = prices * np.exp((growth + pull) * h / 2)
+        noise = _varying_noise(market, since + h / 2, factors, midway, sigma, shocks, h)
+    drift = (growth + pull + later_growth + later_pull) / 2
+    return moved(until, (kernel + later_kernel) / 2, drift * h + noise)
 
 
-def _drifts(market: "Market", states: States) -> tuple[Array, Array]:
-    """Of the factors and of returns, given the views."""
-    model, k = market.backbone, market.kernel(states)
-    reversion = model.intercept - states.factors @ model.mean_reversion.T
-    return (
-        reversion + k @ model.factor_diffusion.T,
-        market.drift_before_views(states) + applied(market.diffusion(states), k),
-    )
+class _Reversion:
+    """Where the factors end, if the model's shocks arrive evenly over the step."""
+
+    def __init__(self, model: LinearFactorModel, factors: Array, h: float) -> None:
+        d = len(model.factors)
+        generator = np.zeros((2 * d, 2 * d))
+        generator[:d, :d], generator[:d, d:] = -model.mean_reversion * h, np.eye(d)
+        both = scipy.linalg.expm(generator)
+        decay, mean_decay = both[:d, :d], both[:d, d:]
+        self._unshocked = factors @ decay.T + mean_decay @ model.intercept * h
+        self._loadings = mean_decay @ model.factor_diffusion
+
+    def after(self, shocks: Array) -> Array:
+        return np.asarray(self._unshocked + shocks @ self._loadings.T)
+
+
+def _log_drift(market: "Market", states: States, sigma: Array) -> Array:
+    """Of log prices, before views."""
+    return np.asarray(market.drift_before_views(states) - (sigma**2).sum(axis=-1) / 2)
+
+
+def _tamed(change: Array, h: float) -> Array:
+    """The kernel's change over a step, dropped where it would outweigh the step's own shocks.
+
+    That happens just before a sharp view's date, where Heun's method overshoots without limit and
+    Euler's does not. Elsewhere the loss is of third order.
+    """
+    return np.asarray(change / (1 + np.einsum("ps,ps->p", change, change) * h / 4)[:, None])
+
+
+def _varying_noise(
+    market: "Market", time: float, x: Array, S: Array, sigma: Array, shocks: Array, h: float
+) -> Array:
+    """∫σ dW where σ moves with the state: Platen's scheme, without the areas between shocks."""
+    model, root = market.bare.model, math.sqrt(h)
+    middle = checked_diffusion(model, time, x, S, market.shocks)
+    middle = np.broadcast_to(middle, (*S.shape, market.shocks))
+    mean, milstein = middle.copy(), np.zeros(S.shape)
+    for j in range(market.shocks):
+        dx, growth = market.backbone.factor_diffusion[:, j] * root, np.exp(sigma[..., j] * root)
+        up = checked_diffusion(model, time, x + dx, S * growth, market.shocks)
+        down = checked_diffusion(model, time, x - dx, S / growth, market.shocks)
+        slope = (up - down) / (2 * root)
+        mean += (up + down - 2 * middle) / 4
+        milstein += (applied(slope, shocks) * shocks[:, [j]] - slope[..., j] * h) / 2
+    return applied(mean, shocks) + milstein
 
 
 def vector(market: "Market", states: States) -> Array:
-    """The factors, the belief, prices if they matter, and what is settled of each view."""
+    """The factors, the belief, log prices if they matter, and what is settled of each view."""
     columns = [states.factors]
     if states.belief is not None:
-        columns += _belief_columns(market, states, states.belief)
-    if not market.bare.is_linear and states.prices is not None:
+        columns.append(_flat(states.belief))
+    if market.reads_prices:
+        if states.prices is None:
+            raise InputError("This model depends on prices, so the state needs `prices=`.")
         columns.append(np.log(states.prices))
-    for quantity in dict.fromkeys(q for case in market.cases for q in case.evidence.quantities):
-        if (settled := market.bare.realised(quantity, states)) is not None:
-            columns.append(settled[:, None])
+    market.check(states)
+    for quantity, matters in _quantities(market, states):
+        settled = market.bare.realised(quantity, states) if matters else None
+        columns.append(np.zeros((len(states), 1)) if settled is None else settled[:, None])
     return np.hstack(columns)
 
 
-def _belief_columns(market: "Market", states: States, belief: Belief) -> list[Array]:
-    """The estimates, and then whatever decides how they will be revised."""
-    parts = [belief.alpha, belief.beta, belief.memory]
-    # A linear filter's error covariance is a function of time, unless volatility differs by path.
-    is_known = market.bare.estimate is not None and market.diffusion(states).ndim == 2
-    if belief.covariance is not None and not is_known:
-        rows, columns = np.triu_indices(belief.alpha.shape[1])
-        triangle = belief.covariance[..., rows, columns]
-        parts.append(np.broadcast_to(triangle, (len(states), len(rows))))
-    return [part.reshape(len(states), -1) for part in parts if part is not None]
+def loadings(market: "Market", states: States) -> Array:
+    """How each column of `vector` responds to the shocks."""
+    model, sigma = market.backbone, market.diffusion(states)
+    rows = [model.factor_diffusion]
+    if states.belief is not None:
+        rows.append(_learning(market, states, states.belief, sigma))
+    if market.reads_prices:
+        rows.append(sigma)
+    for quantity, _ in _quantities(market, states):
+        held = np.zeros((1, len(model.assets)))
+        for term in terms_of(quantity):
+            if term.kind == "return" and term.since <= states.time < term.until:
+                held += dense(term, model.assets, "asset")
+        rows.append(held @ sigma)
+    if any(row.ndim == 3 for row in rows):
+        rows = [np.broadcast_to(row, (len(states), *row.shape[-2:])) for row in rows]
+    return np.concatenate(rows, axis=-2)
+
+
+def reads_prices(market: "Market") -> bool:
+    """Whether the model's answers change with prices, on a wide spread of times and states."""
+    if market.bare.is_linear:
+        return False
+    model, start, rng = market.bare.model, market.start, np.random.default_rng(0)
+    assert start.prices is not None
+    for time in (0.0, 0.2, 0.7, 1.5, 4.0):
+        shocks = rng.normal(0, 2, (64, market.shocks))
+        x = start.factors + applied(market.backbone.factor_diffusion, shocks)
+        some, other = start.prices * np.exp(rng.normal(0, 0.5, (2, 64, start.prices.size)))
+        for answer in (model.drift, model.diffusion):
+            if not np.array_equal(answer(time, x, some), answer(time, x, other)):
+                return True
+    return False
+
+
+def _flat(belief: Belief) -> Array:
+    """The estimates, and the filter's memory unless that is too wide to fit anything on."""
+    parts = [belief.alpha] if belief.beta is None else [belief.alpha, belief.beta]
+    if belief.memory is not None and belief.memory.shape[1] <= _WIDEST_MEMORY:
+        parts.append(belief.memory)
+    return np.hstack([part.reshape(len(part), -1) for part in parts])
+
+
+def _quantities(market: "Market", states: States) -> Iterator[tuple[Quantity, bool]]:
+    """Each viewed quantity, and whether the future depends on its settled part."""
+    pending = bool(market.dates) and states.time < market.dates[-1]
+    matters: dict[Quantity, bool] = {}
+    for case in market.cases:
+        needed = case.pending(case.unseen(states), states.time).needed
+        for row, quantity in enumerate(case.evidence.quantities):
+            # What came true tells scenarios apart, for as long as they differ on anything.
+            matters[quantity] = pending and (row in needed or len(market.cases) > 1)
+    yield from matters.items()
+
+
+def _learning(market: "Market", states: States, belief: Belief, sigma: Array) -> Array:
+    """The belief's loadings: the filter's own if it states them, or else by nudging each shock."""
+    bare, model, shocks = market.bare, market.backbone, market.shocks
+    if bare.estimate and belief.memory is None and np.array_equal(sigma, model.asset_diffusion):
+        stated = bare.estimate(states.time).diffusion
+        return np.zeros(sigma.shape) if stated is None else stated[:, :shocks]
+    prices = np.ones(belief.alpha.shape) if states.prices is None else states.prices
+    priced = attrs.evolve(states, prices=prices)
+
+    def after(shock: Array) -> Array:
+        factors = states.factors + model.factor_diffusion @ shock
+        moved = learned(
+            bare, priced, states.time + _INSTANT, factors, prices * np.exp(sigma @ shock)
+        )
+        return _flat(moved or belief)
+
+    still = after(np.zeros(shocks))
+    return np.stack([after(nudge) - still for nudge in _NUDGE * np.eye(shocks)], axis=-1) / _NUDGE

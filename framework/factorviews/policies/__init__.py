@@ -5,6 +5,7 @@ from factorviews.policies.baselines import BlackLittermanPolicy, FixedWeightsPol
 from factorviews.policies.constrained import ConstrainedPolicy
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.myopic import MyopicPolicy
+from factorviews.policies.optimal import OptimalPolicy
 
 __all__ = [
     "BlackLittermanPolicy",
@@ -12,6 +13,7 @@ __all__ = [
     "DynamicPolicy",
     "FixedWeightsPolicy",
     "MyopicPolicy",
+    "OptimalPolicy",
     "Policy",
     "Rule",
     "Strategy",

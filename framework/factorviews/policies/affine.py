@@ -27,8 +27,8 @@ def affine_case(outlook: Outlook, policy: str) -> GaussianCase:
     if obstacle := outlook.market.obstacle:
         raise UnsupportedError(
             f"{policy} needs a linear, Gaussian market, and has no exact form with {obstacle}. "
-            "MyopicPolicy is exact for every outlook. factorviews_plugins adds approximate "
-            "hedges: LinearisedPolicy for nonlinear prices, and BlendedPolicy for scenarios."
+            "OptimalPolicy solves every outlook, and MyopicPolicy does without the hedge. In "
+            "factorviews_plugins, LinearisedPolicy and BlendedPolicy are quick approximations."
         )
     return outlook.market.cases[0]
 

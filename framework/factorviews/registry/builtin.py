@@ -38,6 +38,7 @@ def register_filters() -> dict[str, type[filters.Filter]]:
 @hookimpl
 def register_policies() -> dict[str, type[policies.Policy]]:
     return {
+        "optimal": policies.OptimalPolicy,
         "dynamic": policies.DynamicPolicy,
         "myopic": policies.MyopicPolicy,
         "black_litterman": policies.BlackLittermanPolicy,

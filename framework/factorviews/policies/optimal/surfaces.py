@@ -1,0 +1,186 @@
+"""The value at one time, as a smooth function of the state's vector, fitted by least squares.
+
+It is a quadratic, which is all that a Gaussian market without limits needs, plus curves along a
+few directions. A curve is a sum of hyperbolas √(1 + z²), each bent near its own knot and straight
+far from it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.special
+
+from factorviews.inputs.arrays import Array
+from factorviews.policies.optimal.control import dot, product
+
+_PATHS_PER_TERM = 8
+_MOST_SQUARED = 20  # coordinates
+_MOST_CURVES = 12
+_KNOTS = 60  # shared between the curves
+_RIDGE = 1e-5
+_BLUR = 2.0
+
+
+class Frame(NamedTuple):
+    """Uncorrelated coordinates u of unit variance, the most telling first, and terms on them."""
+
+    centre: Array  # (columns,)
+    axes: Array  # (coordinates, columns)
+    low: Array  # (coordinates, 1): the range of the paths fitted
+    high: Array
+    squared: int  # how many coordinates enter the quadratic
+    directions: Array  # (curves, coordinates), in units of a hyperbola's width
+    knots: Array  # (curves, knots, 1), in the same units
+
+    def coordinates(self, vector: Array) -> Array:
+        """Shape (coordinates, paths)."""
+        return np.asarray(self.axes @ (vector - self.centre).T)
+
+    def offsets(self, u: Array) -> Array:
+        """z, shape (curves, knots, paths)."""
+        return np.asarray((self.directions @ u)[:, None] - self.knots)
+
+
+class Surface(NamedTuple):
+    """constant + slopeᵀu + ½ uᵀ curvature u + Σ bends √(1 + z²)."""
+
+    frame: Frame
+    constant: float
+    slope: Array
+    curvature: Array
+    bends: Array  # (curves, 1, knots)
+
+    def value(self, vector: Array) -> Array:
+        """Shape (paths,)."""
+        u = self.frame.coordinates(vector)
+        leading = u[: self.frame.squared]
+        quadratic = ((self.curvature @ leading) * leading).sum(axis=0) / 2
+        curves = self.bends @ _hyperbolas(self.frame.offsets(u))
+        return np.asarray(self.constant + self.slope @ u + quadratic + curves.sum(axis=(0, 1)))
+
+    def near(self, vector: Array, loadings: Array) -> "Local":
+        """The derivatives at these states. Past the paths fitted, they stay as at the edge."""
+        return Local(self, vector, loadings)
+
+
+class Local:
+    """How a surface responds to the shocks, on each path."""
+
+    def __init__(self, surface: Surface, vector: Array, loadings: Array) -> None:
+        self._surface, frame = surface, surface.frame
+        u = np.clip(frame.coordinates(vector), frame.low, frame.high)
+        z = frame.offsets(u)
+        self._heights = _hyperbolas(z)
+        z /= self._heights
+        gradient = surface.slope[:, None] + frame.directions.T @ (surface.bends @ z)[:, 0]
+        gradient[: frame.squared] += surface.curvature @ u[: frame.squared]
+        self._loadings = frame.axes @ loadings
+        self.gradient = gradient.T @ frame.axes
+        self.Z = product(gradient.T, self._loadings)
+
+    def surprise(self, shocks: Array, length: float) -> Array:
+        """∫Z·dW over a step, to second order. Its mean is exactly zero for normal shocks."""
+        surface, frame, L = self._surface, self._surface.frame, self._loadings
+        leading, along = L[..., : frame.squared, :], frame.directions @ L
+        move = product(shocks, leading.mT)
+        expected = ((surface.curvature @ leading) * leading).sum(axis=(-2, -1)) * length
+        quadratic = dot(move @ surface.curvature, move) - expected
+        second = (surface.bends @ (1 / (self._heights * self._heights * self._heights)))[:, 0]
+        squares = product(shocks, along.mT) ** 2 - (along**2).sum(axis=-1) * length
+        return np.asarray(dot(self.Z, shocks) + (quadratic + dot(second.T, squares)) / 2)
+
+
+class Regression:
+    """Fits surfaces on one cloud of states.
+
+    Args:
+        vector: The states, shape (paths, columns).
+        signals: What the value is likely to depend on, shape (paths, any).
+        target: Roughly what will be fitted, shape (paths,).
+        moves: The states' loadings on one step's normal draws. No curve is sharper than a step.
+    """
+
+    def __init__(self, vector: Array, signals: Array, target: Array, moves: Array) -> None:
+        self.frame = frame = _frame(vector, signals, target, moves)
+        u = frame.coordinates(vector)
+        curves = _hyperbolas(frame.offsets(u)).reshape(-1, len(vector))
+        self._terms = np.vstack((_polynomial(u, frame.squared), curves))
+        gram = self._terms @ self._terms.T
+        # Hyperbolas are nearly collinear with the quadratic, which has priority.
+        bent = np.arange(len(gram) - len(curves), len(gram))
+        gram[np.diag_indices_from(gram)] *= 1 + 1e-12
+        gram[bent, bent] += _RIDGE * len(vector)
+        self._factor = scipy.linalg.cho_factor(gram, check_finite=False)
+
+    def fit(self, target: Array) -> Surface:
+        """The nearest surface to these values."""
+        frame, (curves, size) = self.frame, self.frame.directions.shape
+        solution = scipy.linalg.cho_solve(self._factor, self._terms @ target, check_finite=False)
+        rows, columns = np.triu_indices(frame.squared)
+        constant, slope, pairs, bends = np.split(solution, np.cumsum([1, size, len(rows)]))
+        half = np.zeros((frame.squared, frame.squared))
+        half[rows, columns] = pairs
+        bends = bends.reshape(curves, 1, frame.knots.shape[1])
+        return Surface(frame, float(constant[0]), slope, half + half.T, bends)
+
+
+def _hyperbolas(z: Array) -> Array:
+    heights = z * z
+    heights += 1
+    return np.sqrt(heights, out=heights)
+
+
+def _polynomial(u: Array, squared: int) -> Array:
+    rows, columns = np.triu_indices(squared)
+    return np.vstack((np.ones(u.shape[1]), u, u[rows] * u[columns]))
+
+
+def _frame(vector: Array, signals: Array, target: Array, moves: Array) -> Frame:
+    paths, centre = len(vector), vector.mean(axis=0)
+    budget = paths // _PATHS_PER_TERM
+    axes = _whitening(vector - centre, centre)
+    u = axes @ (vector - centre).T
+    responses = u @ (signals - signals.mean(axis=0)) / paths
+    order = np.linalg.svd(responses)[0].T[: budget // 3]
+    axes, u, responses = order @ axes, order @ u, order @ responses
+    squared = min(len(u), _MOST_SQUARED, int(np.sqrt(budget)))
+    candidates = _distinct(np.hstack((responses, u @ (vector - centre))).T)
+    most = min(_MOST_CURVES, budget // 12)
+    if len(candidates) > most:
+        terms = _polynomial(u, squared)
+        rest = target - np.linalg.lstsq(terms @ terms.T, terms @ target)[0] @ terms
+        candidates = candidates[np.argsort(-_explained(candidates @ u, rest))[:most]]
+    count = int(np.clip(min(_KNOTS, budget // 2) // max(len(candidates), 1), 4, 24))
+    knots = 1.4 * scipy.special.ndtri((np.arange(count) + 0.5) / count)
+    steps = np.sqrt(np.atleast_2d(((candidates @ axes @ moves) ** 2).sum(axis=-1)).mean(axis=0))
+    width = np.maximum(1.5 * np.diff(knots).min(), _BLUR * steps)[:, None]
+    low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
+    return Frame(centre, axes, low, high, squared, candidates / width, (knots / width)[..., None])
+
+
+def _whitening(centred: Array, centre: Array) -> Array:
+    """Axes that give coordinates of unit variance, without the directions in which none differ."""
+    std = np.sqrt(np.einsum("pi,pi->i", centred, centred) / len(centred))
+    varies = std > 1e-9 * np.abs(centre) + 1e-30
+    scale = np.where(varies, 1 / np.where(varies, std, 1), 0)
+    scaled = centred * scale
+    variances, directions = np.linalg.eigh(scaled.T @ scaled / len(centred))
+    kept = variances > 1e-8
+    return np.asarray((directions[:, kept] / np.sqrt(variances[kept])).T * scale)
+
+
+def _distinct(directions: Array) -> Array:
+    """The directions at unit length, without those that nearly repeat an earlier one."""
+    lengths = np.linalg.norm(directions, axis=1)
+    units = directions[lengths > 0] / lengths[lengths > 0, None]
+    repeats = np.tril(np.abs(units @ units.T) > 0.995, -1).any(axis=1)
+    return np.asarray(units[~repeats])
+
+
+def _explained(positions: Array, values: Array) -> Array:
+    """For each row of positions, the variance of the values' means over bins of it."""
+    bins = np.clip(2 * positions + 5, 0, 9).astype(np.intp)
+    return np.array(
+        [(np.bincount(b, values) ** 2 / np.maximum(np.bincount(b), 1)).sum() for b in bins]
+    )
