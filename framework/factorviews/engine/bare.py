@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from factorviews.engine.gaussian.system import Backward, LinearSystem, dense
+from factorviews.engine.gaussian.backward import Backward
+from factorviews.engine.gaussian.system import LinearSystem, dense
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.base import Belief, Filter, checked

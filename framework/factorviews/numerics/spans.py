@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import NDArray
 
 from factorviews.errors import UnsupportedError
 from factorviews.numerics.gaussians import Array, solve
@@ -21,7 +22,7 @@ _TERMS = 32
 _REACH = 2.5
 _LARGEST_TAYLOR = 128
 _ORDERS = np.arange(_TERMS)
-_FACTORIALS = np.array([float(math.factorial(order)) for order in range(_TERMS)])
+_FACTORIALS = np.array([float(math.factorial(order + 2)) for order in range(_TERMS)])
 
 Coefficients = tuple[Array, Array, Array]
 """F, R and Q."""
@@ -52,11 +53,12 @@ class Span(NamedTuple):
         (Ea, Ra, Qa), (Eb, Rb, Qb) = self, later
         if Qb is None:
             return Span(Eb @ Ea, Rb + Eb @ Ra @ Eb.T, Qa)
-        n = len(Ra)
-        both = solve(identity(n) - Ra @ Qb, np.concatenate((Ea, Ra), axis=1))
-        DE, DR = both[:, :-n], both[:, -n:]
-        Q = Ea.T @ Qb @ DE
-        return Span(Eb @ DE, Rb + Eb @ DR @ Eb.T, Q if Qa is None else Qa + Q)
+        # With D = (I − Ra Qb)⁻¹. A later span with few rows of E makes this a small solve.
+        columns = Ea.shape[1]
+        both = solve(identity(len(Ra)) - Ra @ Qb, np.concatenate((Ea, Ra @ Eb.T), axis=1))
+        D_Ea, D_Ra_EbT = both[:, :columns], both[:, columns:]
+        Q = Ea.T @ Qb @ D_Ea
+        return Span(Eb @ D_Ea, Rb + Eb @ D_Ra_EbT, Q if Qa is None else Qa + Q)
 
 
 class Flow(Protocol):
@@ -71,7 +73,8 @@ class Flow(Protocol):
 
 def rate(coefficients: Coefficients) -> float:
     """A bound on how fast solutions turn, whatever the units of the state."""
-    return _balanced_norm(_hamiltonian(*coefficients))
+    H = _hamiltonian(*coefficients)
+    return _balanced_norm(H[np.ix_(_loop(H), _loop(H))])
 
 
 class ConstantFlow:
@@ -83,28 +86,48 @@ class ConstantFlow:
     def __init__(self, F: Array, R: Array, Q: Array) -> None:
         self._size = len(F)
         self._gaussian = not Q.any()
-        self._matrix = _hamiltonian(F, R, Q)
-        self._rate = max(_balanced_norm(self._matrix), 1e-2)
-        self._powers = None
-        if len(self._matrix) <= _LARGEST_TAYLOR:
-            self._powers = _powers(self._matrix / self._rate)
+        self._exponential = _Exponential(_hamiltonian(F, R, Q))
 
     def span(self, end: float, length: float) -> Span:
         """The stretch of this length; where it ends makes no difference."""
-        n, turn = self._size, self._rate * length
+        n, turn = self._size, self._exponential.rate * length
         doublings = math.ceil(math.log2(turn / _REACH)) if turn > _REACH else 0
-        if self._powers is None:
-            M = _balanced_exponential(self._matrix * (length / 2**doublings))
-        else:
-            # One product per length, and exact entry by entry however the state is scaled.
-            terms = (turn / 2**doublings) ** _ORDERS / _FACTORIALS
-            M = (terms @ self._powers).reshape(2 * n, 2 * n)
+        M = self._exponential(length / 2**doublings)
         # M is symplectic, so M₂₂ᵀ is M₁₁⁻¹ when Q = 0.
         E = M[n:, n:].T if self._gaussian else solve(M[:n, :n], identity(n))
         span = Span(E, -E @ M[:n, n:], None if self._gaussian else M[n:, :n] @ E)
         for _ in range(doublings):
             span = span.then(span)
         return span
+
+
+class _Exponential:
+    """exp(h H) for any h within the reach of `rate`.
+
+    Most states feed nothing, as a view's gap, or are fed by nothing, as a constant α. Only the
+    rest, the loop, can stand in the middle of a product of H's. So with A = H[loop, loop]:
+
+    exp(h H) = I + h H + H[:, loop] (Σ hᵏ⁺² Aᵏ / (k + 2)!) H[loop, :]
+
+    The series takes one product per length. It is exact entry by entry, whatever the units.
+    """
+
+    def __init__(self, H: Array) -> None:
+        loop = _loop(H)
+        self._H, self._into, self._out_of = H, H[loop], H[:, loop]
+        A = self._into[:, loop]
+        self.rate = max(_balanced_norm(A), 1e-2)
+        self._powers = _powers(A / self.rate) if len(A) <= _LARGEST_TAYLOR else None
+
+    def __call__(self, h: float) -> Array:
+        if self._powers is None:
+            return _balanced_exponential(self._H * h)
+        terms = h * h * (self.rate * h) ** _ORDERS / _FACTORIALS
+        series = (terms @ self._powers).reshape(len(self._into), len(self._into))
+        M: Array = self._out_of @ series @ self._into
+        M += h * self._H
+        M.ravel()[:: len(M) + 1] += 1
+        return M
 
 
 class VaryingFlow:
@@ -154,13 +177,15 @@ def _hamiltonian(F: Array, R: Array, Q: Array) -> Array:
     return matrix
 
 
+def _loop(matrix: Array) -> NDArray[np.intp]:
+    """The states that both feed and are fed."""
+    return np.flatnonzero(matrix.any(axis=0) & matrix.any(axis=1))
+
+
 def _balanced_norm(matrix: Array) -> float:
-    # States that feed nothing, or that nothing feeds, only add a few orders to the series.
-    nonzero = matrix != 0
-    loop = nonzero.any(axis=0) & nonzero.any(axis=1)
-    if not loop.any():
+    if not len(matrix):
         return 0.0
-    balanced = scipy.linalg.lapack.dgebal(matrix[loop][:, loop], scale=1, permute=0)[0]
+    balanced = scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)[0]
     return float(np.abs(balanced).sum(axis=0).max())
 
 

@@ -3,23 +3,19 @@
 The value is U(wealth · exp(½ zᵀY z + c)). Written so, log utility needs no case of its own.
 """
 
-import itertools
 from abc import abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
 from factorviews.engine import States
 from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.traces import JUST_BEFORE, stretches
 from factorviews.errors import InfiniteValueError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Rule
-
-# A step back from a view's date that leaves the view pending, and changes nothing else.
-JUST_BEFORE = 1e-200
 
 
 def affine_case(outlook: Outlook, policy: str) -> GaussianCase:
@@ -91,19 +87,13 @@ class AffineRule(Rule):
         spread = -np.log1p(-g * curvature) / g if g else curvature
         return float((z @ Y @ z + (spread + g * slope**2 / (1 - g * curvature)).sum()) / 2 + c)
 
-    def stretches(self, time: float) -> Iterator[tuple[float, float]]:
-        """The end and length of each stretch between dates, from the horizon back to `time`."""
-        inside = [date for date in self.case.system.dates if time < date < self.horizon]
-        for end, beginning in itertools.pairwise([self.horizon, *reversed(inside), time]):
-            yield end, end - beginning
-
     def growth(self, unseen: Array | None, time: float) -> tuple[Array, float]:
         """Y and c, by integrating their Riccati equation at tolerance 1e-11."""
         from scipy.integrate import solve_ivp
 
         n = self.case.system.size
         flat = np.zeros(n * n + 1)
-        for end, length in self.stretches(time):
+        for end, length in stretches(self.case.system.dates, time, self.horizon):
             with np.errstate(over="ignore", invalid="ignore"):
                 solution = solve_ivp(
                     self._slope,

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.engine import States
+from factorviews.engine.gaussian.sharing import Lender
 from factorviews.engine.states import holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
@@ -138,9 +139,10 @@ class Strategy(Tabular):
         """
         states = self._states(one_path(self.outlook.market, state), holdings)
         weights, parts = self._weights(states), self.rule.parts(states)
-        plain = self._without().weights(states)
+        without = _Variants(self).without
+        plain = without().weights(states)
         effects = {
-            f"view: {name}": weights - self._without(name).weights(states)
+            f"view: {name}": weights - without(name).weights(states)
             for name in self.outlook.view_names
         }
         if len(effects) > 1:
@@ -184,8 +186,8 @@ class Strategy(Tabular):
             A row per view and one for all. `ex_ante` is the worth of hearing the view, never
             negative for the optimal policy. `as_stated` uses its value, and bad news lowers it.
         """
-        names = self.outlook.view_names
-        strategies = [self, *(self._without(name) for name in names), self._without()]
+        names, variants = self.outlook.view_names, _Variants(self)
+        strategies = [variants.whole(), *map(variants.without, names), variants.without()]
         values = np.array(
             [
                 (each.ex_ante_certainty_equivalent(), each.certainty_equivalent())
@@ -198,9 +200,6 @@ class Strategy(Tabular):
     @functools.cached_property
     def _assets(self) -> "pd.Index[str]":
         return pd.Index(self.outlook.assets)
-
-    def _without(self, *names: str) -> "Strategy":
-        return Strategy(self.policy, self.outlook.without(*names), self.horizon)
 
     def _states(self, state: object, holdings: Numbers | None = None) -> States:
         states = states_of(self.outlook.market, state)
@@ -236,6 +235,25 @@ class Strategy(Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return f"Strategy of {self.policy!r} to t = {self.horizon:.6g}", []
+
+
+class _Variants:
+    """A strategy solved again with fewer views. Where the market is Gaussian, they share spans."""
+
+    def __init__(self, strategy: Strategy) -> None:
+        self._strategy, outlook = strategy, strategy.outlook
+        self._lender = Lender(outlook.market.cases[0]) if outlook.is_affine else None
+
+    def whole(self) -> Strategy:
+        return self._solved(attrs.evolve(self._strategy.outlook, warn=False))
+
+    def without(self, *names: str) -> Strategy:
+        return self._solved(self._strategy.outlook.without(*names))
+
+    def _solved(self, outlook: Outlook) -> Strategy:
+        if self._lender is not None:
+            self._lender.lend_to(outlook.market.cases[0])
+        return Strategy(self._strategy.policy, outlook, self._strategy.horizon)
 
 
 def cash_label(outlook: Outlook) -> str:

@@ -1,21 +1,21 @@
 """The optimal policy (Sections 5 and 6)."""
 
 import itertools
-import math
 from typing import final
 
 import attrs
 import numpy as np
 
 from factorviews.engine import States
+from factorviews.engine.gaussian.backward import Backward
 from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.system import Backward
+from factorviews.engine.gaussian.traces import JUST_BEFORE, Traces, stretches
 from factorviews.errors import InfiniteValueError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.spans import rate
 from factorviews.outlook import Outlook
-from factorviews.policies.affine import JUST_BEFORE, AffineRule, affine_case
+from factorviews.policies.affine import AffineRule, affine_case
 from factorviews.policies.base import Policy, Rule
 
 
@@ -42,9 +42,9 @@ class DynamicPolicy(Policy):
 class _DynamicRule(AffineRule):
     def __init__(self, case: GaussianCase, horizon: float, gamma: float) -> None:
         super().__init__(case, horizon, gamma)
-        cuts = self._short_steps() if gamma < 1 else []
-        self._backward = Backward(case.system, gamma, horizon, cuts)
-        self._refuse_poles(cuts)
+        self._cuts = self._short_steps() if gamma < 1 else []
+        self._backward = Backward(case.system, gamma, horizon, self._cuts)
+        self._refuse_poles(self._cuts)
 
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
         return self.merton(self._solution(unseen, time, back), time, back)
@@ -65,36 +65,19 @@ class _DynamicRule(AffineRule):
         g = 1 - self.gamma
         if abs(g) * (self.horizon - time) < 1e-4:  # G − H would be mostly rounding.
             return super().growth(unseen, time)
-        c = sum(self._integral(unseen, end, length) for end, length in self.stretches(time))
-        return self._hedged(unseen, time) / g, c / (2 * g)
+        hedged = self._solution(unseen, time) - self.case.information(unseen, time)
+        return hedged / g, self._trace(unseen, time) / (2 * g)
+
+    def _trace(self, unseen: Array | None, time: float) -> float:
+        loan = self.case.system.loan
+        may_borrow = not self._cuts and unseen is None and time == 0
+        if loan and may_borrow and (trace := loan.trace(self.gamma, self.horizon)) is not None:
+            return trace
+        return Traces(self.case, self.gamma, self.horizon, self._cuts).integral(unseen, time)
 
     def _solution(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
         pending = self.case.pending(unseen, time, back)
         return self.case.hessian(self._backward.tail(time, back), pending)
-
-    def _hedged(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        return self._solution(unseen, time, back) - self.case.information(unseen, time, back)
-
-    def _integral(self, unseen: Array | None, end: float, length: float) -> float:
-        """∫ tr(L Lᵀ (G − H)) over a stretch, in a time scale that is logarithmic near its end."""
-        from scipy.integrate import quad
-
-        case = self.case
-        noise = case.pending(unseen, end, JUST_BEFORE).noise.diagonal()
-        total = case.predictive[1].diagonal().max(initial=0)
-        # The integrand is steep within about this width of a sharp view's date.
-        width = length * min(noise[noise > 0] / total, default=1.0) / 10
-
-        def integrand(stretched: float) -> float:
-            back = min(max(width * math.expm1(stretched), JUST_BEFORE), length)
-            L = case.diffusion(end, back)
-            return float(np.vdot(L, L @ self._hedged(unseen, end, back)) * (back + width))
-
-        floor = 1e-13 * abs(1 - self.gamma) * length
-        reach = math.log1p(length / width)
-        return float(
-            quad(integrand, 0, reach, epsabs=floor, epsrel=1e-11, limit=100, full_output=1)[0]
-        )
 
     def _short_steps(self) -> list[float]:
         """Times, from the horizon down to 0, too close together to hide a pole between them."""
@@ -103,7 +86,7 @@ class _DynamicRule(AffineRule):
         def step(time: float) -> float:
             return 0.5 / max(rate(system.coefficients(time, self.gamma)), 1e-9)
 
-        for end, length in self.stretches(0.0):
+        for end, length in stretches(system.dates, 0.0, self.horizon):
             beginning = max([0.0, *(date for date in system.dates if date < end)])
             while times[-1] > beginning:
                 size = min(step(times[-1]), length)

@@ -8,10 +8,12 @@ always open, and a gate of zeros and ones then picks and adds up the terms of ea
 import bisect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
 
+from factorviews.engine.gaussian import flows
+from factorviews.engine.gaussian.flows import Exposure, Motion
 from factorviews.filters.equations import AlphaDynamics, log_drift, market_equations
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs.arrays import Array
@@ -24,21 +26,14 @@ from factorviews.views.quantities import Kind, Quantity, Term, terms_of
 AlphaLaw = AlphaDynamics | Callable[[float], AlphaDynamics] | None
 
 
-class Motion(NamedTuple):
-    """dz = F z dt + L dW. Excess returns have drift B z, and cash earns r·z."""
+class Loan(Protocol):
+    """What a system with more rows has worked out already; see `sharing`."""
 
-    F: Array
-    L: Array
-    B: Array
-    r: Array
+    def tail(self, gamma: float, horizon: float, time: float, back: float) -> Span:
+        """As `Backward.tail`."""
 
-
-class Exposure(NamedTuple):
-    """With C the covariance of returns with dz: C, Σ⁻¹B and Σ⁻¹C."""
-
-    C: Array
-    tilt: Array
-    hedge: Array
+    def trace(self, gamma: float, horizon: float) -> float | None:
+        """As `Traces.integral` from the start, if the larger system can tell."""
 
 
 def interval(points: Sequence[float], time: float, back: float = 0.0) -> int:
@@ -50,9 +45,9 @@ def interval(points: Sequence[float], time: float, back: float = 0.0) -> int:
 
 def dense(term: Term, known: Sequence[str], kind: str) -> Array:
     """A term's weights in the order of the known names."""
-    weights = np.zeros(len(known))
+    weights, places = np.zeros(len(known)), {name: i for i, name in enumerate(known)}
     for name, weight in term.weights:
-        weights[position(name, tuple(known), kind)] = weight
+        weights[places[name] if name in places else position(name, tuple(known), kind)] = weight
     return weights
 
 
@@ -75,16 +70,8 @@ class LinearSystem:
         self._terms = [(row, term) for row, q in enumerate(quantities) for term in terms_of(q)]
         ends = {time for _, term in self._terms for time in (term.since, term.until)}
         self.dates = sorted(time for time in ends if 0 < time < math.inf)
-        shocks = tuple(map(str, range(model.asset_diffusion.shape[1])))
-        axes = {"level": model.factors, "integral": model.factors}
-        axes |= {"return": model.assets, "shock": shocks}
-        self._weights: dict[str, Array] = {}
-        for i, (_, term) in enumerate(self._terms):
-            known = axes[term.kind]
-            if term.kind not in self._weights:
-                self._weights[term.kind] = np.zeros((len(self._terms), len(known)))
-            noun = "asset" if term.kind == "return" else "factor"
-            self._weights[term.kind][i] = dense(term, known, noun)
+        self._weights = _weights_by_kind(model, [term for _, term in self._terms])
+        self.loan: Loan | None = None
         self._motions, self._exposures = Memo[Motion](64), Memo[Exposure](64)
         self._flows, self._gates = Memo[Flow](), Memo[Array | None]()
         self._levels = Memo[Array]()
@@ -99,11 +86,21 @@ class LinearSystem:
     def exposure(self, time: float) -> Exposure:
         """How the assets can trade on `motion`."""
         key = time if callable(self._alpha) else None
-        return self._exposures.get(key, lambda: self._exposure(self.motion(time)))
+        return self._exposures.get(key, lambda: flows.exposure(self.model, self.motion(time)))
 
     def coefficients(self, time: float, gamma: float) -> Coefficients:
         """The Riccati coefficients for an investor of this risk aversion."""
-        return self._coefficients(self.motion(time), gamma, lambda: self.exposure(time))
+        if gamma == 1:
+            return flows.gaussian(self.motion(time))
+        return flows.riccati(self.motion(time), self.exposure(time), gamma)
+
+    def learns_constant(self, gamma: float) -> KalmanBucy | None:
+        """The filter, if it learns a constant α and so allows constant coefficients.
+
+        Below γ = 1 their equation can pass a pole that the true one does not have.
+        """
+        bucy = self._alpha
+        return bucy if isinstance(bucy, KalmanBucy) and bucy.is_constant and gamma >= 1 else None
 
     def gate(self, time: float, back: float = 0.0) -> Array | None:
         """The matrix that takes the always-open equations to the rows; None if it is I."""
@@ -114,6 +111,11 @@ class LinearSystem:
         """A matrix with a column per always-open state, as one with a column per state."""
         gate = self.gate(time, back)
         return columns if gate is None else columns @ gate.T
+
+    def diffusion(self, time: float, back: float = 0.0) -> Array:
+        """Lᵀ, shape (shocks, states)."""
+        shocks = self.model.asset_diffusion.shape[1]
+        return self.gated(self.motion(time - back).L[:, :shocks].T, time, back)
 
     def levels(self, time: float) -> Array:
         """Each row's weights on the factors, from its levels whose date is still to come."""
@@ -144,7 +146,8 @@ class LinearSystem:
     def _motion(self, alpha: AlphaDynamics | None) -> Motion:
         model, core, weights = self.model, self.core, self._weights
         equations = market_equations(model, alpha)
-        (N, shocks), d, n = model.asset_diffusion.shape, len(model.factors), core + len(self._terms)
+        N, shocks = model.asset_diffusion.shape
+        d, n = len(model.factors), core + len(self._terms)
         F, L = np.zeros((n, n)), np.zeros((n, equations.L.shape[1]))
         F[:core, :core], L[:core] = equations.F, equations.L
         if "level" in weights:
@@ -163,44 +166,15 @@ class LinearSystem:
         else:
             r[core - 1] = model.risk_free
         B[:, :core] = equations.D - r[:core]
-        return Motion(F, L, B, r)
-
-    def _exposure(self, motion: Motion) -> Exposure:
-        LS, n = self.model.asset_diffusion, len(motion.F)
-        C = LS @ motion.L[:, : LS.shape[1]].T
-        both = self.model.solve_covariance(np.concatenate((motion.B, C), axis=1))
-        return Exposure(C, both[:, :n], both[:, n:])
-
-    def _coefficients(
-        self, motion: Motion, gamma: float, exposure: Callable[[], Exposure]
-    ) -> Coefficients:
-        F, L, B, r = motion
-        if gamma == 1:
-            return F, L @ L.T, np.zeros(F.shape)
-        (C, tilt, hedge), q, one = exposure(), (1 - gamma) / gamma, self.core - 1
-        Q = q * (B.T @ tilt)
-        Q[one] += (1 - gamma) * r
-        Q[:, one] += (1 - gamma) * r
-        return F + q * (C.T @ tilt), L @ L.T + q * (C.T @ hedge), Q
+        return Motion(F, L, B, r, core - 1)
 
     def _flow(self, gamma: float) -> Flow:
-        bucy = self._alpha
-        if not callable(bucy):
+        if not callable(self._alpha):
             return ConstantFlow(*self.coefficients(0.0, gamma))
-        # Below γ = 1 the shortcut's own equation can pass a pole that the true one does not have.
-        if not (isinstance(bucy, KalmanBucy) and bucy.is_constant and gamma >= 1):
-            return VaryingFlow(lambda time: self.coefficients(time, gamma))
-        F, L, B, r = self._motion(AlphaDynamics())
-        n, N = len(F), len(B)
-        wide = Motion(
-            np.zeros((n + N, n + N)),
-            np.concatenate((L, bucy.score_diffusion)),
-            np.concatenate((B, np.zeros((N, N))), axis=1),
-            np.concatenate((r, np.zeros(N))),
-        )
-        wide.F[:n, :n] = F
-        flow = ConstantFlow(*self._coefficients(wide, gamma, lambda: self._exposure(wide)))
-        return _ConstantAlphaFlow(flow, bucy, self.alpha_rows, n)
+        if bucy := self.learns_constant(gamma):
+            still = self._motion(AlphaDynamics())
+            return flows.ConstantAlphaFlow(still, bucy, self.alpha_rows, gamma)
+        return VaryingFlow(lambda time: self.coefficients(time, gamma))
 
     def _gate(self, stretch: int) -> Array | None:
         time, core = self.dates[stretch - 1] if stretch else 0.0, self.core
@@ -221,57 +195,19 @@ class LinearSystem:
         return weights if gate is None else gate[self.core :, self.core :] @ weights
 
 
-class _ConstantAlphaFlow:
-    """Spans while a constant α is learned, from constant coefficients.
-
-    Over a span, pretend that α is the estimate a held at its beginning, and gather the evidence
-    against it in ξ. Bayes' rule then weighs each path by exp(½ ξᵀΓξ), and the new estimate is
-    a + Γξ, with Γ taken at the span's end.
-    """
-
-    def __init__(self, flow: ConstantFlow, bucy: KalmanBucy, alpha_rows: slice, size: int) -> None:
-        self._flow, self._bucy, self._alpha_rows, self._size = flow, bucy, alpha_rows, size
-        self._endings = Memo[Span](64)
-
-    def span(self, end: float, length: float) -> Span:
-        n, pretended = self._size, self._flow.span(end, length)
-        E, R, Q = pretended.then(self._endings.get(end, lambda: self._ending(end)))
-        return Span(E[:, :n], R, None if pretended.Q is None or Q is None else Q[:n, :n])
-
-    def _ending(self, end: float) -> Span:
-        n, covariance = self._size, self._bucy.covariance(end)
-        E, Q = np.eye(n, n + len(covariance)), np.zeros((n + len(covariance),) * 2)
-        E[self._alpha_rows, n:] = Q[n:, n:] = covariance
-        return Span(E, np.zeros((n, n)), Q)
-
-
-class Backward:
-    """Spans from any time to the last date, for an investor who stops at a horizon."""
-
-    def __init__(
-        self,
-        system: LinearSystem,
-        gamma: float = 1.0,
-        horizon: float = 0.0,
-        cuts: Sequence[float] = (),
-    ) -> None:
-        self._system, self._gamma, self._horizon = system, gamma, horizon
-        self._points = sorted({*system.dates, horizon, *cuts} - {0.0})
-        self._tails: dict[int, Span] = {}
-
-    def tail(self, time: float, back: float = 0.0) -> Span:
-        """The span from `time − back` on."""
-        points = self._points
-        first = interval(points, time, back)
-        if first == len(points):
-            return Span.empty(self._system.size)
-        if first + 1 < len(points) and first not in self._tails:
-            for i in range(len(points) - 2, first - 1, -1):
-                if i not in self._tails:
-                    self._tails[i] = self._through(i + 1, points[i + 1] - points[i])
-        return self._through(first, points[first] - time + back)
-
-    def _through(self, index: int, length: float) -> Span:
-        end = self._points[index]
-        span = self._system.span(end, length, self._gamma if end <= self._horizon else 1.0)
-        return span.then(self._tails[index]) if index in self._tails else span
+def _weights_by_kind(model: LinearFactorModel, terms: Sequence[Term]) -> dict[str, Array]:
+    """For each kind that occurs, a row of weights per term. Other kinds' rows are zero."""
+    shocks = tuple(map(str, range(model.asset_diffusion.shape[1])))
+    axes = {
+        "level": model.factors,
+        "integral": model.factors,
+        "return": model.assets,
+        "shock": shocks,
+    }
+    weights: dict[str, Array] = {
+        kind: np.zeros((len(terms), len(axes[kind]))) for kind in {term.kind for term in terms}
+    }
+    for i, term in enumerate(terms):
+        noun = "asset" if term.kind == "return" else "factor"
+        weights[term.kind][i] = dense(term, axes[term.kind], noun)
+    return weights

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from factorviews.engine.gaussian.backward import Backward
 from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.system import Backward, LinearSystem, gathered
+from factorviews.engine.gaussian.system import LinearSystem, gathered
 from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array

@@ -1,0 +1,49 @@
+"""A system's spans, joined from the last date back."""
+
+from collections.abc import Sequence
+
+from factorviews.engine.gaussian.system import LinearSystem, interval
+from factorviews.numerics.spans import Span
+
+
+class Backward:
+    """Spans from any time to the last date, for an investor who stops at a horizon.
+
+    Args:
+        cuts: Further times at which to break the spans.
+        ending: What follows the last date, as a span of no length.
+    """
+
+    def __init__(
+        self,
+        system: LinearSystem,
+        gamma: float = 1.0,
+        horizon: float = 0.0,
+        cuts: Sequence[float] = (),
+        ending: Span | None = None,
+    ) -> None:
+        self._system, self._gamma, self._horizon = system, gamma, horizon
+        self._points = sorted({*system.dates, horizon, *cuts} - {0.0})
+        self._may_borrow = not cuts and ending is None
+        # The span from each point on, by the point's index.
+        self._tails = {} if ending is None else {len(self._points) - 1: ending}
+
+    def tail(self, time: float, back: float = 0.0) -> Span:
+        """The span from `time − back` on."""
+        points, loan = self._points, self._system.loan
+        if loan is not None and self._may_borrow:
+            return loan.tail(self._gamma, self._horizon, time, back)
+        first = interval(points, time, back)
+        if first == len(points):
+            return self._tails.get(first - 1) or Span.empty(self._system.size)
+        if first not in self._tails:
+            for i in range(len(points) - 2, first - 1, -1):
+                if i not in self._tails:
+                    self._tails[i] = self._through(i + 1, points[i + 1] - points[i])
+        return self._through(first, points[first] - time + back)
+
+    def _through(self, index: int, length: float) -> Span:
+        """From this long before a point, through it, to the last date."""
+        end = self._points[index]
+        span = self._system.span(end, length, self._gamma if end <= self._horizon else 1.0)
+        return span.then(self._tails[index]) if index in self._tails else span

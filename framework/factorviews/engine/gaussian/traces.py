@@ -1,0 +1,146 @@
+"""∫ tr(L Lᵀ (G − H)) dt: the part of the optimal value that has no closed form."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from factorviews.engine.gaussian.backward import Backward
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.system import LinearSystem
+from factorviews.filters.kalman import KalmanBucy
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import gaussians
+from factorviews.numerics.memo import Memo
+from factorviews.numerics.spans import Span, identity
+from factorviews.views.quantities import Quantity, Term
+
+# A step back from a view's date that leaves the view pending, and changes nothing else.
+JUST_BEFORE = 1e-200
+
+
+def stretches(dates: Sequence[float], time: float, horizon: float) -> Iterator[tuple[float, float]]:
+    """The end and length of each stretch between dates, from the horizon back to `time`."""
+    inside = [date for date in dates if time < date < horizon]
+    for end, beginning in itertools.pairwise([horizon, *reversed(inside), time]):
+        yield end, end - beginning
+
+
+class Traces:
+    """The integral for one investor: with all the views, or with one or all of them left out."""
+
+    def __init__(
+        self, case: GaussianCase, gamma: float, horizon: float, cuts: Sequence[float] = ()
+    ) -> None:
+        self._case, self._gamma, self._horizon = case, gamma, horizon
+        self._system, weight = case.system, None
+        if bucy := case.system.learns_constant(gamma):
+            self._system, weight = _scored(case, bucy, max([horizon, *case.system.dates]))
+        # Of the last state, only the gaps are wanted.
+        gaps = identity(self._system.size)[self._system.size - len(case.evidence.values) :]
+        ending = Span(gaps, np.zeros((len(gaps), len(gaps))), weight)
+        self._investor = Backward(self._system, gamma, horizon, cuts, ending)
+        self._likelihood = Backward(self._system, 1.0, horizon, (), ending)
+        self._nodes = Memo[list[float]](100_000)
+
+    def integral(self, unseen: Array | None, time: float) -> float:
+        """From a time to the horizon."""
+        case = self._case
+
+        def trace(span: Span, end: float, back: float) -> float:
+            loadings, plain = self._on_shocks(span, end, back)
+            padding = (case.system.core, 0)
+            padded = Span(np.pad(loadings, (padding, (0, 0))), np.pad(span.R, padding))
+            E, solved = case.pull(padded, case.pending(unseen, end, back))
+            return plain - float(np.vdot(E, solved))
+
+        def integrand(end: float, back: float) -> float:
+            G, H = (trace(span, end, back) for span in self._spans(end, back))
+            return G - H
+
+        return self._integrated(integrand, unseen, time)
+
+    def integral_without(self, rows: Sequence[int]) -> float:
+        """From the start, without no view, one, or all. No view may be exact.
+
+        Every such integral reads the same spans, which are worked out once.
+        """
+        views = len(self._case.evidence.values)
+        column = -1 if len(rows) == views else 1 + rows[0] if rows else 0
+
+        def integrand(end: float, back: float) -> float:
+            return self._nodes.get((end, back), lambda: self._all_traces(end, back))[column]
+
+        return self._integrated(integrand, None, 0.0)
+
+    def _all_traces(self, end: float, back: float) -> list[float]:
+        """The integrand with all views, without each in turn, and without any."""
+        noise, traces = self._case.evidence.covariance, []
+        for span in self._spans(end, back):
+            loadings, plain = self._on_shocks(span, end, back)
+            precision = gaussians.solve(noise + span.R, identity(len(noise)))
+            solved = precision @ loadings
+            with_all = plain - np.vdot(loadings, solved)
+            # Leaving out view j takes the rank-one part P eⱼ eⱼᵀ P / Pⱼⱼ from the precision P.
+            own_parts = (solved**2).sum(axis=1) / precision.diagonal()
+            traces.append(np.concatenate(([with_all], with_all + own_parts, [plain])))
+        return list((traces[0] - traces[1]).tolist())
+
+    def _spans(self, end: float, back: float) -> tuple[Span, Span]:
+        """Those of G and of H."""
+        return self._investor.tail(end, back), self._likelihood.tail(end, back)
+
+    def _on_shocks(self, span: Span, end: float, back: float) -> tuple[Array, float]:
+        """The expected final gaps' loadings on the shocks, and the trace that no view affects."""
+        LT = self._system.diffusion(end, back)
+        plain = 0.0 if span.Q is None else float(np.vdot(LT, LT @ span.Q))
+        return span.E @ LT.T, plain
+
+    def _integrated(
+        self, integrand: Callable[[float, float], float], unseen: Array | None, time: float
+    ) -> float:
+        return sum(
+            self._over(integrand, end, length, length * self._sharpness(unseen, end) / 10)
+            for end, length in stretches(self._case.system.dates, time, self._horizon)
+        )
+
+    def _sharpness(self, unseen: Array | None, end: float) -> float:
+        """The least error variance among the views still to come, over the largest prior one."""
+        noise = self._case.pending(unseen, end, JUST_BEFORE).noise.diagonal()
+        total = self._case.predictive[1].diagonal().max(initial=0)
+        return float(min(noise[noise > 0] / total, default=1.0))
+
+    def _over(
+        self, integrand: Callable[[float, float], float], end: float, length: float, width: float
+    ) -> float:
+        """One stretch, in a time scale that is logarithmic beyond `width` from its end.
+
+        The integrand is steep within about that width of a sharp view's date.
+        """
+        from scipy.integrate import quad
+
+        def stretched(u: float) -> float:
+            back = min(max(width * math.expm1(u), JUST_BEFORE), length)
+            return integrand(end, back) * (back + width)
+
+        floor = 1e-13 * abs(1 - self._gamma) * length
+        reach = math.log1p(length / width)
+        found = quad(stretched, 0, reach, epsabs=floor, epsrel=1e-11, limit=100, full_output=1)
+        return float(found[0])
+
+
+def _scored(case: GaussianCase, bucy: KalmanBucy, last: float) -> tuple[LinearSystem, Array]:
+    """A smaller system with the same trace while a constant α is learned, and its final Q.
+
+    It has the scores ξ in place of the estimate, and Bayes' rule weighs each path by exp(½ ξᵀΓξ) at
+    the last date. That changes G and H alike.
+    """
+    scores = [
+        Quantity((Term("shock", 0.0, math.inf, tuple((str(i), w) for i, w in enumerate(row))),), "")
+        for row in bucy.score_diffusion.tolist()
+    ]
+    system = LinearSystem(bucy.model, [*scores, *case.evidence.quantities], None)
+    rows, Q = slice(system.core, system.core + len(scores)), np.zeros((system.size, system.size))
+    Q[rows, rows] = bucy.covariance(last)
+    return system, Q
