@@ -45,6 +45,13 @@ class Rule(ABC):
             "This strategy's value has no exact formula. Measure it with `evaluate`."
         )
 
+    def adapted(self, outlook: Outlook, horizon: float) -> "Rule | None":
+        """The policy's rule for a similar problem, if this one makes that quicker than solving.
+
+        A backtest asks this at each date, and `explain` for each view. None means solve anew.
+        """
+        return None
+
 
 class _Function(Rule):
     def __init__(self, function: Callable[[States], Array]) -> None:
@@ -140,10 +147,11 @@ class Strategy(Tabular):
         states = self._states(one_path(self.outlook.market, state), holdings)
         weights, parts = self._weights(states), self.rule.parts(states)
         without = _Variants(self).without
-        plain = without().weights(states)
+        names = self.outlook.view_names
+        plain = without().weights(states) if names else weights
         effects = {
-            f"view: {name}": weights - without(name).weights(states)
-            for name in self.outlook.view_names
+            f"view: {name}": weights - (without(name).weights(states) if names[1:] else plain)
+            for name in names
         }
         if len(effects) > 1:
             effects["overlap"] = weights - plain - sum(effects.values())
@@ -253,7 +261,30 @@ class _Variants:
     def _solved(self, outlook: Outlook) -> Strategy:
         if self._lender is not None:
             self._lender.lend_to(outlook.market.cases[0])
-        return Strategy(self._strategy.policy, outlook, self._strategy.horizon)
+        policy, horizon = self._strategy.policy, self._strategy.horizon
+        return solved_after(
+            self._strategy if outlook.view_names else None, policy, outlook, horizon
+        )
+
+
+class _Solved(Policy):
+    """Stands in for a policy whose rule is at hand."""
+
+    def __init__(self, rule: Rule, risk_aversion: float | None) -> None:
+        self._rule, self.risk_aversion = rule, risk_aversion
+
+    def rule(self, outlook: Outlook, horizon: float) -> Rule:
+        return self._rule
+
+
+def solved_after(
+    last: Strategy | None, policy: Policy, outlook: Outlook, horizon: Time
+) -> Strategy:
+    """`policy.solve`, starting from the same policy's last strategy if its rule can."""
+    rule = None if last is None else last.rule.adapted(outlook, outlook.market.horizon(horizon))
+    return (policy if rule is None else _Solved(rule, risk_aversion_of(policy))).solve(
+        outlook, horizon
+    )
 
 
 def cash_label(outlook: Outlook) -> str:

@@ -17,7 +17,6 @@ import numpy as np
 
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
-from factorviews.inputs.progress import progress_bar as progress_bar
 from factorviews.numerics.threads import one_thread
 
 T = TypeVar("T")

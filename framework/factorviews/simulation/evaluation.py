@@ -14,12 +14,13 @@ from factorviews.engine.states import holding
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import market_of
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
 from factorviews.policies.costs import cost_rates
-from factorviews.simulation.chunks import Chunks, progress_bar, run
+from factorviews.simulation.chunks import Chunks, run
 from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
 from factorviews.simulation.paths import Observer, grid
