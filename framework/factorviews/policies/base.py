@@ -45,13 +45,6 @@ class Rule(ABC):
             "This strategy's value has no exact formula. Measure it with `evaluate`."
         )
 
-    def adapted(self, outlook: Outlook, horizon: float) -> "Rule | None":
-        """The policy's rule for a similar problem, if this one makes that quicker than solving.
-
-        A backtest asks this at each date, and `explain` for each view. None means solve anew.
-        """
-        return None
-
 
 class _Function(Rule):
     def __init__(self, function: Callable[[States], Array]) -> None:
@@ -70,6 +63,13 @@ class Policy(ABC):
     @abstractmethod
     def rule(self, outlook: Outlook, horizon: float) -> Rule | Callable[[States], Array]:
         """A `Rule`, or just a function from `States` to weights. The horizon is in years."""
+
+    def rule_after(self, last: Rule, outlook: Outlook, horizon: float) -> Rule | None:
+        """As `rule`, if this policy's rule for a similar problem makes that quicker; or None.
+
+        A backtest asks this at each date, and `explain` for each view.
+        """
+        return None
 
     @final
     def solve(self, outlook: Outlook, horizon: Time) -> "Strategy":
@@ -280,11 +280,11 @@ class _Solved(Policy):
 def solved_after(
     last: Strategy | None, policy: Policy, outlook: Outlook, horizon: Time
 ) -> Strategy:
-    """`policy.solve`, starting from the same policy's last strategy if its rule can."""
-    rule = None if last is None else last.rule.adapted(outlook, outlook.market.horizon(horizon))
-    return (policy if rule is None else _Solved(rule, risk_aversion_of(policy))).solve(
-        outlook, horizon
-    )
+    """`policy.solve`, starting from the same policy's last strategy if it can."""
+    years = outlook.market.horizon(horizon)
+    rule = None if last is None else policy.rule_after(last.rule, outlook, years)
+    source = policy if rule is None else _Solved(rule, risk_aversion_of(policy))
+    return Strategy(source, outlook, years)
 
 
 def cash_label(outlook: Outlook) -> str:
