@@ -13,6 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import factorviews as fv
+from tests.backtesting.test_backtest import DATES, POLICY, RETURNS
+from tests.backtesting.test_backtest import run as walk
 from tests.markets import example
 from tests.simulation.workers import Failing
 
@@ -97,3 +99,24 @@ def test_ctrl_c_stops_the_run(where):
             child.kill()
     assert b"KeyboardInterrupt" in errors
     assert later.count(b"running") < 2000  # The queue held work for 8,192.
+
+
+def test_a_backtest_is_identical_to_the_end_or_to_its_first_failure(executor):
+    strategies = {
+        "dynamic": fv.Investor(fv.DynamicPolicy(5), filter=OUTLOOK.filter),
+        "limited": fv.ConstrainedPolicy(fv.DynamicPolicy(5), bounds=(0, 1), costs=0.001),
+    }
+    said = fv.Release(DATES[122], fv.FactorView("bill", 0.035, at=0.8, std=0.004), source="desk")
+    settings = {"views": [said], "refit": "3M", "costs": 0.001, "attribution": True}
+    settings["returns"] = RETURNS.assign(gold=RETURNS["gold"][: DATES[126]])
+    there, here = (walk(strategies, executor=e, **settings) for e in (executor, None))
+    for table in ("weights", "wealth", "summary", "held_out", "gain_by_release"):
+        assert getattr(there, table).equals(getattr(here, table))
+
+    typo = fv.Release(DATES[125], fv.FactorView("bil", 0.03, at=1, std=0.01), source="desk")
+    errors = []
+    for where in (executor, None):
+        with pytest.raises(fv.BacktestError, match="2010-06-30 for 'late'") as caught:
+            walk(strategies | {"late": fv.Investor(POLICY, views=[typo])}, executor=where)
+        errors.append(caught.value)
+    assert errors[0].result.weights.equals(errors[1].result.weights)

@@ -1,14 +1,17 @@
 """One investor's choices, date by date."""
 
 import copy
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from factorviews.backtesting.anchors import check_market_weights
 from factorviews.backtesting.desk import Desk
-from factorviews.backtesting.fitting import Fitter
+from factorviews.backtesting.fitting import Fitted, Fitter
 from factorviews.backtesting.investors import Investor
+from factorviews.backtesting.listings import Listings, Status, Statuses
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
@@ -17,10 +20,12 @@ from factorviews.engine.states import States, holding
 from factorviews.errors import InputError
 from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed
-from factorviews.inputs.arrays import Array
+from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
-from factorviews.models import FactorModel
+from factorviews.inputs.universe import holding_out
+from factorviews.models import FactorModel, LinearFactorModel
 from factorviews.models.linear import backbone_of
+from factorviews.models.restricted import restricted
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
 
@@ -29,7 +34,14 @@ class _Decision(NamedTuple):
     """What a decision leaves to the next."""
 
     row: int
-    fit: FactorModel | Fit | None
+    fitted: Fitted | None
+    absent: Names
+    model: FactorModel
+    """Before the absent assets were taken out."""
+    taught: FactorModel | Fit | None
+    """The fit from which the filter began."""
+    timeline: Timeline
+    """In the order of the outlook."""
     outlook: Outlook
 
 
@@ -37,85 +49,148 @@ class Decider:
     """Gives one investor's weights at a row, from nothing later. Rows come in order."""
 
     def __init__(
-        self, investor: Investor, timeline: Timeline, fitter: Fitter, horizon: Time
+        self,
+        investor: Investor,
+        timeline: Timeline,
+        listings: Listings,
+        fitter: Fitter,
+        horizon: Time,
     ) -> None:
-        self._investor, self._timeline, self._fitter = investor, timeline, fitter
-        self._horizon = horizon
+        self._investor, self._timeline, self._listings = investor, timeline, listings
+        self._fitter, self._horizon = fitter, horizon
         self._needs_fit = not isinstance(investor.model, FactorModel) or not isinstance(
             investor.filter, Filter | None
         )
         self._desk = Desk(investor.views or ())
+        self._first: int | None = None
         self._last: _Decision | None = None
 
     def anew(self) -> "Decider":
         """A decider that has decided nothing yet, and shares no fit with another."""
-        return Decider(self._investor, self._timeline, copy.copy(self._fitter), self._horizon)
+        fitter = copy.copy(self._fitter)
+        return Decider(self._investor, self._timeline, self._listings, fitter, self._horizon)
+
+    def status(self, row: int) -> Statuses:
+        """Whether each of the sample's assets is among those it chooses from, or why not."""
+        status: Statuses = self._listings.status[row]
+        if self._last is None or not self._last.absent:
+            return status
+        waits = np.isin(self._timeline.sample.assets, self._last.absent) & (status == 0)
+        return np.where(waits, Status.TOO_LITTLE_HISTORY, status).astype(np.int8)
 
     def weights(self, row: int, holdings: Array) -> Array:
         """The weights to trade to, in the order of the sample's assets."""
-        outlook = self._outlook(row)
-        strategy, order = self._investor.policy.solve(outlook, self._horizon), self._timeline.assets
-        weights = np.empty(len(order))
-        weights[order] = strategy.weights(holding(outlook.market.start, holdings[None, order]))
+        assets, absent = self._timeline.sample.assets, self._listings.stopped(row, row)
+        weights, fitted = np.zeros(len(assets)), None
+        if self._needs_fit and len(absent) < len(assets):
+            fitted = self._fitter.fitted_at(row)
+            absent = tuple(name for name in assets if name in absent or name in fitted.absent)
+        if len(absent) == len(assets):
+            return weights
+        self._last = decision = self._decide(row, fitted, absent)
+        outlook, order = decision.outlook, decision.timeline.assets
+        with self._holding_out(absent):
+            strategy = self._investor.policy.solve(outlook, self._horizon)
+            weights[order] = strategy.weights(holding(outlook.market.start, holdings[None, order]))
         return weights
 
-    def _outlook(self, row: int) -> Outlook:
-        last, fit = self._last, self._fitter.at(row) if self._needs_fit else None
-        if last is None or fit is not last.fit:
-            model, filter = self._parts(fit)
+    def _decide(self, row: int, fitted: Fitted | None, absent: Names) -> _Decision:
+        last, fit = self._last, None if fitted is None else fitted.fit
+        self._first = row if self._first is None else self._first
+        is_refit = last is None or fitted is not last.fitted
+        same_assets = last is not None and last.absent == absent
+        goes_on = same_assets and (not is_refit or self._investor.keep_learning)
+        if last is not None and goes_on:  # A filter cannot follow an asset through a halt.
+            goes_on = set(self._listings.stopped(last.row, row)) <= set(absent)
+        taught = last.taught if last is not None and goes_on else fit
+
+        with holding_out(self._timeline.sample.assets, () if fitted is None else fitted.absent):
+            whole = self._model(row, fit, taught, is_refit)
+        if last is not None and same_assets and whole is last.model:
+            model, timeline = last.outlook.model, last.timeline
         else:
-            model, filter = last.outlook.model, self._learned(last, row)
-        if last is not None and (fit is last.fit or model is self._investor.model):
-            model = resumed_model(last.outlook.model, self._timeline.years(last.row, row))
-        backbone = backbone_of(model)
-        if last is None:
-            self._timeline = self._timeline.ordered_as(backbone)
-        elif (backbone.factors, backbone.assets) != (last.outlook.factors, last.outlook.assets):
+            model, timeline = self._without(whole, absent, row)
+        views = self._desk.views(timeline, row, model.backbone(), absent=absent)
+        with self._holding_out(absent):
+            outlook = Outlook(
+                model,
+                start=timeline.level(row),
+                views=views,
+                filter=_learned(last, row) if last is not None and goes_on else self._filter(fit),
+                as_of=timeline.closes[row],
+                prices=timeline.prices(row, self._first),
+                warn=False,
+            )
+        if last is not None and same_assets and timeline.names != last.timeline.names:
             raise InputError("`model` must give the same factors and assets for every fit.")
-        timeline = self._timeline
-        outlook = Outlook(
-            model,
-            start=timeline.level(row),
-            views=self._desk.views(timeline, row, backbone),
-            filter=filter,
-            as_of=timeline.closes[row],
-            prices=self._prices(row),
-            warn=False,
+        return _Decision(row, fitted, absent, whole, taught, timeline, outlook)
+
+    def _model(
+        self,
+        row: int,
+        fit: FactorModel | Fit | None,
+        taught: FactorModel | Fit | None,
+        is_refit: bool,
+    ) -> FactorModel:
+        investor, last = self._investor, self._last
+        if last is not None and (not is_refit or isinstance(investor.model, FactorModel)):
+            return resumed_model(last.model, self._timeline.years(last.row, row))
+        if isinstance(investor.model, FactorModel):
+            return investor.model
+        assert fit is not None
+        if investor.benchmark is None:
+            check_market_weights(fit, investor.policy)
+        if taught is not None and taught is not fit and last and last.outlook.filter is not None:
+            fit = _with_drift_of(taught, fit)
+        return (investor.model or model_of)(fit)
+
+    def _without(self, whole: FactorModel, absent: Names, row: int) -> tuple[FactorModel, Timeline]:
+        """The model of the assets that can be held, and the timeline in its order."""
+        with holding_out(self._timeline.sample.assets, absent):
+            timeline = self._timeline.ordered_as(backbone_of(whole))
+            if not absent or self._first is None:
+                return whole, timeline
+            model = restricted(whole, absent, timeline.prices(row, self._first))
+            return model, self._timeline.ordered_as(model.backbone())
+
+    def _filter(self, fit: FactorModel | Fit | None) -> Filter | None:
+        filter = self._investor.filter
+        return filter if isinstance(filter, Filter | None) else filter(fit)
+
+    def _holding_out(self, absent: Names) -> AbstractContextManager[None]:
+        """Bare settings follow the model's order, which is the table's unless a model is given."""
+        given = self._investor.model
+        named = given.backbone() if isinstance(given, FactorModel) else self._timeline.sample
+        return holding_out(named.assets, absent)
+
+
+def _learned(last: _Decision, row: int) -> Filter | None:
+    """The filter, after every row since the last decision."""
+    timeline, outlook = last.timeline, last.outlook
+    if outlook.filter is None:
+        return None
+    states = outlook.market.start
+    for since, until in timeline.steps(last.row, row):
+        time, factors = states.time + timeline.years(since, until), timeline.level(until)[None]
+        prices = np.asarray(states.prices) * timeline.growth(since, until)
+        belief = learned(outlook.market.bare, states, time, factors, prices)
+        states = States(time, factors, prices, belief)
+    return resumed(outlook.filter, states.belief, states.time, outlook.assets)
+
+
+def _with_drift_of(first: FactorModel | Fit, fit: FactorModel | Fit) -> FactorModel | Fit:
+    """A fit with an earlier one's α and β, so that only the filter counts the returns since."""
+    old, new = model_of(first), model_of(fit)
+    if not isinstance(old, LinearFactorModel) or not isinstance(new, LinearFactorModel):
+        raise InputError(
+            "`keep_learning` needs a calibrator that gives a linear model. Lay nonlinear prices "
+            "over it with the investor's `model`."
         )
-        self._last = _Decision(row, fit, outlook)
-        return outlook
-
-    def _prices(self, row: int) -> Array:
-        """The prices that were given, or else those that the returns make of 1 at the start."""
-        timeline, last = self._timeline, self._last
-        if (given := timeline.sample.history.prices) is not None:
-            return np.asarray(given[row, timeline.assets])
-        if last is None:
-            return np.ones(len(timeline.assets))
-        return np.asarray(np.asarray(last.outlook.prices) * timeline.growth(last.row, row))
-
-    def _parts(self, fit: FactorModel | Fit | None) -> tuple[FactorModel, Filter | None]:
-        model, filter = self._investor.model, self._investor.filter
-        if not isinstance(model, FactorModel):
-            assert fit is not None
-            if self._investor.benchmark is None:
-                check_market_weights(fit, self._investor.policy)
-            model = (model or model_of)(fit)
-        if not isinstance(filter, Filter | None):
-            assert fit is not None
-            filter = filter(fit)
-        return model, filter
-
-    def _learned(self, last: _Decision, row: int) -> Filter | None:
-        """The filter, after every row since the last decision."""
-        timeline, outlook = self._timeline, last.outlook
-        if outlook.filter is None:
-            return None
-        states = outlook.market.start
-        for since, until in timeline.steps(last.row, row):
-            time = states.time + timeline.years(since, until)
-            factors = timeline.level(until)[None]
-            prices = np.asarray(states.prices) * timeline.growth(since, until)
-            belief = learned(outlook.market.bare, states, time, factors, prices)
-            states = States(time, factors, prices, belief)
-        return resumed(outlook.filter, states.belief, states.time, outlook.assets)
+    alpha, beta = new.alpha.copy(), new.beta.copy()
+    # A bond's drift follows from its yield, and was never estimated.
+    doubts = np.diag(fit.alpha_covariance) if isinstance(fit, Fit) else np.ones(len(alpha))
+    for i, name in enumerate(new.assets):
+        if doubts[i] and name in old.assets:
+            alpha[i], beta[i] = old.alpha[old.assets.index(name)], old.beta[old.assets.index(name)]
+    model = attrs.evolve(new, alpha=alpha, beta=beta)
+    return fit.with_model(model) if isinstance(fit, Fit) else model

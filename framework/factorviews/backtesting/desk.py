@@ -11,9 +11,10 @@ from factorviews.engine import States
 from factorviews.engine.bare import BareMarket
 from factorviews.engine.market import Market
 from factorviews.engine.rolling import backdated_views, remaining_views
-from factorviews.errors import InputError
-from factorviews.inputs.arrays import Array
-from factorviews.inputs.times import Clock, names_a_date
+from factorviews.errors import InputError, diverted
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.times import Clock, Time, names_a_date
+from factorviews.inputs.universe import holding_out
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook
 from factorviews.views.base import ViewModel
@@ -32,18 +33,28 @@ class Desk:
         self._standing: dict[str, _Followed] = {}
 
     def views(
-        self, timeline: Timeline, row: int, model: LinearFactorModel, *, all_known: bool = False
+        self,
+        timeline: Timeline,
+        row: int,
+        model: LinearFactorModel,
+        *,
+        absent: Names = (),
+        all_known: bool = False,
     ) -> list[ViewModel]:
         """The standing views, on a clock that starts at the row.
 
-        `all_known` counts releases that are newer than the row, as suits today's decision.
+        Views on `absent` assets are set aside. `all_known` counts releases that are newer than the
+        row, as suits today's decision.
         """
         standing = self._standing
         while self._waiting and (all_known or self._waiting[-1].published <= timeline.known[row]):
             release = self._waiting.pop()
             standing[release.source] = _Followed(release, timeline, row)
-        views = {source: standing[source].views(timeline, row, model) for source in standing}
-        self._standing = {source: standing[source] for source in views if views[source]}
+        with holding_out((), ()):  # A view on a spread must not lose one of its legs.
+            views = {
+                s: followed.views(timeline, row, model, absent) for s, followed in standing.items()
+            }
+        self._standing = {s: standing[s] for s in views if views[s] or standing[s].has_set_aside}
         return [view for source in sorted(views) for view in views[source]]
 
 
@@ -55,11 +66,15 @@ class _Followed:
         self._origin = timeline.calendar.origins(pd.DatetimeIndex([release.published]))[0]
         self._first = self._row = min(timeline.row(release.published), row)
         self._seen: tuple[Market, States] | None = None
+        self.has_set_aside = False
 
-    def views(self, timeline: Timeline, row: int, model: LinearFactorModel) -> list[ViewModel]:
+    def views(
+        self, timeline: Timeline, row: int, model: LinearFactorModel, absent: Names
+    ) -> list[ViewModel]:
         if self._is_stale(timeline, row):
+            self.has_set_aside = False
             return []
-        market, states = self._under(timeline, model)
+        market, states = self._under(timeline, model, absent)
         if not market.scenarios[0].name and not market.scenarios[0].evidence.quantities:
             return []
         for since, until in timeline.steps(self._row, row):
@@ -76,11 +91,15 @@ class _Followed:
         today = timeline.calendar.earliest[row] if names_a_date(until) else timeline.closes[row]
         return clock.years(today, "date") > clock.years(until, "until")
 
-    def _under(self, timeline: Timeline, model: LinearFactorModel) -> tuple[Market, States]:
+    def _under(
+        self, timeline: Timeline, model: LinearFactorModel, absent: Names
+    ) -> tuple[Market, States]:
         """The release's market under a model, and how far it has been followed."""
         if self._seen is not None and self._seen[0].backbone is model:
             return self._seen
-        market = self._opened(timeline, model)
+        views = [v for v in self._release.views if not is_on(v, absent, model, self._origin)]
+        self.has_set_aside = len(views) < len(self._release.views)
+        market = self._opened(timeline, model, views)
         if self._seen is not None and _subjects(self._seen[0]) == _subjects(market):
             states = self._seen[1]
             if not states.record.unseen or self._row - self._first > _REVISED_ROWS:
@@ -88,7 +107,9 @@ class _Followed:
         self._row = self._first
         return market, market.start
 
-    def _opened(self, timeline: Timeline, model: LinearFactorModel) -> Market:
+    def _opened(
+        self, timeline: Timeline, model: LinearFactorModel, views: list[ViewModel]
+    ) -> Market:
         release = self._release
         if self._first < 0:
             raise InputError(
@@ -97,17 +118,29 @@ class _Followed:
             )
         start, anchor = timeline.level(self._first), timeline.closes[self._first]
         try:
-            market = Outlook(model, start=start, views=release.views, as_of=self._origin).market
+            market = Outlook(model, start=start, views=views, as_of=self._origin).market
         except InputError:
             if self._origin <= release.published:
                 raise
             # A view's window may begin between a month's last trading day and its end.
             self._origin, self._first = release.published, self._first - 1
-            return self._opened(timeline, model)
+            return self._opened(timeline, model, views)
         if anchor == self._origin:
             return market
         clock = Clock(anchor)
         return Market(BareMarket(model, start, None, None, clock), backdated_views(market, clock))
+
+
+def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time | None) -> bool:
+    """Whether a view names one of some assets that the model lacks. Only resolving it can tell."""
+    if not assets:
+        return False
+    try:
+        with diverted(lambda message: None):
+            Outlook(model, start=model.long_run_mean, views=[view], as_of=as_of)
+    except InputError as error:
+        return any(repr(name) in str(error) for name in assets)
+    return False
 
 
 def _subjects(market: Market) -> tuple[object, list[Quantity]]:
@@ -122,7 +155,9 @@ def _prices(
     try:
         growth = timeline.growth(since, until)
     except InputError:
-        if market.tracker.needs_prices:
+        if not market.tracker.needs_prices:
+            return None
+        if until > np.flatnonzero(timeline.calendar.valued).max():
             raise
-        return None
+        growth = timeline.prices(until, 0) / timeline.prices(since, 0)  # Some asset had no value.
     return np.asarray(growth[None] if states.prices is None else states.prices * growth)

@@ -11,10 +11,12 @@ import pandas as pd
 from factorviews.backtesting import schedule
 from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.anchors import Anchoring
+from factorviews.backtesting.attribution import Attribution, counterfactuals, first_heard
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.deciding import Decider
 from factorviews.backtesting.fitting import Fitter
 from factorviews.backtesting.investors import Investor
+from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.releases import Release, as_releases
 from factorviews.backtesting.results import Backtest, BacktestError
 from factorviews.backtesting.timeline import Timeline
@@ -48,12 +50,14 @@ def backtest(
     calibration: Calibrator | Mapping[str, Any] | None = None,
     benchmark: Numbers | None = None,
     window: Time | None = None,
+    min_history: Time | None = None,
     refit: Time | bool = True,
     rebalance: Time | Sequence[Time] | None = None,
     costs: Numbers = 0.0,
     holdings: Numbers = 0.0,
     cash_returns: "pd.Series[float] | None" = None,
     risk_aversion: float | None = None,
+    attribution: bool = False,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Backtest:
@@ -76,6 +80,8 @@ def backtest(
         calibration: A `Calibrator`, or options for `calibrate` such as `{"beta_shrinkage": 1}`.
         benchmark: Weights on which each fit is `anchored`, at each policy's own risk aversion.
         window: Calibrate on at most this much history, such as "20Y". By default, on all of it.
+        min_history: What an asset that lists late needs before it is held, such as "3Y". By
+            default a year and 24 rows, or half as much as the oldest has.
         refit: True to refit at every row, False to fit once, or a span such as "1Y".
         rebalance: When to trade after `start`: a span such as "3M", or a list of dates, each of
             which means the first row from it on. By default, at every row.
@@ -83,6 +89,8 @@ def backtest(
         holdings: The weights held before the first trade. By default, all cash.
         cash_returns: The simple return that cash really earned in each period, by date.
         risk_aversion: The γ to judge by. By default, each policy's own.
+        attribution: Walk each strategy again without its views, with each source alone, and
+            without each, for `gain_by_source` and `gain_by_release`.
         executor: Walks each strategy as a task of its own, as in `evaluate`, with the same result.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
 
@@ -94,11 +102,13 @@ def backtest(
     assets = timeline.sample.assets
     investors = _investors(strategies, views, calibration, benchmark)
     rows = schedule.walked(timeline, start, end, horizon)
-    span = None if window is None else schedule.Span(timeline, window, "window")
-    refits = _refits(timeline, rows, refit)
+    listings, refits = Listings(timeline), _refits(timeline, rows, refit)
+    longest = None if window is None else schedule.Span(timeline, window, "window")
+    shortest = None if min_history is None else schedule.Span(timeline, min_history, "min_history")
     distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}
     fitters = {
-        key: Fitter(timeline, risk_free, options, refits, span) for key, options in distinct.items()
+        key: Fitter(timeline, risk_free, options, refits, longest, listings, shortest)
+        for key, options in distinct.items()
     }
     gammas = risk_aversions({name: i.policy for name, i in investors.items()}, risk_aversion)
     investors = {
@@ -107,20 +117,33 @@ def backtest(
     }
     rates, held = cost_rates(costs, assets), arrays.each(holdings, "holdings", assets)
     check_weights(held, "holdings", assets)
+    others = counterfactuals(investors) if arrays.flag(attribution, "attribution") else {}
     players = {
         name: Player(
-            Decider(investor, timeline, fitters[id(investor.calibration)], horizon),
+            Decider(investor, timeline, listings, fitters[id(investor.calibration)], horizon),
             Account(rates, held),
         )
-        for name, investor in investors.items()
+        for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
     }
     cash = Cash(timeline, risk_free, cash_returns)
-    course = Course(timeline, cash, rows, schedule.trading(timeline, rows, rebalance))
+    course = Course(listings, cash, rows, schedule.trading(timeline, rows, rebalance))
     outcome = course.run(players, executor, progress)
 
     done = rows[: len(outcome.interest) + 1]
     dates, years = timeline.dates[done], timeline.years(done[0], done[-1])
-    result = Backtest(dates, assets, outcome.accounts, np.array(outcome.interest), years, gammas)
+    judged = dict(zip(investors, gammas, strict=True))
+
+    def results(judged: dict[str, float]) -> Backtest:
+        accounts = {name: outcome.accounts[name] for name in judged}
+        statuses = {name: outcome.statuses[name] for name in judged}
+        interest, gammas = np.array(outcome.interest), np.array(list(judged.values()))
+        return Backtest(dates, assets, accounts, interest, years, gammas, statuses)
+
+    result = results(judged)
+    if attribution:
+        runs = results(judged | {title: judged[name] for title, (name, _) in others.items()})
+        heard = first_heard(investors, timeline.known[rows], course.trades[rows])
+        result = attrs.evolve(result, attributed=(runs, Attribution(runs.wealth, heard)))
     _warn(outcome.warnings, dates)
     if outcome.failure is not None:
         who, error = outcome.failure

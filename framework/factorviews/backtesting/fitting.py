@@ -1,21 +1,43 @@
-"""The fit in force at each row of a backtest."""
+"""The fit in force at each row of a backtest, and the assets that it covers."""
 
 import bisect
 import inspect
 from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import Span
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator, Fit
 from factorviews.calibration.base import fitted_to
+from factorviews.calibration.estimation import fewest_rows
 from factorviews.calibration.fit import fit_window
 from factorviews.calibration.method import Method
+from factorviews.calibration.sample import Sample, Window
 from factorviews.errors import InputError, suggestion
+from factorviews.inputs.arrays import Names
+from factorviews.inputs.universe import holding_out
 from factorviews.models import FactorModel
+
+_FEWEST_ROWS = 24
+
+
+class Fitted(NamedTuple):
+    """A fit, and the assets that it leaves out."""
+
+    fit: FactorModel | Fit
+    absent: Names
 
 
 class Fitter:
-    """Fits as they fall due, shared by investors with the same options."""
+    """Fits as they fall due, shared by investors with the same options.
+
+    Args:
+        listings: Given these, a fit leaves out assets that do not trade, or are too young.
+        min_history: How old an asset must be.
+    """
 
     def __init__(
         self,
@@ -24,29 +46,71 @@ class Fitter:
         options: object,
         refits: Sequence[int],
         window: Span | None,
+        listings: Listings | None = None,
+        min_history: Span | None = None,
     ) -> None:
-        self._timeline, self._method = timeline, _method(timeline, risk_free, options)
+        self._timeline, self._risk_free, self._options = timeline, risk_free, _checked(options)
         self._refits, self._window = refits, window
-        self._latest: tuple[int, FactorModel | Fit] | None = None
+        self._listings, self._min_history = listings, min_history
+        self._among: tuple[Names, Sample, Calibrator | Method]
+        self._among = (), timeline.sample, self._method(timeline.sample)
+        self._latest: tuple[int, Fitted] | None = None
 
     def at(self, row: int) -> FactorModel | Fit:
         """The latest fit that is due, on no row after this one."""
+        return self.fitted_at(row).fit
+
+    def fitted_at(self, row: int) -> Fitted:
+        """The same, with what it leaves out."""
         due = self._refits[bisect.bisect_right(self._refits, row) - 1]
         if self._latest is None or self._latest[0] != due:
             self._latest = due, self._fit(due)
         return self._latest[1]
 
-    def _fit(self, row: int) -> FactorModel | Fit:
-        labels, since = self._timeline.labels, None
+    def _fit(self, row: int) -> Fitted:
+        timeline, since = self._timeline, None
         if self._window is not None and (first := self._window.before(row)) is not None:
-            since = labels[first]
-        window = self._timeline.sample.window(since, labels[row])
-        if isinstance(self._method, Calibrator):
-            return fitted_to(self._method, window)
-        return fit_window(window, self._method)
+            since = timeline.labels[first]
+        until, absent = timeline.labels[row], Names()
+        if self._listings is not None and not self._listings.is_steady:
+            absent = self._unfit(
+                timeline.sample.window(since, until), self._listings.stopped(row, row)
+            )
+        with holding_out(timeline.sample.assets, absent):
+            if absent != self._among[0]:
+                sample = timeline.sample.without(absent)
+                self._among = absent, sample, self._method(sample)
+            _, sample, method = self._among
+            if isinstance(method, Calibrator):
+                return Fitted(fitted_to(method, sample.window(since, until)), absent)
+            return Fitted(fit_window(sample.window(since, until), method), absent)
+
+    def _unfit(self, window: Window, stopped: Names) -> Names:
+        if self._min_history is not None:
+            return unfit(window, stopped, self._min_history.years / window.usual_step())
+        usual = max(_FEWEST_ROWS, 1 / window.usual_step())
+        return unfit(window, stopped, min(usual, window.rows_by_asset().max() / 2))
+
+    def _method(self, sample: Sample) -> Calibrator | Method:
+        if isinstance(self._options, Calibrator):
+            return self._options
+        return Method.read(sample, risk_free=self._risk_free, **self._options)
 
 
-def _method(timeline: Timeline, risk_free: float | str, options: object) -> Calibrator | Method:
+def unfit(window: Window, stopped: Names, rows: float = 0) -> Names:
+    """The assets to leave out of a fit: those that have stopped, and those with too few rows.
+
+    The oldest is never too young, so that a history which is too short for all is an error.
+    """
+    sample = window.sample
+    is_alive = ~np.isin(sample.assets, stopped)
+    counts = window.rows_by_asset() * is_alive
+    needed = min(max(round(rows), fewest_rows(sample)), counts.max())
+    is_fit = (counts >= needed) & is_alive if is_alive.any() else ~is_alive
+    return tuple(name for name, kept in zip(sample.assets, is_fit, strict=True) if not kept)
+
+
+def _checked(options: object) -> Calibrator | dict[str, Any]:
     if isinstance(options, Calibrator):
         return options
     if not isinstance(options, Mapping | None):
@@ -57,4 +121,4 @@ def _method(timeline: Timeline, risk_free: float | str, options: object) -> Cali
     for key in options or ():
         if key not in known:
             raise InputError(f"`calibration` has no option {key!r}. {suggestion(key, known)}")
-    return Method.read(timeline.sample, risk_free=risk_free, **(options or {}))
+    return {"unequal_histories": True, **(options or {})}

@@ -9,7 +9,7 @@ from factorviews.backtesting.releases import Release, as_releases
 from factorviews.calibration import Calibrator
 from factorviews.errors import InputError
 from factorviews.filters import Filter
-from factorviews.inputs import fields
+from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
 from factorviews.models import FactorModel
 from factorviews.policies import Policy
@@ -39,7 +39,10 @@ class Investor:
     clock starts at the first decision, or for a function at each refit."""
     filter: Filter | Callable[[Any], Filter] | None = attrs.field(default=None, kw_only=True)
     """A filter, or a function that makes one from each fit. It learns between refits. At each
-    refit it starts again, since the new fit has counted the same data."""
+    refit it starts again, since the new fit has counted the same data, unless `keep_learning`."""
+    keep_learning: bool = attrs.field(default=False, kw_only=True)
+    """Whether the filter goes on across refits. They then leave α and β as first fitted, so that
+    no return is counted twice, and renew the risks and the factors' law."""
     benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
     """Weights on which each of its models is `anchored`, at the policy's risk aversion."""
 
@@ -49,6 +52,7 @@ class Investor:
                 "A backtest solves anew at each date, so it takes a Policy, such as "
                 f"DynamicPolicy(5); got {self.policy!r}."
             )
+        arrays.flag(self.keep_learning, "keep_learning")
         for name, base in (("model", FactorModel), ("filter", Filter)):
             part = getattr(self, name)
             if not (isinstance(part, base | None) or callable(part)):

@@ -1,6 +1,6 @@
 """What a backtest kept, and its statistics."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import final
 
 import attrs
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting.accounts import Account
+from factorviews.backtesting.attribution import Attribution
 from factorviews.backtesting.figures import FIGURES, Returns
 from factorviews.backtesting.intervals import intervals
-from factorviews.errors import FactorViewsError, InputError
+from factorviews.backtesting.listings import Statuses, spells
+from factorviews.errors import FactorViewsError, InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
@@ -28,6 +30,8 @@ class Backtest(Tabular):
     _cash: Array
     _years: float
     _gammas: Array
+    _statuses: Mapping[str, Sequence[Statuses]] = attrs.Factory(dict)
+    _attributed: "tuple[Backtest, Attribution] | None" = None
 
     @property
     def wealth(self) -> pd.DataFrame:
@@ -59,6 +63,42 @@ class Backtest(Tabular):
     def costs(self) -> pd.DataFrame:
         """What each trade cost, as a fraction of wealth."""
         return self._table("costs", self._dates[:-1])
+
+    @property
+    def held_out(self) -> pd.DataFrame:
+        """The assets that a `strategy` could not hold: each `asset`, `since`, `until` and `reason`.
+
+        The reason is "not listed yet", "too little history" (or not yet in a fit), "stopped
+        trading" or "lost everything". The dates are the first and last of `weights` that it covers.
+        """
+        return spells(self._statuses, self._assets, self._dates)
+
+    @property
+    def gain_by_source(self) -> pd.DataFrame:
+        """What each source's views added, after costs. It needs `attribution=True`.
+
+        - `gain`: the log of final wealth with this source alone, over that with no views.
+        - `marginal`: the same with all sources, over that with all but this one.
+        - `certainty_equivalent`: the annual rate that this source alone added.
+
+        Sources that overlap have gains that sum to more than that of the row "(all)".
+        """
+        runs, attribution = self._attribution()
+        return attribution.by_source(runs.summary["certainty_equivalent"])
+
+    @property
+    def gain_by_release(self) -> pd.DataFrame:
+        """Each source's `gain` and `marginal`, parted among its releases. They add up to it.
+
+        A release answers for the time `since` the first trade that heard it, `until` the first that
+        heard the source's next.
+        """
+        return self._attribution()[1].by_release()
+
+    @property
+    def counterfactuals(self) -> "Backtest":
+        """The runs behind the gains, such as "main [no views]". `differences` gives intervals."""
+        return self._attribution()[0]
 
     @property
     def by_year(self) -> pd.DataFrame:
@@ -148,6 +188,14 @@ class Backtest(Tabular):
         columns |= returns.against(base) | {"risk_aversion": returns.gammas}
         return pd.DataFrame(columns, pd.Index(names, name="strategy")).drop(baseline)
 
+    def _attribution(self) -> "tuple[Backtest, Attribution]":
+        if self._attributed is None:
+            raise InputError(
+                "The gains of views need each policy to be walked again without them. Pass "
+                "`attribution=True` to the backtest."
+            )
+        return self._attributed
+
     def _periods(self) -> int:
         if len(self._cash) < 2:
             raise InputError(f"Statistics need two periods, and this has {len(self._cash)}.")
@@ -173,6 +221,8 @@ class Backtest(Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         title = f"Backtest from {self._dates[0].date()} to {self._dates[-1].date()}"
+        if held := list(dict.fromkeys(self.held_out["asset"])):
+            title += f"; at times held out: {listing(held, 6)}"
         return title, [self.summary] if len(self._cash) > 1 else []
 
 

@@ -19,8 +19,8 @@ class Span:
     def __init__(self, timeline: Timeline, span: object, argument: str) -> None:
         if names_a_date(span):
             raise InputError(f"`{argument}` must be years or a span such as '10Y'; got {span!r}.")
-        self._calendar, self._years = timeline.calendar, Clock().years(span, argument)
-        self._periods = round(self._years / self._calendar.every.years)
+        self._calendar, self.years = timeline.calendar, Clock().years(span, argument)
+        self._periods = round(self.years / self._calendar.every.years)
         if self._periods < 1:
             raise InputError(f"`{argument}` must be at least one period; got {span!r}.")
         self._in_days = isinstance(span, str) and span.strip()[-1] in "DWdw"
@@ -46,7 +46,7 @@ class Span:
         calendar = self._calendar
         if calendar.every not in (DAILY, WEEKLY):
             return int(calendar.periods.searchsorted(calendar.periods[row] + count * self._periods))
-        origin, years = calendar.closes[row], count * self._years
+        origin, years = calendar.closes[row], count * self.years
         if abs(years) > (calendar.closes[-1] - calendar.closes[0]).days / 360 + 1:
             return 0 if count < 0 else len(calendar.closes)
         if self._in_days:

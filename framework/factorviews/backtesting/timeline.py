@@ -38,6 +38,9 @@ class Timeline:
         self.is_early &= ~self.calendar.is_prompt
         self._log_returns = np.where(history.resting, 0.0, history.log_returns)
         self._years = _years(sample)
+        self._log_prices = np.nancumsum(history.log_returns, axis=0)
+        self._last_prices = None if history.prices is None else _carried(history.prices)
+        self.names = sample.factors, sample.assets
 
     def ordered_as(self, model: LinearFactorModel) -> "Timeline":
         """The same history with the columns in a model's order. It may ignore some factors."""
@@ -47,6 +50,7 @@ class Timeline:
         other, kind = copy.copy(self), "column of `factors`"
         other.assets = arrays.order(sample.assets, model.assets, "returns")
         other.factors = self.factors[:, [position(f, sample.factors, kind) for f in model.factors]]
+        other.names = model.factors, model.assets
         return other
 
     def row(self, date: pd.Timestamp) -> int:
@@ -72,9 +76,15 @@ class Timeline:
             raise InputError(f"`factors` has no complete row for {self.dates[row].date()}.")
         return level
 
+    def prices(self, row: int, first: int) -> Array:
+        """The last prices by a row. If only returns were given, they were 1 at the row `first`."""
+        if self._last_prices is not None:
+            return np.asarray(self._last_prices[row, self.assets])
+        return np.asarray(np.exp(self._log_prices[row] - self._log_prices[first])[self.assets])
+
     def growth(self, since: int, until: int) -> Array:
         """What prices were multiplied by from one row to another."""
-        self._check_dates(since, until)
+        self.check_dates(since, until)
         logs = self._log_returns[since + 1 : until + 1, self.assets]
         if np.isnan(total := logs.sum(axis=0)).any():
             row, column = np.argwhere(np.isnan(logs))[0].tolist()
@@ -82,17 +92,22 @@ class Timeline:
             raise InputError(f"{name!r} has no return for {date.date()}.")
         return np.asarray(np.exp(total))
 
-    def _check_dates(self, since: int, until: int) -> None:
+    def check_dates(self, since: int, until: int) -> None:
         """Prices make up for any gap between them, but returns do not."""
         if self.sample.history.prices is not None:
             return
-        longest = closures.LONGEST // periods.DAY if self.calendar.every == DAILY else 1
+        longest = self.calendar.longest_step
         if (skips := np.diff(self.calendar.periods[since : until + 1]) > longest).any():
             date = self.dates[since + 1 + int(skips.argmax())].date()
             raise InputError(
                 f"The dates skip a period before {date}. "
                 "If markets were closed, pass prices in place of returns."
             )
+
+
+def _carried(prices: Array) -> Array:
+    """Each last price, and 1 before the first."""
+    return np.asarray(pd.DataFrame(prices).ffill().fillna(1.0).to_numpy())
 
 
 def _shown(sample: Sample) -> pd.DatetimeIndex:

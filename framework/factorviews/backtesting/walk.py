@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.deciding import Decider
-from factorviews.backtesting.timeline import Timeline
+from factorviews.backtesting.listings import Listings, Statuses
 from factorviews.errors import FactorViewsError, diverted
 from factorviews.inputs.progress import progress_bar
 from factorviews.numerics.threads import one_thread
@@ -42,6 +42,8 @@ class Outcome:
     accounts: dict[str, Account]
     interest: list[float] = attrs.Factory(list)
     """What cash earned in each period that was completed."""
+    statuses: dict[str, list[Statuses]] = attrs.Factory(dict)
+    """Which assets each investor could hold in each of them."""
     warnings: dict[str, int] = attrs.Factory(dict)
     """The period in which each was first given."""
     failure: Failure | None = None
@@ -51,7 +53,7 @@ class Outcome:
 class Course:
     """All that the investors have in common."""
 
-    timeline: Timeline
+    listings: Listings
     cash: Cash
     rows: range
     trades: NDArray[np.bool_]
@@ -85,6 +87,7 @@ class Course:
 
     def _walk(self, players: Mapping[str, Player], count: Callable[[int], object]) -> Outcome:
         outcome = Outcome({name: player.account for name, player in players.items()})
+        outcome.statuses = {name: [] for name in players}
         with diverted(lambda text: outcome.warnings.setdefault(text, len(outcome.interest))):
             for row in self.rows[:-1]:
                 if (failure := self._step(players, row, outcome)) is not None:
@@ -97,15 +100,16 @@ class Course:
         who, weights = "", {}
         try:
             for who, (decider, account) in players.items():
-                weights[who] = account.holdings
+                weights[who] = np.where(self.listings.status[row], 0.0, account.holdings)
                 if self.trades[row] and not account.is_ruined:
                     weights[who] = decider.weights(row, account.holdings)
             who = ""
-            growth, cash_growth = self.timeline.growth(row, row + 1), self.cash.growth(row + 1)
+            growth, cash_growth = self.listings.growth(row + 1), self.cash.growth(row + 1)
         except FactorViewsError as error:
             return Failure(who, error)
         for name, player in players.items():
             player.account.step(weights[name], growth, cash_growth)
+            outcome.statuses[name].append(player.decider.status(row))
         outcome.interest.append(cash_growth - 1)
         return None
 
@@ -118,9 +122,10 @@ def _merged(outcomes: list[Outcome]) -> Outcome:
 
     shortest = min(outcomes, key=order)
     done = len(shortest.interest)
-    merged = Outcome({}, shortest.interest, {}, shortest.failure)
+    merged = Outcome({}, shortest.interest, failure=shortest.failure)
     for outcome in outcomes:
         merged.accounts |= {name: account.cut(done) for name, account in outcome.accounts.items()}
+        merged.statuses |= {name: rows[:done] for name, rows in outcome.statuses.items()}
     heard = (item for outcome in outcomes for item in outcome.warnings.items())
     for text, period in sorted(heard, key=lambda item: item[1]):
         if period <= done:

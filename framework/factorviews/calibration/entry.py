@@ -31,6 +31,7 @@ def calibrate(
     market_weights: Numbers | None = None,
     market_risk_aversion: float | None = None,
     alpha_shrinkage: float | None = None,
+    unequal_histories: bool = False,
 ) -> Fit:
     r"""Fit a `LinearFactorModel` to history.
 
@@ -73,8 +74,11 @@ def calibrate(
         market_risk_aversion: That risk aversion; 2.5 if not given. A policy with twice as much
             holds half the weights.
         alpha_shrinkage: How far α moves from history to the market's, from 0 to 1; 1 if not given.
+        unequal_histories: Let each asset use all the rows that it has, so that a late listing does
+            not shorten the others' history. Backtests and studies do so by default.
     """
     sample = Sample.read(factors=factors, returns=returns, prices=prices)
+    sample.history.refuse_total_loss()
     method = Method.read(
         sample,
         risk_free=risk_free,
@@ -88,6 +92,7 @@ def calibrate(
         market_weights=market_weights,
         market_risk_aversion=market_risk_aversion,
         alpha_shrinkage=alpha_shrinkage,
+        unequal_histories=unequal_histories,
     )
     return fit_window(sample.window(), method)
 
@@ -112,6 +117,7 @@ class LeastSquares(Calibrator):
     market_weights: Numbers | None = attrs.field(default=None, converter=_copied)
     market_risk_aversion: float | None = None
     alpha_shrinkage: float | None = None
+    unequal_histories: bool = True
 
     def fit(self, factors: pd.DataFrame, returns: pd.DataFrame) -> Fit:
         """What `calibrate` gives."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from factorviews.calibration import recency, shocks, slopes
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
+from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
@@ -139,9 +140,9 @@ def intercepts(
     return np.asarray(alpha)
 
 
-def fewest_rows(method: Method) -> int:
+def fewest_rows(problem: Method | Sample) -> int:
     """Enough for the regressions and the factors' covariance. Shrinkage can supply the rest."""
-    return 2 * len(method.factors) + 4
+    return 2 * len(problem.factors) + 4
 
 
 def _check_constant(centred: Array, means: Array, method: Method) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from factorviews.calibration import uncertainty
 from factorviews.calibration.estimation import Estimate, estimate, fewest_rows
+from factorviews.calibration.histories import estimate_unequal
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Window
 from factorviews.errors import InputError, listing
@@ -129,10 +130,10 @@ class Fit(Tabular):
         this as it is: it is then Black and Litterman's τΣ, with τ one over the years. An asset
         whose α was not estimated, such as a `Bond`, has no doubt.
         """
-        assets, years = list(self.model.assets), self._estimate.rows * self._estimate.step
-        doubted = np.isin(assets, self._estimated.assets)
-        covariance = self.model.asset_covariance * np.outer(doubted, doubted)
-        return pd.DataFrame(covariance / years, assets, assets)
+        assets, counts = list(self.model.assets), uncertainty.rows_by_asset(self._estimate)
+        rows = pd.Series(counts, list(self._estimated.assets)).reindex(assets).fillna(np.inf)
+        years = np.maximum.outer(rows.to_numpy(), rows.to_numpy()) * self._estimate.step
+        return pd.DataFrame(self.model.asset_covariance / years, assets, assets)
 
     def summary(self) -> pd.DataFrame:
         """Every estimate with its standard error, indexed by parameter, name and factor.
@@ -140,8 +141,11 @@ class Fit(Tabular):
         The errors of volatilities and correlations are those of Gaussian shocks. Half-lives have
         none, since theirs are far from symmetric: read that of `mean_reversion`.
         """
-        model, errors, T = self._estimated, self.standard_errors, self._estimate.covariance_rows
+        model, errors, found = self._estimated, self.standard_errors, self._estimate
         factors, assets, d = model.factors, model.assets, len(model.factors)
+        T = np.minimum(
+            np.r_[[found.rows] * d, uncertainty.rows_by_asset(found)], found.covariance_rows
+        )
         volatility, rho = np.concatenate(_volatilities(model)), _correlations(model)
         free = np.eye(d, dtype=bool) | self._method.coupled
         lines = []
@@ -152,7 +156,7 @@ class Fit(Tabular):
             ("alpha", assets, model.alpha, errors["alpha"], True),
             ("beta", assets, model.beta, errors["beta"], self._method.mask | (model.beta != 0)),
             ("volatility", factors + assets, volatility, volatility / np.sqrt(2 * T), True),
-            ("shock_correlation", assets, rho, (1 - rho**2) / np.sqrt(T), True),
+            ("shock_correlation", assets, rho, (1 - rho**2) / np.sqrt(T[d:, None]), True),
         ):
             spread = np.asarray(error)
             for at in map(tuple, np.argwhere(np.broadcast_to(shown, values.shape))):
@@ -196,6 +200,7 @@ class Fit(Tabular):
 
 def fit_window(window: Window, method: Method) -> Fit:
     """The fit that `calibrate` gives on tables cut to this window."""
+    window = window.widest() if method.unequal_histories else window
     used, d = window.used, len(method.factors)
     if len(used) < fewest_rows(method):
         reasons = window.left_out().value_counts().head(3)
@@ -205,8 +210,8 @@ def fit_window(window: Window, method: Method) -> Fit:
             f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
             "lack values."
         )
-    values = window.sample.values.take(used, axis=1)
-    found = estimate(values, window.step(), method, _ages(window))
+    route = estimate_unequal if method.unequal_histories else estimate
+    found = route(window.sample.values.take(used, axis=1), window.step(), method, _ages(window))
     model = LinearFactorModel(
         mean_reversion=found.Theta,
         long_run_mean=found.mu,

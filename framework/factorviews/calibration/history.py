@@ -38,6 +38,8 @@ class History:
     """Since each asset's last value, shape (rows, assets); NaN where it has none."""
     resting: Flags
     """Whether an asset has no value because its market was closed, shape (rows, assets)."""
+    lost: Flags
+    """Whether it has lost everything by then, shape (rows, assets). It has no values after."""
 
     @classmethod
     def read(cls, *, factors: Any, returns: Any = None, prices: Any = None) -> "History":
@@ -59,11 +61,39 @@ class History:
                 f"`factors` ({_extent(left)}) and `{right.name}` ({_extent(right)}) have no "
                 "period in common. Pass tables that overlap."
             )
+        lost = np.logical_or.accumulate(_total_losses(S, returns=prices is None))
+        S = np.where(lost & (S >= -1), np.nan, S)
         logs = _from_returns(S, assets, right) if prices is None else _from_prices(S, assets, right)
         check_copies(np.expm1(logs), assets)
         resting = _resting(right, S, returns=prices is None)
         kept = None if prices is None else S
-        return cls(factor_names, assets, right, left, beside, X, kept, logs, resting)
+        return cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost)
+
+    def among(self, assets: list[int]) -> "History":
+        """The history of some assets, on the same rows."""
+        return attrs.evolve(
+            self,
+            assets=tuple(self.assets[i] for i in assets),
+            prices=None if self.prices is None else self.prices[:, assets],
+            log_returns=self.log_returns[:, assets],
+            resting=self.resting[:, assets],
+            lost=self.lost[:, assets],
+        )
+
+    def refuse_total_loss(self) -> None:
+        """A log price cannot fall to zero, so no model fits an asset that did."""
+        if self.lost.any():
+            row, column = np.argwhere(self.lost)[0].tolist()
+            raise InputError(
+                f"`{self.calendar.name}` has a loss of 100% for {self.assets[column]!r} on "
+                f"{self.calendar.days[row]}. Drop that column, as a backtest does from then on. "
+                "Or are returns in percent, or missing prices written as 0? Check the units."
+            )
+
+    @property
+    def valued(self) -> Flags:
+        """Whether each asset has a price or a return, shape (rows, assets)."""
+        return ~np.isnan(self.log_returns if self.prices is None else self.prices)
 
     @property
     def closing(self) -> Array:
@@ -91,6 +121,16 @@ class History:
             return np.zeros(len(self.beside), dtype=bool)
         valued = np.asarray(~np.isnan(self.closing).any(axis=1))
         return closures.resting(self.calendar.days, valued, returns=False)
+
+
+def _total_losses(values: Array, *, returns: bool) -> Flags:
+    """Returns of −100%, and prices of 0 that follow others and last. Any other 0 is a mistake."""
+    fits = np.isnan(values) | (values > (-1 if returns else 0))
+    earlier = np.logical_or.accumulate(fits & ~np.isnan(values))
+    if returns:
+        return np.asarray((values == -1) & earlier)
+    later = np.logical_or.accumulate((np.nan_to_num(values) != 0)[::-1])[::-1]
+    return np.asarray((values == 0) & earlier & ~later)
 
 
 def _resting(calendar: Calendar, values: Array, *, returns: bool) -> Flags:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, suggestion
-from factorviews.inputs import arrays
+from factorviews.inputs import arrays, universe
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import position
 from factorviews.models.anchoring import portfolio
@@ -71,6 +71,8 @@ class Method:
     """None without `market_weights`."""
     alpha_shrinkage: float
     """From 0 to 1."""
+    unequal_histories: bool
+    """Whether each asset uses all the rows that it has."""
 
     @classmethod
     def read(
@@ -88,6 +90,7 @@ class Method:
         market_weights: Numbers | None = None,
         market_risk_aversion: float | None = None,
         alpha_shrinkage: float | None = None,
+        unequal_histories: bool = False,
     ) -> "Method":
         """Check the options."""
         if not isinstance(mean_reversion, str) or mean_reversion not in ("diagonal", "full"):
@@ -115,6 +118,19 @@ class Method:
             _strength(covariance_shrinkage, "covariance_shrinkage"),
             _half_life(covariance_half_life, sample),
             *_anchor(market_weights, market_risk_aversion, alpha_shrinkage, sample.assets),
+            arrays.flag(unequal_histories, "unequal_histories"),
+        )
+
+    def among(self, assets: list[int]) -> "Method":
+        """The same for some assets, without the market weights, which need them all."""
+        mask, d = self.mask[assets], len(self.factors)
+        return attrs.evolve(
+            self,
+            assets=tuple(self.assets[i] for i in assets),
+            mask=mask,
+            groups=_groups(mask),
+            slopes=np.append(self.slopes[:d], mask.sum(axis=1)),
+            market_weights=None,
         )
 
     @property
@@ -164,7 +180,7 @@ def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDA
             return np.ones((len(assets), len(factors)), dtype=bool)
         if beta != "diagonal":
             raise InputError(f"`beta` must be 'full', 'diagonal' or a mask; got {beta!r}.")
-        beta = _pairs(assets, factors, risk_free)
+        beta = _pairs(universe.widened(assets), factors, risk_free)
     if isinstance(beta, Mapping) and not any(isinstance(row, Mapping) for row in beta.values()):
         mask = np.zeros((len(beta), len(factors)), dtype=bool)
         for row, (asset, chosen) in zip(mask, beta.items(), strict=True):

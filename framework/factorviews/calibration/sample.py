@@ -92,6 +92,11 @@ class Sample:
         """How often the rows come."""
         return self.history.calendar.every
 
+    def without(self, assets: Names) -> "Sample":
+        """The sample of the other assets, on the same rows."""
+        kept = [i for i, name in enumerate(self.assets) if name not in assets]
+        return Sample.of(self.history.among(kept)) if assets else self
+
     def window(
         self, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None
     ) -> "Window":
@@ -126,7 +131,7 @@ class Window:
     stop: int
     """The row after the last."""
     used: NDArray[np.intp]
-    """The rows that lack nothing."""
+    """The rows that a fit counts: those that lack nothing, unless the window is the `widest`."""
     known: int
     """How many of the sample's `levels` are known at the end."""
 
@@ -135,6 +140,30 @@ class Window:
         if self.sample.frequency != DAILY:
             return self.sample.frequency.years
         return float(self.sample.steps[self.used].mean())
+
+    def usual_step(self) -> float:
+        """The years from one row to the next, whatever the rows lack."""
+        steps = self.sample.steps[self.begin : self.stop]
+        return float(steps[steps > 0].mean()) if (steps > 0).any() else self.sample.frequency.years
+
+    def rows_by_asset(self) -> NDArray[np.intp]:
+        """How many rows each asset has beside the factors."""
+        return np.asarray(self._valued().sum(axis=1))
+
+    def widest(self) -> "Window":
+        """The window that uses every row of the asset with the longest history."""
+        if len(self.used) == self.stop - self.begin:
+            return self
+        valued = self._valued()
+        return attrs.evolve(
+            self, used=self.begin + valued[valued.sum(axis=1).argmax()].nonzero()[0]
+        )
+
+    def _valued(self) -> Flags:
+        sample, d = self.sample, len(self.sample.factors)
+        lacks = np.isnan(sample.values[d:, self.begin : self.stop])
+        has_step = ~(lacks[:d].any(axis=0) | np.isnan(sample.steps[self.begin : self.stop]))
+        return np.asarray(~lacks[d:] & has_step)
 
     def left_out(self) -> "pd.Series[str]":
         """Why each other row is not used."""
@@ -165,16 +194,14 @@ def _before(history: History) -> tuple[np.datetime64, Array, float] | None:
     """The date, factors and step that open the first return, if the factors reach back so far."""
     calendar, others = history.calendar, history.factor_calendar
     earlier = (others.periods < calendar.periods[0]) & others.whole
-    longest = 1
     if calendar.every == DAILY:
         week = closures.market_days(calendar.days, daily=True).weekmask
         earlier &= np.is_busday(others.days, week)
-        longest = int(closures.LONGEST // periods.DAY)
     if not earlier.any() or not calendar.whole[0]:
         return None
     row = np.flatnonzero(earlier)[-1]
     apart = calendar.periods[0] - others.periods[row]
-    if apart > longest:
+    if apart > calendar.longest_step:
         return None
     return others.days[row], history.levels[row], float(apart * calendar.every.years)
 

@@ -132,7 +132,7 @@ def _by_asset(model: LinearFactorModel, end: Any, far: float) -> Array:
     if isinstance(end, Mapping | pd.Series):
         ends = {str(name): _end(value, far, f"bounds[{name!r}]") for name, value in end.items()}
         return model.align(ends, "bounds", "assets")
-    if isinstance(end, list | tuple) and N == 2:
+    if isinstance(end, list | tuple) and len(universe.widened(model.assets)) == 2:
         raise InputError(
             "With two assets, two lists in `bounds` could be a range per asset or a list per end. "
             "Give (lowest, highest), each as a number or a mapping by asset."

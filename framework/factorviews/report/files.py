@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from factorviews.errors import InputError, expect, warn
+from factorviews.inputs.universe import holding_out
 from factorviews.report.page import page
 from factorviews.saving.files import dumps
 from factorviews.study import Study
@@ -34,9 +35,11 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
         saved = dumps(None, registry)
         warnings.append(f"strategies.json is empty. {error}")
         warn(warnings[-1])
+    with holding_out(*study.__provenance__().universe):
+        html = page(study, warnings)
     files = {
         Path(folder, "weights.csv"): _spreadsheet(study.weights),
-        Path(folder, "report.html"): page(study, warnings).encode(),
+        Path(folder, "report.html"): html.encode(),
         Path(folder, "strategies.json"): saved.encode(),
     }
     write_all(files)

@@ -53,6 +53,8 @@ def page(study: Study, warnings: list[str]) -> str:
             and tables.fit(study.fit, root.values["calibration"].get("max_half_life")),
             simulation=study.evaluation and tables.simulation(study.evaluation, baseline),
             backtest=study.backtest and tables.backtest(study.backtest, baseline, seed),
+            held_out=study.backtest and tables.held_out(study.backtest, lead),
+            gains=study.backtest and tables.gains(study.backtest),
             history=_history(study, lead),
             undated=study.__provenance__().undated_views,
             seed=seed,

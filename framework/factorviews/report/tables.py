@@ -14,6 +14,7 @@ from factorviews.report.figures import Unit, annual
 from factorviews.simulation import Evaluation
 
 _DICKEY_FULLER = 2.86
+_MOST_RELEASES = 10
 _WORDS = {
     "weight": "Weight",
     "myopic": "For the next instant",
@@ -156,6 +157,36 @@ def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
         table["Tracking error"] = percent(gaps[["tracking_error"]], 1)
         table["Information ratio"] = _ratios(gaps["information_ratio"])
     return _by_policy(table, summary["risk_aversion"], baseline)
+
+
+def held_out(result: Backtest, lead: str) -> pd.DataFrame | None:
+    """A row for each stretch in which the first policy could not hold an asset."""
+    spells = result.held_out.set_index("asset")
+    spells = spells.loc[spells["strategy"] == lead]
+    if spells.empty:
+        return None
+    dates = spells[["since", "until"]].map(lambda date: str(date.date()))
+    return dates.assign(reason=spells["reason"]).set_axis(["From", "To", "Why"], axis=1)
+
+
+def gains(result: Backtest) -> tuple[pd.DataFrame, pd.DataFrame] | None:
+    """By source, and for the releases that mattered most, if the backtest worked them out."""
+    try:
+        sources, releases = result.gain_by_source, result.gain_by_release
+    except InputError:
+        return None
+    if releases.empty:
+        return None
+    releases = releases.sort_values("gain", key=abs, ascending=False)[:_MOST_RELEASES]
+
+    def shown(table: pd.DataFrame) -> pd.DataFrame:
+        labels = [
+            ", ".join(str(part).removesuffix(" 00:00:00") for part in row) for row in table.index
+        ]
+        figures = percent(table[["gain", "marginal"]].apply(np.expm1), 1, "+")
+        return figures.set_axis(labels).set_axis(["Alone", "On top of the others"], axis=1)
+
+    return shown(sources), shown(releases)
 
 
 def _by_policy(table: pd.DataFrame, gammas: "pd.Series[float]", baseline: str) -> pd.DataFrame:

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from factorviews.calibration import Calibrator, Fit, calibrate
+from factorviews.backtesting.fitting import Fitted, unfit
+from factorviews.calibration import Calibrator, calibrate
 from factorviews.calibration.base import fitted_to
 from factorviews.calibration.sample import Sample
-from factorviews.models import FactorModel
+from factorviews.errors import listing, warn
+from factorviews.inputs.arrays import Names
+from factorviews.inputs.universe import holding_out
 from factorviews.registry import Registry
 from factorviews.study import parts
 from factorviews.study.sections import Section, options_of
@@ -17,8 +21,8 @@ _BUILT_IN = "least_squares"
 
 def read_calibration(
     registry: Registry, section: Section, bonds: dict[str, Any], history: dict[str, pd.DataFrame]
-) -> tuple[Calibrator, FactorModel | Fit]:
-    """The calibrator, and what it makes of the whole history."""
+) -> tuple[Calibrator, Fitted]:
+    """The calibrator, and what it makes of the whole history of the assets that still trade."""
     if "kind" in section.values:
         calibrator = parts.build(registry, "calibrator", section)
     else:
@@ -28,7 +32,25 @@ def read_calibration(
     if bonds:
         calibrator = registry.build("calibrator", "bonds", calibrator=calibrator, bonds=bonds)
     with section.blamed():
-        return calibrator, fitted_to(calibrator, Sample.read(**history).window())
+        sample = Sample.read(**history)
+        absent = unfit(sample.window(), _stopped(sample))
+        if absent:
+            warn(
+                f"Today's weights leave out {listing(absent)}, whose data have ended or are still "
+                "too short to fit."
+            )
+        with holding_out(sample.assets, absent):
+            return calibrator, Fitted(
+                fitted_to(calibrator, sample.without(absent).window()), absent
+            )
+
+
+def _stopped(sample: Sample) -> Names:
+    """The assets whose last value is more than one period, or one closure, behind the others'."""
+    history, numbers = sample.history, sample.history.calendar.periods
+    last = np.where(history.valued, numbers[:, None], numbers[0]).max(axis=0)
+    has_stopped = (last.max() - last > history.calendar.longest_step) | history.lost[-1]
+    return tuple(name for name, flag in zip(sample.assets, has_stopped, strict=True) if flag)
 
 
 _TABLES = ("factors", "returns", "prices")

@@ -52,12 +52,12 @@ def latest(history: dict[str, pd.DataFrame]) -> "tuple[pd.Series[float], pd.Time
 
 
 def prices_at(history: dict[str, pd.DataFrame], date: pd.Timestamp) -> "pd.Series[float] | None":
-    """The last prices known at a date, if prices were given."""
+    """The last prices known at a date, if prices were given. An asset without one has 1."""
     if "prices" not in history:
         return None
     calendar = Calendar(history["prices"], "prices")
-    known = calendar.table[calendar.closes <= date].ffill().dropna()
-    return known.iloc[-1] if len(known) else None
+    known = calendar.table[calendar.closes <= date].ffill()
+    return known.iloc[-1].where(known.iloc[-1] > 0, 1.0) if len(known) else None
 
 
 def since_run(

@@ -1,6 +1,7 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import attrs
@@ -8,7 +9,7 @@ import pandas as pd
 
 from factorviews.backtesting import Investor
 from factorviews.backtesting.anchors import check_market_weights
-from factorviews.backtesting.desk import Desk
+from factorviews.backtesting.desk import Desk, is_on
 from factorviews.backtesting.releases import as_releases
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator, Fit
@@ -16,7 +17,9 @@ from factorviews.calibration.base import model_of
 from factorviews.calibration.sample import Sample
 from factorviews.errors import diverted, suggestion, warn
 from factorviews.filters import Filter
+from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
+from factorviews.inputs.universe import holding_out
 from factorviews.models import FactorModel, NonlinearFactorModel, anchored
 from factorviews.models.anchoring import portfolio
 from factorviews.outlook import Outlook
@@ -51,6 +54,8 @@ class Setting:
         self.history = None if data is None else read_history(data)
         self.calibrator: Calibrator | None = None
         self.fit: Fit | None = None
+        self.assets: Names = ()
+        self.absent: Names = ()
         self._resumed: dict[str, Outlook] = {}
         self._plain = self._resume() if "resume" in root.values else self._begin()
         self.benchmark = self._read_benchmark()
@@ -58,6 +63,10 @@ class Setting:
         for choice in choices.values():
             if self.benchmark is None or "benchmark" in choice.without:
                 check_market_weights(self.fit, choice.policy)
+
+    def holding_out(self) -> AbstractContextManager[None]:
+        """Lets settings for all the assets serve today, when some can no longer be held."""
+        return holding_out(self.assets, self.absent)
 
     def outlook(self, name: str, without: tuple[str, ...]) -> Outlook:
         """The market as one policy sees it."""
@@ -88,7 +97,7 @@ class Setting:
         is_linear = self._drift is None and self._plain.model.is_linear
         return self.outlook("", () if is_linear else ("filter",))
 
-    def investor(self, choice: parts.Choice) -> Investor:
+    def investor(self, choice: parts.Choice, keep_learning: bool) -> Investor:
         """A policy as a backtest takes it."""
         without, given = choice.without, self._plain.model
         views = [] if "views" in without else parts.releases(self.stated)
@@ -100,6 +109,7 @@ class Setting:
             views=views,
             model=lambda fit: self._model(model_of(fit), without, choice.policy),
             filter=lambda fit: self._filter(fit if isinstance(fit, Fit) else None, without),
+            keep_learning=keep_learning,
         )
 
     def _policy(self, name: str) -> Policy | None:
@@ -135,7 +145,7 @@ class Setting:
                 "`benchmark` takes the place of `market_weights` in [calibration]. Keep one.",
                 "benchmark",
             )
-        assets = self._plain.assets
+        assets = self.assets if self.absent else self._plain.assets
         with self._root.blamed("benchmark"):
             weights = portfolio(self._root.values["benchmark"], "benchmark", assets)
         return pd.Series(weights, list(assets), name="benchmark")
@@ -146,7 +156,7 @@ class Setting:
             return None
         filter: Filter = parts.build_filter(self._registry, section, fit)
         with section.blamed():
-            filter.start(self._plain.model.backbone())
+            filter.start((self._plain.model if fit is None else fit.model).backbone())
         return filter
 
     def _begin(self) -> Outlook:
@@ -154,10 +164,11 @@ class Setting:
         as_of: Any
         if (calibration := root.table("calibration")) is not None:
             tables = self._tables("[calibration]")
-            self.calibrator, fit = read_calibration(
+            self.calibrator, (fit, self.absent) = read_calibration(
                 self._registry, calibration, self._bonds, tables
             )
             model = model_of(fit)
+            self.assets = tuple(tables["returns" if "returns" in tables else "prices"])
             if isinstance(fit, Fit):
                 self.fit, start, as_of = fit, fit.start, fit.as_of
         elif (given := root.table("model")) is not None:
@@ -179,7 +190,7 @@ class Setting:
                 start, as_of = found
                 if self.calibrator is not None:  # Its model may leave some factors out.
                     start = start[start.index.isin(model.backbone().factors)]
-        with root.blamed():
+        with root.blamed(), self.holding_out():
             prices = None if self.history is None else prices_at(self.history, as_of)
             return Outlook(model, start=start, as_of=as_of, prices=prices, warn=False)
 
@@ -198,9 +209,13 @@ class Setting:
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
 
     def _standing(self) -> list[ViewModel]:
-        plain = attrs.evolve(self._plain, model=self._model(self._plain.model, ("drift",), None))
+        with self.holding_out():
+            model = self._model(self._plain.model, ("drift",), None)
+            plain = attrs.evolve(self._plain, model=model)
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
             as_of = release.published if release else plain.as_of
+            if release and is_on(view, self.absent, plain.model.backbone(), as_of):
+                continue
             with placed(place), diverted(lambda message: None):
                 attrs.evolve(plain, views=view, as_of=as_of)
         views = [view for _, view, release in self.stated if release is None]
@@ -209,9 +224,10 @@ class Setting:
                 timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
                 row = timeline.row(timestamp(plain.as_of, "as_of"))
                 model = plain.model.backbone()
-                views += Desk(releases).views(
-                    timeline.ordered_as(model), row, model, all_known=True
-                )
+                with self.holding_out():
+                    timeline = timeline.ordered_as(model)
+                desk = Desk(releases)
+                views += desk.views(timeline, row, model, absent=self.absent, all_known=True)
             # Resolved once here, so that warnings come once and every policy hears the same.
             attrs.evolve(plain, views=views, warn=True)
         return views

@@ -11,6 +11,7 @@ from factorviews.backtesting import Backtest, BacktestError, backtest
 from factorviews.calibration import Fit
 from factorviews.errors import diverted, warn
 from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
 from factorviews.outlook import Outlook
@@ -35,6 +36,10 @@ _TABLES = (
     "view_tables",
 )
 _TABLES_OF_RESULTS = ("policies", "limits", "simulation", "backtest")
+_BACKTEST_KEYS = (
+    *("end", "horizon", "window", "min_history", "refit", "keep_learning", "rebalance"),
+    *("costs", "holdings", "cash_returns", "risk_aversion", "attribution"),
+)
 
 
 @final
@@ -63,10 +68,11 @@ class Study(Tabular):
     _root: Section
     _registry: Registry
     _undated_views: int
+    _universe: tuple[Names, Names] = (), ()
 
     def __provenance__(self) -> "Provenance":
         """For the report."""
-        return Provenance(self._root, self._registry, self._undated_views)
+        return Provenance(self._root, self._registry, self._undated_views, self._universe)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return self.title, [self.weights]
@@ -78,6 +84,8 @@ class Provenance(NamedTuple):
     root: Section
     registry: Registry
     undated_views: int
+    universe: tuple[Names, Names]
+    """All the assets, and those that today's weights leave out."""
 
 
 def run_study(
@@ -116,38 +124,34 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         options = options_of(evaluate, "seed", "holdings", "executor", "progress")
         simulation.allow(options, required=["paths", "steps"])
     if history is not None:
-        options = [
-            "end",
-            "horizon",
-            "window",
-            "refit",
-            "rebalance",
-            "costs",
-            "holdings",
-            "cash_returns",
-            "risk_aversion",
-        ]
-        history.allow(options, required=["start"])
+        history.allow(_BACKTEST_KEYS, required=["start"])
     choices = read_policies(registry, root)
     say("Reading the data and the views")
     setting = Setting(root, registry, choices)
     holdings = root.values.get("holdings", setting.benchmark)
-    market, strategies, weights = setting.market(), {}, {}
-    with root.blamed():
-        horizon = market.market.horizon(root.values["horizon"])
-        market.model.backbone().align(0.0 if holdings is None else holdings, "holdings", "assets")
-    for name, choice in choices.items():
-        say(f"Solving {name}")
-        with choice.section.blamed():
-            strategies[name] = choice.policy.solve(setting.outlook(name, choice.without), horizon)
-            risky = strategies[name].weights(holdings=holdings)
-        weights[name] = [*risky, 1 - risky.sum()]
-    evaluation = None
-    if simulation is not None:
-        say("Simulating")
-        with simulation.blamed():
-            held = 0.0 if holdings is None else holdings
-            evaluation = evaluate(strategies, market, seed=seed, holdings=held, **simulation.values)
+    with setting.holding_out():
+        market, strategies, weights = setting.market(), {}, {}
+        with root.blamed():
+            horizon = market.market.horizon(root.values["horizon"])
+            market.model.backbone().align(
+                0.0 if holdings is None else holdings, "holdings", "assets"
+            )
+        for name, choice in choices.items():
+            say(f"Solving {name}")
+            with choice.section.blamed():
+                strategies[name] = choice.policy.solve(
+                    setting.outlook(name, choice.without), horizon
+                )
+                risky = strategies[name].weights(holdings=holdings)
+            weights[name] = [*risky, 1 - risky.sum()]
+        evaluation = None
+        if simulation is not None:
+            say("Simulating")
+            with simulation.blamed():
+                held = 0.0 if holdings is None else holdings
+                evaluation = evaluate(
+                    strategies, market, seed=seed, holdings=held, **simulation.values
+                )
     if history is not None:
         say("Backtesting")
     return Study(
@@ -156,13 +160,14 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
         strategies=strategies,
         outlook=market,
         fit=setting.fit,
-        benchmark=setting.benchmark,
+        benchmark=None if setting.benchmark is None else setting.benchmark[list(market.assets)],
         evaluation=evaluation,
         backtest=None if history is None else _backtest(root, history, setting, choices, market),
         warnings=(),
         root=root,
         registry=registry,
         undated_views=sum(stated.release is None for stated in setting.stated),
+        universe=(setting.assets, setting.absent),
     )
 
 
@@ -178,7 +183,7 @@ def _backtest(
     if "horizon" not in section.values and names_a_date(root.values["horizon"]):
         raise section.error("The study's horizon is a date. Give the backtest its own `horizon`.")
     calibration = root.table("calibration")
-    for key in ("window", "refit") if calibration is None else ():
+    for key in ("window", "min_history", "refit", "keep_learning") if calibration is None else ():
         if key in section.values:
             raise section.error(f"`{key}` has no effect without a [calibration].", key)
     if calibration is None:
@@ -192,6 +197,7 @@ def _backtest(
         settings["holdings"] = setting.benchmark
     risk_free, data = market.model.backbone().risk_free, root.table("data")
     assert data is not None
+    keep_learning = section.values.get("keep_learning", False)
     with section.blamed():
         if "cash_returns" in section.values:
             settings["cash_returns"] = cash_returns(data, section.text("cash_returns"))
@@ -199,10 +205,10 @@ def _backtest(
             settings["cash_returns"] = cash_returns(data, risk_free)
         try:
             return backtest(
-                {name: setting.investor(choice) for name, choice in choices.items()},
+                {name: setting.investor(choice, keep_learning) for name, choice in choices.items()},
                 risk_free=risk_free,
                 calibration=setting.calibrator,
-                **settings | section.without("cash_returns"),
+                **settings | section.without("cash_returns", "keep_learning"),
             )
         except BacktestError as error:
             if len(error.result.returns) < 2:

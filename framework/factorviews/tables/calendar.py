@@ -81,14 +81,18 @@ class Calendar:
 
     # The rest serves the framework's own layers, and is no promise.
 
+    @property
+    def longest_step(self) -> int:
+        """The most periods from one row to the next that leave no gap."""
+        return int(closures.LONGEST // DAY) if self.every == DAILY else 1
+
     def steps(self, since: NDArray[np.intp], until: NDArray[np.intp]) -> Array:
         """The years from some rows to later ones; NaN where the later do not follow at once.
 
         Daily steps keep their calendar length, so their mean counts the trading days in a year.
         """
         apart = self.periods[until] - self.periods[since]
-        longest = closures.LONGEST // DAY if self.every == DAILY else 1
-        follows = (apart <= longest) & self.whole[since] & self.whole[until]
+        follows = (apart <= self.longest_step) & self.whole[since] & self.whole[until]
         return np.where(follows, apart * self.every.years, np.nan)
 
     def lead(self) -> float:
@@ -140,13 +144,23 @@ def _tidied(table: object, name: str) -> tuple[pd.DataFrame, Frequency, Days]:
     written = pd.DatetimeIndex(table.index)
     kept, every = _unpadded(written, _valued(table), name)
     days = written[kept]
-    twice = pd.Index(periods.ordinals(as_days(days), every)).duplicated(keep=False)
-    if twice.any():
+    if (twice := _twice(as_days(days), every)).any():
         raise InputError(
             f"`{name}` is {every.name}, but has duplicate rows for one period: "
             f"{listing(days[twice].strftime('%Y-%m-%d'), 6)}. Keep one per period."
         )
     return table[kept], every, as_days(written)
+
+
+def _twice(days: Days, every: Frequency) -> Flags:
+    return np.asarray(pd.Index(periods.ordinals(days, every)).duplicated(keep=False))
+
+
+def _frequency_or_none(dates: pd.DatetimeIndex) -> Frequency | None:
+    try:
+        return periods.frequency(dates, "")
+    except InputError:
+        return None
 
 
 def _valued(table: pd.DataFrame) -> Flags:
@@ -155,17 +169,14 @@ def _valued(table: pd.DataFrame) -> Flags:
 
 def _unpadded(dates: pd.DatetimeIndex, valued: Flags, name: str) -> tuple[Flags, Frequency]:
     """The rows to keep, and their frequency. An empty row stays only if it stands for a period."""
-    every_row = np.ones(len(dates), dtype=bool)
-    if valued.all() or valued.sum() < 3:
-        return every_row, periods.frequency(dates, name)
-    try:
-        every = periods.frequency(dates[valued], name)
-    except InputError:
-        return every_row, periods.frequency(dates, name)
+    written, every = _frequency_or_none(dates), _frequency_or_none(dates[valued])
     days = as_days(dates)
+    if written is not None and written != DAILY and not _twice(days, written).any():
+        every = None  # Months of which only every third has a value are still months.
+    if every is None or valued.all() or valued.sum() < 3:
+        return np.ones(len(dates), dtype=bool), written or periods.frequency(dates, name)
     if every != DAILY:
-        is_padded = pd.Index(periods.ordinals(days, every)).has_duplicates
-        return (valued if is_padded else every_row), every
+        return valued, every
     # The trading day before the first value opens its period, and those after the last are dates
     # for other tables' news.
     first, last = np.flatnonzero(valued)[[0, -1]]

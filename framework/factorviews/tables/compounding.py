@@ -62,8 +62,9 @@ def _lacks_days(column: Column, days: Days, moments: Moments) -> NDArray[np.bool
         (first[0], days[0]),
         *zip(days[gaps] + DAY, days[gaps + 1], strict=True),
         *((day, day + DAY) for day in _missing(column.calendar.written, days)),
-        (days[-1] + DAY, beyond[-1]),
     ]
+    if not moments.delisting(column).any():
+        silences.append((days[-1] + DAY, beyond[-1]))
     lacks = np.zeros(len(first), dtype=bool)
     for start, stop in silences:
         lost = np.busday_count(np.maximum(first, start), np.minimum(beyond, stop), busdaycal=market)

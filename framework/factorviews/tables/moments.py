@@ -4,6 +4,7 @@ That moment is when the row's prices were struck. If nobody says which columns a
 be, so all are taken on the same day where that can be done.
 """
 
+import functools
 from collections.abc import Sequence
 
 import attrs
@@ -13,7 +14,7 @@ import pandas as pd
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.tables import closures, periods
-from factorviews.tables.calendar import Calendar
+from factorviews.tables.calendar import Calendar, Flags
 from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days, Frequency, as_days
 
 _STALE = 7 * DAY
@@ -35,6 +36,11 @@ class Column:
     def every(self) -> Frequency:
         """Its table's frequency."""
         return self.calendar.every
+
+    @property
+    def days(self) -> Days:
+        """The dates of its values."""
+        return np.asarray(self.calendar.days[~np.isnan(self.values)])
 
     def validity(self, *, as_dated: bool) -> tuple[Array, Days, Days]:
         """Its values, the day on which each became known, and the day it is out of date.
@@ -104,6 +110,7 @@ class Moments:
             traded = [c for c in traded if c.every == DAILY or c.calendar is latest]
         # A month that is dated Sunday was struck on Friday, as if it were dated so.
         self._cuts = self._first_of([self._strikes(c, earliest=named) for c in traded])
+        self._finer = [c for c in traded if named and c.every == DAILY]
         self._by_weeks = named and target != WEEKLY and any(c.every == WEEKLY for c in traded)
 
     @property
@@ -121,8 +128,25 @@ class Moments:
         cuts, ends = self._cuts_for(column)
         seen = since.searchsorted(cuts, side="right")
         is_new = np.diff(seen, prepend=0) > 0
-        stands = (seen > 0) & (ends < until[seen - 1]) & (is_new | column.is_carried)
+        is_fresh = (ends < until[seen - 1]) | self.delisting(column)
+        stands = (seen > 0) & is_fresh & (is_new | column.is_carried)
         return np.where(stands, values[seen - 1], np.nan)
+
+    def delisting(self, column: Column) -> Flags:
+        """The row, if any, in which a daily asset stops trading while others go on for long.
+
+        Its last price belongs there. Otherwise a backtest would sell it before its last days.
+        """
+        flags = np.zeros(len(self.ends), dtype=bool)
+        if column in self._finer and len(days := column.days):
+            row, latest = self.ends.searchsorted(days[-1]), self._last_trade
+            flags[row : row + 1] = (self.ends[row + 2 : row + 3] <= latest).any()
+        return flags
+
+    @functools.cached_property
+    def _last_trade(self) -> np.datetime64:
+        last: np.datetime64 = np.concatenate([column.days[-1:] for column in self._finer]).max()
+        return last
 
     def _cuts_for(self, column: Column) -> tuple[Days, Days]:
         """The last day whose news each row takes, and the day on which that must still stand."""

@@ -1,0 +1,81 @@
+import pytest
+
+import factorviews as fv
+from tests.markets import assert_close
+from tests.study.files import FACTORS, RETURNS
+
+MORE = """
+[[views]]
+kind = "return"
+of = "gold"
+value = 0.1
+at = "1Y"
+std = 0.2
+published = 2024-02-15
+source = "<desk>"
+[filter]
+kind = "kalman"
+prior_covariance = "fit"
+[limits]
+bounds = [0, { stocks = 0.6, bonds = 0.6, gold = 0.3 }]
+[backtest]
+start = 2024-01-01
+rebalance = [2024-03-31, 2024-06-30, 2024-09-30]
+min_history = "3Y"
+keep_learning = true
+attribution = true
+"""
+
+
+def test_listings_schedules_and_gains_work_in_a_study(study, tmp_path):
+    returns = RETURNS.assign(gold=RETURNS["gold"][:"2024-07"], bonds=RETURNS["bonds"]["2021-03":])
+    path = study(add=MORE)
+    returns.to_csv(tmp_path / "returns.csv")
+    with pytest.warns(fv.FactorViewsWarning, match="Today's weights leave out 'gold'"):
+        found = fv.run_study(path)
+    assert list(found.weights.index) == ["stocks", "bonds", "cash"]
+    investor = fv.Investor(
+        found.strategies["main"].policy,
+        filter=lambda fit: fv.KalmanFilter(prior_covariance=fit.alpha_covariance),
+        keep_learning=True,
+    )
+    view = fv.Registry().build("view", "return", of="gold", value=0.1, at="1Y", std=0.2)
+    right = fv.backtest(
+        {"main": investor},
+        factors=FACTORS,
+        returns=returns,
+        risk_free="bill",
+        start="2024-01-01",
+        horizon=1,
+        views=[fv.Release("2024-02-15", view, source="<desk>")],
+        calibration={"beta_shrinkage": 0.5},
+        rebalance=["2024-03-31", "2024-06-30", "2024-09-30"],
+        min_history="3Y",
+    )
+    assert_close(found.backtest.weights, right.weights)
+    assert list(found.backtest.held_out["reason"]) == ["too little history", "stopped trading"]
+    with pytest.warns(fv.FactorViewsWarning, match="strategies.json is empty.*'gold'"):
+        fv.write_report(found, tmp_path / "out")
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "stopped trading" in page
+    assert "main, &lt;desk&gt;, 2024-02-15" in page
+
+
+def test_a_backtest_of_a_given_model_says_that_it_may_look_ahead(study, tmp_path):
+    model = """[model]
+kind = "linear"
+factors = ["bill", "spread"]
+assets = ["stocks", "bonds", "gold"]
+mean_reversion = [[0.3, 0], [0, 0.5]]
+long_run_mean = [0.03, 0.01]
+factor_diffusion = [[0.01, 0, 0, 0], [0, 0.005, 0, 0]]
+alpha = [0.07, 0.04, 0.03]
+beta = [[0, 0], [0, 0], [0, 0]]
+asset_diffusion = [[0, -0.05, 0.15, 0], [-0.05, 0, 0, 0], [0, 0, 0, 0.15]]
+risk_free = "bill"
+[backtest]
+start = 2024-10-01
+"""
+    path = study('[calibration]\nrisk_free = "bill"\nbeta_shrinkage = 0.5\n', model)
+    with pytest.warns(fv.FactorViewsWarning, match=r"given \[model\].*may look ahead"):
+        assert len(fv.run_study(path).backtest.returns) == 3
