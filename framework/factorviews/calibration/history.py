@@ -12,6 +12,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import closures
 from factorviews.tables.calendar import Calendar, Flags
+from factorviews.tables.misdating import check_starts
 from factorviews.tables.periods import DAILY, Days, as_days
 from factorviews.tables.units import check_copies, check_sizes
 
@@ -67,7 +68,10 @@ class History:
         check_copies(np.expm1(logs), assets)
         resting = _resting(right, S, returns=prices is None)
         kept = None if prices is None else S
-        return cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost)
+        history = cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost)
+        if right.dating == "start" != left.dating:
+            check_starts(logs, assets, history.closing, factor_names)
+        return history
 
     def among(self, assets: list[int]) -> "History":
         """The history of some assets, on the same rows."""

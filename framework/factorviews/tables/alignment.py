@@ -13,6 +13,7 @@ from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import interest, periods
 from factorviews.tables.calendar import Calendar, note_struck
 from factorviews.tables.compounding import compounded
+from factorviews.tables.misdating import check_starts
 from factorviews.tables.moments import Column, Moments
 from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
 
@@ -103,7 +104,18 @@ def align(
         i, j = names.index(name), names.index(cash)
         columns[i] = interest.with_cash(columns[i], columns[j], per_period=cash in periodic)
     moments = Moments(columns, target, named=bool(earned) or prices is not None)
-    return _joined(columns, moments, periodic)
+    table = _joined(columns, moments, periodic)
+    _check_starts(table, moments.traded, columns)
+    return table
+
+
+def _check_starts(table: pd.DataFrame, traded: Sequence[Column], columns: Sequence[Column]) -> None:
+    starts = [column for column in traded if column.calendar.dating == "start"]
+    others = tuple(c.name for c in columns if c.calendar.dating != "start" and not c.is_return)
+    if starts and others:
+        moves = [table[c.name] if c.is_return else table[c.name].diff() for c in starts]
+        names = tuple(column.name for column in starts)
+        check_starts(np.column_stack(moves), names, table[list(others)].to_numpy(), others)
 
 
 def _joined(columns: Sequence[Column], moments: Moments, per_period: Names) -> pd.DataFrame:

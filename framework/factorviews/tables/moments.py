@@ -87,6 +87,7 @@ class Moments:
     """The rows of a joined table.
 
     Attributes:
+        traded: The columns that may be traded at, unless the rows are days.
         ends: Each row's date.
         struck: When its first price was struck.
     """
@@ -100,6 +101,7 @@ class Moments:
             traded = [c for c in as_given if c.every.years <= target.years]
         if target == DAILY:
             traded = []
+        self.traded = traded
         _check(columns, traded, target, named=named)
         peers = [c.calendar for c in traded if c.every == target]
         latest = min(peers, key=Calendar.lead, default=None)
