@@ -154,3 +154,52 @@ def test_a_backtest_keeps_the_models_clock():
     outlook = attrs.evolve(BOOMING, start=dated["factors"].iloc[1], as_of=dates[1])
     state = outlook.observe(**{name: table.iloc[1:-1] for name, table in dated.items()})
     assert_close(result.weights["it"].iloc[-1], policy.solve(outlook, 5).weights(state))
+
+
+SURE_OF_BONDS = [
+    plugins.RegimeFilter(
+        shifts={"calm": 0, "crisis": [-0.4, 0, 0.2]},
+        switching={"calm": {"crisis": 1}, "crisis": {"calm": 1}},
+    ),
+    plugins.SlopeFilter(alpha_std=[0.1, 0, 0.1], beta_std={"stocks": 5, "bonds": 0, "gold": 5}),
+]
+
+
+@pytest.mark.parametrize("filter", SURE_OF_BONDS, ids=lambda filter: type(filter).__name__)
+def test_a_view_on_a_known_assets_return_is_bayes_rule(filter):
+    """Against paths without the view, weighed by its likelihood."""
+    outlook = example(plugins.ReturnView("bonds", 0.1, at=1, std=0.07), filter=filter)
+    plain = fv.simulate(outlook.without(), horizon=1, steps=2, paths=40_000, seed=0)
+    weights = np.exp(-(((plain.log_returns[:, -1, 1] - 0.1) / 0.07) ** 2) / 2)[:, None]
+    weights /= weights.mean()
+    forecast = outlook.forecast(1, paths=200_000).log_returns
+    assert_mean(weights * (plain.log_returns[:, -1] - forecast.mean.to_numpy()), 0)
+    # Half way, the density is the expected weight, and the belief plays no part in the kernel.
+    states = plain.observed_by(outlook, 1)
+    assert_mean((weights[:, 0] - outlook.density(states))[:, None] * states.belief.alpha, 0)
+    shocks = outlook.drift(states) - outlook.without().drift(states)
+    assert_close(shocks, example(*outlook.views).kernel(states) @ MODEL.asset_diffusion.T)
+    with pytest.raises(fv.UnsupportedError, match="'gold', which are not Gaussian"):
+        example(plugins.ReturnView("gold - bonds", 0.1, at=1, std=0.07), filter=filter)
+
+
+def test_a_view_that_falls_due_between_rows_is_settled_by_the_known_assets_return():
+    view = plugins.ReturnView("bonds", 0.1, since=0.4, at=1, std=0.02)
+    path = fv.simulate(example(view), horizon=0.5, steps=1, paths=1, seed=0).path(0)
+    bonds_alone = attrs.evolve(
+        MODEL,
+        alpha=MODEL.alpha[1:2],
+        beta=MODEL.beta[1:2],
+        asset_diffusion=MODEL.asset_diffusion[1:2],
+        assets=["bonds"],
+    )
+    outlook, plain = example(view, filter=SURE_OF_BONDS[1]), example(view, model=bonds_alone)
+    state = plain.observe(factors=path["factors"], prices=path["prices"][["bonds"]])
+    assert_close(outlook.kernel(outlook.observe(**path)), plain.kernel(state))
+
+
+def test_slopes_of_a_spanned_asset_on_returns_that_are_not_spanned():
+    real = fv.simulate(example(model=with_bond(1, 0.01)), horizon=1, steps=12, paths=1, seed=0)
+    outlook = example(model=with_bond(1), filter=plugins.SlopeFilter(alpha_std=0.02, beta_std=1))
+    with pytest.warns(fv.FactorViewsWarning, match="'bond'.*risk of its own"):
+        outlook.observe(**real.path(0))

@@ -1,15 +1,17 @@
 """A model, its starting point and a filter, checked against each other. No views yet."""
 
+import functools
+
 import numpy as np
 
 from factorviews.engine.gaussian.backward import Backward
 from factorviews.engine.gaussian.system import LinearSystem, dense
 from factorviews.engine.states import States
-from factorviews.errors import InputError, UnsupportedError
+from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.filters.base import Belief, Filter, checked
 from factorviews.filters.resumed import original
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.times import Clock
 from factorviews.models.linear import FactorModel, backbone_of
 from factorviews.numerics.memo import Memo
@@ -64,6 +66,16 @@ class BareMarket:
         """Whether a simulation has no exact step for prices."""
         return not (self.has_gaussian_returns or (self.is_linear and self.draws))
 
+    @functools.cached_property
+    def gaussian_assets(self) -> Names:
+        """The assets whose log returns are Gaussian given what the investor knows."""
+        if self.is_affine:
+            return self.backbone.assets
+        if self.filter is None or not self.is_linear:
+            return ()
+        known = self.filter.known_assets(self.backbone)
+        return tuple(asset for asset in self.backbone.assets if asset in known)
+
     def prices(self, prices: Numbers) -> Array:
         """A user's prices as one checked row."""
         row = self.backbone.align(prices, "prices", "assets")
@@ -76,12 +88,8 @@ class BareMarket:
     ) -> tuple[LinearSystem, Backward]:
         """The investor's system for these quantities, and its Gaussian spans."""
         if not self.is_affine:
-            for quantity in filter(involves_returns, quantities):
-                raise UnsupportedError(
-                    f"The view {quantity.name!r} is on returns, which are not Gaussian under "
-                    f"{self.obstacle}. Keep views on factors only, or use a linear model with a "
-                    "linear filter."
-                )
+            for quantity in quantities:
+                self._check_gaussian(quantity)
         alpha = self.estimate if learning and self.is_affine else None
 
         def build() -> tuple[LinearSystem, Backward]:
@@ -142,6 +150,18 @@ class BareMarket:
                 "The factors explode before the views' dates. Check the sign of `mean_reversion`."
             )
         return mean, covariance
+
+    def _check_gaussian(self, quantity: Quantity) -> None:
+        terms = (term for term in terms_of(quantity) if term.kind == "return")
+        assets = {name for term in terms for name, _ in term.weights} - set(self.gaussian_assets)
+        if assets:
+            way_out = "use `model.backbone()`"
+            if self.is_linear:
+                way_out = "leave the filter no doubt about them, or use a GaussianFilter"
+            raise UnsupportedError(
+                f"The view {quantity.name!r} is on the returns of {listing(sorted(assets))}, which "
+                f"are not Gaussian under {self.obstacle}. State it on a factor, or {way_out}."
+            )
 
     def _check_laws(self, prior: Belief) -> None:
         name = type(self.filter).__name__

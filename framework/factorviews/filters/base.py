@@ -1,7 +1,7 @@
 """The abstract filter, and what it believes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, final
 
 import attrs
@@ -82,6 +82,10 @@ class Filter(ABC):
     def alpha_dynamics(self, model: LinearFactorModel) -> AlphaDynamics | None:
         """The true α's law, if it is linear and starts Gaussian. Simulations then draw it."""
         return None
+
+    def known_assets(self, model: LinearFactorModel) -> Sequence[str]:
+        """The assets whose drift is the model's beyond doubt. Views on their returns are exact."""
+        return ()
 
     def draw(
         self,

@@ -1,6 +1,6 @@
 """A filter that goes on from a belief, with time counted from there."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import final
 
 import attrs
@@ -47,6 +47,9 @@ class ResumedFilter(Filter):
 
     def alpha_dynamics(self, model: LinearFactorModel) -> AlphaDynamics | None:
         return self.filter.alpha_dynamics(model)
+
+    def known_assets(self, model: LinearFactorModel) -> Sequence[str]:
+        return self.filter.known_assets(model)
 
     def draw(
         self,

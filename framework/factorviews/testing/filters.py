@@ -61,7 +61,12 @@ def _check_update(subject: Subject, filter: Filter, plain: Outlook, learning: Ou
     with subject.during(f"`update` on {PATHS} paths"):
         seeded = [update(*map(np.copy, inputs), seed=seed) for seed in range(_SEEDS)]
     noise = np.std(seeded, axis=0).max(axis=0)
-    subject.acts_by_row("update", update, inputs, noise)
+    revised = subject.acts_by_row("update", update, inputs, noise)
+    for asset in filter.known_assets(model):
+        subject.expect(
+            asset in model.assets and np.abs(revised[:, model.assets.index(asset)]).max() < 1e-12,
+            f"lists {asset!r} in `known_assets`, but does not keep the model's drift for it.",
+        )
     # Measured against the noise, better returns must not lower the estimate.
     push = 0.05 * np.ones(len(model.assets))
     score = np.linalg.solve(Move(model, 0.0, 0.25, *inputs[:3]).reading()[1], push)

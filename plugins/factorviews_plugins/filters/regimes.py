@@ -60,6 +60,11 @@ class RegimeFilter(fv.Filter):
         probabilities = weights / weights.sum(axis=1, keepdims=True) @ half
         return fv.Belief(probabilities @ alphas, memory=probabilities)
 
+    def known_assets(self, model: fv.LinearFactorModel) -> list[str]:
+        """Those that no regime shifts."""
+        unmoved = (self._alphas(model) == model.alpha).all(axis=0)
+        return list(itertools.compress(model.assets, unmoved))
+
     def draw(
         self,
         model: fv.LinearFactorModel,

@@ -1,12 +1,14 @@
 """Learning how well the factors predict returns, as well as α."""
 
 import itertools
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, final
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import factorviews as fv
 from factorviews_plugins.settings import Array, own_copy
@@ -14,6 +16,7 @@ from factorviews_plugins.settings import Array, own_copy
 # In entries of covariance matrices: those of all paths (2 GB as triangles), and those in work.
 _MOST = 500_000_000
 _BLOCK = 500_000
+_ABSURD = 10  # standard deviations
 
 
 @final
@@ -62,10 +65,17 @@ class SlopeFilter(fv.Filter):
             departure = np.einsum("pnm,pm->pn", H, mean[rows] - unknowns.prior_mean)
             surprise = reading[rows] - move.model.alpha - departure
             HV = H @ V
-            gain = HV.mT @ np.linalg.inv(HV @ H.mT + noise[rows])
+            covariance = HV @ H.mT + noise[rows]
+            _suspect(surprise / np.sqrt(covariance.diagonal(0, 1, 2)), unknowns.asset, move)
+            gain = HV.mT @ np.linalg.inv(covariance)
             mean[rows] += np.einsum("pmn,pn->pm", gain, surprise)
             triangles[rows] -= unknowns.triangles(gain @ HV)
         return unknowns.belief(mean, triangles)
+
+    def known_assets(self, model: fv.LinearFactorModel) -> list[str]:
+        """Those whose prior stds are all zero."""
+        in_doubt = self._unknowns(model).asset
+        return [name for i, name in enumerate(model.assets) if i not in in_doubt]
 
     def draw(
         self,
@@ -112,6 +122,22 @@ class SlopeFilter(fv.Filter):
         if labelled.keys() & model.assets and not labelled.keys() & model.factors:
             return model.align(given, "beta_std", "assets")[:, None]
         return model.align(given, "beta_std", "factors")
+
+
+def _suspect(scores: Array, in_doubt: NDArray[np.intp], move: fv.Move) -> None:
+    """A regression that expects almost no noise fits its first rows exactly, and is then stuck."""
+    LX, LS = move.model.factor_diffusion, move.model.asset_diffusion
+    for asset in np.intersect1d(in_doubt, np.flatnonzero((np.abs(scores) > _ABSURD).any(axis=0))):
+        own = LS[asset] - LS[asset] @ np.linalg.pinv(LX) @ LX
+        if np.linalg.norm(own) > 0.01 * np.linalg.norm(LS[asset]):
+            continue
+        warnings.warn(
+            f"In the model the factors span {move.model.assets[asset]!r}, and in these returns "
+            "they do not, so SlopeFilter's estimates for it mean little. Give that asset some risk "
+            "of its own, or prior stds of 0.",
+            fv.FactorViewsWarning,
+            stacklevel=2,
+        )
 
 
 def _axes(value: Any) -> int:

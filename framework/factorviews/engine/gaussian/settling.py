@@ -13,7 +13,7 @@ from factorviews.engine.bare import BareMarket
 from factorviews.engine.gaussian.system import LinearSystem, dense, gathered
 from factorviews.engine.states import States
 from factorviews.filters import AlphaDynamics
-from factorviews.inputs.arrays import Array
+from factorviews.inputs.arrays import Array, Names
 from factorviews.numerics import gaussians
 from factorviews.views.quantities import Quantity, Term, terms_of
 
@@ -73,9 +73,9 @@ def settlement(
             else:
                 hidden.setdefault(row, []).append(term)
     if hidden:
-        # Returns say something of the factors' path only through a known, linear β.
-        with_returns = priced and bare.is_linear and not bare.learns_beta
-        _infer(bare, step, hidden, (since, until), with_returns)
+        # Returns say something of the path in between only through a known, linear β.
+        telling = model.assets if bare.is_linear and not bare.learns_beta else bare.gaussian_assets
+        _infer(bare, step, hidden, (since, until), telling if priced else ())
     return step
 
 
@@ -84,12 +84,12 @@ def _infer(
     step: Settlement,
     hidden: dict[int, list[Term]],
     period: tuple[float, float],
-    with_returns: bool,
+    assets: Names,
 ) -> None:
     """Add to the step's rows the regression of their hidden terms on both its ends."""
     model, rows, d = bare.backbone, list(hidden), len(bare.backbone.factors)
     unknown = [Quantity(tuple(terms), "") for terms in hidden.values()]
-    returns = gathered("return", model.assets if with_returns else ())
+    returns = gathered("return", assets)
     alpha = None if bare.filter is None else AlphaDynamics()
     system = LinearSystem(model, [*unknown, *returns], alpha)
     E, R, _ = system.transition(*period)
@@ -100,9 +100,8 @@ def _infer(
     # The system's rows follow a level's change, so the level at the beginning is added back.
     step.on_before[rows] = on_start[:, :d] + system.levels(period[0])[: len(rows)]
     step.on_after[rows] += gain[:, :d]
+    step.on_returns[np.ix_(rows, [model.assets.index(name) for name in assets])] += gain[:, d:]
     step.constant[rows] = on_start[:, system.core - 1]
     step.unseen[np.ix_(rows, rows)] = left
-    if with_returns:
-        step.on_returns[rows] += gain[:, d:]
     if alpha is not None:
         step.on_alpha[rows] = on_start[:, system.alpha_rows]
