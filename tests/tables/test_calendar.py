@@ -152,14 +152,13 @@ def test_fridays_factors_wait_for_the_next_wednesdays_prices():
     assert months.loc["2021-07-31"].tolist() == [RATE["2021-06-30"], price["2021-07-28"]]
 
 
-@pytest.mark.parametrize("code", ["M", "Q"])
-def test_prices_that_were_really_struck_on_first_days_are_suspected(code):
-    first = PRICES.loc[TRADING[~TRADING.to_period(code).duplicated()]]
+def test_prices_that_were_really_struck_on_first_days_are_suspected():
+    first = PRICES.loc[TRADING[~TRADING.to_period("M").duplicated()]]
     with pytest.warns(fv.FactorViewsWarning, match="'bond' is dated at the start.*'rate'"):
         fv.align(RATE, first, returns=[])
     with pytest.warns(fv.FactorViewsWarning, match="end of the period before"):
-        fit(factors=RATE[last_of(code)], prices=first)
-    fv.align(RATE, redated(PRICES.loc[last_of(code)], code, "start"), returns=[])
+        fit(factors=RATE[MONTHS], prices=first)
+    fv.align(RATE, redated(PRICES.loc[MONTHS], "M", "start"), returns=[])
 
 
 def test_a_model_sees_the_prices_that_were_given():

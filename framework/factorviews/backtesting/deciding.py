@@ -28,6 +28,7 @@ from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
+from factorviews.policies.base import Strategy, solved_after
 
 
 class _Decision(NamedTuple):
@@ -64,6 +65,7 @@ class Decider:
         self._desk = Desk(investor.views or ())
         self._first: int | None = None
         self._last: _Decision | None = None
+        self._strategy: Strategy | None = None
 
     def anew(self) -> "Decider":
         """A decider that has decided nothing yet, and shares no fit with another."""
@@ -90,7 +92,8 @@ class Decider:
         self._last = decision = self._decide(row, fitted, absent)
         outlook, order = decision.outlook, decision.timeline.assets
         with self._holding_out(absent):
-            strategy = self._investor.policy.solve(outlook, self._horizon)
+            policy, earlier = self._investor.policy, self._strategy
+            self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
             weights[order] = strategy.weights(holding(outlook.market.start, holdings[None, order]))
         return weights
 
