@@ -74,12 +74,6 @@ class Setting:
         if not self._resumed:
             model = self._model(self._plain.model, without, self._policy(name))
             filter = self._filter(self.fit, without)
-            if filter is not None and not model.is_linear:
-                raise self._root.error(
-                    f"The policy {name!r} has both a [filter] and nonlinear prices, which no "
-                    'formula combines. Give it `without = ["filter"]` or `without = ["drift"]`.',
-                    "filter",
-                )
             return attrs.evolve(self._plain, model=model, filter=filter, views=views)
         if name not in self._resumed:
             cause = f"The saved run has no policy {name!r}. {suggestion(name, self._resumed)}"
@@ -92,10 +86,7 @@ class Setting:
 
     def market(self) -> Outlook:
         """The market that charts and simulations take as true."""
-        if self._resumed:
-            return self.outlook(next(iter(self._resumed)), ())
-        is_linear = self._drift is None and self._plain.model.is_linear
-        return self.outlook("", () if is_linear else ("filter",))
+        return self.outlook(next(iter(self._resumed), ""), ())
 
     def investor(self, choice: parts.Choice, keep_learning: bool) -> Investor:
         """A policy as a backtest takes it."""
