@@ -78,7 +78,7 @@ class Limits(NamedTuple):
         matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
         size = np.abs(matrix).max(axis=1, keepdims=True)
         ends = np.where(np.abs(ends) < FAR, ends / size, ends)
-        settings = attrs.fields_dict(LimitedPolicy)
+        settings = [field.name for field in LimitedPolicy.__attrs_attrs__]
         return cls(
             matrix / size,
             np.append(low, ends[:, 0]),

@@ -1,0 +1,194 @@
+"""Block principal pivoting, on all paths at once.
+
+A face says which limits bind and on which side of each kink x lies. On a face the optimum is one
+linear solve. Each round solves on every path's face, and changes what the optimality conditions
+object to. A path is done when they object to nothing, so its answer is checked by construction.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from factorviews.numerics.gaussians import Array
+from factorviews.numerics.programs.program import (
+    FAR,
+    TOLERANCE,
+    Guess,
+    Mask,
+    Paths,
+    Program,
+    times,
+)
+from factorviews.numerics.programs.systems import solve_within
+
+# A binding row gives way by this much times its multiplier. So a face whose limits contradict each
+# other still has an optimum, and its huge multipliers say which to let go.
+_GIVE = 1e-14
+_HUGE = 1e5
+_ROUNDING = 1e-14
+_FINE = TOLERANCE / 100
+_BOLD = 12  # rounds in which every objection is met at once, which is quick but can cycle
+
+
+class _Face(NamedTuple):
+    """Each x lies from `left` to `right`, with no kink between. Where they are equal it is pinned.
+
+    `side` is as in a `Guess`.
+    """
+
+    left: Array
+    right: Array
+    side: Array
+
+
+class _Optimum(NamedTuple):
+    """The best point of a face, and how the face fails the optimality conditions."""
+
+    x: Array
+    values: Array
+    passed: Mask  # free x beyond an end of their range
+    rising: Array  # the objective's slope on moving x up
+    falling: Array  # and on arriving at it from below
+    up: Mask  # pinned x that would gain by moving up
+    down: Mask
+    rows: Mask  # those that should bind and do not, or the reverse
+    strained: Mask  # paths whose binding limits contradict each other
+
+
+Columns = TypeVar("Columns", bound=tuple[Any, ...])
+
+
+def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Array, Paths]:
+    """The solutions, and the paths that have none yet.
+
+    Args:
+        program: What to solve.
+        guess: The faces to try first.
+        rounds: The most rounds to take.
+        few: Stop when no more than this many paths are still moving.
+    """
+    face, paths = _face_of(program, guess), np.arange(program.pull.shape[1])
+    solved = np.zeros(len(paths), dtype=bool)
+    for turn in range(rounds):
+        optimum, accurate = _optimum(program, face)
+        moving = (optimum.passed | optimum.up | optimum.down).any(axis=0) | optimum.rows.any(axis=0)
+        solved[paths] = accurate & ~moving
+        if turn == 0:
+            solutions = optimum.x
+        else:
+            solutions[:, paths] = optimum.x
+        kept = np.flatnonzero(moving)
+        if len(kept) <= few:
+            break
+        if len(kept) < len(paths):
+            paths, program = paths[kept], program.on(kept)
+            face, optimum = _on(face, kept), _on(optimum, kept)
+        face = _changed(program, face, optimum, bold=turn < _BOLD)
+    return solutions, np.flatnonzero(~solved)
+
+
+def _on(parts: Columns, paths: Paths) -> Columns:
+    return type(parts)(*(part.take(paths, axis=-1) for part in parts))
+
+
+def _face_of(program: Program, guess: Guess) -> _Face:
+    """The bounds and kinks on either side of the guess, or the one that it is at."""
+    x, n = guess.x, len(guess.x)
+    low, high = program.low[:n, None], program.high[:n, None]
+    left, right = np.where(x < high, low, high), np.where(x > low, high, low)
+    for kink in program.kinks:
+        np.maximum(left, kink.centre - FAR * (kink.centre > x), out=left)
+        np.minimum(right, kink.centre + FAR * (kink.centre < x), out=right)
+    return _Face(left, right, guess.side)
+
+
+def _optimum(program: Program, face: _Face) -> tuple[_Optimum, Mask]:
+    """The optimum on each face, and whether it meets the face's own equations."""
+    left, right, side = face
+    n, m, (row_low, row_high) = len(left), len(program.rows), program.ends()
+    free, binding = left < right, side != 0
+    signs = [_sign(left >= kink.centre) for kink in program.kinks]
+    x, multipliers = _solved(program, face, free, signs)
+
+    rising = times(program.H, x)
+    rising -= program.pull
+    rising += np.dot(program.rows.T, multipliers[:m])
+    falling, cap_prices = rising, iter(multipliers[m:])
+    for kink, sign in zip(program.kinks, signs, strict=True):
+        price = kink.price if kink.cap is None else kink.price + next(cap_prices)
+        rising = rising + price * sign
+        falling = falling + price * _sign(right > kink.centre)
+    strain = np.abs(multipliers).sum(axis=0)
+    noise = _ROUNDING * (np.abs(program.pull).max(axis=0) + strain)
+    flat = _FINE * program.H[range(n), range(n)] + noise
+    gains_up, gains_down = rising < -flat, falling > flat
+
+    values = program.values(x)
+    within = (values >= row_low - TOLERANCE) & (values <= row_high + TOLERANCE)
+    pulling = (multipliers * side < 0) & (row_low < row_high)
+    optimum = _Optimum(
+        x,
+        values,
+        (x < left - _FINE) | (x > right + _FINE),
+        rising,
+        falling,
+        gains_up & ~free & (right < program.high[:n, None]),
+        gains_down & ~free & (left > program.low[:n, None]),
+        pulling | ~(within | binding),
+        strain > _HUGE,
+    )
+    stationary = ~(free & (gains_up | gains_down)).any(axis=0) & np.isfinite(x[0] + noise)
+    return optimum, stationary & within.all(axis=0)
+
+
+def _solved(program: Program, face: _Face, free: Mask, signs: list[Array]) -> tuple[Array, Array]:
+    """x and the rows' multipliers, from the equations of the face."""
+    n, m, size = len(free), len(program.rows), len(free) + len(face.side)
+    shared = size == n + m and program.H.shape[-1] == 1
+    system = np.zeros((size, size, 1 if shared else free.shape[1]))
+    system[:n, :n], system[n : n + m, :n] = program.H, program.rows[..., None]
+    (low, high), binding = program.ends(), face.side != 0
+    right = np.vstack((program.pull, np.where(face.side > 0, high, low) * binding))
+    row = n + m
+    for kink, sign in zip(program.kinks, signs, strict=True):
+        right[:n] -= kink.price * sign
+        if kink.cap is not None:  # On a face, a sum of distances is one more row.
+            system[row, :n] = sign
+            right[row] += (sign * kink.centre).sum(axis=0)
+            row += 1
+    system[:n, n:] = system[n:, :n].swapaxes(0, 1)
+    system[range(n, size), range(n, size)] = -_GIVE
+    pinned = face.left * ~free
+    right -= times(system[:, :n], pinned)
+    z = solve_within(system, right, np.vstack((free, binding)))
+    z[:n] += pinned
+    return z[:n], z[n:]
+
+
+def _changed(program: Program, face: _Face, optimum: _Optimum, *, bold: bool) -> _Face:
+    """The next face. A free x is pinned at the end that it passed, and a pinned one is freed."""
+    left, right, side = face
+    n, rows = len(left), optimum.rows
+    # With too few free x to meet the rows, the multipliers mean little: free only the keenest x.
+    starved = optimum.strained | ((left < right).sum(axis=0) < np.abs(side).sum(axis=0))
+    gain = optimum.falling * optimum.down - optimum.rising * optimum.up
+    freed = (optimum.up | optimum.down) & ((gain == gain.max(axis=0)) | ~starved)
+    rows = rows & ~(starved & freed.any(axis=0))
+    moved = optimum.passed | freed
+    if not bold:  # Only the first objection (Murty's rule).
+        objections = np.vstack((rows, moved))
+        rows, moved = np.split(objections & (objections.cumsum(axis=0) == 1), [len(rows)])
+    below, above = program.low[:n, None], program.high[:n, None]
+    for kink in program.kinks:
+        below = np.maximum(below, kink.centre - FAR * (kink.centre >= left))
+        above = np.minimum(above, kink.centre + FAR * (kink.centre <= right))
+    end, pinned = np.minimum(np.maximum(optimum.x, left), right), moved & optimum.passed
+    down = moved & optimum.down & ~optimum.up
+    left = np.where(pinned, end, np.where(down, below, left))
+    right = np.where(pinned, end, np.where(moved & optimum.up, above, right))
+    reached = _sign(optimum.values > program.ends()[1]) * (side == 0)
+    return _Face(left, right, np.where(rows, reached, side))
+
+
+def _sign(positive: Mask) -> Array:
+    return (positive.view(np.int8) * 2 - 1).astype(np.float64)
