@@ -1,6 +1,11 @@
 site_name: factorviews
 site_description: Dynamic portfolio choice with forward-looking views
 use_directory_urls: false
+exclude_docs: tooling/
+
+extra:
+  # Lets the extensions below import site_tools.
+  tooling: !!python/object/apply:site.addsitedir [docs/tooling]
 
 theme:
   name: material
@@ -33,6 +38,7 @@ nav:
   - Method: [mathematics.md, notation.md, departures.md, exactness.md, limits.md]
   - Results: [paper.md, case-study.md, intervals.md, benchmarks.md]
   - Reference:
+      - reference/types.md
       - reference/models.md
       - reference/views.md
       - reference/filters.md
@@ -49,14 +55,20 @@ validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 
 markdown_extensions:
   - admonition
+  - attr_list
+  - md_in_html
   - pymdownx.arithmatex: { generic: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.snippets: { check_paths: true }
   - pymdownx.superfences
+  - site_tools.blocks
+  - site_tools.links
   - toc: { permalink: true, toc_depth: 2 }
 
 plugins:
   - search
+  - autorefs: { link_titles: false }
+  - markdown-exec
   - mkdocstrings:
       handlers:
         python:
@@ -64,15 +76,18 @@ plugins:
           options:
             docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
-            extensions:
-              - griffe_fieldz: { remove_fields_from_members: true }
+            extensions: [site_tools.signatures]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
+            preload_modules: [factorviews]
             separate_signature: true
             show_root_heading: true
             show_signature_annotations: true
             show_source: false
+            signature_crossrefs: true
+
+extra_css: [assets/site.css]
 
 # .ci/site copies MathJax into place.
 extra_javascript: [assets/mathjax/tex-svg-full.js]

@@ -12,7 +12,9 @@ import factorviews_plugins
 from factorviews.cli import main
 
 ROOT = Path(__file__).parents[2]
-BLOCK = re.compile(r'^```(\w*)(?: title="(.*?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(
+    r'^```(\w*)(?: title="(.*?)")?(?: show="output")?\n(.*?)^```$', re.MULTILINE | re.DOTALL
+)
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text("utf-8")
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -1,0 +1,1 @@
+"""What builds the site beyond plain Markdown. mkdocs.yml names each part."""
