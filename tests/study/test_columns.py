@@ -118,3 +118,20 @@ def test_mistakes_have_a_place(data, text, message):
 def test_a_return_is_not_made_of_two_frequencies(data):
     with pytest.raises(fv.InputError, match="daily and monthly"):
         read_history(data('factors = ["d12"]\nreturns = ["x"]\ncolumns = { x = "RF + price" }'))
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [('percent = ["x", "RF"]', "divided twice"), ('excess = { x = "RF" }', "add that again")],
+)
+def test_nothing_is_done_twice(data, setting, message):
+    text = f'factors = ["d12"]\nreturns = ["x"]\ncolumns = {{ x = "Mkt-RF + RF" }}\n{setting}'
+    with pytest.raises(fv.InputError, match=message):
+        read_history(data(text))
+
+
+def test_prices_beside_returns(data):
+    text = 'factors = ["d12"]\nreturns = ["RF"]\nprices = ["price"]\npercent = ["RF"]'
+    returns = read_history(data(text))["returns"]
+    assert_close(returns["RF"].to_numpy(), monthly(DAILY["RF"]))
+    np.testing.assert_allclose(returns["price"], MONTHLY["price"].pct_change())

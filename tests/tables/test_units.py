@@ -89,10 +89,13 @@ def test_an_annual_rate_as_cash_returns(rate):
     backtest(risk_free=0.0, cash_returns=pd.Series(rate / 12, MONTHS))
 
 
-@pytest.mark.parametrize("returns", [0.2 * Z[0], np.linspace(0.01, 0.02, 261)])
-def test_daily_returns_in_percent_are_not_compounded_in_silence(returns):
+@pytest.mark.parametrize(
+    ("returns", "outcome"),
+    [(0.2 * Z[0], fv.InputError), (np.linspace(0.01, 0.02, 261), fv.FactorViewsWarning)],
+)
+def test_daily_returns_in_percent_are_not_compounded_in_silence(returns, outcome):
     fund = pd.Series(returns, DAYS, name="fund")
-    with warns("'fund'", "`percent`"):
+    with pytest.raises(outcome, match=r"'fund'.*`percent`"):
         fv.align(fund, frequency="monthly", returns=["fund"])
     fv.align(fund, frequency="monthly", returns=["fund"], percent=True)
 

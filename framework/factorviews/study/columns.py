@@ -39,6 +39,23 @@ class Formulas:
                 needed.update(self.inputs[name])
         return needed
 
+    def check_once(self, percent: Names, excess: object) -> None:
+        """Refuse to divide by 100, or to add cash, both in a column and in its inputs."""
+        for name in self.inputs:
+            inputs = self.needed_for([name]) - {name}
+            if name in percent and (twice := sorted(inputs.intersection(percent))):
+                raise self._section.error(
+                    f"`percent` lists both {name!r} and {listing(twice)}, which it is made of and "
+                    f"which would be divided twice. List the inputs alone.",
+                    name,
+                )
+            if isinstance(excess, dict) and name in excess and str(excess[name]) in inputs:
+                raise self._section.error(
+                    f"{name!r} is made of {excess[name]!r} already, and `excess` would add that "
+                    "again. Drop it from `excess`.",
+                    name,
+                )
+
     def add_to_files(self, name: str, tables: list[pd.DataFrame], role: str, scale: float) -> None:
         """Add a return or a price to the table of its inputs, or as a table of its own."""
         inputs = self.inputs[name]

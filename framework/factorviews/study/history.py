@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.calibration.sample import Sample
-from factorviews.errors import warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import timestamp
@@ -16,15 +16,24 @@ from factorviews.study.sections import Section, options_of
 from factorviews.tables import Calendar, align, read_table
 from factorviews.tables.interest import period_of
 
+_LONGEST_CLOSURE = 8  # daily rows
+
 
 def read_history(data: Section) -> dict[str, pd.DataFrame]:
-    """`factors`, and `returns` or `prices`."""
+    """`factors`, and `returns` or `prices`. Beside returns, prices are turned into returns."""
     data.allow([*options_of(align), "columns", "since", "until"], required=["files", "factors"])
     roles = [role for role in ("returns", "prices") if role in data.values]
-    if len(roles) != 1:
-        raise data.error("List the assets' columns under one of `returns` and `prices`.")
-    joined = _joined(data, roles[0])
-    return {role: joined[list(_names(data, role))] for role in ("factors", *roles)}
+    if not roles:
+        raise data.error("List the assets' columns under `returns` or `prices`.")
+    joined = _joined(data)
+    tables = {role: joined[list(_names(data, role))] for role in ("factors", *roles)}
+    if len(roles) == 2:
+        with data.blamed("prices"):
+            earned = _as_returns(tables.pop("prices"))
+        tables["returns"] = tables["returns"].assign(
+            **{name: earned[name] for name in earned.columns}
+        )
+    return tables
 
 
 def cash_returns(data: Section, name: str) -> "pd.Series[float]":
@@ -41,7 +50,18 @@ def cash_returns(data: Section, name: str) -> "pd.Series[float]":
         "lags": {other: data.values["lags"][other] for other in as_written["lags"]},
     }
     rate = read_history(attrs.evolve(data, values=values))["factors"][name]
+    rows = Calendar(rate.fillna(0), name)
+    if Calendar(rate.dropna(), name).every != rows.every:
+        raise InputError(
+            f"`cash_returns`: {name!r} comes less often than the {rows.frequency} rows. Leave "
+            "the key out, and cash earns `risk_free`."
+        )
     return (rate * period_of(Calendar(rate))).apply(np.expm1)
+
+
+def is_earned(data: Section, name: object) -> bool:
+    """Whether a column holds what cash earned in each row's own period."""
+    return name in _names(data, "per_period") and name not in _names(data, "carry")
 
 
 def latest(history: dict[str, pd.DataFrame]) -> "tuple[pd.Series[float], pd.Timestamp] | None":
@@ -79,7 +99,18 @@ def since_run(
     return factors[is_open], prices[is_open]
 
 
-def _joined(data: Section, role: str) -> pd.DataFrame:
+def _as_returns(prices: pd.DataFrame) -> pd.DataFrame:
+    """A day's return runs from the last price before a closure; any other, from the row before."""
+    if (prices <= 0).any(axis=None):
+        raise InputError(
+            f"`prices` must be above 0; {listing(prices.columns[prices.min() <= 0])} is not."
+        )
+    is_daily = Calendar(prices, "prices").frequency == "daily"
+    opening = prices.ffill(limit=_LONGEST_CLOSURE) if is_daily else prices
+    return prices / opening.shift() - 1
+
+
+def _joined(data: Section) -> pd.DataFrame:
     """All the columns in use, those that the study defines included."""
     tables = [_read(file) for file in data.tables("files")]
     if not tables:
@@ -87,9 +118,11 @@ def _joined(data: Section, role: str) -> pd.DataFrame:
     in_files = tuple(name for table in tables for name in table.columns)
     formulas = Formulas(data, in_files)
     known = (*in_files, *formulas.inputs)
-    named = {key: _names(data, key, known) for key in ("factors", role, "percent")}
+    named = {key: _names(data, key, known) for key in ("factors", "returns", "prices", "percent")}
     percent = in_files if data.values.get("percent") is True else named["percent"]
-    listed = [*named["factors"], *named[role], *_cash_columns(data, named[role])]
+    listed = [*named["factors"], *named["returns"], *named["prices"]]
+    listed += _cash_columns(data, named["returns"])
+    formulas.check_once(named["percent"], data.values.get("excess"))
 
     # Only the columns in use, so that two files may both have a "Volume".
     used = formulas.needed_for(listed)
@@ -101,9 +134,11 @@ def _joined(data: Section, role: str) -> pd.DataFrame:
     with data.blamed():
         arrays.names([name for table in tables for name in table], "files")
 
-    early = formulas.needed_for(named[role])
+    earned = formulas.needed_for(named["returns"])
+    early = earned | formulas.needed_for(named["prices"])
     late = [name for name in formulas.inputs if name in used and name not in early]
     for name in filter(early.__contains__, formulas.inputs):
+        role = "returns" if name in earned else "prices"
         formulas.add_to_files(name, tables, role, 0.01 if name in percent else 1.0)
     for key in ("lags", "carry", "per_period"):
         if defined := [name for name in late if name in _names(data, key)]:

@@ -19,7 +19,7 @@ from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
-from factorviews.study.history import cash_returns
+from factorviews.study.history import cash_returns, is_earned
 from factorviews.study.markets import Setting
 from factorviews.study.parts import Choice, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
@@ -201,8 +201,8 @@ def _backtest(
     with section.blamed():
         if "cash_returns" in section.values:
             settings["cash_returns"] = cash_returns(data, section.text("cash_returns"))
-        elif isinstance(risk_free, str) and risk_free in data.values.get("per_period", ()):
-            settings["cash_returns"] = cash_returns(data, risk_free)
+        elif is_earned(data, risk_free):
+            settings["cash_returns"] = cash_returns(data, str(risk_free))
         try:
             return backtest(
                 {name: setting.investor(choice, keep_learning) for name, choice in choices.items()},

@@ -27,7 +27,9 @@ def compounded(column: Column, moments: Moments) -> Array:
     if not len(returns):
         return np.full(len(ends), np.nan)
     _check_units(name, returns)
-    units.check_sizes(returns[:, None], (name,), column.every.years, calendar.frequency)
+    units.check_sizes(
+        returns[:, None], (name,), column.every.years, calendar.frequency, compounding=True
+    )
     rows, growth = ends.searchsorted(days), np.ones(len(ends) + 1)
     np.multiply.at(growth, rows, 1 + returns)
     counts = np.bincount(rows, minlength=len(growth))[:-1]

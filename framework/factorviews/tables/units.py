@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from factorviews.errors import listing, warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
 
 Dates = NDArray[np.datetime64]
@@ -19,9 +19,14 @@ _PUBLISHED_PER_PERIOD = ("RF", "Rfree")  # by French, and by Goyal and Welch
 _DEAR_MONEY = np.array(["1960", "1995"], "datetime64[D]")  # when no major rate stayed near zero
 
 
-def check_sizes(returns: Array, names: Names, step: float, subject: str) -> None:
-    """Warn of returns, shape (rows, columns), too large for periods of `step` years."""
-    suspects = []
+def check_sizes(
+    returns: Array, names: Names, step: float, subject: str, *, compounding: bool = False
+) -> None:
+    """Warn of returns, shape (rows, columns), too large for periods of `step` years.
+
+    `compounding` would leave no trace of the slip, so there large moves both ways are refused.
+    """
+    suspects, falls = [], False
     for name, column in zip(names, returns.T, strict=True):
         sizes = np.abs(column[np.isfinite(column) & (column != 0)])
         # A usual move of 100% a year, as a volatility or, for what is like cash, as a drift.
@@ -29,12 +34,16 @@ def check_sizes(returns: Array, names: Names, step: float, subject: str) -> None
         is_brief = len(sizes) * step < 0.5  # A crash can keep that up for some months.
         if len(sizes) and np.median(sizes) > limit * (1.5 if is_brief else 1):
             suspects.append(name)
+            falls |= bool((column < 0).any())
     if suspects:
-        warn(
+        message = (
             f"`returns` for {listing(suspects)} are very large for {subject} data. Are they in "
             f"percent, or prices? Check the units. {_DECIMALS} In `align` or a study, list the "
             "columns under `percent`."
         )
+        if compounding and falls:
+            raise InputError(f"{message} If they are right, align prices instead.")
+        warn(message)
 
 
 def _is_like_cash(returns: Array) -> bool:
@@ -57,7 +66,7 @@ def check_annual_rate(
     rate, dates = rate[valued], dates[valued]
     if (highest := np.abs(rate).max(initial=0)) > 0.5:
         warn(
-            f"Cash earns {name!r}, which reaches {highest:.0%} a year. Is it in percent? Check the "
+            f"Cash earns {name!r}, which passes 50% a year. Is it in percent? Check the "
             "units: 2% is 0.02. In `align` or a study, list it under `percent`."
         )
     elif name in _PUBLISHED_PER_PERIOD and highest > 0.02 and _is_rounded_to(rate, 0.01):
@@ -72,8 +81,7 @@ def check_annual_rate(
     if sign := _sign_of_periods(name, rate, dates, step, beside):
         warn(
             f"Cash earns {name!r} as an annual rate, but it looks like a return per period: "
-            f"{sign}. It averages {rate.mean():.3%}, which would be {rate.mean() / step:.1%} a "
-            f"year. Check the units. In `align` or a study, set `per_period = [{name!r}]`."
+            f"{sign}. Check the units. In `align` or a study, set `per_period = [{name!r}]`."
         )
 
 
