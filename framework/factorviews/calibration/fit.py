@@ -18,7 +18,7 @@ from factorviews.models import FactorModel, LinearFactorModel
 from factorviews.models.linear import backbone_of
 from factorviews.tables.periods import DAILY, YEAR
 
-_DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time
+DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time
 
 
 @final
@@ -177,7 +177,7 @@ class Fit(Tabular):
             title += f"; covariance half-life {self.covariance_half_life:g} years"
         factor_volatility, asset_volatility = _volatilities(model)
         reversion = self._estimated.mean_reversion.diagonal()
-        weak = reversion < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
+        weak = reversion < DICKEY_FULLER * np.diag(errors["mean_reversion"])
         notes = np.where(weak, "may be a random walk", "")
         factors = {
             "start": self.start,

@@ -105,6 +105,11 @@ def allocation(backtest: Backtest, strategy: str, *, ax: "Axes | None" = None) -
 
 def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     ax = axes(ax)
-    for i, (name, column) in enumerate(table.items()):
-        ax.plot(table.index, column.to_numpy(), label=text(name), linewidth=1.3, **pen(i))
+    values = table.to_numpy()
+    # Where lines coincide, the earlier is drawn wider, so that it shows beside the later.
+    near = 0.01 * np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
+    for i, name in enumerate(table.columns):
+        covered = (np.abs(values[:, i + 1 :] - values[:, [i]]) <= near).mean(axis=0) > 0.2
+        width = 1.3 + 1.7 * min(covered.sum(), 3)
+        ax.plot(table.index, values[:, i], label=text(name), linewidth=width, **pen(i))
     return ax

@@ -1,17 +1,20 @@
-"""Numbers as a reader expects them: by the year, and in their own units."""
+"""Numbers as a reader expects them: by the year, in their own units, and in words."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from factorviews.engine.gaussian.system import dense
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import are_rates
-from factorviews.models import LinearFactorModel
+from factorviews.outlook import Outlook
 from factorviews.simulation import Evaluation
-from factorviews.views.quantities import Quantity, terms_of
+
+UNDEFINED = "undefined (ruin)"
+SMALLEST_TRADE = 0.0005
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Unit(NamedTuple):
@@ -21,17 +24,9 @@ class Unit(NamedTuple):
     digits: int = 2
 
     @classmethod
-    def of(cls, quantity: Quantity, model: LinearFactorModel, start: Array) -> "Unit":
-        """That of what a view is about."""
-        terms = [term for term in terms_of(quantity) if term.kind != "return"]
-        if not terms:
-            return cls(True)
-        weights = np.abs([dense(term, model.factors, "factor") for term in terms]).max(axis=0)
-        return cls.of_factors(model, start, weights)
-
-    @classmethod
-    def of_factors(cls, model: LinearFactorModel, start: Array, weights: Array) -> "Unit":
+    def of(cls, outlook: Outlook, weights: Array) -> "Unit":
         """Percent if each factor in a combination is the size of a rate; otherwise as it stands."""
+        model, start = outlook.market.backbone, outlook.market.start.factors[0]
         volatility = np.sqrt(model.factor_covariance.diagonal())
         if are_rates(start, model.long_run_mean, volatility)[weights != 0].all():
             return cls(True)
@@ -40,9 +35,60 @@ class Unit(NamedTuple):
 
     def show(self, value: float, error: float = math.nan) -> str:
         """A value, with its error if it has one."""
-        form = f"z,.{self.digits}{'%' if self.is_percent else 'f'}"
-        text = format(value, form).replace("-", "−")
+        form = f",.{self.digits}{'%' if self.is_percent else 'f'}"
+        text = figure(value, f"z{form}")
         return f"{text} ±\N{NO-BREAK SPACE}{error:{form}}" if math.isfinite(error) else text
+
+    def typed(self, value: float) -> str:
+        """A user's number, to the digits that it has."""
+        return figure(100 * value, "z.6g") + "%" if self.is_percent else figure(value, "z,.6g")
+
+    def change(self, value: float) -> str:
+        """A difference, with its sign. One of percentages is in points."""
+        if self.is_percent:
+            return points(value, self.digits)
+        return _signed(value, self.digits)
+
+
+def figure(value: float, form: str) -> str:
+    """A number with a true minus sign."""
+    return format(value, form).replace("-", "−") if math.isfinite(value) else UNDEFINED
+
+
+def percent(value: float, digits: int = 1) -> str:
+    """A decimal as a percentage."""
+    return figure(value, f"z,.{digits}%")
+
+
+def points(value: float, digits: int = 1, error: float = math.nan) -> str:
+    """A difference of decimals in percentage points, with its sign and its error."""
+    text = _signed(100 * value, digits)
+    has_error = math.isfinite(error) and math.isfinite(value)
+    return f"{text} ±\N{NO-BREAK SPACE}{100 * error:.{digits}f}" if has_error else text
+
+
+def chance(probability: float) -> str:
+    """A probability from a simulation, which can show neither certainty nor impossibility."""
+    if probability < 0.005 or probability > 0.995:
+        return "under 1%" if probability < 0.5 else "over 99%"
+    return percent(probability, 0)
+
+
+def day(date: pd.Timestamp) -> str:
+    """A date that reads one way in every country."""
+    return f"{date.day}\N{NO-BREAK SPACE}{_MONTHS[date.month - 1]}\N{NO-BREAK SPACE}{date.year}"
+
+
+def when(outlook: Outlook, years: float) -> str:
+    """A time as its date, or else as the years from now."""
+    if outlook.as_of is not None:
+        return day(outlook.market.bare.clock.date(years))
+    return f"{years:.3g} year{'s' * (years != 1)} from now" if years else "today"
+
+
+def series(items: Sequence[str]) -> str:
+    """Items as a sentence lists them."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def annual(evaluation: Evaluation) -> pd.DataFrame:
@@ -52,3 +98,7 @@ def annual(evaluation: Evaluation) -> pd.DataFrame:
     wealth = wealth.where(wealth > 0)
     variance = np.log1p(summary["volatility"] ** 2 * years / wealth**2)
     return pd.DataFrame({"mean": np.log(wealth) / years, "volatility": np.sqrt(variance / years)})
+
+
+def _signed(value: float, digits: int) -> str:
+    return figure(value, f"{'+' if round(value, digits) else ''}z,.{digits}f")

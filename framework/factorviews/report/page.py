@@ -1,122 +1,104 @@
 """The report's content. The template escapes all of it."""
 
-import base64
 import importlib.metadata
 import importlib.resources
-import io
 import platform
-from collections.abc import Callable
 from typing import Any
-from warnings import catch_warnings, filterwarnings
 
 import pandas as pd
 
-from factorviews import plot
-from factorviews.errors import FactorViewsError, UnsupportedError, require
-from factorviews.policies import ConstrainedPolicy, Strategy
-from factorviews.policies.base import risk_aversion_of
-from factorviews.report import tables
+from factorviews.errors import FactorViewsError, diverted, require
+from factorviews.registry import Registry
+from factorviews.report import charts, figures, tables, verdict
+from factorviews.report.health import health
+from factorviews.report.mandate import Mandate
+from factorviews.report.reasons import chain
+from factorviews.report.subjects import Subject, subjects
+from factorviews.report.trials import Trials
 from factorviews.study import Study
 
-MOST_CHARTS = 8
 _PACKAGES = ("factorviews", "numpy", "scipy", "pandas")
 
 
 def page(study: Study, warnings: list[str]) -> str:
     """The HTML page."""
     jinja = require("jinja2", "The report")
-    source = importlib.resources.files(__package__).joinpath("page.html").read_text("utf-8")
-    template = jinja.Environment(autoescape=True, undefined=jinja.StrictUndefined).from_string(
-        source
+    files = importlib.resources.files(__package__)
+    environment = jinja.Environment(
+        loader=jinja.FunctionLoader(lambda name: files.joinpath(name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja.StrictUndefined,
     )
-    (lead, strategy), outlook, root = (
-        next(iter(study.strategies.items())),
-        study.outlook,
-        study.__provenance__().root,
-    )
-    clock, baseline = outlook.market.bare.clock, list(study.strategies)[-1]
-    seed = root.values.get("seed", 0)
-    return str(
-        template.render(
-            study=study,
-            lead=lead,
-            as_of=outlook.as_of and clock.label(0),
-            horizon=clock.label(strategy.horizon),
-            gamma=risk_aversion_of(strategy.policy),
-            warnings=warnings,
-            weights=tables.percent(study.weights, digits=1),
-            **_reasons(strategy, root.values.get("holdings")),
-            views=tables.views(outlook) if outlook.view_names else None,
-            scenarios=tables.scenarios(outlook),
-            fans=_fans(study, strategy.horizon),
-            fit=study.fit
-            and tables.fit(study.fit, root.values["calibration"].get("max_half_life")),
-            simulation=study.evaluation and tables.simulation(study.evaluation, baseline),
-            backtest=study.backtest and tables.backtest(study.backtest, baseline, seed),
-            held_out=study.backtest and tables.held_out(study.backtest, lead),
-            gains=study.backtest and tables.gains(study.backtest),
-            history=_history(study, lead),
-            undated=study.__provenance__().undated_views,
-            seed=seed,
-            source=root.source,
-            versions=_versions(study),
-        )
-    )
+    mandate = Mandate(study)
+    # Solving again without each view would repeat the study's own warnings.
+    with diverted(lambda message: None):
+        content = _advice(mandate) | _appendices(mandate)
+    template = environment.get_template("page.html")
+    return str(template.render(study=study, mandate=mandate, warnings=warnings, **content))
 
 
-def _reasons(strategy: Strategy, holdings: Any) -> dict[str, Any]:
-    explained = strategy.explain(holdings=holdings)
-    is_limited = isinstance(strategy.policy, ConstrainedPolicy)
-    while isinstance(strategy.policy, ConstrainedPolicy):
-        strategy = strategy.policy.policy.solve(strategy.outlook, strategy.horizon)
-    worth, why_not = None, ""
+def _advice(mandate: Mandate) -> dict[str, Any]:
+    """The first screen, and the views."""
+    market, notes = mandate.market, []
     try:
-        worth = tables.worth(strategy.view_worth()) if strategy.outlook.view_names else None
+        explained = mandate.strategy.explain(holdings=mandate.held)
     except FactorViewsError as error:
-        why_not = str(error)
-    split, effects = tables.reasons(explained)
-    notes = {"why_not": why_not, "is_limited": is_limited}
-    return {"split": split, "effects": effects, "worth": worth, **notes}
+        explained = None
+        notes.append(f"The weights cannot be traced to the views. {error}")
+    views = subjects(market, is_priced=mandate.study.benchmark is not None)
+    effects = _effects(explained, views)
+    by_size = sorted(views, key=lambda v: -effects[v.name].abs().sum() if v.name in effects else 0)
+    trials, positions = Trials(mandate, by_size), verdict.positions(mandate)
+    nearness, method = verdict.nearness(mandate)
+    content = {
+        "as_of": market.as_of and figures.when(market, 0),
+        "horizon": figures.when(market, mandate.horizon),
+        "hold": verdict.hold(positions),
+        "trade": verdict.trade(positions, mandate.origin),
+        "bars": verdict.bars(positions),
+        "gain": verdict.gain(mandate, trials),
+        "loss": verdict.loss(mandate, trials),
+        "nearness": nearness,
+        "views": by_size,
+        "chains": {v.name: chain(mandate, v, effects[v.name]) for v in views if v.name in effects},
+        "scenarios": tables.scenarios(mandate),
+        "effects": None if explained is None else tables.effects(explained, by_size),
+        "split": None if explained is None else tables.split(explained),
+        "worth": tables.worth(mandate, trials),
+        "wrong": tables.wrong(mandate, trials),
+        "trials": trials,
+    }
+    return content | {"notes": [*notes, *trials.notes, *filter(None, [method])]}
 
 
-def _fans(study: Study, horizon: float) -> list[tuple[str, str]]:
-    outlook = study.outlook
-    names = [*outlook.factors[:MOST_CHARTS], *study.weights.iloc[:-1, 0].abs().nlargest(4).index]
-    charts = []
-    for name in names:
-        try:
-            chart = _chart(plot.fan, outlook, {name: 1.0}, horizon=horizon)
-        except UnsupportedError:  # A filter may not say how returns are to be forecast.
-            continue
-        charts.append((f"The forecast of {name}, with and without the views", chart))
-    return charts
+def _effects(explained: pd.DataFrame | None, views: list[Subject]) -> "dict[str, pd.Series[float]]":
+    """The change in the weights that each view makes, for those that the first policy hears."""
+    if explained is None:
+        return {}
+    columns = {view.name: f"view: {view.name}" for view in views}
+    return {name: explained[column] for name, column in columns.items() if column in explained}
 
 
-def _history(study: Study, lead: str) -> list[tuple[str, str]]:
-    if study.backtest is None:
-        return []
-    return [
-        ("Wealth in the backtest", _chart(plot.wealth, study.backtest)),
-        ("Drawdowns in the backtest", _chart(plot.drawdown, study.backtest)),
-        (f"The weights of {lead} in the backtest", _chart(plot.allocation, study.backtest, lead)),
-    ]
+def _appendices(mandate: Mandate) -> dict[str, Any]:
+    study, baseline = mandate.study, list(mandate.study.strategies)[-1]
+    dates = [] if study.backtest is None else list(study.backtest.wealth.index[[0, -1]])
+    return {
+        "weights": tables.weights(mandate),
+        "fans": charts.fans(mandate),
+        "fit": study.fit and health(mandate, study.fit),
+        "simulation": study.evaluation and tables.simulation(mandate, study.evaluation, baseline),
+        "backtest": study.backtest and tables.backtest(study.backtest, baseline, mandate.seed),
+        "held_out": study.backtest and tables.held_out(study.backtest, mandate.name),
+        "gains": study.backtest and tables.gains(study.backtest),
+        "period": " to ".join(map(figures.day, dates)),
+        "history": charts.history(mandate),
+        "source": mandate.provenance.root.source,
+        "versions": _versions(mandate.provenance.registry),
+    }
 
 
-def _chart(draw: Callable[..., object], *arguments: Any, **options: Any) -> str:
-    """An SVG image as a data URL. In an image, no text of the user's can act on the page."""
-    matplotlib = require("matplotlib", "The report")
-    figure = require("matplotlib.figure", "The report").Figure((5, 3.2), layout="constrained")
-    draw(*arguments, ax=figure.subplots(), **options)
-    image = io.BytesIO()
-    # Text stays text, so that the browser finds a font for any script.
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}), catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(image, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _versions(study: Study) -> dict[str, str]:
-    kinds: pd.DataFrame = study.__provenance__().registry.kinds
+def _versions(registry: Registry) -> dict[str, str]:
+    kinds = registry.kinds
     versions = {"Python": platform.python_version()}
     versions |= {name: importlib.metadata.version(name) for name in _PACKAGES}
     plugins = zip(kinds["distribution"], kinds["version"], strict=True)

@@ -1,4 +1,4 @@
-"""Results as tables of text, in a portfolio manager's words."""
+"""Results as tables of text, in a committee's words."""
 
 import math
 from typing import Any
@@ -7,156 +7,150 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Backtest
-from factorviews.calibration import Fit
 from factorviews.errors import InputError
-from factorviews.outlook import Outlook
-from factorviews.report.figures import Unit, annual
+from factorviews.report.figures import UNDEFINED, annual, chance, day, figure, percent, points
+from factorviews.report.mandate import Mandate
+from factorviews.report.subjects import Subject
+from factorviews.report.trials import Outcome, Trials
 from factorviews.simulation import Evaluation
 
-_DICKEY_FULLER = 2.86
-_MOST_RELEASES = 10
-_WORDS = {
-    "weight": "Weight",
-    "myopic": "For the next instant",
-    "hedge": "Hedge",
-    "factor_hedge": "of which: factors",
-    "estimation_hedge": "of which: estimation",
+_PARTS = {
+    "myopic": "Best for today's returns alone",
+    "hedge": "Protection against worse returns later",
+    "factor_hedge": "of which: from moves in factors",
+    "estimation_hedge": "of which: from doubt about the model",
     "unconstrained": "Without limits",
-    "limits": "Limits",
-    "no_views": "Without views",
-    "view_adjustment": "All views",
-    "overlap": "Overlap of views",
-    "certainty_equivalent": "Certainty equivalent",
-    "mean": "Mean return",
-    "return": "Mean return",
-    "volatility": "Volatility",
-    "max_drawdown": "Worst drawdown",
-    "growth": "Compound growth",
-    "turnover": "Turnover a year",
-    "leverage": "Gross exposure",
-    "ruin": "Paths ruined",
+    "limits": "Limits and trading costs",
 }
+_MOST_RELEASES = 10
+_RISK_ADJUSTED = "Risk-adjusted return"
 
 
-def percent(table: pd.DataFrame, digits: int = 2, sign: str = "") -> pd.DataFrame:
-    """Decimals as percentages."""
-    return table.map(lambda value: _figure(value, f"{sign}z.{digits}%"))
+def weights(mandate: Mandate) -> pd.DataFrame:
+    """Each policy's weights, after the benchmark's."""
+    table, benchmark = mandate.study.weights, mandate.study.benchmark
+    if benchmark is not None:
+        table = table.copy()
+        column = [*benchmark[mandate.assets], 1 - benchmark.sum()]
+        table.insert(len(table.columns), "Benchmark", column, allow_duplicates=True)
+    return table.map(percent)
 
 
-def reasons(explained: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """The policy's own split of the weights, and the split by view, where there are any."""
-    first = list(explained.columns).index("no_views")
-    own, by_view = explained.iloc[:, 1:first], explained.iloc[:, first + 2 :]
-    weight = percent(explained[["weight"]], 1)
-    split = pd.concat(
-        [percent(own.iloc[:, :1], 1), percent(own.iloc[:, 1:], 1, "+"), weight], axis=1
-    )
-    effects = pd.concat(
-        [percent(explained[["no_views"]], 1), percent(by_view, 1, "+"), weight], axis=1
-    )
-    effects = effects.rename(columns=lambda name: _WORDS.get(name, name.removeprefix("view: ")))
-    return (
-        split.rename(columns=_WORDS) if own.size else None,
-        effects.T if by_view.size else None,
-    )
-
-
-def worth(table: pd.DataFrame) -> pd.DataFrame:
-    """`Strategy.view_worth`."""
-    return percent(table, 2, "+").set_axis(["Worth of hearing it", "Worth as stated"], axis=1)
-
-
-def views(outlook: Outlook) -> pd.DataFrame:
-    """What each view says, beside the model."""
-    table = outlook.surprises()
-    market = outlook.market
-    stated = {q.name: q for case in market.cases for q in case.stated.quantities}
-    units = [
-        Unit.of(stated[name], market.backbone, market.start.factors[0])
-        for name in table.index.get_level_values(-1)
-    ]
-    columns = {
-        label: list(map(Unit.show, units, table[value], table[error]))
-        for label, value, error in (
-            ("The view", "value", "std"),
-            ("The model alone", "model_mean", "model_std"),
-            ("Forecast, given all views", "forecast_mean", "forecast_std"),
-        )
+def split(explained: pd.DataFrame) -> pd.DataFrame | None:
+    """The policy's own split of its weights, if it has one."""
+    own = explained.iloc[:, 1 : list(explained.columns).index("no_views")]
+    rows = {
+        _PARTS.get(name, name.replace("_", " ").capitalize()): own[name] for name in own.columns
     }
-    columns["Surprise"] = [f"{score:+z.1f} σ" for score in table["z_score"]]
-    names = [": ".join(name) if isinstance(name, tuple) else name for name in table.index]
-    return pd.DataFrame(columns, names)
+    return _built_up(rows, explained["weight"]) if own.size else None
 
 
-def scenarios(outlook: Outlook) -> pd.DataFrame | None:
+def effects(explained: pd.DataFrame, views: list[Subject]) -> pd.DataFrame | None:
+    """The weights without views, and what each view adds."""
+    heard = [view.name for view in views if f"view: {view.name}" in explained]
+    rows = {"Without views": explained["no_views"]}
+    rows |= {f"“{name}”": explained[f"view: {name}"] for name in heard}
+    if "overlap" in explained:
+        rows["The views in combination"] = explained["overlap"]
+    return _built_up(rows, explained["weight"]) if heard else None
+
+
+def worth(mandate: Mandate, trials: Trials) -> pd.DataFrame | None:
+    """What each view adds, and all together."""
+    gaps = {f"“{view.name}”": trials.worth(view.name) for view in trials.views}
+    if len(mandate.market.view_names) > 1:
+        gaps["All views together"] = trials.worth()
+    rows = {
+        label: {
+            "Expected return": points(gap.mean, 2),
+            _RISK_ADJUSTED: points(gap.worth, 2, gap.error),
+        }
+        for label, gap in gaps.items()
+        if gap is not None
+    }
+    return _judged(pd.DataFrame(rows).T, mandate) if rows else None
+
+
+def wrong(mandate: Mandate, trials: Trials) -> pd.DataFrame | None:
+    """The same strategy in other markets."""
+    if trials.stated is None or not trials.wrong:
+        return None
+    rival = next(iter(mandate.rivals))
+    risk = ", allowing for risk" * (mandate.risk_aversion is not None)
+
+    def row(outcome: Outcome) -> dict[str, str]:
+        return {
+            "Expected return": percent(outcome.mean),
+            f"Against {rival}{risk}": points(outcome.over(rival).judged(mandate)),
+            "Chance of a loss": chance(outcome.own["chance_of_loss"]),
+            bad_outcome(mandate): percent(-outcome.own["value_at_risk"]),
+        }
+
+    outcomes = {"The views are as good as stated": trials.stated, **trials.wrong}
+    return pd.DataFrame({name: row(outcome) for name, outcome in outcomes.items()}).T
+
+
+def scenarios(mandate: Mandate) -> pd.DataFrame | None:
     """The scenarios' probabilities, if there are any."""
-    return (
-        percent(outlook.probabilities().to_frame("Probability"), 0) if outlook.scenarios else None
-    )
+    if not mandate.market.scenarios:
+        return None
+    return mandate.market.probabilities().to_frame("Probability").map(percent, digits=0)
 
 
-def fit(fit: Fit, longest: float | None) -> dict[str, Any]:
-    """The fit's health. `longest` is the limit that was set on half-lives."""
-    model, errors, names = fit.model, fit.standard_errors, list(fit.model.factors)
-    volatility = np.sqrt(model.factor_covariance.diagonal())
-    is_unsure = model.mean_reversion.diagonal() < _DICKEY_FULLER * np.diag(errors["mean_reversion"])
-    rows = []
-    for i, (now, half_life) in enumerate(zip(fit.start, fit.half_lives, strict=True)):
-        unit = Unit.of_factors(model, np.asarray(fit.start, float), np.eye(len(names))[i])
-        is_capped = longest is not None and half_life > longest * (1 - 1e-6)
-        rows.append(
-            {
-                "Now": unit.show(now),
-                "Long-run mean": unit.show(model.long_run_mean[i], errors["long_run_mean"].iloc[i]),
-                "Half-life": f"{half_life:.1f} years",
-                "Volatility": unit.show(volatility[i]),
-                "Note": "may never return to its mean" if is_capped or is_unsure[i] else "",
-            }
-        )
-    returns = {
-        "Expected return": model.alpha + model.beta @ fit.start.to_numpy(),
-        "Volatility": np.sqrt(model.asset_covariance.diagonal()),
-    }
-    assets = percent(pd.DataFrame(returns, list(model.assets)), 1)
-    correlations = fit.shock_correlations.map(lambda value: _figure(value, "z.2f"))
-    return {
-        "title": f"Fit to {len(fit.rows)} rows, {fit.rows[0].date()} to {fit.rows[-1].date()}",
-        "factors": pd.DataFrame(rows, names),
-        "assets": assets.join(correlations.add_prefix("Correlation with ")),
-        "left_out": fit.left_out.value_counts().head(10).to_frame("Rows left out"),
-    }
+def bad_outcome(mandate: Mandate) -> str:
+    """The heading for the value at risk, as a return."""
+    odds = f"1 in {1 / mandate.simulation.get('tail', 0.05):.3g}".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"Bad outcome ({odds})"
 
 
-def simulation(evaluation: Evaluation, baseline: str) -> pd.DataFrame:
+def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.DataFrame:
     """A column per policy."""
-    summary, gaps = evaluation.summary, evaluation.differences(baseline)
-    table = percent(annual(evaluation).join(summary[["turnover", "leverage", "ruin"]]), 1)
-    for place, name, source in (
-        (0, "certainty_equivalent", summary),
-        (1, f"less {baseline}", gaps),
-    ):
-        values = _with_error(source["certainty_equivalent"], source["certainty_equivalent_se"])
-        table.insert(place, name, pd.Series(values, source.index, dtype=object))
-    return table.dropna(axis=1, how="all").fillna("").rename(columns=_WORDS).T
+    summary, gaps, yearly = evaluation.summary, evaluation.differences(baseline), annual(evaluation)
+    worth = gaps["certainty_equivalent"].combine(
+        gaps["certainty_equivalent_se"], lambda value, error: points(value, 2, error)
+    )
+    rows = {
+        "Expected return": yearly["mean"].map(percent),
+        "Volatility": yearly["volatility"].map(percent),
+        _RISK_ADJUSTED: summary["certainty_equivalent"].map(lambda value: percent(value, 2)),
+        **_comparison(worth, summary["risk_aversion"], baseline),
+        f"Chance of trailing {baseline}": gaps["chance_of_trailing"].map(chance),
+        "Chance of a loss": summary["chance_of_loss"].map(chance),
+        bad_outcome(mandate): (-summary["value_at_risk"]).map(percent),
+        "Average of the outcomes beyond that": (-summary["expected_shortfall"]).map(percent),
+        "Deepest fall from a peak, on average": summary["max_drawdown"].map(percent),
+        **_trading(summary),
+    }
+    if summary["ruin"].any():
+        rows["Chance of losing all"] = summary["ruin"].map(lambda value: percent(value, 2))
+    return _by_policy(rows, summary.index)
 
 
 def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
     """A column per policy."""
-    summary = result.summary.drop(columns=["tracking_error", "information_ratio"])
-    table = percent(summary.drop(columns=["sharpe", "sortino", "risk_aversion"]), 1)
-    table.insert(3, "Sharpe ratio", _ratios(summary["sharpe"]))
-    table.insert(4, "Sortino ratio", _ratios(summary["sortino"]))
-    label = f"less {baseline} (95% interval)"
+    summary, against = result.summary, {}
     try:
         gaps = result.differences(baseline, seed=seed)
     except InputError:
-        table.insert(1, label, np.where(table.index == baseline, "", "too short a history"))
+        worth = pd.Series("too short a history", summary.index.drop(baseline))
     else:
-        ranges = ["{} ({} to {})".format(*row) for row in percent(gaps, 1, "+").to_numpy()[:, :3]]
-        table.insert(1, label, pd.Series(ranges, gaps.index, dtype=object))
-        table["Tracking error"] = percent(gaps[["tracking_error"]], 1)
-        table["Information ratio"] = _ratios(gaps["information_ratio"])
-    return _by_policy(table, summary["risk_aversion"], baseline)
+        ends = gaps[[f"certainty_equivalent{end}" for end in ("", "_low", "_high")]]
+        worth = pd.Series([_interval(*row) for row in ends.to_numpy()], gaps.index, dtype=object)
+        against[f"Tracking error against {baseline}"] = gaps["tracking_error"].map(percent)
+        against["Information ratio"] = gaps["information_ratio"].map(_ratio)
+    rows = {
+        "Mean return": summary["return"].map(percent),
+        "Compound growth": summary["growth"].map(percent),
+        "Volatility": summary["volatility"].map(percent),
+        _RISK_ADJUSTED: summary["certainty_equivalent"].map(percent),
+        **_comparison(worth, summary["risk_aversion"], baseline, " (95% interval)"),
+        "Sharpe ratio": summary["sharpe"].map(_ratio),
+        "Sortino ratio": summary["sortino"].map(_ratio),
+        **against,
+        "Deepest fall from a peak": summary["max_drawdown"].map(percent),
+        **_trading(summary),
+    }
+    return _by_policy(rows, summary.index)
 
 
 def held_out(result: Backtest, lead: str) -> pd.DataFrame | None:
@@ -165,7 +159,7 @@ def held_out(result: Backtest, lead: str) -> pd.DataFrame | None:
     spells = spells.loc[spells["strategy"] == lead]
     if spells.empty:
         return None
-    dates = spells[["since", "until"]].map(lambda date: str(date.date()))
+    dates = spells[["since", "until"]].map(day)
     return dates.assign(reason=spells["reason"]).set_axis(["From", "To", "Why"], axis=1)
 
 
@@ -181,36 +175,56 @@ def gains(result: Backtest) -> tuple[pd.DataFrame, pd.DataFrame] | None:
 
     def shown(table: pd.DataFrame) -> pd.DataFrame:
         labels = [
-            ", ".join(str(part).removesuffix(" 00:00:00") for part in row) for row in table.index
+            ", ".join(day(part) if isinstance(part, pd.Timestamp) else str(part) for part in row)
+            for row in table.index
         ]
-        figures = percent(table[["gain", "marginal"]].apply(np.expm1), 1, "+")
+        figures = table[["gain", "marginal"]].apply(np.expm1).map(figure, form="+z.1%")
         return figures.set_axis(labels).set_axis(["Alone", "On top of the others"], axis=1)
 
     return shown(sources), shown(releases)
 
 
-def _by_policy(table: pd.DataFrame, gammas: "pd.Series[float]", baseline: str) -> pd.DataFrame:
-    """Turn a table on its side, and say which risk aversion judges what if there are several."""
-    if gammas.nunique() > 1:
-        table.insert(1, "at a risk aversion of", gammas.map("{:g}".format))
-        label = table.columns[2]
-        table = table.rename(columns={label: f"{label}, both at {gammas[baseline]:g}"})
-    table = table.fillna("")
-    return table.loc[:, (table != "").any()].rename(columns=_WORDS).T
+def _built_up(rows: "dict[str, pd.Series[float]]", total: "pd.Series[float]") -> pd.DataFrame:
+    """A portfolio, the changes made to it, and the result."""
+    shown = {
+        label: row.map(points if i else percent) for i, (label, row) in enumerate(rows.items())
+    }
+    table = pd.DataFrame(shown | {"To hold": total.map(percent)})
+    return table if len(table) > 6 and len(table) > len(table.columns) else table.T
 
 
-def _ratios(values: "pd.Series[float]") -> "pd.Series[str]":
-    return values.map(lambda value: "∞" if value == math.inf else _figure(value, "z.2f"))
+def _judged(table: pd.DataFrame, mandate: Mandate) -> pd.DataFrame:
+    return table if mandate.risk_aversion else table.drop(columns=_RISK_ADJUSTED)
 
 
-def _with_error(values: "pd.Series[float]", errors: "pd.Series[float]") -> list[str]:
-    return [
-        _figure(value, "z.2%") + f" ±\N{NO-BREAK SPACE}{error:.2%}" * math.isfinite(error)
-        for value, error in zip(values, errors, strict=True)
-    ]
+def _comparison(
+    worth: "pd.Series[Any]", gammas: "pd.Series[float]", baseline: str, note: str = ""
+) -> "dict[str, pd.Series[Any]]":
+    """The gap to the baseline, and which risk aversion judges what if there are several."""
+    label = f"… less that of {baseline}{note}"
+    if gammas.nunique() == 1:
+        return {label: worth}
+    own = {"… at a risk aversion of": gammas.map("{:g}".format)}
+    return own | {f"{label}, both at {gammas[baseline]:g}": worth}
 
 
-def _figure(value: float, form: str) -> str:
-    if not math.isfinite(value):
-        return "undefined (ruin)"
-    return format(value, form).replace("-", "−")
+def _trading(summary: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
+    return {
+        "Wealth traded in a year": summary["turnover"].map(lambda value: percent(value, 0)),
+        "Long plus short positions": summary["leverage"].map(lambda value: percent(value, 0)),
+    }
+
+
+def _by_policy(rows: "dict[str, pd.Series[Any]]", names: "pd.Index[Any]") -> pd.DataFrame:
+    kept = {label: row for label, row in rows.items() if len(row)}
+    return pd.DataFrame(kept, names).fillna("").T
+
+
+def _interval(value: float, low: float, high: float) -> str:
+    if not np.isfinite([value, low, high]).all():
+        return points(value) if math.isfinite(value) else UNDEFINED
+    return f"{points(value)} ({points(low)} to {points(high)})"
+
+
+def _ratio(value: float) -> str:
+    return "∞" if value == math.inf else figure(value, "z.2f")

@@ -1,0 +1,130 @@
+"""Why a view changes the weights: through the factors that it moves, and expected returns."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from factorviews.inputs.arrays import Array
+from factorviews.outlook import Outlook
+from factorviews.report.figures import SMALLEST_TRADE, Unit, points, series, when
+from factorviews.report.mandate import Mandate
+from factorviews.report.subjects import Subject
+
+_MOST_LISTED = 5
+_SMALLEST_RETURN = 0.00005
+
+
+class Chain(NamedTuple):
+    """What one view changes, given all the others. Each step lists names and their changes."""
+
+    date: str
+    factors: list[tuple[str, str]]
+    returns: list[tuple[str, str]]
+    weights: list[tuple[str, str]]
+    story: str
+
+
+def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
+    """From a view to its `effect` on the weights, which has a row for cash last."""
+    full = mandate.strategy.outlook
+    rest, date = full.without(view.name), view.date or mandate.horizon
+    moves = _factors(full, date) - _factors(rest, date)
+    returns = full.drift() - rest.drift()
+    sizes = np.abs(moves) / np.sqrt(full.market.backbone.factor_covariance.diagonal() + 1e-300)
+    factors = []
+    for i in np.argsort(-sizes, kind="stable")[:_MOST_LISTED]:
+        unit = Unit.of(full, np.eye(len(moves))[i])
+        if unit.change(moves[i]) != unit.change(0):
+            factors.append((full.factors[i], unit.change(moves[i]) + " points" * unit.is_percent))
+    return Chain(
+        when(full, date),
+        factors,
+        _listed(returns, _SMALLEST_RETURN, 2),
+        _listed(effect, SMALLEST_TRADE, 1),
+        _story(mandate, view, moves, returns, effect.iloc[:-1]),
+    )
+
+
+def _factors(outlook: Outlook, date: float) -> Array:
+    # The factors' forecast is exact, whatever the count of paths.
+    return np.asarray(outlook.forecast(date, paths=2).factors.mean, float)
+
+
+def _listed(changes: "pd.Series[float]", smallest: float, digits: int) -> list[tuple[str, str]]:
+    largest = changes[changes.abs() >= smallest].sort_values(
+        key=abs, ascending=False, kind="stable"
+    )
+    rows = largest.iloc[:_MOST_LISTED].items()
+    return [(str(name), f"{points(change, digits)} points") for name, change in rows]
+
+
+def _story(
+    mandate: Mandate,
+    view: Subject,
+    moves: Array,
+    returns: "pd.Series[float]",
+    effect: "pd.Series[float]",
+) -> str:
+    """The links of the chain, for the assets whose weights move most."""
+    moved = effect[effect.abs() >= SMALLEST_TRADE].sort_values(key=abs, ascending=False)
+    if not view.moves_means:
+        result = "So the weights change." if len(moved) else "Today's weights stay as they are."
+        return f"This view changes how risky the market is taken to be. {result}"
+    if returns.abs().max() < _SMALLEST_RETURN:
+        why = "It hardly changes today's expected returns"
+        if len(moved):
+            return f"{why}. The weights move for what it says of later returns, or of risk."
+        return f"{why}, so the weights stay as they are."
+    followed = [str(name) for name in moved.index if moved[name] * returns[name] > 0]
+    risk = np.sqrt(mandate.market.market.backbone.asset_covariance.diagonal())
+    told, sentences = set[str](), ["The view is about returns themselves."] * view.is_on_returns
+    for asset in followed[:2] or [str((returns.abs() / risk).idxmax())]:
+        sentences += _cause(mandate, view, moves, asset, returns[asset], told)
+        result = f"So the return expected of {asset} {'rises' if returns[asset] > 0 else 'falls'}"
+        action = f", and the policy holds {'more' if returns[asset] > 0 else 'less'}"
+        sentences.append(f"{result}{action * (asset in followed)}.")
+    if against := [str(name) for name in moved.index[:3] if name not in followed]:
+        purpose = "to balance the risk" + ", or to use the room in the limits" * mandate.has_limits
+        sentences.append(f"The change in {series(against)} is made {purpose}.")
+    if moved.empty:
+        sentences.append(_why_unmoved(mandate))
+    return " ".join(sentences)
+
+
+def _cause(
+    mandate: Mandate, view: Subject, moves: Array, asset: str, change: float, told: set[str]
+) -> list[str]:
+    """The factor through which a view reaches an asset. `told` are those already explained."""
+    model = mandate.strategy.outlook.market.backbone
+    if view.is_on_returns:
+        return [] if asset in view.names else [f"The price of {asset} is correlated with those."]
+    covariance = model.cross_covariance[model.assets.index(asset)]
+    slopes = np.linalg.lstsq(model.factor_covariance, covariance)[0]
+    # A factor counts only if the plain correlation, which a reader can check, tells the same.
+    shares = np.where(slopes * covariance > 0, slopes * moves * np.sign(change), 0.0)
+    if shares.max() <= 0:
+        return [f"The view reaches {asset} through several factors at once."]
+    factor, rises = model.factors[int(shares.argmax())], moves[shares.argmax()] > 0
+    move = f"{'raises' if rises else 'lowers'} the forecast of {factor}"
+    if factor not in view.names:
+        first = f"The view also {move}, which is correlated with {series(view.names[:3])}."
+    elif len(view.names) > 1:
+        first = f"The view is on a combination of factors, and as part of that it {move}."
+    else:
+        first = f"The view {move}."
+    link = f"When {factor} {'rises' if rises else 'falls'}, the price of {asset} tends to "
+    link += "rise." if change > 0 else "fall."
+    is_new = factor not in told
+    told.add(factor)
+    return [first, link] if is_new else [link]
+
+
+def _why_unmoved(mandate: Mandate) -> str:
+    brakes = ["the limits"] * mandate.has_limits
+    brakes += ["the cost of trading"] * (
+        getattr(mandate.strategy.policy, "costs", None) is not None
+    )
+    if not brakes:
+        return "The policy does not act on that today."
+    return f"Given {series(brakes)}, today's weights stay as they are."

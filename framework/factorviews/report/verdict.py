@@ -1,0 +1,181 @@
+"""The first screen: what to hold and trade, what to expect, and how near the best it is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from factorviews.errors import FactorViewsError
+from factorviews.report.figures import SMALLEST_TRADE, chance, percent, points, series, when
+from factorviews.report.mandate import Mandate
+from factorviews.report.trials import Outcome, Trials
+from factorviews.simulation import certify
+
+_MOST_NAMED = 4
+_MOST_BARS = 8
+_LARGEST_CERTIFIED = 30  # factors and assets; past it, a certificate can take minutes
+_CERTIFICATE_PATHS = 1024
+
+
+class Bar(NamedTuple):
+    """A row of the chart. Places are percentages of its width."""
+
+    name: str
+    before: str
+    after: str
+    trade: str
+    spans: tuple[tuple[float, float], tuple[float, float]]
+    zero: float
+
+
+def positions(mandate: Mandate) -> pd.DataFrame:
+    """The weights `before` and `after` trading, with cash last."""
+    after = mandate.study.weights[mandate.name]
+    held = np.zeros(len(mandate.assets)) if mandate.held is None else mandate.held[mandate.assets]
+    return pd.DataFrame({"before": [*held, 1 - held.sum()], "after": after}, after.index)
+
+
+def bars(table: pd.DataFrame) -> list[Bar]:
+    """The chart of the positions. Of many assets, the smaller are summed."""
+    risky, cash = table.iloc[:-1], table.iloc[-1:]
+    if len(risky) > _MOST_BARS:
+        order = risky.abs().max(axis=1).sort_values(ascending=False, kind="stable").index
+        rest = risky.loc[order[_MOST_BARS - 1 :]]
+        summed = rest.sum().to_frame(f"{len(rest)} others").T
+        table = pd.concat([risky.loc[order[: _MOST_BARS - 1]], summed, cash])
+    low, high = min(table.min().min(), 0.0), max(table.max().max(), 0.0)
+    scale = 100 / (high - low)
+
+    def span(weight: float) -> tuple[float, float]:
+        return round(scale * (min(weight, 0) - low), 2), round(scale * abs(weight), 2)
+
+    return [
+        Bar(name, percent(a), percent(b), points(b - a), (span(a), span(b)), span(0)[0])
+        for name, a, b in table.itertuples(name=None)
+    ]
+
+
+def hold(table: pd.DataFrame) -> str:
+    """What to hold."""
+    risky, cash = table["after"].iloc[:-1], table["after"].iloc[-1]
+    largest, rest = _largest(risky)
+    parts = [f"{_share(w)} {'in' if w > 0 else 'short in'} {name}" for name, w in largest.items()]
+    parts += [f"{rest} smaller position{'s' * (rest > 1)}"] * bool(rest)
+    parts += [f"{_share(cash)} in cash"] * bool(cash >= SMALLEST_TRADE)
+    borrowed = f", and borrow {_share(cash)} of wealth" if cash <= -SMALLEST_TRADE else ""
+    return f"Hold {series(parts)}{borrowed}."
+
+
+def trade(table: pd.DataFrame, origin: str) -> str:
+    """What to trade."""
+    largest, rest = _largest((table["after"] - table["before"]).iloc[:-1])
+    if largest.empty:
+        return f"Nothing: this is the same as {origin}."
+    parts = [f"{'buy' if w > 0 else 'sell'} {name} for {_share(w)}" for name, w in largest.items()]
+    parts[0] += " of wealth"
+    parts += [f"make {rest} smaller trade{'s' * (rest > 1)}"] * bool(rest)
+    return f"From {origin}, {series(parts)}."
+
+
+def gain(mandate: Mandate, trials: Trials) -> str:
+    """What that is expected to gain."""
+    if (outcome := trials.stated) is None:
+        return "This could not be simulated. The notes below say why."
+    if not math.isfinite(outcome.mean):
+        return "On average, more than all wealth is lost."
+    gaps = {name: outcome.over(name) for name in mandate.rivals}
+    against = series([_compared(gap.mean, name) for name, gap in gaps.items()])
+    text = f"A return of {percent(outcome.mean)} a year {mandate.terms}: {against}."
+    name, gap = next(iter(gaps.items()))
+    if mandate.risk_aversion is None or not math.isfinite(gap.worth):
+        return text
+    if abs(gap.worth) < max(2 * gap.error, 0.00005):
+        return f"{text} Allowing for risk, there is nothing to choose between this and {name}."
+    doubt = " Rare, deep losses make that figure unsure." * outcome.is_shaky
+    verdict = _compared(gap.worth, name, "better", "worse", " a year")
+    return f"{text} Allowing for risk, it does {verdict}.{doubt}"
+
+
+def loss(mandate: Mandate, trials: Trials) -> str:
+    """What could be lost."""
+    if (outcome := trials.stated) is None:
+        return "Unknown."
+    own, tail = outcome.own, mandate.simulation.get("tail", 0.05)
+    date, odds = when(mandate.market, mandate.horizon), f"One time in {1 / tail:.3g}"
+    text = f"The chance of a loss by {date} is {chance(own['chance_of_loss'])}. "
+    if own["value_at_risk"] > 0:
+        text += f"{odds}, the loss is {percent(own['value_at_risk'])} or more."
+    else:
+        text += f"{odds}, the gain is only {percent(-own['value_at_risk'])} or less."
+    if own["ruin"] > 0:
+        text += (
+            f" All wealth is lost on {own['ruin'] * trials.paths:,.0f} of {trials.paths:,} paths."
+        )
+    return text + _worst_case(mandate, trials.wrong)
+
+
+def nearness(mandate: Mandate) -> tuple[str, str]:
+    """How near the optimum it is certified to be, and a note on the method."""
+    strategy, market = mandate.strategy, mandate.strategy.outlook
+    is_exact = market.is_affine and not mandate.has_limits
+    if not is_exact and len(market.factors) + len(market.assets) > _LARGEST_CERTIFIED:
+        why = "A certificate for so many assets takes long. In Python, call fv.certify."
+        return "Not certified: the study is too large to do so here.", why
+    if getattr(strategy.policy, "risk_aversion", None) is None:
+        return "Not certified: this policy has no risk aversion to judge the best by.", ""
+    held = 0.0 if mandate.held is None else mandate.held
+    try:
+        proof = certify(strategy, holdings=held, paths=_CERTIFICATE_PATHS, seed=mandate.seed)
+    except FactorViewsError as error:
+        return "Not certified. The notes below say why.", f"There is no certificate. {error}"
+    if not math.isfinite(proof.gap):
+        return "Not certified: on some paths this strategy loses all wealth.", ""
+    rivals = "strategy within the same limits" if mandate.has_limits else "strategy"
+    if proof.note:
+        terms = ", even if it could trade freely and at no cost"
+    else:
+        terms = ", before costs" * (mandate.costs is not None)
+    if proof.standard_error == 0 and proof.gap < 1e-9:
+        return f"This is the exact optimum: no {rivals} does better{terms}.", ""
+    most = math.ceil(1e4 * (max(proof.gap, 0) + 2 * proof.standard_error)) / 100
+    method = (
+        f"The certificate puts this strategy's risk-adjusted return at {percent(proof.lower, 2)} a "
+        f"year, and a ceiling on every other's at {percent(proof.upper, 2)}. The first page gives "
+        f"their gap plus two standard errors, of {100 * proof.standard_error:.3f} points each. "
+        "Both take the model and the views as true."
+    )
+    return f"No {rivals} can do better by more than {most:.2f} points a year{terms}.", method
+
+
+def _worst_case(mandate: Mandate, wrong: dict[str, Outcome]) -> str:
+    rival = next(iter(mandate.rivals))
+    gaps = {name: outcome.over(rival).judged(mandate) for name, outcome in wrong.items()}
+    gaps = {name: gap for name, gap in gaps.items() if math.isfinite(gap)}
+    if not gaps:
+        return ""
+    worst = min(gaps, key=gaps.__getitem__)
+    case = worst[0].lower() + worst[1:]
+    risk = ", allowing for risk" * (mandate.risk_aversion is not None)
+    return (
+        f" If {case}, it does {_compared(gaps[worst], rival, 'better', 'worse', ' a year')}{risk}."
+    )
+
+
+def _compared(gap: float, name: str, more: str = "more", less: str = "less", each: str = "") -> str:
+    if not math.isfinite(gap):
+        return f"{more} than {name}, which is ruined"
+    if abs(gap) < 0.00005:
+        return f"the same as {name}"
+    size = f"{100 * abs(gap):.{1 if abs(gap) >= 0.01 else 2}f}"
+    return f"{size} points{each} {more if gap > 0 else less} than {name}"
+
+
+def _largest(weights: "pd.Series[float]") -> "tuple[pd.Series[float], int]":
+    weights = weights[weights.abs() >= SMALLEST_TRADE]
+    largest = weights.sort_values(key=abs, ascending=False, kind="stable").iloc[:_MOST_NAMED]
+    return largest, len(weights) - len(largest)
+
+
+def _share(weight: float) -> str:
+    return percent(abs(weight)).replace(".0%", "%")
