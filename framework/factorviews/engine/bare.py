@@ -5,10 +5,11 @@ import functools
 import numpy as np
 
 from factorviews.engine.gaussian.backward import Backward
-from factorviews.engine.gaussian.system import LinearSystem, dense
+from factorviews.engine.gaussian.system import AlphaLaw, LinearSystem, dense
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.filters.base import Belief, Filter, checked
+from factorviews.filters.kalman import KalmanBucy
 from factorviews.filters.resumed import original
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
@@ -83,20 +84,9 @@ class BareMarket:
             raise InputError(f"`prices` must be above 0; got {row.min():g}. Are they returns?")
         return row[None]
 
-    def system(
-        self, quantities: tuple[Quantity, ...], *, learning: bool = True
-    ) -> tuple[LinearSystem, Backward]:
+    def system(self, quantities: tuple[Quantity, ...]) -> tuple[LinearSystem, Backward]:
         """The investor's system for these quantities, and its Gaussian spans."""
-        if not self.is_affine:
-            for quantity in quantities:
-                self._check_gaussian(quantity)
-        alpha = self.estimate if learning and self.is_affine else None
-
-        def build() -> tuple[LinearSystem, Backward]:
-            system = LinearSystem(self.backbone, quantities, alpha)
-            return system, Backward(system)
-
-        return self._systems.get((quantities, alpha is None), build)
+        return self._system(quantities, self.estimate if self.is_affine else None)
 
     def moments(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         """The mean and covariance of quantities, seen from the start."""
@@ -133,10 +123,26 @@ class BareMarket:
             return type(original(self.filter)).__name__
         return "a nonlinear model"
 
+    def _system(
+        self, quantities: tuple[Quantity, ...], alpha: AlphaLaw
+    ) -> tuple[LinearSystem, Backward]:
+        def build() -> tuple[LinearSystem, Backward]:
+            for quantity in () if self.is_affine else quantities:
+                self._check_gaussian(quantity)
+            system = LinearSystem(self.backbone, quantities, alpha)
+            return system, Backward(system)
+
+        return self._systems.get((quantities, id(alpha)), build)
+
     def _from_start(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
-        learning = any(map(involves_returns, quantities))
-        system, backward = self.system(quantities, learning=learning)
+        law = self.estimate if self.is_affine and any(map(involves_returns, quantities)) else None
+        # The true α gives the same moments as its estimate, from constant coefficients.
+        system, backward = self._system(
+            quantities, law.truth if isinstance(law, KalmanBucy) else law
+        )
         E, R, _ = backward.tail(0.0)
+        if isinstance(law, KalmanBucy):
+            R = R + E[:, system.alpha_rows] @ law.covariance(0.0) @ E[:, system.alpha_rows].T
         core, start, x = system.core, self.start, self.start.factors[0]
         alpha = start.belief.alpha[0] if start.belief and core > len(x) + 1 else []
         change = E[core:, :core] @ np.concatenate((x, alpha, [1.0]))

@@ -47,7 +47,7 @@ class KalmanBucy:
     """The continuous filter of a linear α. Called with a time, it gives the estimate's law."""
 
     def __init__(self, model: LinearFactorModel, alpha: AlphaDynamics, prior: Array) -> None:
-        self.model, self._alpha = model, alpha
+        self.model, self.truth = model, alpha
         N, d = model.beta.shape
         G = np.concatenate((model.asset_diffusion, model.factor_diffusion))
         V = G @ G.T
@@ -81,7 +81,7 @@ class KalmanBucy:
 
     def after(self, time: float) -> "KalmanBucy":
         """The same filter with time counted from later on."""
-        return KalmanBucy(self.model, self._alpha, self.covariance(time))
+        return KalmanBucy(self.model, self.truth, self.covariance(time))
 
     def cross(self, time: float) -> Array:
         """The covariance rate of the estimate with (returns, factors)."""
@@ -90,7 +90,7 @@ class KalmanBucy:
         return cross
 
     def __call__(self, time: float) -> AlphaDynamics:
-        return attrs.evolve(self._alpha, diffusion=self.cross(time) @ self._innovations)
+        return attrs.evolve(self.truth, diffusion=self.cross(time) @ self._innovations)
 
     def _check_spanned(self, V: Array, rows: NDArray[np.intp]) -> None:
         """The last row is an asset that the others span. That portfolio's α must be known."""

@@ -71,21 +71,28 @@ class AffineRule(Rule):
                 "traded shock for certain has no finite value. Give the view a std above 0."
             )
         Y, c = self._growths.get(_key(time, unseen), lambda: self.growth(unseen, time))
-        if states is not None:
-            return float(z @ Y @ z / 2 + c)
-        # The gaps are Gaussian before the values are stated: integrate over them.
-        (mean, covariance), rows, g = case.predictive, case.rows, 1 - self.gamma
-        z[rows] += case.evidence.values - mean
+        if states is None:
+            return self._before_values(Y, z) + c
+        return float(z @ Y @ z / 2 + c)
+
+    def _before_values(self, Y: Array, z: Array) -> float:
+        """log E[exp(g ½ zᵀY z)] / g, with g = 1 − γ, over the values that the views might have."""
+        case, rows, g = self.case, self.case.rows, 1 - self.gamma
+        mean, covariance = case.predictive
+        centre = z.copy()
+        centre[rows] += case.evidence.values - mean
+        # Along these axes the gaps are independent standard normals, and Y is diagonal.
         root = gaussians.root(covariance)
-        curvature, axes = np.linalg.eigh(root.T @ Y[rows, rows] @ root)
+        curvature, rotation = np.linalg.eigh(root.T @ Y[rows, rows] @ root)
+        slope = rotation.T @ root.T @ Y[rows] @ centre
         if (g * curvature >= 1).any():
             raise InfiniteValueError(
                 f"At risk aversion {self.gamma:g} the value before the views are stated is "
                 "infinite. Raise `risk_aversion`, or give the views larger errors."
             )
-        slope = axes.T @ root.T @ Y[rows] @ z
-        spread = -np.log1p(-g * curvature) / g if g else curvature
-        return float((z @ Y @ z + (spread + g * slope**2 / (1 - g * curvature)).sum()) / 2 + c)
+        from_curvature = -np.log1p(-g * curvature) / g if g else curvature
+        from_slope = g * slope**2 / (1 - g * curvature)
+        return float(centre @ Y @ centre + (from_curvature + from_slope).sum()) / 2
 
     def growth(self, unseen: Array | None, time: float) -> tuple[Array, float]:
         """Y and c, by integrating their Riccati equation at tolerance 1e-11."""
@@ -116,20 +123,29 @@ class AffineRule(Rule):
     def _slope(
         self, back: float, flat: Array, unseen: Array | None, end: float, length: float
     ) -> Array:
+        """Y and c change, going back in time, at the rates
+
+        Y′ = A + Aᵀ + Y F + Fᵀ Y + (1 − γ) Y L Lᵀ Y  and  c′ = ½ tr(Lᵀ Y L),
+
+        where zᵀA z is the portfolio's mean-variance return, and F z is the utility-weighted drift.
+        """
         case, system, gamma = self.case, self.case.system, self.gamma
-        n, core, back = system.size, system.core, min(max(back, JUST_BEFORE), length)
-        motion, L = system.motion(end - back), case.diffusion(end, back).T
-        K, Y = self.gain(unseen, end, back), flat[:-1].reshape(n, n)
-        # The portfolio's loading on the shocks, and the shocks' drift given the views.
-        exposure = system.model.asset_diffusion.T @ K
-        kernel = L.T @ case.information(unseen, end, back)
-        F = L @ (kernel + (1 - gamma) * exposure)
+        n, core = system.size, system.core
+        back = min(max(back, JUST_BEFORE), length)
+        Y, K = flat[:-1].reshape(n, n), self.gain(unseen, end, back)
+        motion, LT = system.motion(end - back), system.diffusion(end, back)
+        # As matrices on z: the portfolio's loading on the shocks, and their drift given the views.
+        loading = system.model.asset_diffusion.T @ K
+        kernel = LT @ case.information(unseen, end, back)
+
+        A = loading.T @ (kernel - gamma / 2 * loading)
+        A[:, :core] += K.T @ motion.B[:, :core]
+        A[motion.one, :core] += motion.r[:core]
+        F = LT.T @ (kernel + (1 - gamma) * loading)
         F[:, :core] += system.gated(motion.F[:, :core].T, end, back).T
-        LY = L.T @ Y
-        half = exposure.T @ (kernel - gamma / 2 * exposure) + Y @ F + (1 - gamma) / 2 * LY.T @ LY
-        half[:, :core] += K.T @ motion.B[:, :core]
-        half[core - 1, :core] += motion.r[:core]
-        return np.append(half + half.T, np.vdot(L.T, LY) / 2)
+        LTY = LT @ Y
+        half = A + Y @ F + (1 - gamma) / 2 * LTY.T @ LTY
+        return np.append(half + half.T, np.vdot(LT, LTY) / 2)
 
 
 def _key(time: float, unseen: Array | None) -> object:

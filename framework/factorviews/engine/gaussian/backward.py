@@ -24,14 +24,16 @@ class Backward:
     ) -> None:
         self._system, self._gamma, self._horizon = system, gamma, horizon
         self._points = sorted({*system.dates, horizon, *cuts} - {0.0})
-        self._may_borrow = not cuts and ending is None
+        self._is_plain = not cuts and ending is None
         # The span from each point on, by the point's index.
         self._tails = {} if ending is None else {len(self._points) - 1: ending}
+        if self._is_plain:
+            self._tails = system.joined.get((gamma, horizon), dict)
 
     def tail(self, time: float, back: float = 0.0) -> Span:
         """The span from `time − back` on."""
         points, loan = self._points, self._system.loan
-        if loan is not None and self._may_borrow:
+        if loan is not None and self._is_plain:
             return loan.tail(self._gamma, self._horizon, time, back)
         first = interval(points, time, back)
         if first == len(points):

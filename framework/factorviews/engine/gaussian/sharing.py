@@ -26,8 +26,7 @@ class Lender:
 
     def __init__(self, case: GaussianCase) -> None:
         self.case = case
-        self._backwards, self._tails = Memo[Backward](), Memo[Span](64)
-        self._traces = Memo[Traces]()
+        self._tails, self._traces = Memo[Span](64), Memo[Traces]()
 
     def lend_to(self, other: GaussianCase) -> None:
         """Let a new case borrow, if it has the same market and no quantity of its own."""
@@ -46,11 +45,7 @@ class Lender:
 
     def tail(self, gamma: float, horizon: float, time: float, back: float) -> Span:
         """The span from `time − back` on, with all the views."""
-        backward = self._backwards.get(
-            (gamma, horizon), lambda: Backward(self.case.system, gamma, horizon)
-        )
-        if gamma == 1:
-            backward = self.case.likelihood
+        backward = Backward(self.case.system, gamma, horizon)
         return self._tails.get((gamma, horizon, time, back), lambda: backward.tail(time, back))
 
     def traces(self, gamma: float, horizon: float) -> Traces:

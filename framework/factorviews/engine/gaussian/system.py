@@ -72,6 +72,7 @@ class LinearSystem:
         self.dates = sorted(time for time in ends if 0 < time < math.inf)
         self._weights = _weights_by_kind(model, [term for _, term in self._terms])
         self.loan: Loan | None = None
+        self.joined = Memo[dict[int, Span]](4)  # what `Backward` keeps, by γ and horizon
         self._motions, self._exposures = Memo[Motion](64), Memo[Exposure](64)
         self._flows, self._gates = Memo[Flow](), Memo[Array | None]()
         self._levels = Memo[Array]()

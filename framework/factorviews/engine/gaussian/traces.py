@@ -101,7 +101,7 @@ class Traces:
         self, integrand: Callable[[float, float], float], unseen: Array | None, time: float
     ) -> float:
         return sum(
-            self._over(integrand, end, length, length * self._sharpness(unseen, end) / 10)
+            self._over(integrand, end, length, end * self._sharpness(unseen, end) / 3)
             for end, length in stretches(self._case.system.dates, time, self._horizon)
         )
 
