@@ -30,6 +30,7 @@ nav:
       - how-to/bonds.md
       - how-to/track-record.md
       - how-to/constrain.md
+      - how-to/costs.md
       - how-to/backtest.md
       - how-to/hand-off.md
       - how-to/study.md

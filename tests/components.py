@@ -42,6 +42,12 @@ KINDS = {
         "least_squares": LEAST_SQUARES,
         "bonds": plugins.BondCalibrator(LEAST_SQUARES, {"bonds": BOND}),
     },
+    "cost": {
+        "proportional": fv.Registry().build("cost", "proportional", rate=[0.001, 0.0005, 0.002]),
+        "impact": fv.MarketImpact({"gold": 0.02, "stocks": 0.01, "bonds": 0.004}, power=1.6),
+        "holding": fv.HoldingCosts(short_fee=0.01, borrowing_spread=0.005),
+        "sum": 0.001 + fv.MarketImpact(0.01) + fv.HoldingCosts(short_fee=[0.01, 0, 0.02]),
+    },
     "part": {"bond": BOND, "yield_curve": plugins.YieldCurve({"bill": 0.25, "spread": 10})},
     "filter": {
         "kalman": fv.KalmanFilter(prior_covariance=PRIOR),

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     )
     from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
     from factorviews.calibration import Calibrator, Fit, LeastSquares, calibrate
+    from factorviews.costs import CostModel, HoldingCosts, MarketImpact
     from factorviews.engine import Market, States
     from factorviews.filters import (
         AlphaDynamics,
@@ -93,6 +94,7 @@ __all__ = [
     "Calibrator",
     "Certificate",
     "ConstrainedPolicy",
+    "CostModel",
     "Distribution",
     "DynamicPolicy",
     "Dynamics",
@@ -109,6 +111,7 @@ __all__ = [
     "FixedWeightsPolicy",
     "Forecast",
     "GaussianFilter",
+    "HoldingCosts",
     "InfiniteValueError",
     "InputError",
     "Investor",
@@ -119,6 +122,7 @@ __all__ = [
     "LinearFactorModel",
     "LinearViews",
     "Market",
+    "MarketImpact",
     "MeanRevertingBridge",
     "MissingDependencyError",
     "Mixture",
@@ -167,7 +171,7 @@ __all__ = [
 
 # Lowest first. A name loads only the layers up to its own, when it is first used.
 _LAYERS = (
-    *("models", "views", "filters", "bridges", "engine", "outlook", "policies"),
+    *("models", "views", "filters", "bridges", "engine", "outlook", "costs", "policies"),
     *(
         "calibration",
         "tables",

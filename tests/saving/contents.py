@@ -60,6 +60,10 @@ def numbers(content):
     match content:
         case fv.Strategy():
             return content.weights().to_numpy()
+        case fv.CostModel():
+            model, states = content.aligned(example().assets), example().states(1)
+            w = np.array([[1.5, -0.3, 0.2]])
+            return np.append(model.cost(w, states), model.holding_cost(w, states))
         case fv.Policy():
             policy, outlook = content, example(KINDS["view"]["factor"])
         case fv.ViewModel():

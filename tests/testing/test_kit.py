@@ -21,6 +21,7 @@ def test_shipped_components_pass(role, kind):
     component = KINDS[role][kind]
     if role == "part":  # It has no methods of its own to check, so its model stands for it.
         role, component = "model", model_with(component)
+    role = "costs" if role == "cost" else role
     assert getattr(fv.testing, f"check_{role}")(component) is None
 
 

@@ -4,6 +4,8 @@ import copy
 
 import numpy as np
 
+from factorviews.costs import CostModel
+from factorviews.engine import States
 from factorviews.inputs.arrays import Array
 from factorviews.simulation.ledger import Ledger
 
@@ -11,7 +13,7 @@ from factorviews.simulation.ledger import Ledger
 class Account:
     """One strategy's ledger, with every step written down."""
 
-    def __init__(self, costs: Array, holdings: Array) -> None:
+    def __init__(self, costs: CostModel | None, holdings: Array) -> None:
         self._ledger = Ledger(1, costs, holdings)
         self.wealth, self.costs = [1.0], list[float]()
         self.weights, self.trades = list[Array](), list[Array]()
@@ -26,11 +28,14 @@ class Account:
         """Whether wealth has fallen to zero or below."""
         return self._ledger.any_ruined
 
-    def step(self, weights: Array, growth: Array, cash_growth: float) -> None:
-        """Trade, and let a period pass."""
+    def step(
+        self, weights: Array, market: States, years: float, growth: Array, cash_growth: float
+    ) -> None:
+        """Trade, and let a period of so many years pass."""
         self.weights.append(weights)
-        self.trades.append(weights - self.holdings)
-        self.costs.append(float(np.sum(self._ledger.trade(weights[None])[1])))
+        trades, cost = self._ledger.trade(weights[None], market, years)
+        self.trades.append(trades[0])
+        self.costs.append(float(np.sum(cost)))
         self._ledger.grow(growth[None], cash_growth)
         self.wealth.append(float(self._ledger.wealth[0]))
 

@@ -80,7 +80,7 @@ class Decider:
         waits = np.isin(self._timeline.sample.assets, self._last.absent) & (status == 0)
         return np.where(waits, Status.TOO_LITTLE_HISTORY, status).astype(np.int8)
 
-    def weights(self, row: int, holdings: Array) -> Array:
+    def weights(self, row: int, holdings: Array, wealth: float) -> Array:
         """The weights to trade to, in the order of the sample's assets."""
         assets, absent = self._timeline.sample.assets, self._listings.stopped(row, row)
         weights, fitted = np.zeros(len(assets)), None
@@ -94,7 +94,8 @@ class Decider:
         with self._holding_out(absent):
             policy, earlier = self._investor.policy, self._strategy
             self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
-            weights[order] = strategy.weights(holding(outlook.market.start, holdings[None, order]))
+            states = holding(outlook.market.start, holdings[None, order], np.array([wealth]))
+            weights[order] = strategy.weights(states)
         return weights
 
     def _decide(self, row: int, fitted: Fitted | None, absent: Names) -> _Decision:

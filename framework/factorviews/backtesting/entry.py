@@ -24,6 +24,7 @@ from factorviews.backtesting.walk import Course, Player
 from factorviews.calibration import Calibrator
 from factorviews.calibration.entry import Table
 from factorviews.calibration.sample import Sample
+from factorviews.costs.base import Costs, charged_on
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Names, Numbers
@@ -32,7 +33,6 @@ from factorviews.inputs.units import check_weights
 from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
 from factorviews.policies.base import risk_aversion_of
-from factorviews.policies.costs import cost_rates
 from factorviews.simulation.evaluation import risk_aversions
 
 
@@ -53,7 +53,7 @@ def backtest(
     min_history: Time | None = None,
     refit: Time | bool = True,
     rebalance: Time | Sequence[Time] | None = None,
-    costs: Numbers = 0.0,
+    costs: Costs = 0.0,
     holdings: Numbers = 0.0,
     cash_returns: "pd.Series[float] | None" = None,
     risk_aversion: float | None = None,
@@ -85,7 +85,7 @@ def backtest(
         refit: True to refit at every row, False to fit once, or a span such as "1Y".
         rebalance: When to trade after `start`: a span such as "3M", or a list of dates, each of
             which means the first row from it on. By default, at every row.
-        costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
+        costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         cash_returns: The simple return that cash really earned in each period, by date.
         risk_aversion: The γ to judge by. By default, each policy's own.
@@ -115,18 +115,18 @@ def backtest(
         name: _anchored(investor, gamma, assets)
         for (name, investor), gamma in zip(investors.items(), gammas, strict=True)
     }
-    rates, held = cost_rates(costs, assets), arrays.each(holdings, "holdings", assets)
+    charged, held = charged_on(costs, assets), arrays.each(holdings, "holdings", assets)
     check_weights(held, "holdings", assets)
     others = counterfactuals(investors) if arrays.flag(attribution, "attribution") else {}
     players = {
         name: Player(
             Decider(investor, timeline, listings, fitters[id(investor.calibration)], horizon),
-            Account(rates, held),
+            Account(charged, held),
         )
         for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
     }
     cash = Cash(timeline, risk_free, cash_returns)
-    course = Course(listings, cash, rows, schedule.trading(timeline, rows, rebalance))
+    course = Course(timeline, listings, cash, rows, schedule.trading(timeline, rows, rebalance))
     outcome = course.run(players, executor, progress)
 
     done = rows[: len(outcome.interest) + 1]

@@ -15,6 +15,8 @@ from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.deciding import Decider
 from factorviews.backtesting.listings import Listings, Statuses
+from factorviews.backtesting.timeline import Timeline
+from factorviews.engine import States
 from factorviews.errors import FactorViewsError, diverted
 from factorviews.inputs.progress import progress_bar
 from factorviews.numerics.threads import one_thread
@@ -53,6 +55,7 @@ class Outcome:
 class Course:
     """All that the investors have in common."""
 
+    timeline: Timeline
     listings: Listings
     cash: Cash
     rows: range
@@ -102,16 +105,28 @@ class Course:
             for who, (decider, account) in players.items():
                 weights[who] = np.where(self.listings.status[row], 0.0, account.holdings)
                 if self.trades[row] and not account.is_ruined:
-                    weights[who] = decider.weights(row, account.holdings)
+                    weights[who] = decider.weights(row, account.holdings, account.wealth[-1])
             who = ""
             growth, cash_growth = self.listings.growth(row + 1), self.cash.growth(row + 1)
+            market, years = self._market(row), self.timeline.years(row, row + 1)
+            for who, player in players.items():
+                player.account.step(weights[who], market, years, growth, cash_growth)
         except FactorViewsError as error:
+            done = len(outcome.interest)
+            outcome.accounts = {name: each.cut(done) for name, each in outcome.accounts.items()}
             return Failure(who, error)
         for name, player in players.items():
-            player.account.step(weights[name], growth, cash_growth)
             outcome.statuses[name].append(player.decider.status(row))
         outcome.interest.append(cash_growth - 1)
         return None
+
+    def _market(self, row: int) -> States:
+        """What a cost model sees. Through a closure, the factors keep their last levels."""
+        timeline, first, seen = self.timeline, self.rows[0], row
+        while seen and np.isnan(timeline.factors[seen]).any():
+            seen -= 1
+        factors, prices = timeline.factors[seen], timeline.prices(row, first)
+        return States(timeline.years(first, row), factors[None].copy(), prices[None], None)
 
 
 def _merged(outcomes: list[Outcome]) -> Outcome:

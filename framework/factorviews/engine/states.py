@@ -43,16 +43,22 @@ class States:
     holdings: Array | None = None
     """The weights held just before trading, shape (paths, assets), where they are known."""
     record: Record = attrs.field(default=Record(), repr=False)
+    _wealth: Array | None = attrs.field(default=None, kw_only=True)
+
+    @property
+    def wealth(self) -> Array:
+        """Shape (paths,): wealth just before trading, over that at the start of the simulation or
+        backtest. Elsewhere it is what `Strategy.weights` was told, or else 1."""
+        return np.ones(len(self)) if self._wealth is None else self._wealth
 
     def __len__(self) -> int:
         return len(self.factors)
 
 
-def holding(states: States, holdings: Array) -> States:
-    """The same states, with these weights held."""
-    return States(
-        states.time, states.factors, states.prices, states.belief, holdings, states.record
-    )
+def holding(states: States, holdings: Array | None, wealth: Array) -> States:
+    """The same market, for an investor with these weights and this wealth."""
+    time, factors, prices, belief = states.time, states.factors, states.prices, states.belief
+    return States(time, factors, prices, belief, holdings, states.record, wealth=wealth)
 
 
 def repeated(states: States, paths: int) -> States:
@@ -80,4 +86,5 @@ def _mapped(states: States, change: Callable[[Array], Array]) -> States:
         )
     record = record._replace(realised={q: change(v) for q, v in record.realised.items()})
     prices, holdings = optional(states.prices), optional(states.holdings)
-    return States(states.time, change(states.factors), prices, belief, holdings, record)
+    factors, wealth = change(states.factors), change(states.wealth)
+    return States(states.time, factors, prices, belief, holdings, record, wealth=wealth)

@@ -112,26 +112,42 @@ class Strategy(Tabular):
 
     @overload
     def weights(
-        self, state: State | None = None, *, holdings: Numbers | None = None
+        self,
+        state: State | None = None,
+        *,
+        holdings: Numbers | None = None,
+        wealth: float | None = None,
     ) -> "pd.Series[float]": ...
     @overload
-    def weights(self, state: States) -> Array: ...
     def weights(
-        self, state: State | States | None = None, *, holdings: Numbers | None = None
+        self, state: States, *, holdings: Numbers | None = None, wealth: Numbers | None = None
+    ) -> Array: ...
+    def weights(
+        self,
+        state: State | States | None = None,
+        *,
+        holdings: Numbers | None = None,
+        wealth: Numbers | None = None,
     ) -> "pd.Series[float] | Array":
         """Fractions of wealth in the risky assets. Cash is the rest, and may be negative.
 
         Args:
             state: Where the market is. For `States`, the result is an array with a row per path.
             holdings: The weights held now, for policies that mind turnover or costs.
+            wealth: Wealth now over that at the start, for policies that read `States.wealth`. By
+                default 1. For `States`, one number or one per path.
         """
-        weights = self._weights(self._states(state, holdings))
+        weights = self._weights(self._states(state, holdings, wealth))
         if isinstance(state, States):
             return weights
         return pd.Series(weights[0].copy(), self._assets.view(), name="weight", copy=False)
 
     def explain(
-        self, state: State | None = None, *, holdings: Numbers | None = None
+        self,
+        state: State | None = None,
+        *,
+        holdings: Numbers | None = None,
+        wealth: float | None = None,
     ) -> pd.DataFrame:
         """The weights and their reasons, with a row per asset and one for cash.
 
@@ -144,7 +160,7 @@ class Strategy(Tabular):
             - `view_adjustment` = a column `view: <name>` for each view, which is the change that
               it makes given all the others, + `overlap`, which no single view accounts for.
         """
-        states = self._states(one_path(self.outlook.market, state), holdings)
+        states = self._states(one_path(self.outlook.market, state), holdings, wealth)
         weights, parts = self._weights(states), self.rule.parts(states)
         without = _Variants(self).without
         names = self.outlook.view_names
@@ -163,7 +179,7 @@ class Strategy(Tabular):
 
     def value(self, state: State | None = None, *, wealth: float = 1.0) -> float:
         """The expected utility of wealth at the horizon: W^(1−γ)/(1−γ), or log W at γ = 1."""
-        states = self._states(one_path(self.outlook.market, state))
+        states = self._states(one_path(self.outlook.market, state), wealth=wealth)
         log_wealth = math.log(arrays.positive(wealth, "wealth"))
         log_wealth += self.rule.log_growth(states) if states.time < self.horizon else 0.0
         gamma = risk_aversion_of(self.policy)
@@ -209,7 +225,9 @@ class Strategy(Tabular):
     def _assets(self) -> "pd.Index[str]":
         return pd.Index(self.outlook.assets)
 
-    def _states(self, state: object, holdings: Numbers | None = None) -> States:
+    def _states(
+        self, state: object, holdings: Numbers | None = None, wealth: Numbers | None = None
+    ) -> States:
         states = states_of(self.outlook.market, state)
         if states.time > self.horizon:
             if not math.isclose(states.time, self.horizon, rel_tol=1e-14):
@@ -218,11 +236,15 @@ class Strategy(Tabular):
                     "Solve for a later horizon."
                 )
             states = attrs.evolve(states, time=self.horizon)
+        if wealth is not None:
+            wealth = arrays.each(wealth, "wealth", len(states))
+            arrays.positive(wealth.min(), "wealth")
+            states = holding(states, states.holdings, wealth)
         if holdings is None:
             return states
         held = self.outlook.market.backbone.align(holdings, "holdings", "assets")
         check_weights(held, "holdings", self.outlook.assets)
-        return holding(states, np.broadcast_to(held, (len(states), len(held))))
+        return holding(states, np.broadcast_to(held, (len(states), len(held))), states.wealth)
 
     def _weights(self, states: States) -> Array:
         weights = np.asarray(self.rule.weights(states), dtype=np.float64)

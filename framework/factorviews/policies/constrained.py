@@ -5,13 +5,14 @@ from typing import final
 import attrs
 import numpy as np
 
+from factorviews.costs.base import weighed
+from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.inputs import arrays, fields
+from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
-from factorviews.policies.costs import cost_rates
 from factorviews.policies.limits import LimitedPolicy, Limits
 from factorviews.policies.projection import Projection, covariance_of
 
@@ -31,7 +32,7 @@ class ConstrainedPolicy(LimitedPolicy):
 
     policy: Policy
     """The policy whose weights w* are wanted."""
-    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
     """c, as a fraction of the value traded; one number or one per asset. It only deters trades:
     `evaluate` and `backtest` charge the `costs` that they are given."""
     holding_period: float | None = attrs.field(default=None, kw_only=True)

@@ -1,16 +1,5 @@
-"""Proportional trading costs, as policies weigh them and the ledger charges them."""
+"""Proportional trading costs, as policies weigh them."""
 
-from factorviews.errors import InputError, warn
-from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.costs.rates import cost_rates
 
-
-def cost_rates(costs: Numbers, assets: Names) -> Array:
-    """Each asset's cost per unit of value traded, from one number or one for each."""
-    rates = arrays.each(costs, "costs", assets)
-    units = "`costs` are fractions of the value traded, so 10 basis points is 0.001"
-    if (rates < 0).any() or (rates >= 1).any():
-        raise InputError(f"{units}; got {rates}.")
-    if rates.max() >= 0.1:
-        warn(f"{units}; got {rates.max():g}. Check the units.")
-    return rates
+__all__ = ["cost_rates"]

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-from factorviews import calibration, filters, models, policies, presets, views
+from factorviews import calibration, costs, filters, models, policies, presets, views
+from factorviews.costs.base import ProportionalCosts, SummedCosts
 from factorviews.registry.hooks import hookimpl
 
 
@@ -28,6 +29,16 @@ def register_models() -> dict[str, Callable[..., models.FactorModel]]:
 @hookimpl
 def register_calibrators() -> dict[str, type[calibration.Calibrator]]:
     return {"least_squares": calibration.LeastSquares}
+
+
+@hookimpl
+def register_costs() -> dict[str, type[costs.CostModel]]:
+    return {
+        "proportional": ProportionalCosts,
+        "impact": costs.MarketImpact,
+        "holding": costs.HoldingCosts,
+        "sum": SummedCosts,
+    }
 
 
 @hookimpl

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pluggy
 
 from factorviews.calibration import Calibrator
+from factorviews.costs import CostModel
 from factorviews.filters import Filter
 from factorviews.inputs.parts import Part
 from factorviews.models import FactorModel, PriceDrift
@@ -51,6 +52,10 @@ class Hooks:
         """Kinds of calibrator."""
 
     @_hookspec
+    def register_costs(self) -> Mapping[str, Callable[..., CostModel]] | None:
+        """Kinds of cost model."""
+
+    @_hookspec
     def register_parts(self) -> Mapping[str, Callable[..., Part]] | None:
         """Kinds of object that components take as settings."""
 
@@ -69,5 +74,6 @@ ROLES = {
     "filter": Role("register_filters", Filter),
     "policy": Role("register_policies", Policy),
     "calibrator": Role("register_calibrators", Calibrator),
+    "cost": Role("register_costs", CostModel),
     "part": Role("register_parts", Part),
 }

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.costs.base import Costs
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
@@ -66,7 +67,7 @@ def certify(
     strategy: Strategy,
     *,
     against: Policy | None = None,
-    costs: Numbers | None = None,
+    costs: Costs | None = None,
     rebalance: Time | None = None,
     holdings: Numbers = 0.0,
     paths: int = 4096,
@@ -84,7 +85,7 @@ def certify(
         strategy: Any strategy.
         against: The policy whose risk aversion and limits set the ceiling, such as
             `OptimalPolicy(5, bounds=(0, 1))`. By default, the strategy's own.
-        costs: What is charged for trading. By default, the policy's own `costs`.
+        costs: What is charged, as in `evaluate`. By default, the policy's own `costs`.
         rebalance: The time between trades. By default the policy's own, or else a month.
         holdings: The weights held before the first trade. By default, all cash.
         paths: How many.
@@ -162,7 +163,7 @@ def _rival(source: Policy, model: LinearFactorModel, progress: bool | None) -> O
     )
 
 
-def _frictions(costs: Numbers | None, rebalance: Time | None, limits: Limits) -> str:
+def _frictions(costs: Costs | None, rebalance: Time | None, limits: Limits) -> str:
     named = ["costs"] * (costs is not None) + ["the turnover limit"] * (limits.turnover is not None)
     if named or rebalance is not None:
         named.append("the wait between trades")

@@ -17,6 +17,7 @@ import attrs
 import numpy as np
 
 from factorviews.engine import States
+from factorviews.engine.states import holding
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.policies import Strategy
@@ -89,6 +90,8 @@ class _Walk:
             trial.problem.outlook.states(paths),
         )
         self._held = np.broadcast_to(trial.holdings, (paths, len(trial.holdings)))
+        # Log wealth, and the part of its rate of change that log prices do not show.
+        self._log_wealth = self._unseen = np.zeros(paths)
         self._tilt = self._owed = np.zeros((paths, self._market.shocks))
         self._rate = np.zeros(paths)
         self._local: Local | None = None
@@ -99,7 +102,11 @@ class _Walk:
         h, tilt, rate = until - self._states.time, self._tilt, self._rate
         if self._local is not None and noise.any():
             self.score -= self._local.surprise(noise, h)
-        self._states = carry(self._market, self._states, until, noise + tilt * h + self._owed)
+        before = self._states
+        self._states = carry(self._market, before, until, noise + tilt * h + self._owed)
+        if self._strategy is not None:
+            log_returns = np.log(np.asarray(self._states.prices) / np.asarray(before.prices))
+            self._log_wealth = self._log_wealth + dot(self._held, log_returns) + self._unseen * h
         self._look(self._states)
         self.score += (rate + self._rate) * h / 2
         self._owed = (self._tilt - tilt) * h / 2
@@ -115,7 +122,7 @@ class _Walk:
 
     def _asked(self, states: States, now: Instant) -> Array:
         assert self._strategy is not None
-        weights = self._strategy.weights(attrs.evolve(states, holdings=self._held))
+        weights = self._strategy.weights(holding(states, self._held, np.exp(self._log_wealth)))
         allowed = self._problem.investor.project(weights, now.covariance)
         if (excess := np.abs(weights - allowed).max()) > 1e-6:
             raise InputError(
@@ -124,4 +131,8 @@ class _Walk:
                 "loosen the limits in `against`."
             )
         self._held = weights
+        variances = np.diagonal(now.covariance, axis1=-2, axis2=-1)
+        risk = dot(weights, (now.covariance @ weights[..., None])[..., 0])
+        interest = (1 - weights.sum(axis=1)) * self._market.cash_rate(states)
+        self._unseen = interest + ((weights * variances).sum(axis=1) - risk) / 2
         return weights

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
+from factorviews.costs.base import CostModel, Costs, charged_on
 from factorviews.engine import States
 from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
 from factorviews.engine.states import holding
@@ -16,10 +17,10 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
+from factorviews.inputs.units import check_weights
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import market_of
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
-from factorviews.policies.costs import cost_rates
 from factorviews.simulation.chunks import Chunks, run
 from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
@@ -36,7 +37,7 @@ def evaluate(
     paths: int,
     seed: int | None = None,
     redraw_views: bool = False,
-    costs: Numbers = 0.0,
+    costs: Costs = 0.0,
     holdings: Numbers = 0.0,
     risk_aversion: float | None = None,
     tail: float = 0.05,
@@ -59,7 +60,7 @@ def evaluate(
         redraw_views: Let each path draw its own values for the market's views, as in Section 7.
             Strategies that hold those views are told the drawn values. This measures the worth
             of having such views, where the default measures the worth of the stated ones.
-        costs: The cost of trading, as a fraction of the value traded; one number or one per asset.
+        costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         risk_aversion: The γ to judge by. By default, each strategy's own, and in `differences`
             the baseline's.
@@ -86,8 +87,8 @@ def evaluate(
         outlook,
         grid(outlook, 0.0, horizon, steps),
         chunks,
-        cost_rates(costs, model.assets),
-        model.align(holdings, "holdings", "assets"),
+        charged_on(costs, model.assets),
+        check_weights(model.align(holdings, "holdings", "assets"), "holdings", model.assets),
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
         arrays.positive(max_step, "max_step"),
@@ -145,7 +146,7 @@ class _Job:
     truth: Outlook
     times: list[float]
     chunks: Chunks
-    costs: Array
+    costs: CostModel | None
     holdings: Array
     gammas: Array
     redraw_views: bool
@@ -172,8 +173,9 @@ class _Job:
         traders = [_Trader(s, observers[s.outlook], paths, self) for s in self.strategies]
         for later in walk:
             shares_per_unit = 1 / now.prices.T
+            market = States(now.time, now.factors, now.prices, None)
             for trader in traders:
-                trader.step(known[trader.strategy.outlook], shares_per_unit, later)
+                trader.step(known[trader.strategy.outlook], market, shares_per_unit, later)
             now = later
             if now.time < self.times[-1]:
                 known = {
@@ -189,29 +191,32 @@ def _told(states: States, first: Snapshot, chunk: int) -> States:
 
 
 class _Trader:
-    """One strategy on one chunk. Its sums have a column per path, in its own order of assets."""
+    """One strategy on one chunk. Its books are in the true market's order of assets."""
 
     def __init__(self, strategy: Strategy, observer: Observer, paths: int, job: _Job) -> None:
         self.strategy, self._assets = strategy, observer.assets
-        self._ledger = Ledger(paths, job.costs[self._assets], job.holdings[self._assets])
+        self._back = self._assets if isinstance(self._assets, slice) else np.argsort(self._assets)
+        self._ledger = Ledger(paths, job.costs, job.holdings)
         self._shares, self._value, self._gross = np.zeros((3, paths))
-        self._ones, self._is_first = np.ones(len(job.costs)), True
+        self._ones, self._is_first = np.ones(len(job.holdings)), True
         self._last = self._ledger.holdings
         self._drawdowns = Drawdowns(paths)
 
-    def step(self, states: States, shares_per_unit: Array, later: Snapshot) -> None:
+    def step(self, states: States, market: States, shares_per_unit: Array, later: Snapshot) -> None:
         ledger, holdings = self._ledger, self._ledger.holdings
         if ledger.any_ruined:  # Such paths trade no more, and must not make limits infeasible.
             holdings = np.where(ledger.ruined[:, None], self._last, holdings)
-        self._last = self.strategy.weights(holding(states, holdings))
-        sizes = ledger.trade(self._last)[0].T
+        states = holding(states, holdings[:, self._assets], ledger.solvent_wealth)
+        self._last = self.strategy.weights(states)[:, self._back]
+        trades = ledger.trade(self._last, market, later.time - market.time)[0].T
+        sizes = np.abs(trades, out=trades)
         if not self._is_first:
             self._value += self._ones @ sizes
-            sizes *= shares_per_unit[self._assets]
+            sizes *= shares_per_unit
             self._shares += ledger.wealth * (self._ones @ sizes)
         self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
         self._is_first = False
-        ledger.grow(later.growth[:, self._assets], later.cash_growth)
+        ledger.grow(later.growth, later.cash_growth)
         self._drawdowns.update(ledger.wealth)
 
     def outcome(self, times: list[float]) -> tuple[Array, list[Array]]:

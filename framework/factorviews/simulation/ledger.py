@@ -2,24 +2,27 @@
 
 import numpy as np
 
+from factorviews.costs.base import CostModel, holding_rate, trading_share
+from factorviews.engine.states import States, holding
 from factorviews.inputs.arrays import Array
 
 
 class Ledger:
     """Wealth on many paths. It starts at 1, held in given weights. Arrays have a row per path.
 
-    A trade sets the positions to the weights times the wealth before it, and cash pays its cost.
-    Positions then drift with prices. A path whose wealth falls to zero or below is ruined: it
-    trades no more, and its debt stays on the books at the cash rate.
+    A trade sets the positions to the weights times the wealth before it, and cash pays its cost,
+    with that of holding them for the period ahead. Positions then drift with prices. A path whose
+    wealth falls to zero or below is ruined: it trades no more, and its debt stays on the books at
+    the cash rate.
     """
 
-    def __init__(self, paths: int, costs: Array, holdings: Array) -> None:
+    def __init__(self, paths: int, costs: CostModel | None, holdings: Array) -> None:
         self.wealth = np.ones(paths)
         self.ruined = np.zeros(paths, dtype=bool)
-        self._costs = costs if costs.any() else None
+        self._costs = costs
         # Kept with a column per path, since sums over few assets are far faster that way.
         self._holdings = np.repeat(holdings[:, None], paths, axis=1)
-        self._ones = np.ones(len(costs))
+        self._ones = np.ones(len(holdings))
         self._cash = 1 - self._ones @ self._holdings
         self.any_ruined = False
 
@@ -28,18 +31,29 @@ class Ledger:
         """The weights held now, shape (paths, assets)."""
         return self._holdings.T
 
-    def trade(self, weights: Array) -> tuple[Array, Array | float]:
-        """Move to these weights.
+    @property
+    def solvent_wealth(self) -> Array:
+        """Wealth as rules and cost models see it. Ruined paths, whose answers go unused, show 1."""
+        return _read_only(
+            np.where(self.ruined, 1.0, self.wealth) if self.any_ruined else self.wealth
+        )
+
+    def trade(self, weights: Array, market: States, years: float) -> tuple[Array, Array | float]:
+        """Move to these weights, to hold them for so many years.
 
         Returns:
-            Each trade's size, shape (paths, assets), and the cost, as fractions of wealth.
+            Purchases less sales, shape (paths, assets), and the cost, as fractions of wealth.
         """
         target = np.where(self.ruined, 0.0, weights.T) if self.any_ruined else weights.T
-        sizes = np.subtract(target, self._holdings)
-        np.abs(sizes, out=sizes)
-        cost = 0.0 if self._costs is None else self._costs @ sizes
+        trades = (target - self._holdings).T
+        cost: Array | float = 0.0
+        if self._costs is not None:
+            states = holding(market, _read_only(self.holdings), self.solvent_wealth)
+            cost = trading_share(self._costs, _read_only(trades), states)
+            cost = cost + years * holding_rate(self._costs, _read_only(target.T), states)
+            cost[self.ruined] = 0
         self._holdings, self._cash = target, 1 - cost - self._ones @ target
-        return sizes.T, cost
+        return trades, cost
 
     def grow(self, growth: Array, cash_growth: Array | float) -> None:
         """Let a period pass, in which prices and cash are multiplied by these amounts."""
@@ -56,3 +70,9 @@ class Ledger:
         scale = 1 / gross
         positions *= scale
         self._holdings, self._cash = positions, cash * scale
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -40,6 +40,16 @@ def build_filter(registry: Registry, section: Section, fit: Fit | None) -> Any:
     return build(registry, "filter", section, prior_covariance=fit.alpha_covariance)
 
 
+def charging(registry: Registry, section: Section) -> dict[str, Any]:
+    """A table's settings, with each `costs` that names a `kind` built. Several are added."""
+    costs = section.values.get("costs")
+    listed = costs if isinstance(costs, list) else [costs]
+    if not any(isinstance(each, dict) and "kind" in each for each in listed):
+        return section.without()
+    with section.blamed("costs"):
+        return section.without() | {"costs": registry.build("cost", "sum", costs=listed)}
+
+
 class Choice(NamedTuple):
     """A policy, and the parts of the study that it goes without."""
 

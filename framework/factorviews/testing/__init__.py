@@ -10,6 +10,7 @@ draws are seeded. Checks run on `example_outlook()` unless you pass an outlook o
 """
 
 from factorviews.testing.calibrators import check_calibrator
+from factorviews.testing.costs import check_costs
 from factorviews.testing.filters import check_filter
 from factorviews.testing.models import check_drift, check_model
 from factorviews.testing.policies import check_policy
@@ -19,6 +20,7 @@ from factorviews.testing.views import check_view
 __all__ = [
     "ConformanceError",
     "check_calibrator",
+    "check_costs",
     "check_drift",
     "check_filter",
     "check_model",

@@ -29,16 +29,20 @@ def check_policy(policy: Policy, outlook: Outlook | None = None, *, horizon: flo
     paths = simulate(outlook, horizon=horizon / 2, steps=2, paths=PATHS, seed=0)
     states = paths.observed_by(outlook)
 
-    def weights(rows: Array, factors: Array, prices: Array, holdings: Array) -> Array:
+    def weights(
+        rows: Array, factors: Array, prices: Array, holdings: Array, wealth: Array
+    ) -> Array:
         some = rows_of(states, rows.astype(int))
         return strategy.weights(
-            attrs.evolve(some, factors=factors, prices=prices, holdings=holdings)
+            attrs.evolve(some, factors=factors, prices=prices, holdings=holdings, wealth=wealth)
         )
 
     with subject.during("`weights` at the start"):
         first = strategy.weights(holdings=0.0).to_numpy()
     inputs = [np.arange(float(PATHS)), paths.factors[:, -1], paths.prices[:, -1]]
-    subject.acts_by_row("weights", weights, [*inputs, np.tile(first, (PATHS, 1))])
+    subject.acts_by_row(
+        "weights", weights, [*inputs, np.tile(first, (PATHS, 1)), np.linspace(0.85, 1.15, PATHS)]
+    )
     subject.expect(
         np.array_equal(first, strategy.weights(holdings=0.0)),
         "remembers earlier calls: its weights at the start have changed. Keep no state.",
