@@ -33,7 +33,19 @@ def _example(options: argparse.Namespace) -> None:
     _say(f'Wrote {path} and its data. Next: factorviews run "{path}" --out out')
 
 
+def _check(options: argparse.Namespace) -> None:
+    from factorviews.study.checking import check
+    from factorviews.study.sections import Source
+
+    for i, paragraph in enumerate(check(Source(options.study).root())):
+        print("\n" * bool(i) + paragraph, flush=True)
+
+
 def _run(options: argparse.Namespace) -> None:
+    from factorviews.study import needs
+    from factorviews.study.sections import Source
+
+    needs.confirm(Source(options.study).root())
     study = fv.run_study(options.study, progress=_say)
     _say("Writing the report")
     written = fv.write_report(study, options.out)
@@ -73,6 +85,10 @@ def _parser() -> argparse.ArgumentParser:
     example = commands.add_parser("example", help="write a commented study on real US data")
     example.add_argument("folder", metavar="DIR", help="where study.toml and its data go")
     example.set_defaults(command=_example)
+
+    check = commands.add_parser("check", help="validate a study, and show how its files are read")
+    check.add_argument("study", metavar="STUDY", help="the study's TOML file")
+    check.set_defaults(command=_check)
 
     run = commands.add_parser("run", help="run a study, print the weights and write a report")
     run.add_argument("study", metavar="STUDY", help="the study's TOML file")

@@ -133,14 +133,18 @@ class Section:
             raise self.error(f"`{key}` must be tables, each headed [[{self._dotted(key)}]].", key)
         return [Section(self.source, (*self.keys, key, i), item) for i, item in enumerate(items)]
 
-    def file(self, key: str) -> Path:
-        """A path, taken from the study's folder. The file is noted among the inputs."""
+    def path(self, key: str) -> Path:
+        """A path, taken from the study's folder."""
         written = self.text(key)
         if re.search(r"[\x00-\x1f]", written):
             raise self.error(f"{written!r} has a backslash read as an escape. Use `/`.", key)
-        path = self.source.path.parent / os.path.expanduser(written.replace("\\", "/"))
+        return self.source.path.parent / os.path.expanduser(written.replace("\\", "/"))
+
+    def file(self, key: str) -> Path:
+        """A path whose file is noted among the inputs."""
+        path = self.path(key)
         with self.blamed(key):
-            self.source.digests[written] = hashlib.sha256(read_bytes(path)).hexdigest()
+            self.source.digests[self.text(key)] = hashlib.sha256(read_bytes(path)).hexdigest()
         return path
 
     @contextlib.contextmanager
