@@ -32,7 +32,7 @@ def steps_of(index):
 def test_frequency_is_read_in_any_order_zone_and_with_gaps(name, code):
     index = dates(code)
     for form in (index, index[::-1], index.tz_localize("Asia/Tokyo"), index.delete([3, 4, 20])):
-        assert periods.frequency(form, "x").name == name
+        assert calendar(form).frequency == name
 
 
 @pytest.mark.parametrize("every", periods.FREQUENCIES)

@@ -5,12 +5,13 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import Span
 from factorviews.backtesting.timeline import Timeline
-from factorviews.calibration import Calibrator, Fit
+from factorviews.calibration import Calibrator, Fit, LeastSquares
 from factorviews.calibration.base import fitted_to
 from factorviews.calibration.estimation import fewest_rows
 from factorviews.calibration.fit import fit_window
@@ -94,7 +95,8 @@ class Fitter:
     def _method(self, sample: Sample) -> Calibrator | Method:
         if isinstance(self._options, Calibrator):
             return self._options
-        return Method.read(sample, risk_free=self._risk_free, **self._options)
+        options: dict[str, Any] = {"risk_free": self._risk_free, **self._options}
+        return Method.read(sample, **options)
 
 
 def unfit(window: Window, stopped: Names, rows: float = 0) -> Names:
@@ -111,6 +113,8 @@ def unfit(window: Window, stopped: Names, rows: float = 0) -> Names:
 
 
 def _checked(options: object) -> Calibrator | dict[str, Any]:
+    if isinstance(options, LeastSquares):  # The same fits, without reading the tables for each.
+        return attrs.asdict(options, recurse=False)
     if isinstance(options, Calibrator):
         return options
     if not isinstance(options, Mapping | None):

@@ -44,11 +44,19 @@ class Calendar:
     """
 
     def __init__(self, table: "pd.DataFrame | pd.Series[Any]", name: str = "table") -> None:
-        self.table, self.every, self.written = _tidied(table, name)
+        table = _sorted(table, name)
+        self.written = as_days(pd.DatetimeIndex(table.index))
+        valued = np.asarray(~pd.isna(table.to_numpy()).all(axis=1))
+        kept, self.every = _unpadded(self.written, valued, name)
         self.name, self.frequency = name, self.every.name
-        self.days = as_days(pd.DatetimeIndex(self.table.index))
+        self.table = table if kept.all() else table[kept]
+        self.days, self.valued = self.written[kept], valued[kept]
         self.periods = periods.ordinals(self.days, self.every)
-        self.valued = _valued(self.table)
+        if (twice := _twice(self.days, self.every)).any():
+            raise InputError(
+                f"`{name}` is {self.frequency}, but has duplicate rows for one period: "
+                f"{listing(map(str, self.days[twice]), 6)}. Keep one per period."
+            )
         self.dating = _dating(self.days, self.every)
         if self.every == DAILY:
             rows = _Rows(self.days, self.days, self.days, np.ones(len(self.days), dtype=bool))
@@ -131,8 +139,7 @@ def _struck(note: object, known: Days, every: Frequency) -> Days:
     return np.where(same, np.minimum(latest, known), known)
 
 
-def _tidied(table: object, name: str) -> tuple[pd.DataFrame, Frequency, Days]:
-    """The table in order and without padding, its frequency, and all the dates that it had."""
+def _sorted(table: object, name: str) -> pd.DataFrame:
     if isinstance(table, pd.Series):
         table = table.to_frame(name if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
@@ -140,41 +147,31 @@ def _tidied(table: object, name: str) -> tuple[pd.DataFrame, Frequency, Days]:
             f"`{name}` must be a pandas DataFrame or Series indexed by dates; "
             f"got {type(table).__name__}."
         )
-    table = table.set_axis(periods.dates(table.index, name).as_unit("us")).sort_index()
-    written = pd.DatetimeIndex(table.index)
-    kept, every = _unpadded(written, _valued(table), name)
-    days = written[kept]
-    if (twice := _twice(as_days(days), every)).any():
-        raise InputError(
-            f"`{name}` is {every.name}, but has duplicate rows for one period: "
-            f"{listing(days[twice].strftime('%Y-%m-%d'), 6)}. Keep one per period."
-        )
-    return table[kept], every, as_days(written)
+    return table.set_axis(periods.dates(table.index, name).rename(table.index.name)).sort_index()
 
 
 def _twice(days: Days, every: Frequency) -> Flags:
-    return np.asarray(pd.Index(periods.ordinals(days, every)).duplicated(keep=False))
+    """Whether each of these sorted days shares its period with another."""
+    same = np.diff(periods.ordinals(days, every)) == 0
+    return np.asarray(np.r_[same, False] | np.r_[False, same])
 
 
-def _frequency_or_none(dates: pd.DatetimeIndex) -> Frequency | None:
+def _frequency_or_none(days: Days) -> Frequency | None:
     try:
-        return periods.frequency(dates, "")
+        return periods.frequency(days, "")
     except InputError:
         return None
 
 
-def _valued(table: pd.DataFrame) -> Flags:
-    return np.asarray(table.notna().to_numpy().any(axis=1))
-
-
-def _unpadded(dates: pd.DatetimeIndex, valued: Flags, name: str) -> tuple[Flags, Frequency]:
+def _unpadded(days: Days, valued: Flags, name: str) -> tuple[Flags, Frequency]:
     """The rows to keep, and their frequency. An empty row stays only if it stands for a period."""
-    written, every = _frequency_or_none(dates), _frequency_or_none(dates[valued])
-    days = as_days(dates)
+    if valued.all():
+        return valued, periods.frequency(days, name)
+    written, every = _frequency_or_none(days), _frequency_or_none(days[valued])
     if written is not None and written != DAILY and not _twice(days, written).any():
         every = None  # Months of which only every third has a value are still months.
-    if every is None or valued.all() or valued.sum() < 3:
-        return np.ones(len(dates), dtype=bool), written or periods.frequency(dates, name)
+    if every is None or valued.sum() < 3:
+        return np.ones(len(days), dtype=bool), written or periods.frequency(days, name)
     if every != DAILY:
         return valued, every
     # The trading day before the first value opens its period, and those after the last are dates

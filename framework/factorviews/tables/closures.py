@@ -30,7 +30,7 @@ def market_days(days: Days, *, daily: bool) -> np.busdaycalendar:
     for holiday in table[:, _WIDELY_KEPT:].T:
         past = holiday[np.is_busday(holiday, week.tolist()) & (holiday < days[-1])]
         eves = np.busday_offset(past, -1, weekmask=week.tolist())
-        if np.isin(eves, days).any() and not np.isin(past, days).any():
+        if not _any_among(past, days) and _any_among(eves, days):
             closed.append(holiday)
     return np.busdaycalendar(week.tolist(), np.concatenate(closed))
 
@@ -49,6 +49,10 @@ def resting(days: Days, valued: NDArray[np.bool_], *, returns: bool) -> NDArray[
     if not returns or np.count_nonzero(is_short & (np.diff(rows) > 1)) > 2:
         return closed
     return closed & ~np.is_busday(days, busdaycal=market_days(days[rows], daily=True))
+
+
+def _any_among(some: Days, days: Days) -> bool:
+    return bool((days.take(days.searchsorted(some), mode="clip") == some).any())
 
 
 def _trading_week(days: Days) -> NDArray[np.bool_]:

@@ -54,12 +54,12 @@ def dates(index: "pd.Index[Any]", argument: str) -> pd.DatetimeIndex:
                 f"{listing(index[:3].tolist())}. Set a DatetimeIndex or a PeriodIndex."
             ) from None
     check_time_zone(index, argument)
-    return index.tz_localize(None).normalize()
+    return as_index(as_days(index if index.tz is None else index.tz_localize(None)))
 
 
-def frequency(index: "pd.Index[Any]", argument: str) -> Frequency:
-    """The frequency that the dates show, in any order and with any gaps."""
-    days = np.unique(as_days(dates(index, argument)))
+def frequency(days: Days, argument: str) -> Frequency:
+    """The frequency that the days show, in any order and with any gaps."""
+    days = np.unique(days)
     if len(days) < 2:
         raise InputError(
             f"`{argument}` needs at least two dates to show its frequency; got {len(days)}."
