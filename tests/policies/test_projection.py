@@ -101,6 +101,15 @@ def test_a_wrong_answer_from_daqp_is_not_passed_on(monkeypatch, lie):
         tight.solve(example(), 1).weights()
 
 
+@pytest.mark.parametrize("limits", [*LIMITS, FULL | {"turnover": 0.05}], ids=str)
+def test_the_last_resort_alone_finds_the_optimum(monkeypatch, limits):
+    wanted, covariance, held, costs = problems(paper(), 3)
+    right = projection(paper(), **limits)(wanted, covariance, held, costs / 5)
+    monkeypatch.setattr(solving.Lifted, "solve", lambda *given: None)
+    weights = projection(paper(), **limits)(wanted, covariance, held, costs / 5)
+    np.testing.assert_allclose(weights, right, atol=1e-9)
+
+
 def test_nearness_is_measured_by_the_true_diffusion():
     model = fv.NonlinearFactorModel(paper().model, drift=ElasticVolatility(-1.0))
     outlook, free = attrs.evolve(paper(), model=model), fv.MyopicPolicy(5)

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs import arrays, expressions, universe
+from factorviews.inputs import arrays, expressions, fields, universe
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.units import check_weights
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs import FAR
 from factorviews.policies.base import Policy
@@ -38,8 +39,23 @@ class LimitedPolicy(Policy):
     """Ranges for combinations of weights, as in `{"stocks + reits": (0.2, 0.6)}`."""
     turnover: float | None = attrs.field(default=None, kw_only=True)
     """The most that one rebalancing may trade: purchases plus sales, as a fraction of wealth."""
+    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    """The risky weights from which `tracking_error` is measured. The rest of it is cash."""
+    tracking_error: float | None = attrs.field(default=None, kw_only=True)
+    """The most annual volatility of the return less the `benchmark`'s, by the model, at a trade."""
+    volatility: float | None = attrs.field(default=None, kw_only=True)
+    """The most annual volatility of the portfolio's return, by the model, at a trade."""
 
     def __attrs_post_init__(self) -> None:
+        if (self.benchmark is None) != (self.tracking_error is None):
+            raise InputError(
+                "`benchmark` and `tracking_error` go together: the weights, and how far the "
+                "portfolio may stray from them. Give both, or neither."
+            )
+        for name, suspect in (("tracking_error", 0.5), ("volatility", 1)):
+            cap = getattr(self, name)
+            if cap is not None and arrays.positive(cap, name) >= suspect:
+                warn(f"`{name}` allows {cap:.0%} a year. Check the units: 2% is 0.02.")
         for name in ("leverage", "turnover"):
             if getattr(self, name) is not None:
                 arrays.number(getattr(self, name), name, low=0)
@@ -55,6 +71,9 @@ class Limits(NamedTuple):
     high: Array
     leverage: float | None = None
     turnover: float | None = None
+    benchmark: Array | None = None
+    tracking_error: float | None = None
+    volatility: float | None = None
     names: tuple[str, ...] = ()
 
     @classmethod
@@ -78,6 +97,10 @@ class Limits(NamedTuple):
         matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
         size = np.abs(matrix).max(axis=1, keepdims=True)
         ends = np.where(np.abs(ends) < FAR, ends / size, ends)
+        benchmark = None
+        if policy.benchmark is not None:
+            benchmark = model.align(policy.benchmark, "benchmark", "assets")
+            check_weights(benchmark, "benchmark", model.assets)
         settings = [field.name for field in LimitedPolicy.__attrs_attrs__]
         return cls(
             matrix / size,
@@ -85,6 +108,9 @@ class Limits(NamedTuple):
             np.append(high, ends[:, 1]),
             leverage,
             policy.turnover,
+            benchmark,
+            policy.tracking_error,
+            policy.volatility,
             tuple(name for name in settings if getattr(policy, name) is not None),
         )
 

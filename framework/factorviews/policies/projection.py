@@ -5,8 +5,14 @@ import numpy as np
 from factorviews.engine import Market, States
 from factorviews.errors import InputError, require
 from factorviews.inputs.arrays import Array
-from factorviews.numerics import programs
-from factorviews.numerics.programs import Kink, NoSolutionError, Program
+from factorviews.numerics.programs import (
+    Kink,
+    NoSolutionError,
+    OverCapError,
+    Program,
+    RiskCap,
+    solve_under,
+)
 from factorviews.numerics.programs.program import times
 from factorviews.policies.limits import Limits
 
@@ -25,6 +31,11 @@ class Projection:
     def __init__(self, limits: Limits) -> None:
         require("daqp", "A policy with limits")  # Now, and not on the rare path that needs it.
         self._limits = limits
+        self._risks: list[tuple[str, Array, float]] = []
+        if limits.benchmark is not None and limits.tracking_error is not None:
+            self._risks.append(("tracking_error", limits.benchmark, limits.tracking_error))
+        if limits.volatility is not None:
+            self._risks.append(("volatility", np.zeros(limits.rows.shape[1]), limits.volatility))
 
     def __call__(
         self,
@@ -56,14 +67,15 @@ class Projection:
         H = np.divide(H, largest, order="C")
         kinks = self._kinks(holdings, None if penalty is None else _columns(penalty) / largest)
         program = Program(H, times(H, wanted.T), limits.rows, limits.low, limits.high, kinks)
+        caps = [RiskCap(centre[:, None], most**2 / largest) for _, centre, most in self._risks]
         try:
-            return programs.solve(program).T
+            return solve_under(program, caps).T
         except np.linalg.LinAlgError:
             raise self._unsettled(time) from None
         except NoSolutionError as failure:
             if not failure.infeasible:
                 raise self._unsettled(time) from None
-            raise self._infeasible(failure.path, holdings, time) from None
+            raise self._infeasible(failure, holdings, time) from None
 
     def _kinks(self, holdings: Array | None, prices: Array | None) -> tuple[Kink, ...]:
         limits, zero = self._limits, np.zeros((self._limits.rows.shape[1], 1))
@@ -83,12 +95,20 @@ class Projection:
             "near-duplicate assets, or shrink the covariance."
         )
 
-    def _infeasible(self, path: int, holdings: Array | None, time: float) -> InputError:
+    def _infeasible(
+        self, failure: NoSolutionError, holdings: Array | None, time: float
+    ) -> InputError:
         held = ""
         if self._limits.turnover is not None and holdings is not None:
-            held = f" from the `holdings` {holdings[path].round(4)} at t = {time:g}"
+            held = f" from the `holdings` {holdings[failure.path].round(4)} at t = {time:g}"
         limits = ", ".join(f"`{name}`" for name in self._limits.names)
-        return InputError(f"The limits are infeasible: no weights meet {limits}{held}. Relax one.")
+        least = ""
+        if isinstance(failure, OverCapError):
+            name, _, most = self._risks[failure.cap]
+            least = f" At t = {time:g}, `{name}` cannot be under {most * failure.least**0.5:.4g}."
+        return InputError(
+            f"The limits are infeasible: no weights meet {limits}{held}.{least} Relax one."
+        )
 
 
 def _columns(by_path: Array) -> Array:

@@ -75,9 +75,15 @@ def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
                 position(part, ("views", "filter", "drift", "limits", "benchmark"), "part")
         if limits is not None and "limits" not in without:
             with limits.blamed():
-                policy = ConstrainedPolicy(policy, **limits.values)
+                policy = ConstrainedPolicy(policy, **_tracked(root, limits) | limits.values)
         choices[name] = Choice(section, policy, without)
     return choices
+
+
+def _tracked(root: Section, limits: Section) -> dict[str, Any]:
+    """A tracking error is from the study's own benchmark, unless the limits name another."""
+    tracks = "tracking_error" in limits.values and "benchmark" in root.values
+    return {"benchmark": root.values["benchmark"]} if tracks else {}
 
 
 class Stated(NamedTuple):

@@ -68,8 +68,8 @@ class Lifted:
         errors = np.concatenate((under, over, -slack, np.abs(slope) / (1 + np.abs(f).max())))
         return y[: len(self._unit)] * self._unit if errors.max() <= _ACCEPTED else None
 
-    def is_feasible(self, program: Program) -> bool:
-        """Whether any point meets a one-path program's limits, by a linear program."""
+    def feasible_point(self, program: Program) -> Array | None:
+        """A point that meets a one-path program's limits, if any does, by a linear program."""
         from scipy.optimize import linprog
 
         width = len(self._H)
@@ -84,7 +84,7 @@ class Lifted:
             bounds=(None, None),
             options={"primal_feasibility_tolerance": TOLERANCE},
         )
-        return answer.status != 2
+        return None if answer.x is None else np.asarray(answer.x[: len(self._unit)])
 
     def _varying(self, program: Program) -> tuple[Array, Array]:
         """The linear term and the low ends, which differ by path."""

@@ -3,6 +3,7 @@
 A face says which limits bind and on which side of each kink x lies. On a face the optimum is one
 linear solve. Each round solves on every path's face, and changes what the optimality conditions
 object to. A path is done when they object to nothing, so its answer is checked by construction.
+That is quick, but it can cycle. `descend` is slow and sure, and works on the same faces.
 """
 
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from factorviews.numerics.gaussians import Array
+from factorviews.numerics.programs.guessing import guess_at
 from factorviews.numerics.programs.program import (
     FAR,
     TOLERANCE,
@@ -27,7 +29,6 @@ _GIVE = 1e-14
 _HUGE = 1e5
 _ROUNDING = 1e-14
 _FINE = TOLERANCE / 100
-_BOLD = 12  # rounds in which every objection is met at once, which is quick but can cycle
 
 
 class _Face(NamedTuple):
@@ -83,8 +84,45 @@ def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Ar
         if len(kept) < len(paths):
             paths, program = paths[kept], program.on(kept)
             face, optimum = _on(face, kept), _on(optimum, kept)
-        face = _changed(program, face, optimum, bold=turn < _BOLD)
+        face = _changed(program, face, optimum)
     return solutions, np.flatnonzero(~solved)
+
+
+def descend(program: Program, x: Array) -> Array | None:
+    """One path's solution, by the primal active-set method, from an x that meets the limits."""
+    n, (low, high) = len(x), program.ends()
+    x = guess_at(program, x).x
+    face = _face_of(program, Guess(x, np.zeros(low.shape)))
+    for _ in range(100 + 30 * len(program.low)):
+        optimum, accurate = _optimum(program, face)
+        # Go towards the face's optimum, as far as the first end of a range, or the first row.
+        before = x
+        share, ended = _reach(before, optimum.x, face.left, face.right, optimum.passed)
+        x = before + share * (optimum.x - before)
+        values = program.values(x)
+        crossed = ((values < low - _FINE) | (values > high + _FINE)) & (face.side == 0)
+        none, no_rows = np.zeros((n, 1), dtype=bool), np.zeros(low.shape, dtype=bool)
+        step = optimum._replace(passed=none, up=none, down=none, rows=no_rows, values=values)
+        if crossed.any():
+            share, met = _reach(program.values(before), values, low, high, crossed)
+            x, step = before + share * (x - before), step._replace(rows=met)
+        elif ended.any():
+            step = step._replace(passed=ended)
+        elif optimum.rows.any():
+            step = step._replace(rows=optimum.rows & (optimum.rows.cumsum(axis=0) == 1))
+        elif optimum.up.any() or optimum.down.any():
+            step = step._replace(up=optimum.up, down=optimum.down, strained=np.array([True]))
+        else:
+            return x if accurate[0] else None
+        face = _changed(program, face, step)
+    return None
+
+
+def _reach(start: Array, end: Array, low: Array, high: Array, leaving: Mask) -> tuple[float, Mask]:
+    """The share of the way at which the first entry leaves its range, and which entry it is."""
+    shares = np.where(leaving, (np.clip(end, low, high) - start) / (end - start), np.inf)
+    first = np.arange(len(shares))[:, None] == shares.argmin()
+    return float(np.clip(shares.min(initial=1), 0, 1)), first & leaving
 
 
 def _on(parts: Columns, paths: Paths) -> Columns:
@@ -119,8 +157,10 @@ def _optimum(program: Program, face: _Face) -> tuple[_Optimum, Mask]:
         rising = rising + price * sign
         falling = falling + price * _sign(right > kink.centre)
     strain = np.abs(multipliers).sum(axis=0)
-    noise = _ROUNDING * (np.abs(program.pull).max(axis=0) + strain)
-    flat = _FINE * program.H[range(n), range(n)] + noise
+    variances = program.H[range(n), range(n)]
+    gross_risk = times(np.sqrt(variances)[None], np.abs(x))[0]
+    noise = _ROUNDING * (np.abs(program.pull).max(axis=0) + gross_risk + strain)
+    flat = _FINE * variances + noise
     gains_up, gains_down = rising < -flat, falling > flat
 
     values = program.values(x)
@@ -137,7 +177,7 @@ def _optimum(program: Program, face: _Face) -> tuple[_Optimum, Mask]:
         pulling | ~(within | binding),
         strain > _HUGE,
     )
-    stationary = ~(free & (gains_up | gains_down)).any(axis=0) & np.isfinite(x[0] + noise)
+    stationary = ~(free & (gains_up | gains_down)).any(axis=0) & np.isfinite(noise)
     return optimum, stationary & within.all(axis=0)
 
 
@@ -165,7 +205,7 @@ def _solved(program: Program, face: _Face, free: Mask, signs: list[Array]) -> tu
     return z[:n], z[n:]
 
 
-def _changed(program: Program, face: _Face, optimum: _Optimum, *, bold: bool) -> _Face:
+def _changed(program: Program, face: _Face, optimum: _Optimum) -> _Face:
     """The next face. A free x is pinned at the end that it passed, and a pinned one is freed."""
     left, right, side = face
     n, rows = len(left), optimum.rows
@@ -175,9 +215,6 @@ def _changed(program: Program, face: _Face, optimum: _Optimum, *, bold: bool) ->
     freed = (optimum.up | optimum.down) & ((gain == gain.max(axis=0)) | ~starved)
     rows = rows & ~(starved & freed.any(axis=0))
     moved = optimum.passed | freed
-    if not bold:  # Only the first objection (Murty's rule).
-        objections = np.vstack((rows, moved))
-        rows, moved = np.split(objections & (objections.cumsum(axis=0) == 1), [len(rows)])
     below, above = program.low[:n, None], program.high[:n, None]
     for kink in program.kinks:
         below = np.maximum(below, kink.centre - FAR * (kink.centre >= left))

@@ -7,7 +7,7 @@ import numpy as np
 from factorviews.numerics.gaussians import Array
 from factorviews.numerics.programs.guessing import guess_at, guess_by_splitting
 from factorviews.numerics.programs.lifted import Lifted
-from factorviews.numerics.programs.pivoting import pivot
+from factorviews.numerics.programs.pivoting import descend, pivot
 from factorviews.numerics.programs.program import TOLERANCE, Guess, NoSolutionError, Paths, Program
 
 _SMALL = 64  # variables; up to here, daqp is the quickest on a few paths
@@ -82,12 +82,8 @@ def _attempts(
 
 def _last_resort(program: Program, lifted: Lifted, number: int) -> Array:
     """For a path on which daqp failed, as it does where the limits leave almost no room."""
-    if not lifted.is_feasible(program):
-        raise NoSolutionError(number, infeasible=True)
-    rounds = 100 + 20 * len(program.low)
-    starts = [guess_at(program, kink.centre) for kink in reversed(program.kinks)]
-    for guess in (*starts, guess_by_splitting(program, 1000)):
-        x, unsolved = pivot(program, guess, rounds)
-        if not len(unsolved):
-            return x[:, 0]
-    raise NoSolutionError(number, infeasible=False)
+    start = lifted.feasible_point(program)
+    x = None if start is None else descend(program, start[:, None])
+    if x is None:
+        raise NoSolutionError(number, infeasible=start is None)
+    return x[:, 0]
