@@ -26,6 +26,7 @@ nav:
       - tutorials/plugin.md
   - How to:
       - how-to/read-files.md
+      - how-to/dates.md
       - how-to/calibrate.md
       - how-to/bonds.md
       - how-to/track-record.md

@@ -11,10 +11,8 @@ from factorviews.errors import InputError, diverted, listing, warn
 from factorviews.inputs.times import names_a_date, timestamp
 from factorviews.study import needs
 from factorviews.study.columns import Formulas
-from factorviews.study.history import _read as read_file
-from factorviews.study.history import read_history
-from factorviews.study.running import Study
-from factorviews.study.running import _run as run
+from factorviews.study.history import read_file, read_history
+from factorviews.study.running import SIMULATING, Study, run
 from factorviews.study.sections import Section
 from factorviews.tables import Calendar
 
@@ -49,7 +47,7 @@ def _paragraphs(root: Section, heard: dict[str, None]) -> Iterator[str]:
     steps = [""]
 
     def hear(message: str) -> None:
-        if steps[-1] != "Simulating":  # so few paths give false alarms
+        if steps[-1] != SIMULATING:  # so few paths give false alarms
             heard.setdefault(message)
 
     with diverted(hear):

@@ -112,7 +112,7 @@ def _as_returns(prices: pd.DataFrame) -> pd.DataFrame:
 
 def _joined(data: Section) -> pd.DataFrame:
     """All the columns in use, those that the study defines included."""
-    tables = [_read(file) for file in data.tables("files")]
+    tables = [read_file(file) for file in data.tables("files")]
     if not tables:
         raise data.error("`files` is empty. Add a [[data.files]] table for each file.", "files")
     in_files = tuple(name for table in tables for name in table.columns)
@@ -196,7 +196,8 @@ def _between(
     return table.loc[since:]
 
 
-def _read(file: Section) -> pd.DataFrame:
+def read_file(file: Section) -> pd.DataFrame:
+    """One of `[[data.files]]`, with its columns renamed."""
     file.allow([*options_of(read_table), "rename"], required=["path"])
     with file.blamed():
         table = read_table(file.file("path"), **file.without("path", "rename"))

@@ -24,6 +24,8 @@ from factorviews.study.markets import Setting
 from factorviews.study.parts import Choice, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
 
+SIMULATING = "Simulating"
+
 _TABLES = (
     "data",
     "calibration",
@@ -104,14 +106,15 @@ def run_study(
     heard: dict[str, None] = {}
     try:
         with diverted(heard.setdefault):
-            study = _run(Source(path).root(), registry, progress or (lambda step: None))
+            study = run(Source(path).root(), registry, progress or (lambda step: None))
     finally:
         for message in heard:
             warn(message)
     return attrs.evolve(study, warnings=tuple(heard))
 
 
-def _run(root: Section, registry: Registry | None, say: Callable[[str], object]) -> Study:
+def run(root: Section, registry: Registry | None, say: Callable[[str], object]) -> Study:
+    """The results of a study's top-level table."""
     root.allow([*TOP_LEVEL, *_TABLES, *_TABLES_OF_RESULTS], required=["horizon"])
     title = root.text("title", root.source.path.stem)
     if registry is not None and "block" in root.values:
@@ -146,7 +149,7 @@ def _run(root: Section, registry: Registry | None, say: Callable[[str], object])
             weights[name] = [*risky, 1 - risky.sum()]
         evaluation = None
         if simulation is not None:
-            say("Simulating")
+            say(SIMULATING)
             with simulation.blamed():
                 held = 0.0 if holdings is None else holdings
                 evaluation = evaluate(
