@@ -97,7 +97,7 @@ def test_the_first_screen(report):
     weights, result = 100 * report.study.weights["main"], evaluate(report)
     own, gap = result.summary.loc["main"], result.differences("benchmark").loc["main"]
     assert f"Hold {weights['stocks']:.1f}% in stocks" in first
-    assert "From today's holdings, sell bonds for" in first
+    assert re.search("From today's holdings, (buy stocks .*; )?sell bonds for", first)
     assert report.after("sell bonds for") == pytest.approx([45 - weights["bonds"]], abs=0.051)
     assert report.after("A return of") == pytest.approx([100 * np.log1p(own["mean"])], abs=0.051)
     assert "after limits and costs" in first

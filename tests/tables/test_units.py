@@ -109,7 +109,7 @@ def test_weights_and_holdings_in_percent_or_money():
     strategy = fv.MyopicPolicy(1).solve(fv.Outlook(found.model, start=found.start), 1)
     with warns("`holdings`", "'a'"):
         strategy.weights(holdings={"a": 60, "b": 40})
-    assert strategy.weights().abs().max() > 5
+    assert strategy.weights().abs().max() > 10
     strategy.weights(holdings=strategy.weights())
     backtest([2, -1], holdings=[3, 0])
 

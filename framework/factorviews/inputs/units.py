@@ -20,7 +20,7 @@ def are_rates(*sizes: Array) -> NDArray[np.bool_]:
 def check_weights(weights: Array, argument: str, assets: Names) -> Array:
     """Warn of shares of wealth that look like percent or money. Returns them as they came."""
     sizes = np.abs(weights)
-    if weights.ndim != 1 or sizes.max(initial=0) < 5:
+    if weights.ndim != 1 or sizes.max(initial=0) < 10:
         return weights
     # A policy without limits can ask for as much, but not in round numbers and seldom long only.
     is_typed = bool((weights == weights.round(4)).all())

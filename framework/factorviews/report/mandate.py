@@ -11,6 +11,7 @@ from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.limits import Limits
 from factorviews.policies.optimal.policy import period_of
 from factorviews.study import Study
+from factorviews.study.parts import charging
 
 _MOST_STEPS = 60
 
@@ -49,9 +50,9 @@ class Mandate:
     def costs(self) -> Any:
         """Those of the simulation, or else of the policy, or else of the backtest; or None."""
         stated = (
-            self.simulation.get("costs"),
+            self._charged("simulation"),
             getattr(self.strategy.policy, "costs", None),
-            self.provenance.root.values.get("backtest", {}).get("costs"),
+            self._charged("backtest"),
         )
         costs = next((each for each in stated if each is not None), None)
         return None if isinstance(costs, int | float) and costs == 0 else costs
@@ -84,6 +85,10 @@ class Mandate:
         if self.costs is None:
             return "within the limits, before costs" if self.has_limits else "before costs"
         return "after limits and costs" if self.has_limits else "after costs"
+
+    def _charged(self, table: str) -> Any:
+        section = self.provenance.root.table(table)
+        return None if section is None else charging(self.provenance.registry, section).get("costs")
 
     def _fixed(self, weights: "pd.Series[float]") -> Strategy:
         return FixedWeightsPolicy(weights).solve(self.market.without(), self.horizon)

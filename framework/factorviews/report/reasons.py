@@ -37,11 +37,14 @@ def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
         unit = Unit.of(full, np.eye(len(moves))[i])
         if unit.change(moves[i]) != unit.change(0):
             factors.append((full.factors[i], unit.change(moves[i]) + " points" * unit.is_percent))
+    # The returns shown are those of the assets whose weights move, and then the largest.
+    order = pd.DataFrame({"weight": effect.iloc[:-1].abs().round(3), "return": returns.abs()})
+    order = order.sort_values(["weight", "return"], ascending=False)
     return Chain(
         when(full, date),
         factors,
-        _listed(returns, _SMALLEST_RETURN, 2),
-        _listed(effect, SMALLEST_TRADE, 1),
+        _listed(returns[order.index], _SMALLEST_RETURN, 2),
+        _listed(effect.sort_values(key=abs, ascending=False, kind="stable"), SMALLEST_TRADE, 1),
         _story(mandate, view, moves, returns, effect.iloc[:-1]),
     )
 
@@ -52,10 +55,7 @@ def _factors(outlook: Outlook, date: float) -> Array:
 
 
 def _listed(changes: "pd.Series[float]", smallest: float, digits: int) -> list[tuple[str, str]]:
-    largest = changes[changes.abs() >= smallest].sort_values(
-        key=abs, ascending=False, kind="stable"
-    )
-    rows = largest.iloc[:_MOST_LISTED].items()
+    rows = changes[changes.abs() >= smallest].iloc[:_MOST_LISTED].items()
     return [(str(name), f"{points(change, digits)} points") for name, change in rows]
 
 
@@ -106,14 +106,15 @@ def _cause(
     if shares.max() <= 0:
         return [f"The view reaches {asset} through several factors at once."]
     factor, rises = model.factors[int(shares.argmax())], moves[shares.argmax()] > 0
+    verb = "rises" if rises else "falls"
     move = f"{'raises' if rises else 'lowers'} the forecast of {factor}"
     if factor not in view.names:
-        first = f"The view also {move}, which is correlated with {series(view.names[:3])}."
+        first = f"The view {move} too, since that is correlated with {series(view.names[:3])}."
     elif len(view.names) > 1:
-        first = f"The view is on a combination of factors, and as part of that it {move}."
+        first = f"Part of the view is put down to {factor}, whose forecast {verb}."
     else:
         first = f"The view {move}."
-    link = f"When {factor} {'rises' if rises else 'falls'}, the price of {asset} tends to "
+    link = f"When {factor} {verb}, the price of {asset} tends to "
     link += "rise." if change > 0 else "fall."
     is_new = factor not in told
     told.add(factor)

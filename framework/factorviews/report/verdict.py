@@ -61,7 +61,7 @@ def hold(table: pd.DataFrame) -> str:
     risky, cash = table["after"].iloc[:-1], table["after"].iloc[-1]
     largest, rest = _largest(risky)
     parts = [f"{_share(w)} {'in' if w > 0 else 'short in'} {name}" for name, w in largest.items()]
-    parts += [f"{rest} smaller position{'s' * (rest > 1)}"] * bool(rest)
+    parts += [f"{rest} other position{'s' * (rest > 1)}"] * bool(rest)
     parts += [f"{_share(cash)} in cash"] * bool(cash >= SMALLEST_TRADE)
     borrowed = f", and borrow {_share(cash)} of wealth" if cash <= -SMALLEST_TRADE else ""
     return f"Hold {series(parts)}{borrowed}."
@@ -72,10 +72,14 @@ def trade(table: pd.DataFrame, origin: str) -> str:
     largest, rest = _largest((table["after"] - table["before"]).iloc[:-1])
     if largest.empty:
         return f"Nothing: this is the same as {origin}."
-    parts = [f"{'buy' if w > 0 else 'sell'} {name} for {_share(w)}" for name, w in largest.items()]
-    parts[0] += " of wealth"
-    parts += [f"make {rest} smaller trade{'s' * (rest > 1)}"] * bool(rest)
-    return f"From {origin}, {series(parts)}."
+    parts = []
+    for verb, side in (("buy", largest[largest > 0]), ("sell", largest[largest < 0])):
+        trades = [f"{name} for {_share(weight)}" for name, weight in side.items()]
+        if trades and not parts:
+            trades[0] += " of wealth"
+        parts += [f"{verb} {series(trades)}"] * bool(trades)
+    parts += [f"make {rest} other trade{'s' * (rest > 1)}"] * bool(rest)
+    return f"From {origin}, {'; '.join(parts)}."
 
 
 def gain(mandate: Mandate, trials: Trials) -> str:
