@@ -81,3 +81,8 @@ def test_every_class_has_a_readable_signature(site):
     assert re.search(r"of: Expression, .*\*, .*std: float \| None = None", signatures["FactorView"])
     assert "start: Numbers" in signatures["Outlook"]
     assert not re.search(r"_Supports|_NestedSequence|NOTHING|object at 0x", text(reference))
+
+
+def test_every_example_is_in_the_reference(site):
+    written = (SITE.parent / "docs/tooling/examples.md").read_text("utf-8").count("\n## ")
+    assert sum(page.count("<strong>Example:</strong>") for page in site.values()) == written > 0
