@@ -48,21 +48,24 @@ def skfolio(mean, covariance):
 
 
 def rebalance(N, spread, target):
+    """Everyone starts afresh from a built model, and keeps nothing from the last call."""
     outlook = market(N, spread)
-    strategy, covariance = POLICY.solve(outlook, 1), np.array(outlook.model.asset_covariance)
+    model, views = outlook.model, outlook.views
 
     def ours():
-        return strategy.weights(outlook.state(0.25, factors=0.032))
+        return POLICY.solve(fv.Outlook(model, start=0.03, views=views), 1).weights()
 
-    mean = outlook.drift(outlook.state(0.25, factors=0.032)).to_numpy(copy=True)
+    # The peers cannot work out the mean from views, so they get it free.
+    mean, covariance = outlook.drift().to_numpy(copy=True), np.array(model.asset_covariance)
     jobs = [ours, lambda: pyportfolioopt(mean, covariance), lambda: skfolio(mean, covariance)]
     for job in jobs[1:]:
         np.testing.assert_allclose(ours(), job(), rtol=0, atol=1e-4)
-    afresh, own, *theirs = seconds(lambda: POLICY.solve(outlook, 1).weights(), *jobs, rounds=5)
+    solved = POLICY.solve(outlook, 1)
+    again, own, *theirs = seconds(solved.weights, *jobs, rounds=5)
     rival = ("PyPortfolioOpt", "skfolio")[np.argmin(theirs)]
     what = f"Rebalance {N} assets, {(ours() > 1e-9).sum()} held, speed over {rival}"
     what += f": {milliseconds(own, min(theirs))}"
-    yield f"{what} ({1000 * afresh:.2g} ms with `solve`)", min(theirs) / own, target
+    yield f"{what} ({1000 * again:.2g} ms once solved)", min(theirs) / own, target
 
 
 def backtest():

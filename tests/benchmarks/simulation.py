@@ -26,11 +26,28 @@ def run(paths, executor=None):
     return fv.evaluate(STRATEGIES, OUTLOOK, paths=paths, executor=executor, **settings)
 
 
-def measure():
+def long_only(costs):
+    policy = fv.ConstrainedPolicy(fv.DynamicPolicy(5), bounds=(0, 1), invested=(0, 1), costs=costs)
+    settings = {"steps": 12, "paths": 100_000, "seed": 0, "costs": costs, "progress": False}
+    return fv.evaluate({"it": policy.solve(OUTLOOK, 1)}, OUTLOOK, **settings)
+
+
+def against_normals():
     rng = np.random.default_rng(0)
-    own, floor = seconds(lambda: run(100_000), lambda: rng.standard_normal(12_000_000), rounds=25)
-    what = f"`evaluate`, time over drawing its normals: {milliseconds(own, floor)}"
-    yield what, own / floor, "<= 3"
+    cases = {
+        "three unlimited strategies": (lambda: run(100_000), 2.5),
+        "long-only": (lambda: long_only(0.0), 8),
+        "long-only with costs": (lambda: long_only(0.001), 20),
+    }
+    jobs = [job for job, _ in cases.values()]
+    *times, floor = seconds(*jobs, lambda: rng.standard_normal(12_000_000), rounds=12)
+    for (name, (_, target)), own in zip(cases.items(), times, strict=True):
+        what = f"`evaluate`, {name}, time over drawing its normals: {milliseconds(own, floor)}"
+        yield what, own / floor, f"<= {target}"
+
+
+def measure():
+    yield from against_normals()
 
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         run(100_000, pool)  # starts the workers

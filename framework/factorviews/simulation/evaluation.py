@@ -212,8 +212,7 @@ class _Trader:
         sizes = np.abs(trades, out=trades)
         if not self._is_first:
             self._value += self._ones @ sizes
-            sizes *= shares_per_unit
-            self._shares += ledger.wealth * (self._ones @ sizes)
+            self._shares += ledger.wealth * np.einsum("ip,ip->p", sizes, shares_per_unit)
         self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
         self._is_first = False
         ledger.grow(later.growth, later.cash_growth)

@@ -23,7 +23,7 @@ class Ledger:
         # Kept with a column per path, since sums over few assets are far faster that way.
         self._holdings = np.repeat(holdings[:, None], paths, axis=1)
         self._ones = np.ones(len(holdings))
-        self._cash = 1 - self._ones @ self._holdings
+        self._unspent: Array | float = 1.0  # of wealth, after the period's costs
         self.any_ruined = False
 
     @property
@@ -52,13 +52,14 @@ class Ledger:
             cost = trading_share(self._costs, _read_only(trades), states)
             cost = cost + years * holding_rate(self._costs, _read_only(target.T), states)
             cost[self.ruined] = 0
-        self._holdings, self._cash = target, 1 - cost - self._ones @ target
+        self._holdings, self._unspent = target, 1 - cost
         return trades, cost
 
     def grow(self, growth: Array, cash_growth: Array | float) -> None:
         """Let a period pass, in which prices and cash are multiplied by these amounts."""
         positions = self._holdings * growth.T
-        cash = self._cash * cash_growth
+        cash = self._unspent - self._ones @ self._holdings
+        cash *= cash_growth
         gross = self._ones @ positions
         gross += cash
         self.wealth = self.wealth * gross
@@ -66,10 +67,9 @@ class Ledger:
             failed = gross <= 0
             self.ruined |= failed
             self.any_ruined = True
-            positions[:, failed], cash[failed], gross[failed] = 0, 1, 1
-        scale = 1 / gross
-        positions *= scale
-        self._holdings, self._cash = positions, cash * scale
+            positions[:, failed], gross[failed] = 0, 1
+        positions *= np.reciprocal(gross, out=gross)
+        self._holdings, self._unspent = positions, 1.0
 
 
 def _read_only(array: Array) -> Array:

@@ -41,13 +41,13 @@ def build_filter(registry: Registry, section: Section, fit: Fit | None) -> Any:
 
 
 def charging(registry: Registry, section: Section) -> dict[str, Any]:
-    """A table's settings, with each `costs` that names a `kind` built. Several are added."""
+    """A table's `costs` as a built setting, if they name a `kind`. Several are added."""
     costs = section.values.get("costs")
     listed = costs if isinstance(costs, list) else [costs]
     if not any(isinstance(each, dict) and "kind" in each for each in listed):
-        return section.without()
+        return {}
     with section.blamed("costs"):
-        return section.without() | {"costs": registry.build("cost", "sum", costs=listed)}
+        return {"costs": registry.build("cost", "sum", costs=listed)}
 
 
 class Choice(NamedTuple):

@@ -21,7 +21,7 @@ from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
 from factorviews.study.history import cash_returns, is_earned
 from factorviews.study.markets import Setting
-from factorviews.study.parts import Choice, read_policies
+from factorviews.study.parts import Choice, charging, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
 
 SIMULATING = "Simulating"
@@ -153,7 +153,11 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
             with simulation.blamed():
                 held = 0.0 if holdings is None else holdings
                 evaluation = evaluate(
-                    strategies, market, seed=seed, holdings=held, **simulation.values
+                    strategies,
+                    market,
+                    seed=seed,
+                    holdings=held,
+                    **simulation.values | charging(registry, simulation),
                 )
     if history is not None:
         say("Backtesting")
@@ -165,7 +169,9 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         fit=setting.fit,
         benchmark=None if setting.benchmark is None else setting.benchmark[list(market.assets)],
         evaluation=evaluation,
-        backtest=None if history is None else _backtest(root, history, setting, choices, market),
+        backtest=None
+        if history is None
+        else _backtest(root, registry, history, setting, choices, market),
         warnings=(),
         root=root,
         registry=registry,
@@ -176,6 +182,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
 
 def _backtest(
     root: Section,
+    registry: Registry,
     section: Section,
     setting: Setting,
     choices: Mapping[str, Choice],
@@ -211,7 +218,9 @@ def _backtest(
                 {name: setting.investor(choice, keep_learning) for name, choice in choices.items()},
                 risk_free=risk_free,
                 calibration=setting.calibrator,
-                **settings | section.without("cash_returns", "keep_learning"),
+                **settings
+                | section.without("cash_returns", "keep_learning")
+                | charging(registry, section),
             )
         except BacktestError as error:
             if len(error.result.returns) < 2:

@@ -11,6 +11,8 @@ from factorviews.engine.states import States
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 
+_SLAB = 2048  # paths; BLAS has a quicker route for small products
+
 
 class Point(NamedTuple):
     """One time on a path, and the step that led to it. The arrays have a row per path."""
@@ -50,7 +52,10 @@ class Chain:
             rng.standard_normal(out=block[: normals[i]])
             normals_and_z = block[: normals[i] + size]
             block = np.empty((room + len(step), paths))
-            moved = np.matmul(step, normals_and_z, out=block[room:])
+            moved = block[room:]
+            for first in range(0, paths, _SLAB):
+                slab = slice(first, first + _SLAB)
+                np.matmul(step, normals_and_z[:, slab], out=moved[:, slab])
             moved.flags.writeable = False
             yield self._point(moved, *self._times[i])
 
