@@ -43,13 +43,13 @@ def test_shared_spans_give_what_separate_solutions_do(outlook, gamma):
 
 def test_the_value_of_many_views_takes_the_spans_of_one_value(monkeypatch):
     views = [fv.FactorView("bill", 0.03, at=i / 12, std=0.01) for i in range(1, 13)]
-    span, gammas = LinearSystem.span, []
+    span, gammas = LinearSystem.open_span, []
 
-    def counted(system, end, length, gamma=1.0):
+    def counted(system, end, length, gamma):
         gammas.append(gamma)
         return span(system, end, length, gamma)
 
-    monkeypatch.setattr(LinearSystem, "span", counted)
+    monkeypatch.setattr(LinearSystem, "open_span", counted)
     strategy = fv.DynamicPolicy(5).solve(example(*views), 1)
     strategy.certainty_equivalent()
     one = gammas.count(5)

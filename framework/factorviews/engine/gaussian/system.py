@@ -70,7 +70,11 @@ class LinearSystem:
         self._terms = [(row, term) for row, q in enumerate(quantities) for term in terms_of(q)]
         ends = {time for _, term in self._terms for time in (term.since, term.until)}
         self.dates = sorted(time for time in ends if 0 < time < math.inf)
-        self._weights = _weights_by_kind(model, [term for _, term in self._terms])
+        # Terms that differ only in their windows are one when always open.
+        self._distinct = list(dict.fromkeys(_opened(term) for _, term in self._terms))
+        self._weights = _weights_by_kind(model, self._distinct)
+        places = {term: self.core + i for i, term in enumerate(self._distinct)}
+        self._places = [places[_opened(term)] for _, term in self._terms]
         self.loan: Loan | None = None
         self.joined = Memo[dict[int, Span]](4)  # what `Backward` keeps, by γ and horizon
         self._motions, self._exposures = Memo[Motion](64), Memo[Exposure](64)
@@ -122,9 +126,13 @@ class LinearSystem:
         """Each row's weights on the factors, from its levels whose date is still to come."""
         return self._levels.get(interval(self.dates, time), lambda: self._open_levels(time))
 
+    def open_span(self, end: float, length: float, gamma: float) -> Span:
+        """A stretch of the always-open equations."""
+        return self._flows.get(gamma, lambda: self._flow(gamma)).span(end, length)
+
     def span(self, end: float, length: float, gamma: float = 1.0) -> Span:
         """A stretch with no date inside it."""
-        span = self._flows.get(gamma, lambda: self._flow(gamma)).span(end, length)
+        span = self.open_span(end, length, gamma)
         gate = self.gate(end, length)
         if gate is None:
             return span
@@ -148,7 +156,7 @@ class LinearSystem:
         model, core, weights = self.model, self.core, self._weights
         equations = market_equations(model, alpha)
         N, shocks = model.asset_diffusion.shape
-        d, n = len(model.factors), core + len(self._terms)
+        d, n = len(model.factors), core + len(self._distinct)
         F, L = np.zeros((n, n)), np.zeros((n, equations.L.shape[1]))
         F[:core, :core], L[:core] = equations.F, equations.L
         if "level" in weights:
@@ -179,14 +187,12 @@ class LinearSystem:
 
     def _gate(self, stretch: int) -> Array | None:
         time, core = self.dates[stretch - 1] if stretch else 0.0, self.core
-        is_open = [term.since <= time < term.until for _, term in self._terms]
-        if all(is_open) and core + len(is_open) == self.size:
-            return None
-        gate = np.zeros((self.size, core + len(is_open)))
+        gate = np.zeros((self.size, core + len(self._distinct)))
         gate[:core, :core] = identity(core)
-        for i, (row, _) in enumerate(self._terms):
-            gate[core + row, core + i] = is_open[i]
-        return gate
+        for (row, term), place in zip(self._terms, self._places, strict=True):
+            if term.since <= time < term.until:
+                gate[core + row, place] += 1
+        return None if np.array_equal(gate, identity(self.size)) else gate
 
     def _open_levels(self, time: float) -> Array:
         if "level" not in self._weights:
@@ -194,6 +200,10 @@ class LinearSystem:
         gate = self.gate(time)
         weights = self._weights["level"]
         return weights if gate is None else gate[self.core :, self.core :] @ weights
+
+
+def _opened(term: Term) -> Term:
+    return Term(term.kind, 0.0, math.inf, term.weights)
 
 
 def _weights_by_kind(model: LinearFactorModel, terms: Sequence[Term]) -> dict[str, Array]:

@@ -1,8 +1,10 @@
 """∫ tr(L Lᵀ (G − H)) dt: the part of the optimal value that has no closed form."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,6 @@ from factorviews.engine.gaussian.system import LinearSystem
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Span, identity
 from factorviews.views.quantities import Quantity, Term
 
@@ -42,7 +43,6 @@ class Traces:
         ending = Span(gaps, np.zeros((len(gaps), len(gaps))), weight)
         self._investor = Backward(self._system, gamma, horizon, cuts, ending)
         self._likelihood = Backward(self._system, 1.0, horizon, (), ending)
-        self._nodes = Memo[list[float]](100_000)
 
     def integral(self, unseen: Array | None, time: float) -> float:
         """From a time to the horizon."""
@@ -55,11 +55,11 @@ class Traces:
             E, solved = case.pull(padded, case.pending(unseen, end, back))
             return plain - float(np.vdot(E, solved))
 
-        def integrand(end: float, back: float) -> float:
+        def integrand(end: float, back: float) -> Array:
             G, H = (trace(span, end, back) for span in self._spans(end, back))
-            return G - H
+            return np.array([G - H])
 
-        return self._integrated(integrand, unseen, time)
+        return sum(piece.integral(0) for piece in self._pieces(integrand, unseen, time))
 
     def integral_without(self, rows: Sequence[int]) -> float:
         """From the start, without no view, one, or all. No view may be exact.
@@ -68,13 +68,13 @@ class Traces:
         """
         views = len(self._case.evidence.values)
         column = -1 if len(rows) == views else 1 + rows[0] if rows else 0
+        return sum(piece.integral(column) for piece in self._shared_pieces)
 
-        def integrand(end: float, back: float) -> float:
-            return self._nodes.get((end, back), lambda: self._all_traces(end, back))[column]
+    @functools.cached_property
+    def _shared_pieces(self) -> list["_Piece"]:
+        return list(self._pieces(self._all_traces, None, 0.0))
 
-        return self._integrated(integrand, None, 0.0)
-
-    def _all_traces(self, end: float, back: float) -> list[float]:
+    def _all_traces(self, end: float, back: float) -> Array:
         """The integrand with all views, without each in turn, and without any."""
         noise, traces = self._case.evidence.covariance, []
         for span in self._spans(end, back):
@@ -85,25 +85,26 @@ class Traces:
             # Leaving out view j takes the rank-one part P eⱼ eⱼᵀ P / Pⱼⱼ from the precision P.
             own_parts = (solved**2).sum(axis=1) / precision.diagonal()
             traces.append(np.concatenate(([with_all], with_all + own_parts, [plain])))
-        return list((traces[0] - traces[1]).tolist())
+        return np.asarray(traces[0] - traces[1])
 
     def _spans(self, end: float, back: float) -> tuple[Span, Span]:
         """Those of G and of H."""
-        return self._investor.tail(end, back), self._likelihood.tail(end, back)
+        return self._investor.open_tail(end, back), self._likelihood.open_tail(end, back)
 
     def _on_shocks(self, span: Span, end: float, back: float) -> tuple[Array, float]:
         """The expected final gaps' loadings on the shocks, and the trace that no view affects."""
-        LT = self._system.diffusion(end, back)
-        plain = 0.0 if span.Q is None else float(np.vdot(LT, LT @ span.Q))
-        return span.E @ LT.T, plain
+        L = self._system.motion(end - back).L[:, : self._system.model.asset_diffusion.shape[1]]
+        plain = 0.0 if span.Q is None else float(np.vdot(L, span.Q @ L))
+        return span.E @ L, plain
 
-    def _integrated(
-        self, integrand: Callable[[float, float], float], unseen: Array | None, time: float
-    ) -> float:
-        return sum(
-            self._over(integrand, end, length, end * self._sharpness(unseen, end) / 3)
-            for end, length in stretches(self._case.system.dates, time, self._horizon)
-        )
+    def _pieces(
+        self, integrand: Callable[[float, float], Array], unseen: Array | None, time: float
+    ) -> Iterator["_Piece"]:
+        for end, length in stretches(self._case.system.dates, time, self._horizon):
+            # The integrand is steep within about this width of a sharp view's date.
+            width = end * self._sharpness(unseen, end) / 3
+            floor = 1e-13 * abs(1 - self._gamma) * length
+            yield _Piece.of(functools.partial(integrand, end), length, width, floor)
 
     def _sharpness(self, unseen: Array | None, end: float) -> float:
         """The least error variance among the views still to come, over the largest prior one."""
@@ -111,22 +112,41 @@ class Traces:
         total = self._case.predictive[1].diagonal().max(initial=0)
         return float(min(noise[noise > 0] / total, default=1.0))
 
-    def _over(
-        self, integrand: Callable[[float, float], float], end: float, length: float, width: float
-    ) -> float:
-        """One stretch, in a time scale that is logarithmic beyond `width` from its end.
 
-        The integrand is steep within about that width of a sharp view's date.
-        """
+class _Piece(NamedTuple):
+    """Integrals over one stretch, in a time u that is logarithmic beyond a width from its end."""
+
+    integrands: Callable[[float], Array]  # Each u is worked out once, for all of them.
+    reach: float
+    floor: float  # an error that does not matter
+
+    @classmethod
+    def of(
+        cls, integrands: Callable[[float], Array], length: float, width: float, floor: float
+    ) -> "_Piece":
+        """From integrands that take the time back from the stretch's end."""
+
+        @functools.cache
+        def stretched(u: float) -> Array:
+            back = min(max(width * math.expm1(u), JUST_BEFORE), length)
+            return integrands(back) * (back + width)
+
+        return cls(stretched, math.log1p(length / width), floor)
+
+    def integral(self, column: int) -> float:
+        """That of one integrand."""
         from scipy.integrate import quad
 
-        def stretched(u: float) -> float:
-            back = min(max(width * math.expm1(u), JUST_BEFORE), length)
-            return integrand(end, back) * (back + width)
-
-        floor = 1e-13 * abs(1 - self._gamma) * length
-        reach = math.log1p(length / width)
-        found = quad(stretched, 0, reach, epsabs=floor, epsrel=1e-11, limit=100, full_output=1)
+        integrands, reach, floor = self
+        found = quad(
+            lambda u: integrands(u)[column],
+            0,
+            reach,
+            epsabs=floor,
+            epsrel=1e-11,
+            limit=100,
+            full_output=1,
+        )
         return float(found[0])
 
 
