@@ -125,6 +125,21 @@ def test_a_month_that_ends_on_a_holiday_is_kept(last, is_kept, pad):
     assert_close(months["return"][1:-1], months["price"].pct_change()[1:-1], 1e-12)
 
 
+def test_an_empty_month_is_a_month_without_a_row():
+    absent = PRICES.loc[MONTHS].drop(MONTHS[-5:-3])
+    settings = {"factors": RATE[MONTHS], "start": "2021-01-01"}
+    found = run(HOLD, prices=absent.reindex(MONTHS), **settings)
+    assert found.wealth.equals(run(HOLD, prices=absent, **settings).wealth)
+    with pytest.raises(fv.BacktestError, match="no return for 2021-08-31"):
+        run(HOLD, returns=absent.pct_change().reindex(MONTHS), **settings)
+
+
+def test_a_running_month_that_is_given_twice_is_partial():
+    starts = redated(PRICES.loc[MONTHS], "M", "start")
+    table = fv.align(pd.concat([starts, PRICES.loc[["2021-12-14"]]])).dropna()
+    assert table.equals(fv.align(starts)[:-1])
+
+
 def test_a_month_that_ends_in_a_long_closure_keeps_its_last_price():
     days = TRADING.difference(pd.date_range("2020-01-24", "2020-02-02"))
     months = fv.align(PRICES.loc[days], frequency="monthly", prices=list(PRICES))

@@ -49,6 +49,7 @@ class Listings:
         self._holes = np.zeros_like(listed)
         if history.prices is None:
             self._holes[1:-1] = listed[:-2] & ~listed[1:-1] & listed[2:]
+            self._holes[1:] |= listed[:-1] & history.calendar.is_hollow[1:, None]
 
     def growth(self, row: int) -> Array:
         """What holdings were multiplied by up to a row. One without a value keeps its last."""
@@ -56,8 +57,8 @@ class Listings:
         if self._holes[row].any():
             name = self._timeline.sample.assets[self._holes[row].argmax()]
             raise InputError(
-                f"{name!r} has no return for {self._timeline.dates[row].date()}, between two that "
-                "it has. Fill it in, or pass prices in place of returns."
+                f"{name!r} has no return for {self._timeline.dates[row].date()}, and has later "
+                "ones. Fill it in, or pass prices in place of returns."
             )
         return np.asarray(self._growth[row])
 

@@ -50,6 +50,8 @@ class History:
             raise InputError(f"Pass one of `returns` and `prices`; got {got}.")
         left = Calendar(factors, "factors")
         right = Calendar(returns, "returns") if prices is None else Calendar(prices, "prices")
+        if prices is not None and right.is_hollow.any():  # The next prices make up for them.
+            right = Calendar(right.table[~right.is_hollow], "prices")
         if left.every != right.every:
             raise InputError(
                 f"`factors` is {left.frequency} and `{right.name}` is {right.frequency}. "

@@ -48,6 +48,7 @@ class Calendar:
         self.written = as_days(pd.DatetimeIndex(table.index))
         valued = np.asarray(~pd.isna(table.to_numpy()).all(axis=1))
         kept, self.every = _unpadded(self.written, valued, name)
+        kept = kept & ~_superseded(self.written, self.every)
         self.name, self.frequency = name, self.every.name
         self.table = table if kept.all() else table[kept]
         self.days, self.valued = self.written[kept], valued[kept]
@@ -93,6 +94,12 @@ class Calendar:
     def longest_step(self) -> int:
         """The most periods from one row to the next that leave no gap."""
         return int(closures.LONGEST // DAY) if self.every == DAILY else 1
+
+    @property
+    def is_hollow(self) -> Flags:
+        """Whether each row is empty, with values both before and after it."""
+        before, after = self.valued.cumsum() > 0, self.valued[::-1].cumsum()[::-1] > 0
+        return np.asarray(before & after & ~self.valued)
 
     def steps(self, since: NDArray[np.intp], until: NDArray[np.intp]) -> Array:
         """The years from some rows to later ones; NaN where the later do not follow at once.
@@ -154,6 +161,14 @@ def _twice(days: Days, every: Frequency) -> Flags:
     """Whether each of these sorted days shares its period with another."""
     same = np.diff(periods.ordinals(days, every)) == 0
     return np.asarray(np.r_[same, False] | np.r_[False, same])
+
+
+def _superseded(days: Days, every: Frequency) -> Flags:
+    """A download of periods dated at their starts may give the running one again, dated today."""
+    flags = np.zeros(len(days), dtype=bool)
+    if len(days) > 3 and days[-1] > days[-2] and _twice(days, every).sum() == 2:
+        flags[-2] = _twice(days, every)[-1] and _dating(days[:-1], every) == "start"
+    return flags
 
 
 def _frequency_or_none(days: Days) -> Frequency | None:
