@@ -122,7 +122,7 @@ def test_a_month_that_ends_on_a_holiday_is_kept(last, is_kept, pad):
     table = table.reindex(DAYS) if pad else table
     months = fv.align(table, frequency="monthly", returns=["return"])[: last[:7]]
     assert months.iloc[-1].notna().tolist() == [is_kept, is_kept]
-    assert_close(months["return"][1:-1], months["price"].pct_change()[1:-1], 1e-12)
+    assert_close(months["return"][1:-1], months["price"][:-1].pct_change()[1:], 1e-12)
 
 
 def test_an_empty_month_is_a_month_without_a_row():

@@ -195,7 +195,7 @@ def _before(history: History) -> tuple[np.datetime64, Array, float] | None:
     calendar, others = history.calendar, history.factor_calendar
     earlier = (others.periods < calendar.periods[0]) & others.whole
     if calendar.every == DAILY:
-        week = closures.market_days(calendar.days, daily=True).weekmask
+        week = closures.market_days(calendar.days, daily=True).weekmask.tolist()
         earlier &= np.is_busday(others.days, week)
     if not earlier.any() or not calendar.whole[0]:
         return None

@@ -106,6 +106,8 @@ def align(
     moments = Moments(columns, target, named=bool(earned) or prices is not None)
     table = _joined(columns, moments, periodic)
     _check_starts(table, moments.traded, columns)
+    if isinstance(given := tables[0].index, pd.DatetimeIndex):  # Older pandas tells units apart.
+        table.index = pd.DatetimeIndex(table.index).as_unit(given.unit)
     return table
 
 
