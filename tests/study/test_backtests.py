@@ -58,7 +58,7 @@ def test_listings_schedules_and_gains_work_in_a_study(study, tmp_path):
         fv.write_report(found, tmp_path / "out")
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "stopped trading" in page
-    assert "main, &lt;desk&gt;, 2024-02-15" in page
+    assert "main, &lt;desk&gt;, 15 Feb 2024" in page.replace("\N{NO-BREAK SPACE}", " ")
 
 
 def test_a_backtest_of_a_given_model_says_that_it_may_look_ahead(study, tmp_path):
