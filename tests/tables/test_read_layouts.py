@@ -44,6 +44,8 @@ TIDY = "date,ticker,close,volume\n2031-01,A,1.5,10\n2031-01,B,2.5,20\n2031-02,A,
         "Date,A,Date.1,B\n203101,1,203102,4\n203102,2,203101,3",
         "A date,A,B date,B\n2031-01,1,2031-02,4\n2031-02,2,2031-01,3",
         "A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n2031-01,1,,2031-02,4\n2031-02,2,,2031-01,3",
+        "Security,A,,Security,B\nStart Date,1/1/2031,,Start Date,1/2/2031\nPeriod,M,,Period,M\n\n"
+        "Date,PX_LAST,,Date,PX_LAST\n2031-01,1,,2031-02,4\n2031-02,2,,2031-01,3",
         "A,,B,\n2031-01,1,2031-02,4\n2031-02,2,2031-01,3",
         "DATE,TIME PERIOD,A,B\n2031-01-31,2031Jan,1,3\n2031-02-28,2031Feb,2,4",
         "Period,Date,A,B\n2031M01,31 Jan 2031,1,3\n2031M02,28 Feb 2031,2,4",
@@ -80,8 +82,9 @@ def test_crsp_follows_the_company_and_knows_its_codes(read):
 
 
 def test_names_that_share_no_date_are_not_spliced(read):
-    frame = read("Date,Ticker,Close\n2031-01,A,1\n2031-02,B,2")
-    check(frame, MONTHS, {"A": [1, nan], "B": [nan, 2]})
+    text = "Date,Ticker,Close\n2031-01,A,1\n2031-02,B,2"
+    check(read(text), MONTHS, {"A": [1, nan], "B": [nan, 2]})
+    check(read(text, names=[]), MONTHS, {"Close": [1, 2]})
 
 
 def test_a_name_that_is_spelt_in_two_ways_is_pointed_out(read):

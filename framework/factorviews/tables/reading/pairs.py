@@ -1,6 +1,7 @@
 """Series side by side, each with a column of dates of its own, as a terminal exports them."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 import attrs
@@ -48,13 +49,15 @@ def sides(grid: Grid, at: int, date_format: str | None) -> tuple[list[Side], boo
         return [], False
     head = head[top:]
     width = max(map(len, grid.rows))
-    titles = {p: _heading(grid, top, p) for p in range(width)}
+    headings = {p: _heading(grid, top, p) for p in range(width)}
     starts = [
-        p for p in range(width) if p == at or _holds_dates(grid, head, p, titles, at, date_format)
+        p for p in range(width) if p == at or _holds_dates(grid, head, p, headings, at, date_format)
     ]
     if len(starts) < 2:
         return [], False
-    figures = [p for p in range(width) if p not in starts and _holds_figures(grid, head, p, titles)]
+    figures = [
+        p for p in range(width) if p not in starts and _holds_figures(grid, head, p, headings)
+    ]
     if not figures:
         return [], False
     if figures[0] < starts[0] and figures[-1] < starts[-1]:  # values first, then their dates
@@ -66,31 +69,34 @@ def sides(grid: Grid, at: int, date_format: str | None) -> tuple[list[Side], boo
     found = [side for side in found if any(p in side.span for p in figures)]
     if len(found) < 2:
         return [], False
-    if len({_COPY.sub("", titles[side.at]) for side in found}) == 1 and titles[at]:
+    if len({_COPY.sub("", headings[side.at]) for side in found}) == 1 and headings[at]:
         return found, True
     if not all(_stands_alone(grid, side, top) for side in found):
         return [], False
     first, *others = found
-    return found, all(_is_twin(grid, first, other, top, titles) for other in others)
+    return found, all(_is_twin(grid, first, other, top, headings) for other in others)
 
 
-def title(grid: Grid, header: int | None, top: int) -> str:
-    """What stands above the names of one side, such as its ticker."""
-    for row in reversed(range(top)):
-        cells = grid.rows[row][:1] if row == header else grid.rows[row]
-        words = [label(cell) for cell in cells if cell != "" and not means_date(cell)]
-        if words:
-            return words[0]
-    return ""
+def titles(grid: Grid, found: Sequence[Side], first_line: int) -> list[str]:
+    """The words above each side that best tell the sides apart, such as their tickers."""
+    best, top = [""] * len(found), (0, False)
+    for row in (row for row, line in enumerate(grid.lines[:_HEAD]) if line < first_line):
+        cells = (grid.rows[row][side.span.start : side.span.stop] for side in found)
+        worded = ([label(c) for c in side if c != "" and not means_date(c)] for side in cells)
+        words = [side[-1] if side else "" for side in worded]  # the last, as in "Security, SPX"
+        merit = len(set(words) - {""}), not any(map(is_date, words))
+        if merit > top:
+            best, top = words, merit
+    return best
 
 
 def _is_figure(cell: Cell) -> bool:
     return cell != "" and (is_missing(cell) or is_number(cell))
 
 
-def _holds_figures(grid: Grid, head: range, position: int, titles: dict[int, str]) -> bool:
+def _holds_figures(grid: Grid, head: range, position: int, headings: dict[int, str]) -> bool:
     cells = [cell for row in head if (cell := grid.cell(row, position)) != ""]
-    return any(map(_is_figure, cells)) if cells else bool(titles[position])
+    return any(map(_is_figure, cells)) if cells else bool(headings[position])
 
 
 def _is_record(grid: Grid, row: int, at: int, date_format: str | None) -> bool:
@@ -106,7 +112,12 @@ def _heading(grid: Grid, top: int, position: int) -> str:
 
 
 def _holds_dates(
-    grid: Grid, head: range, position: int, titles: dict[int, str], at: int, date_format: str | None
+    grid: Grid,
+    head: range,
+    position: int,
+    headings: dict[int, str],
+    at: int,
+    date_format: str | None,
 ) -> bool:
     cell = next((c for row in head if not is_missing(c := grid.cell(row, position))), "")
     if not is_date(cell, date_format):
@@ -114,11 +125,13 @@ def _holds_dates(
     if not is_number(cell):
         return True
     # A number is a date here only under the heading of the first dates, or after an empty column.
-    name = _COPY.sub("", titles[position])
+    name = _COPY.sub("", headings[position])
     spaced = position > 0 and all(grid.cell(row, position - 1) == "" for row in head)
     alike = len(label(cell)) == len(label(grid.cell(head[0], at)))
-    dated = name == _COPY.sub("", titles[at]) and means_date(name)
-    return dated or (alike and ((spaced and not titles[position - 1]) or "date" in name.split("_")))
+    dated = name == _COPY.sub("", headings[at]) and means_date(name)
+    return dated or (
+        alike and ((spaced and not headings[position - 1]) or "date" in name.split("_"))
+    )
 
 
 def _stands_alone(grid: Grid, side: Side, top: int) -> bool:
@@ -132,14 +145,14 @@ def _stands_alone(grid: Grid, side: Side, top: int) -> bool:
     return 2 * len(set(dates)) > len(dates) > 4 * undated
 
 
-def _is_twin(grid: Grid, first: Side, other: Side, top: int, titles: dict[int, str]) -> bool:
+def _is_twin(grid: Grid, first: Side, other: Side, top: int, headings: dict[int, str]) -> bool:
     """Whether two sides show that they are separate series."""
     one, two = (
-        [_COPY.sub("", titles[p]) for p in side.span if p != side.at and titles[p]]
+        [_COPY.sub("", headings[p]) for p in side.span if p != side.at and headings[p]]
         for side in (first, other)
     )
-    name = titles[other.at]
-    if _COPY.sub("", name) == _COPY.sub("", titles[first.at]) or one == two:
+    name = headings[other.at]
+    if _COPY.sub("", name) == _COPY.sub("", headings[first.at]) or one == two:
         return True
     if name and set(name.split("_")) & {word for text in two for word in text.split("_")}:
         return True  # "NDX date" beside "NDX"

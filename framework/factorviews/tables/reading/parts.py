@@ -67,8 +67,9 @@ def side_by_side(
     found = [locate(s.cut(grid), s.at - s.span.start, table, date_format) for s in sides]
     names = [column.name for part in found for column in part.columns.values()]
     result = []
-    for side, part in zip(sides, found, strict=True):
-        title, columns = pairs.title(part.grid, part.header, part.when.rows[0]), {}
+    titles = pairs.titles(grid, sides, min(part.grid.lines[part.when.rows[0]] for part in found))
+    for side, part, title in zip(sides, found, titles, strict=True):
+        columns = {}
         for position, column in part.columns.items():
             name, unnamed = column.name, column.name == f"column {position + 1}"
             if unnamed:

@@ -54,7 +54,7 @@ def read_table(
         columns: The columns to read, in this order. By default, all that are not text.
         dates: The name of the date column, if it is not evident.
         names: In a table with a row per date and name, the column or columns of names, if they
-            are not evident. Each name becomes a column.
+            are not evident. Each name becomes a column. With `[]`, all rows are one series.
         day_first: Whether 01/02/2024 is the first of February.
         date_format: A `strptime` format, for dates in an unusual spelling.
         timezone: The zone to convert times to. By default they keep the clock time as written.
