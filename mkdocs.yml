@@ -78,7 +78,7 @@ plugins:
           options:
             docstring_options: { returns_multiple_items: false, returns_named_value: false }
             docstring_section_style: list
-            extensions: [site_tools.signatures]
+            extensions: [site_tools.signatures, site_tools.examples]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
