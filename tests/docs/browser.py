@@ -20,13 +20,16 @@ _FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--no-first-run",
 ]
-_FAULTS = """() => {
+_FAULTS = """async () => {
+  await new Promise(requestAnimationFrame);
+  for (const transition of document.getAnimations()) transition.finish();  // of a new width
   const faults = [], root = document.documentElement;
   const main = document.querySelector("article") ?? document.body;
   const name = (e) => `<${e.localName}> ${(e.textContent || e.alt || "").trim().slice(0, 60)}`;
   if (root.scrollWidth > root.clientWidth) faults.push("the page scrolls sideways");
   for (const e of main.querySelectorAll(".arithmatex"))
-    if (!e.querySelector("mjx-container svg") || e.querySelector("[data-mjx-error], [fill=red]"))
+    if (!e.querySelector("mjx-container svg")?.getBoundingClientRect().width
+        || e.querySelector("[data-mjx-error], [fill=red]"))
       faults.push(`maths is not rendered: ${name(e)}`);
   for (const e of main.querySelectorAll("img"))
     if (!e.naturalWidth) faults.push(`an image is missing: ${name(e)}`);

@@ -37,7 +37,7 @@ def _paragraphs(root: Section, heard: dict[str, None]) -> Iterator[str]:
     if data is not None:
         with diverted(heard.setdefault):
             files = [(file, read_file(file)) for file in data.tables("files")]
-            uses = _uses(data, tuple(name for _, table in files for name in table))
+            uses = _uses(data, tuple(str(name) for _, table in files for name in table))
             described = [_file(data, file.text("path"), table, uses) for file, table in files]
         yield from described
         with diverted(heard.setdefault):
