@@ -28,6 +28,7 @@ from factorviews.numerics.programs.systems import solve_within
 _GIVE = 1e-14
 _HUGE = 1e5
 _ROUNDING = 1e-14
+_FREED = 32
 _FINE = TOLERANCE / 100
 
 
@@ -70,8 +71,9 @@ def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Ar
     """
     face, paths = _face_of(program, guess), np.arange(program.pull.shape[1])
     solved = np.zeros(len(paths), dtype=bool)
+    shared = None if program.capped or program.H.shape[-1] > 1 else _system(program, [])
     for turn in range(rounds):
-        optimum, accurate = _optimum(program, face)
+        optimum, accurate = _optimum(program, face, shared)
         moving = (optimum.passed | optimum.up | optimum.down).any(axis=0) | optimum.rows.any(axis=0)
         solved[paths] = accurate & ~moving
         if turn == 0:
@@ -140,13 +142,13 @@ def _face_of(program: Program, guess: Guess) -> _Face:
     return _Face(left, right, guess.side)
 
 
-def _optimum(program: Program, face: _Face) -> tuple[_Optimum, Mask]:
+def _optimum(program: Program, face: _Face, system: Array | None = None) -> tuple[_Optimum, Mask]:
     """The optimum on each face, and whether it meets the face's own equations."""
     left, right, side = face
     n, m, (row_low, row_high) = len(left), len(program.rows), program.ends()
     free, binding = left < right, side != 0
     signs = [_sign(left >= kink.centre) for kink in program.kinks]
-    x, multipliers = _solved(program, face, free, signs)
+    x, multipliers = _solved(program, face, free, signs, system)
 
     rising = times(program.H, x)
     rising -= program.pull
@@ -181,23 +183,33 @@ def _optimum(program: Program, face: _Face) -> tuple[_Optimum, Mask]:
     return optimum, stationary & within.all(axis=0)
 
 
-def _solved(program: Program, face: _Face, free: Mask, signs: list[Array]) -> tuple[Array, Array]:
-    """x and the rows' multipliers, from the equations of the face."""
-    n, m, size = len(free), len(program.rows), len(free) + len(face.side)
-    shared = size == n + m and program.H.shape[-1] == 1
-    system = np.zeros((size, size, 1 if shared else free.shape[1]))
+def _system(program: Program, signs: list[Array]) -> Array:
+    """H, bordered by the rows. On a face, a capped sum of distances is one more row: its signs."""
+    n, m = len(program.pull), len(program.rows)
+    size, paths = n + m + len(signs), signs[0].shape[1] if signs else program.H.shape[-1]
+    system = np.zeros((size, size, paths))
     system[:n, :n], system[n : n + m, :n] = program.H, program.rows[..., None]
-    (low, high), binding = program.ends(), face.side != 0
-    right = np.vstack((program.pull, np.where(face.side > 0, high, low) * binding))
-    row = n + m
-    for kink, sign in zip(program.kinks, signs, strict=True):
-        right[:n] -= kink.price * sign
-        if kink.cap is not None:  # On a face, a sum of distances is one more row.
-            system[row, :n] = sign
-            right[row] += (sign * kink.centre).sum(axis=0)
-            row += 1
+    for row, sign in enumerate(signs, n + m):
+        system[row, :n] = sign
     system[:n, n:] = system[n:, :n].swapaxes(0, 1)
     system[range(n, size), range(n, size)] = -_GIVE
+    return system
+
+
+def _solved(
+    program: Program, face: _Face, free: Mask, signs: list[Array], system: Array | None
+) -> tuple[Array, Array]:
+    """x and the rows' multipliers, from the equations of the face."""
+    n, (low, high), binding = len(free), program.ends(), face.side != 0
+    right = np.vstack((program.pull, np.where(face.side > 0, high, low) * binding))
+    capped: list[Array] = []
+    for kink, sign in zip(program.kinks, signs, strict=True):
+        right[:n] -= kink.price * sign
+        if kink.cap is not None:
+            right[len(program.low) + len(capped)] += (sign * kink.centre).sum(axis=0)
+            capped.append(sign)
+    if system is None:
+        system = _system(program, capped)
     pinned = face.left * ~free
     right -= times(system[:, :n], pinned)
     z = solve_within(system, right, np.vstack((free, binding)))
@@ -213,6 +225,9 @@ def _changed(program: Program, face: _Face, optimum: _Optimum) -> _Face:
     starved = optimum.strained | ((left < right).sum(axis=0) < np.abs(side).sum(axis=0))
     gain = optimum.falling * optimum.down - optimum.rising * optimum.up
     freed = (optimum.up | optimum.down) & ((gain == gain.max(axis=0)) | ~starved)
+    if n > _FREED:  # Most of many x tend to stay pinned, so the free set at most doubles.
+        most = min(max(_FREED, int((left < right).sum(axis=0).max())), n)
+        freed &= gain >= np.partition(gain, -most, axis=0)[-most]
     rows = rows & ~(starved & freed.any(axis=0))
     moved = optimum.passed | freed
     below, above = program.low[:n, None], program.high[:n, None]

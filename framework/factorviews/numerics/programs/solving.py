@@ -73,11 +73,13 @@ def _attempts(
 ) -> Iterator[tuple[Callable[[Program], Guess], int]]:
     """Ways to guess, the cheapest first, each with the rounds of pivoting that it is worth."""
     if near is None and program.pull.shape[1] == 1:  # One path cannot repay splitting's inverse.
-        yield lambda whole: guess_at(whole, np.zeros(whole.pull.shape)), 12
+        yield lambda whole: guess_at(whole, np.zeros(whole.pull.shape)), 16
     if near is not None:
-        yield lambda whole: guess_at(whole, near), 3
+        yield lambda whole: guess_at(whole, near), 3 if len(near) <= _SMALL else 8
     yield lambda part: guess_by_splitting(part, 16 if program.capped else 8), 6
     yield lambda part: guess_by_splitting(part, 100), 8
+    if len(program.pull) > _SMALL:  # At this size daqp can take seconds a path.
+        yield lambda part: guess_by_splitting(part, 1000), 16
 
 
 def _last_resort(program: Program, lifted: Lifted, number: int) -> Array:
