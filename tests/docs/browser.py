@@ -28,7 +28,7 @@ _FAULTS = """async () => {
   const name = (e) => `<${e.localName}> ${(e.textContent || e.alt || "").trim().slice(0, 60)}`;
   if (root.scrollWidth > root.clientWidth) faults.push("the page scrolls sideways");
   for (const e of main.querySelectorAll(".arithmatex"))
-    if (!e.querySelector("mjx-container svg")?.getBoundingClientRect().width
+    if (!(e.querySelector("mjx-container svg")?.getBoundingClientRect().width > 2)
         || e.querySelector("[data-mjx-error], [fill=red]"))
       faults.push(`maths is not rendered: ${name(e)}`);
   for (const e of main.querySelectorAll("img"))
