@@ -35,6 +35,7 @@ nav:
       - how-to/backtest.md
       - how-to/hand-off.md
       - how-to/study.md
+      - how-to/report.md
       - how-to/save.md
       - how-to/subclass.md
   - Method: [mathematics.md, notation.md, departures.md, exactness.md, limits.md]
