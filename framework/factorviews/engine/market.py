@@ -98,7 +98,7 @@ class Market:
 
         In order: the factors; the filter's α, β and memory; log prices, if the model reads them;
         and the settled part of each viewed quantity, or 0 while that does not matter. A memory of
-        over 32 numbers is left out.
+        over 32 numbers is left out, and so is one that the filter draws at random.
         """
         return stepping.vector(self, states)
 
@@ -114,9 +114,9 @@ class Market:
         return self.bare.backbone
 
     @functools.cached_property
-    def reads_prices(self) -> bool:
-        """Whether the level of prices matters to their drift or diffusion."""
-        return stepping.reads_prices(self)
+    def layout(self) -> stepping.Layout:
+        """Which of its optional parts `vector` has."""
+        return stepping.layout(self)
 
     @functools.cached_property
     def tracker(self) -> Tracker:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import attrs
 import numpy as np
@@ -25,8 +25,9 @@ if TYPE_CHECKING:
 
 # Of a step. A predictor that would land on a view's date stops this short of it.
 _SHORT = 1e-6
-# The length in years, and the shock, of the move by which a filter's response is measured.
-_INSTANT, _NUDGE = 1e-7, 1e-4
+# The length in years, and the shock, of the move by which a filter's response is measured. One that
+# draws responds in jumps, as when particles are resampled, and only a large shock smooths them.
+_INSTANT, _NUDGE, _SHOVE = 1e-7, 1e-4, 0.5
 _WIDEST_MEMORY = 32
 
 
@@ -126,8 +127,8 @@ def vector(market: "Market", states: States) -> Array:
     """The factors, the belief, log prices if they matter, and what is settled of each view."""
     columns = [states.factors]
     if states.belief is not None:
-        columns.append(_flat(states.belief))
-    if market.reads_prices:
+        columns.append(_flat(states.belief, market.layout.memory))
+    if market.layout.prices:
         if states.prices is None:
             raise InputError("This model depends on prices, so the state needs `prices=`.")
         columns.append(np.log(states.prices))
@@ -144,7 +145,7 @@ def loadings(market: "Market", states: States) -> Array:
     rows = [model.factor_diffusion]
     if states.belief is not None:
         rows.append(_learning(market, states, states.belief, sigma))
-    if market.reads_prices:
+    if market.layout.prices:
         rows.append(sigma)
     for quantity, _ in _quantities(market, states):
         held = np.zeros((1, len(model.assets)))
@@ -157,7 +158,27 @@ def loadings(market: "Market", states: States) -> Array:
     return np.concatenate(rows, axis=-2)
 
 
-def reads_prices(market: "Market") -> bool:
+class Layout(NamedTuple):
+    """Whether the vector holds log prices and the filter's memory, and whether the filter draws."""
+
+    prices: bool
+    memory: bool
+    is_random: bool
+
+
+def layout(market: "Market") -> Layout:
+    """What is worth holding, found by trying the model and the filter."""
+    start, prices = market.start, _reads_prices(market)
+    other = attrs.evolve(start, record=start.record._replace(stream=1))
+    a, b = (learned(market.bare, s, 0.1, start.factors, start.prices) for s in (start, other))
+    if a is None or b is None:
+        return Layout(prices, False, False)
+    is_random = not np.array_equal(_flat(a, True), _flat(b, True))
+    is_narrow = a.memory is not None and a.memory.shape[1] <= _WIDEST_MEMORY
+    return Layout(prices, is_narrow and not is_random, is_random)
+
+
+def _reads_prices(market: "Market") -> bool:
     """Whether the model's answers change with prices, on a wide spread of times and states."""
     if market.bare.is_linear:
         return False
@@ -173,10 +194,9 @@ def reads_prices(market: "Market") -> bool:
     return False
 
 
-def _flat(belief: Belief) -> Array:
-    """The estimates, and the filter's memory unless that is too wide to fit anything on."""
+def _flat(belief: Belief, with_memory: bool) -> Array:
     parts = [belief.alpha] if belief.beta is None else [belief.alpha, belief.beta]
-    if belief.memory is not None and belief.memory.shape[1] <= _WIDEST_MEMORY:
+    if with_memory and belief.memory is not None:
         parts.append(belief.memory)
     return np.hstack([part.reshape(len(part), -1) for part in parts])
 
@@ -207,7 +227,11 @@ def _learning(market: "Market", states: States, belief: Belief, sigma: Array) ->
         moved = learned(
             bare, priced, states.time + _INSTANT, factors, prices * np.exp(sigma @ shock)
         )
-        return _flat(moved or belief)
+        return _flat(moved or belief, market.layout.memory)
 
-    still = after(np.zeros(shocks))
-    return np.stack([after(nudge) - still for nudge in _NUDGE * np.eye(shocks)], axis=-1) / _NUDGE
+    if market.layout.is_random:
+        changes = [(after(s) - after(-s)) / (2 * _SHOVE) for s in _SHOVE * np.eye(shocks)]
+    else:
+        still = after(np.zeros(shocks))
+        changes = [(after(nudge) - still) / _NUDGE for nudge in _NUDGE * np.eye(shocks)]
+    return np.stack(changes, axis=-1)

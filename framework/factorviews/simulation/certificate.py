@@ -12,10 +12,11 @@ import pandas as pd
 from factorviews.costs.base import Costs
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
+from factorviews.inputs.units import check_weights
 from factorviews.models import LinearFactorModel
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
@@ -27,14 +28,13 @@ from factorviews.policies.optimal.policy import (
     period_of,
     problem_of,
 )
-from factorviews.policies.optimal.problem import Problem
 from factorviews.simulation.chunks import Chunks, run
 from factorviews.simulation.duality import Estimate, Trial, estimate
 from factorviews.simulation.evaluation import evaluate
 
 _CHUNK = 2048
 # Plain simulation is far noisier than the certificate's own, and far cheaper.
-_PLAIN_PATHS = 32
+_PLAIN_PATHS = 16
 
 
 @final
@@ -67,6 +67,7 @@ def certify(
     strategy: Strategy,
     *,
     against: Policy | None = None,
+    risk_aversion: float | None = None,
     costs: Costs | None = None,
     rebalance: Time | None = None,
     holdings: Numbers = 0.0,
@@ -85,6 +86,7 @@ def certify(
         strategy: Any strategy.
         against: The policy whose risk aversion and limits set the ceiling, such as
             `OptimalPolicy(5, bounds=(0, 1))`. By default, the strategy's own.
+        risk_aversion: The γ to judge by, in place of that policy's.
         costs: What is charged, as in `evaluate`. By default, the policy's own `costs`.
         rebalance: The time between trades. By default the policy's own, or else a month.
         holdings: The weights held before the first trade. By default, all cash.
@@ -102,23 +104,23 @@ def certify(
     model = outlook.model.backbone()
     chunks = Chunks(arrays.count(paths, "paths", low=64), _CHUNK, arrays.count(seed, "seed", low=0))
     held = model.align(holdings, "holdings", "assets")
-    best = _rival(policy if against is None else against, model, progress)
+    check_weights(held, "holdings", model.assets)
+    best = _rival(policy if against is None else against, risk_aversion, model, progress)
     gamma = best.risk_aversion
     costs = getattr(policy, "costs", None) if costs is None else costs
     rebalance = getattr(policy, "rebalance", None) if rebalance is None else rebalance
-    frictions = _frictions(costs, rebalance, Limits.of(policy, model))
+    note = _left_out(costs, rebalance, Limits.of(policy, model))
 
     lower = upper = None
     if outlook.is_affine and not has_standing_limits(Limits.of(best, model)):
         upper = Estimate(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
-        is_exact = isinstance(strategy.rule, AffineRule) and risk_aversion_of(policy) == gamma
-        lower = Estimate(strategy.certainty_equivalent(), 0.0) if is_exact else None
-    if frictions:
-        trades = math.ceil(horizon / period_of(rebalance) - 1e-6)
+        if isinstance(strategy.rule, AffineRule) and risk_aversion_of(policy) == gamma and not note:
+            lower = Estimate(strategy.certainty_equivalent(), 0.0)
+    if note:
         summary = evaluate(
             {"it": strategy},
             outlook,
-            steps=trades,
+            steps=max(math.ceil(horizon / period_of(rebalance) - 1e-6), 1),
             paths=_PLAIN_PATHS * chunks.paths,
             seed=chunks.seed,
             costs=0.0 if costs is None else costs,
@@ -131,61 +133,59 @@ def certify(
     if lower is None or upper is None:
         own = strategy.rule if best is policy and isinstance(strategy.rule, OptimalRule) else None
         problem = problem_of(best, outlook, horizon) if own is None else own.problem
-        tried = None if own or lower else strategy
-        found, fitted, ceiling = _simulated(problem, tried, held, chunks, executor, progress)
-        if lower is None and upper is not None:  # What the two runs get wrong alike cancels.
+        trial = Trial(problem, None if own or lower else strategy, bool(against), held, chunks)
+        found, fitted, ceiling = _estimates(trial, executor, progress)
+        if upper is not None:  # What the two simulations get wrong alike cancels.
             found = found._replace(value=found.value + upper.value - fitted.value)
         lower, upper = lower or found, upper or ceiling
-    note = ""
-    if frictions:
-        note = (
-            f"The ceiling leaves out {frictions}: it is for free and continuous trading, so part "
-            "of the gap is out of any strategy's reach."
-        )
-    top = upper.value if frictions else max(upper.value, lower.value)
+    # No optimum is below a strategy's own value, though noise can put the ceiling there.
+    top = max(upper.value, lower.value)
     return Certificate(float(lower.value), float(top), float(max(lower.error, upper.error)), note)
 
 
-def _rival(source: Policy, model: LinearFactorModel, progress: bool | None) -> OptimalPolicy:
+def _rival(
+    source: Policy, risk_aversion: float | None, model: LinearFactorModel, progress: bool | None
+) -> OptimalPolicy:
     """The optimal policy with the risk aversion and limits that set the ceiling."""
     expect(source, Policy, "against")
     if isinstance(source, OptimalPolicy):
-        return source
-    gamma = risk_aversion_of(source)
+        if risk_aversion is None or risk_aversion == source.risk_aversion:
+            return source
+        return attrs.evolve(source, risk_aversion=risk_aversion)
+    gamma = risk_aversion_of(source) if risk_aversion is None else risk_aversion
     if gamma is None:
         raise InputError(
-            f"{type(source).__name__} has no `risk_aversion` to judge by. Pass, for instance, "
-            "`against=OptimalPolicy(5, bounds=(0, 1))`."
+            f"{type(source).__name__} has no risk aversion to judge by. Pass `risk_aversion=`."
         )
-    names = Limits.of(source, model).names
-    return OptimalPolicy(
-        gamma, progress=progress, **{name: getattr(source, name) for name in names}
+    limits = {name: getattr(source, name) for name in Limits.of(source, model).names}
+    return OptimalPolicy(gamma, progress=progress, **limits)
+
+
+def _left_out(costs: Costs | None, rebalance: Time | None, limits: Limits) -> str:
+    """The note on what `lower` counts and the ceiling does not."""
+    named = ["costs"] * (costs is not None) + ["the turnover limit"] * (limits.turnover is not None)
+    if not named and rebalance is None:
+        return ""
+    frictions = " and ".join([*named, "the wait between trades"])
+    return (
+        f"The ceiling leaves out {frictions}: it is for free and continuous trading, so part of "
+        "the gap is out of any strategy's reach."
     )
 
 
-def _frictions(costs: Costs | None, rebalance: Time | None, limits: Limits) -> str:
-    named = ["costs"] * (costs is not None) + ["the turnover limit"] * (limits.turnover is not None)
-    if named or rebalance is not None:
-        named.append("the wait between trades")
-    return " and ".join(named)
-
-
-def _simulated(
-    problem: Problem,
-    strategy: Strategy | None,
-    holdings: Array,
-    chunks: Chunks,
-    executor: Executor | None,
-    progress: bool | None,
+def _estimates(
+    trial: Trial, executor: Executor | None, progress: bool | None
 ) -> tuple[Estimate, Estimate, Estimate]:
     """The strategy's value, that of the problem's own solution, and the ceiling."""
+    problem, chunks = trial.problem, trial.chunks
     _ = problem.solution  # Workers are sent it, and do not solve again.
-    results, parts = run(Trial(problem, strategy, holdings, chunks), chunks.indices, executor), []
+    results, parts = run(trial, chunks.indices, executor), []
     with contextlib.closing(results), progress_bar(chunks.paths, " paths", progress) as count:
         for part in results:
             parts.append(part)
             count(part.shape[-1])
     scores, gamma = np.concatenate(parts, axis=-1) / problem.horizon, problem.investor.gamma
     aversion = (gamma - 1) * problem.horizon
-    own, other = scores[0], scores[-1]
-    return estimate(other, aversion), estimate(own, aversion), estimate(own, aversion / gamma)
+    fitted = estimate(scores[0], aversion)
+    found = estimate(scores[1], aversion) if len(scores) > 1 else fitted
+    return found, fitted, estimate(scores[0], aversion / gamma)

@@ -18,10 +18,10 @@ import numpy as np
 
 from factorviews.engine import States
 from factorviews.engine.states import holding
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.inputs.arrays import Array
 from factorviews.policies import Strategy
-from factorviews.policies.optimal.control import Instant, dot
+from factorviews.policies.optimal.control import Instant, dot, drifted
 from factorviews.policies.optimal.grid import carry
 from factorviews.policies.optimal.problem import Problem
 from factorviews.policies.optimal.surfaces import Local
@@ -48,6 +48,11 @@ def estimate(scores: Array, aversion: float) -> Estimate:
         weights = np.exp(exponents - exponents.max())
         value = -(math.log(weights.mean()) + exponents.max()) / aversion
         influence = -weights / weights.mean() / aversion
+        if weights.sum() ** 2 < (weights**2).sum() * len(fine) / 20:
+            warn(
+                "A few paths drive this certificate, so its standard error is too small. The "
+                "strategy or the fit is far from the optimum; more `paths` will steady it."
+            )
     correction = (fine - coarse) / 3
     sampling = (influence + correction).std(ddof=1) / math.sqrt(len(fine))
     return Estimate(value + correction.mean(), math.hypot(sampling, correction.mean() / 2))
@@ -59,6 +64,7 @@ class Trial:
 
     problem: Problem
     strategy: Strategy | None
+    checks_limits: bool
     holdings: Array
     chunks: Chunks
 
@@ -70,7 +76,7 @@ class Trial:
         size = paths, self.problem.outlook.market.shocks
         for times in self.problem.stretches:
             for walk in itertools.chain(*pairs):
-                walk.advance(times[0], np.zeros(size))
+                walk.cross(times[0])
             for since, middle, until in zip(times[:-1:2], times[1::2], times[2::2], strict=True):
                 first, second = rng.standard_normal((2, *size)) * math.sqrt(middle - since)
                 for fine, coarse in pairs:
@@ -84,55 +90,73 @@ class _Walk:
     """Paths under one strategy's tilt, which is integrated by the Adams-Bashforth rule."""
 
     def __init__(self, trial: Trial, strategy: Strategy | None, paths: int) -> None:
-        self._problem, self._strategy = trial.problem, strategy
-        self._market, self._states = (
-            trial.problem.outlook.market,
-            trial.problem.outlook.states(paths),
-        )
-        self._held = np.broadcast_to(trial.holdings, (paths, len(trial.holdings)))
-        # Log wealth, and the part of its rate of change that log prices do not show.
-        self._log_wealth = self._unseen = np.zeros(paths)
+        self._problem, self._market = trial.problem, trial.problem.outlook.market
+        self._states = trial.problem.outlook.states(paths)
+        self._account = None if strategy is None else _Account(strategy, trial, paths)
         self._tilt = self._owed = np.zeros((paths, self._market.shocks))
         self._rate = np.zeros(paths)
         self._local: Local | None = None
         self.score = np.zeros(paths)
 
+    def cross(self, until: float) -> None:
+        """The instant that takes the paths past the start, or past a view's date."""
+        self._move(until, np.zeros(self._tilt.shape))
+
     def advance(self, until: float, noise: Array) -> None:
         """One step. `noise` is the shocks less their tilt."""
-        h, tilt, rate = until - self._states.time, self._tilt, self._rate
-        if self._local is not None and noise.any():
-            self.score -= self._local.surprise(noise, h)
-        before = self._states
-        self._states = carry(self._market, before, until, noise + tilt * h + self._owed)
-        if self._strategy is not None:
-            log_returns = np.log(np.asarray(self._states.prices) / np.asarray(before.prices))
-            self._log_wealth = self._log_wealth + dot(self._held, log_returns) + self._unseen * h
-        self._look(self._states)
-        self.score += (rate + self._rate) * h / 2
-        self._owed = (self._tilt - tilt) * h / 2
+        assert self._local is not None
+        self.score -= self._local.surprise(noise, until - self._states.time)
+        self._move(until, noise)
 
-    def _look(self, states: States) -> None:
-        market, investor = self._market, self._problem.investor
-        now, surface = Instant(market, states), self._problem.solution.surfaces[states.time]
+    def _move(self, until: float, noise: Array) -> None:
+        market, investor, h = self._market, self._problem.investor, until - self._states.time
+        self._states = states = carry(
+            market, self._states, until, noise + self._tilt * h + self._owed
+        )
+        now, surface = Instant(market, states), self._problem.solution.surfaces[until]
         self._local = surface.near(market.vector(states), market.loadings(states))
         Z = self._local.Z
-        weights = investor.best(now, Z) if self._strategy is None else self._asked(states, now)
-        self._tilt = investor.tilt(now, weights, Z)
-        self._rate = investor.gain(now, weights, Z) - dot(Z, self._tilt)
+        weights = self._account.weights(states, now) if self._account else investor.best(now, Z)
+        tilt = investor.tilt(now, weights, Z)
+        rate = investor.gain(now, weights, Z) - dot(Z, tilt)
+        self.score += (self._rate + rate) * h / 2
+        # The step used the tilt at its beginning, and the next makes up for that.
+        self._owed = (tilt - self._tilt) * h / 2
+        self._tilt, self._rate = tilt, rate
 
-    def _asked(self, states: States, now: Instant) -> Array:
-        assert self._strategy is not None
-        weights = self._strategy.weights(holding(states, self._held, np.exp(self._log_wealth)))
-        allowed = self._problem.investor.project(weights, now.covariance)
-        if (excess := np.abs(weights - allowed).max()) > 1e-6:
-            raise InputError(
-                f"At t = {states.time:.3g} the strategy is outside the limits by {excess:.3g}, so "
-                "their ceiling does not hold for it. Wrap its policy in ConstrainedPolicy, or "
-                "loosen the limits in `against`."
-            )
-        self._held = weights
-        variances = np.diagonal(now.covariance, axis1=-2, axis2=-1)
-        risk = dot(weights, (now.covariance @ weights[..., None])[..., 0])
-        interest = (1 - weights.sum(axis=1)) * self._market.cash_rate(states)
-        self._unseen = interest + ((weights * variances).sum(axis=1) - risk) / 2
+
+class _Account:
+    """Asks a strategy for weights, and keeps the holdings and the wealth that it may look at."""
+
+    def __init__(self, strategy: Strategy, trial: Trial, paths: int) -> None:
+        self._strategy, self._project = strategy, trial.problem.investor.project
+        self._is_checked = trial.checks_limits
+        self._held = np.broadcast_to(trial.holdings, (paths, len(trial.holdings)))
+        self._wealth = np.ones(paths)
+        self._last: tuple[States, Instant] | None = None
+
+    def weights(self, states: States, now: Instant) -> Array:
+        if self._last is not None:
+            self._grow(*self._last, states)
+        weights = self._strategy.weights(holding(states, self._held, self._wealth))
+        if self._is_checked:
+            excess = np.abs(weights - self._project(weights, now.covariance)).max()
+            if excess > 1e-6:
+                raise InputError(
+                    f"At t = {states.time:.3g} the strategy is outside the limits by {excess:.3g}, "
+                    "so their ceiling does not hold for it. Wrap its policy in ConstrainedPolicy, "
+                    "or loosen the limits in `against`."
+                )
+        self._held, self._last = weights, (states, now)
         return weights
+
+    def _grow(self, before: States, then: Instant, states: States) -> None:
+        h, weights = states.time - before.time, self._held
+        growth = np.asarray(states.prices) / np.asarray(before.prices)
+        growth *= np.exp(-then.cash * h)[:, None]
+        # Trading is continuous, so wealth compounds in logs and never reaches zero.
+        variances = np.diagonal(then.covariance, axis1=-2, axis2=-1)
+        exposure = then.exposure(weights)
+        rate = then.cash + ((weights * variances).sum(axis=1) - dot(exposure, exposure)) / 2
+        self._wealth = self._wealth * np.exp(dot(weights, np.log(growth)) + rate * h)
+        self._held = drifted(weights, growth)

@@ -11,7 +11,7 @@ from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import timestamp
-from factorviews.policies import ConstrainedPolicy, Policy
+from factorviews.policies import ConstrainedPolicy, OptimalPolicy, Policy
 from factorviews.registry import Registry
 from factorviews.study.bonds import on_curve
 from factorviews.study.sections import PlacedError, Section, options_of, placed
@@ -75,9 +75,23 @@ def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
                 position(part, ("views", "filter", "drift", "limits", "benchmark"), "part")
         if limits is not None and "limits" not in without:
             with limits.blamed():
-                policy = ConstrainedPolicy(policy, **_tracked(root, limits) | limits.values)
+                policy = _limited(policy, _tracked(root, limits) | limits.values)
         choices[name] = Choice(section, policy, without)
     return choices
+
+
+def _limited(policy: Policy, limits: dict[str, Any]) -> Policy:
+    """The policy within the limits. An optimal one plans for them, and needs no holding period."""
+    if not isinstance(policy, OptimalPolicy):
+        return ConstrainedPolicy(policy, **limits)
+    limits = {name: value for name, value in limits.items() if name != "holding_period"}
+    for name in limits:
+        if getattr(policy, name) is not None:
+            raise InputError(
+                f"`{name}` is set both here and in an optimal policy. Keep one, or give that "
+                'policy `without = ["limits"]`.'
+            )
+    return attrs.evolve(policy, **limits)
 
 
 def _tracked(root: Section, limits: Section) -> dict[str, Any]:

@@ -23,6 +23,15 @@ def dot(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("pi,pi->p", a, b))
 
 
+def drifted(weights: Array, growth: Array) -> Array:
+    """The weights held once prices have grown by these factors over cash.
+
+    Wealth is taken to lose at most three quarters, so that no path near ruin outweighs the rest.
+    """
+    wealth = 1 + dot(weights, growth - 1)
+    return np.asarray(weights * growth / np.maximum(wealth, 0.25)[:, None])
+
+
 class Instant:
     """What the market offers on each path for the next instant."""
 

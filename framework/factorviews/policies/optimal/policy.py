@@ -4,6 +4,8 @@ from typing import final
 
 import attrs
 
+from factorviews.costs.base import weighed
+from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays, fields
@@ -11,7 +13,6 @@ from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.times import Clock, Time
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Rule
-from factorviews.policies.costs import cost_rates
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.limits import LimitedPolicy, Limits
 from factorviews.policies.optimal.bands import Bands, fit_bands
@@ -20,6 +21,8 @@ from factorviews.policies.optimal.problem import Effort, Problem
 from factorviews.policies.projection import Projection, covariance_of
 
 MONTH = 1 / 12
+# How many solves in a row may start from one full solve.
+_MOST_WARM = 11
 
 
 @final
@@ -41,7 +44,7 @@ class OptimalPolicy(LimitedPolicy):
 
     risk_aversion: float = attrs.field(converter=fields.positive)
     """γ."""
-    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
     """A fraction of the value traded; one number or one per asset. It only deters trades:
     `evaluate` and `backtest` charge the `costs` that they are given."""
     rebalance: Time | None = attrs.field(default=None, kw_only=True)
@@ -53,6 +56,9 @@ class OptimalPolicy(LimitedPolicy):
     """The fewest steps to the horizon. More are taken where the market moves fast."""
     seed: int = attrs.field(default=0, kw_only=True)
     """The same seed gives the same strategy."""
+    warm_start: bool = attrs.field(default=True, kw_only=True, converter=fields.flag)
+    """Whether a backtest's later dates, and the columns of `explain` for single views, start from
+    a solution at hand. That is several times quicker, and moves weights by about 0.01 or less."""
     progress: bool | None = attrs.field(default=None, kw_only=True)
     """Whether to show a bar. By default, on long solves if tqdm is installed."""
 
@@ -70,8 +76,19 @@ class OptimalPolicy(LimitedPolicy):
         limits = Limits.of(self, outlook.model.backbone())
         if outlook.is_affine and not limits.names and self.costs is None:
             return DynamicPolicy(self.risk_aversion).rule(outlook, horizon)
-        problem = problem_of(self, outlook, horizon)
-        return OptimalRule(self, problem, limits)
+        return OptimalRule(self, outlook, horizon)
+
+    def rule_after(self, last: Rule, outlook: Outlook, horizon: float) -> Rule | None:
+        """A rough solution, corrected by what one missed in the last problem solved in full."""
+        if not (self.warm_start and isinstance(last, OptimalRule) and last.age < _MOST_WARM):
+            return None
+        solved = last.like or last.problem
+        is_alike = (
+            outlook.assets == solved.outlook.assets
+            and outlook.is_affine == solved.outlook.is_affine
+            and 0.75 < horizon / solved.horizon < 1.25
+        )
+        return OptimalRule(self, outlook, horizon, last) if is_alike else None
 
     def __repr__(self) -> str:
         given = (
@@ -114,29 +131,51 @@ def _unlimited(wanted: Array, covariance: Array) -> Array:
 
 
 class OptimalRule(Rule):
-    """The wanted weights, taken to the limits and to the edge of the band."""
+    """The wanted weights, taken to the limits and to the edge of the band.
 
-    def __init__(self, policy: OptimalPolicy, problem: Problem, limits: Limits) -> None:
-        self.problem, outlook = problem, problem.outlook
+    Given the rule of a similar problem, it starts from that one's solution and keeps its bands.
+    """
+
+    def __init__(
+        self,
+        policy: OptimalPolicy,
+        outlook: Outlook,
+        horizon: float,
+        last: "OptimalRule | None" = None,
+    ) -> None:
+        limits = Limits.of(policy, outlook.model.backbone())
+        self.problem = problem_of(policy, outlook, horizon)
+        self.like: Problem | None = None if last is None else last.like or last.problem
+        self.age: int = 0 if last is None else last.age + 1
         self._project = Projection(limits) if limits.names or policy.costs is not None else None
-        self._parts = problem.parts
+        self._exact = None
         if outlook.is_affine and not has_standing_limits(limits):
-            self._parts = DynamicPolicy(policy.risk_aversion).rule(outlook, problem.horizon).parts
-        self._bands: Bands | None = None
+            self._exact = DynamicPolicy(policy.risk_aversion).rule(outlook, horizon)
         self._wanted(outlook.market.start)  # Solve now, so that a refusal comes now.
-        if policy.costs is not None and (rates := cost_rates(policy.costs, outlook.assets)).any():
-            free = Projection(limits._replace(turnover=None))
-            self._bands = fit_bands(problem, self._wanted, free, rates, period_of(policy.rebalance))
+        self.bands: Bands | None = None
+        if last is not None:
+            self.bands = last.bands and last.bands._replace(horizon=horizon)
+        elif policy.costs is not None and (rates := cost_rates(policy.costs, outlook.assets)).any():
+            free, period = Projection(limits._replace(turnover=None)), period_of(policy.rebalance)
+            self.bands = fit_bands(self.problem, self._wanted, free, rates, period)
 
     def weights(self, states: States) -> Array:
-        return self._allowed(self._wanted(states), states)
+        market = self.problem.outlook.market
+        if self.bands is None:
+            centre, penalty = self._wanted(states), None
+        else:
+            centre = self.bands.centre(market, states, self._wanted)
+            penalty = self.bands.penalty(states.time)
+        if self._project is None:
+            return centre
+        covariance = covariance_of(market, states)
+        return self._project(centre, covariance, states.holdings, penalty, states.time)
 
     def parts(self, states: States) -> dict[str, Array]:
         parts = self._parts(states)
         if self._project is None:
             return parts
-        wanted = parts["myopic"] + parts["hedge"]
-        return parts | {"limits": self._allowed(wanted, states) - wanted}
+        return parts | {"limits": self.weights(states) - parts["myopic"] - parts["hedge"]}
 
     def log_growth(self, states: States | None) -> float:
         raise UnsupportedError(
@@ -144,13 +183,11 @@ class OptimalRule(Rule):
             "near it is to the optimum."
         )
 
+    def _parts(self, states: States) -> dict[str, Array]:
+        if self._exact is not None:
+            return self._exact.parts(states)
+        return self.problem.parts(states, self.like)
+
     def _wanted(self, states: States) -> Array:
         parts = self._parts(states)
         return parts["myopic"] + parts["hedge"]
-
-    def _allowed(self, wanted: Array, states: States) -> Array:
-        if self._project is None:
-            return wanted
-        covariance = covariance_of(self.problem.outlook.market, states)
-        penalty = None if self._bands is None else self._bands.penalty(states.time)
-        return self._project(wanted, covariance, states.holdings, penalty, states.time)

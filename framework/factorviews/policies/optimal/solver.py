@@ -14,19 +14,22 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.engine import Market, States
-from factorviews.errors import InfiniteValueError
+from factorviews.errors import InfiniteValueError, UnsupportedError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.policies.optimal.control import Instant, Investor
+from factorviews.policies.optimal.control import Instant, Investor, dot
 from factorviews.policies.optimal.grid import carry
 from factorviews.policies.optimal.surfaces import Regression, Surface
 
 # The states are scattered at the start of each stretch, as if this share of it had already passed.
 _SCATTER = 0.2
+_LONGEST_REACH = 1.5  # of a step's tilt, in standard deviations of its shocks
+MOST_COLUMNS = 250
+MOST_NUMBERS = 2.5e8
 
 
 class Solution(NamedTuple):
-    """The value at some times. A surface is None where nothing is left to gain."""
+    """The value at some times."""
 
     stretches: list[list[float]]
     surfaces: dict[float, Surface]
@@ -70,39 +73,75 @@ def solve(
         clouds.append(cloud)
         count(1)
     surfaces: dict[float, Surface] = {}
-    times = [cloud.time for cloud in clouds]
-    ahead: Surface | None = None  # v + H h/2 at the next time
-    for i in reversed(range(len(times))):
-        states, time = clouds.pop(), times[i]
-        now, vector, loadings = (
-            Instant(market, states),
-            market.vector(states),
-            market.loadings(states),
-        )
-        before, after = time - times[max(i - 1, 0)], 0.0
-        expected = np.zeros(paths)
-        if ahead is not None:
-            after = times[i + 1] - time
-            shocks = _normals(rng, paths, market.shocks) * math.sqrt(after)
-            later = market.vector(carry(market, states, times[i + 1], shocks))
-            expected = ahead.value(later) - ahead.near(vector, loadings).surprise(shocks, after)
-        regression = Regression(
-            vector, now.excess, expected, loadings * math.sqrt(max(before, after))
-        )
-        # The weights are best for a Z that is off by O(h), which costs only O(h²) of their gain.
-        Z = regression.fit(expected).near(vector, loadings).Z
-        weights = investor.best(now, Z)
-        value = regression.fit(expected + investor.gain(now, weights, Z) * after / 2)
-        gain = investor.gain(now, weights, value.near(vector, loadings).Z)
-        if not np.abs(gain).max() < 1e30:
-            raise InfiniteValueError(
-                f"At risk aversion {investor.gamma:g} the value grows without bound by t = "
-                f"{time:.3g}. Raise `risk_aversion`, add limits, or shorten the horizon."
-            )
-        surfaces[time] = regression.fit(expected + gain * after / 2)
-        ahead = regression.fit(expected + gain * (before + after) / 2)
+    later: _Later | None = None
+    while clouds:
+        states = clouds.pop()
+        since = clouds[-1].time if clouds else states.time
+        surfaces[states.time], later = _step_back(market, investor, states, since, later, rng)
         count(1)
     return Solution(stretches, surfaces)
+
+
+class _Later(NamedTuple):
+    """v + H h/2 at the end of a step of length h."""
+
+    time: float
+    surface: Surface
+
+
+def _step_back(
+    market: Market,
+    investor: Investor,
+    states: States,
+    since: float,
+    later: _Later | None,
+    rng: np.random.Generator,
+) -> tuple[Surface, _Later]:
+    """The value at the states' time, and what the step from `since` to that time ends on."""
+    now, vector, loadings = Instant(market, states), market.vector(states), market.loadings(states)
+    before, after = states.time - since, 0.0 if later is None else later.time - states.time
+    step, shape = max(before, after), (len(states), market.shocks)
+    expected, Z = np.zeros(len(states)), np.zeros(shape)
+    if later is not None:
+        shocks = rng.standard_normal(shape) * math.sqrt(after)
+        local = later.surface.near(vector, loadings)
+        reached = later.surface.value(market.vector(carry(market, states, later.time, shocks)))
+        expected, Z = reached - local.surprise(shocks, after), _tamed(local.Z, investor.gamma, step)
+    # These weights are best for a Z that is off by O(h), which costs only O(h²) of their gain.
+    weights = investor.best(now, Z)
+    gain, tilt = investor.gain(now, weights, Z), investor.tilt(now, weights, Z)
+    # Where the tilt outruns a step, the step is inaccurate, and must not spoil the fit elsewhere.
+    trust = 1 / (1 + 3 * dot(tilt, tilt) * step)
+    regression = Regression(
+        vector, now.excess, expected + gain * step / 2, loadings * math.sqrt(step), trust
+    )
+    Z = regression.fit(expected + gain * after / 2).near(vector, loadings).Z
+    gain = investor.gain(now, weights, _tamed(Z, investor.gamma, step))
+    if not np.abs(gain).max() < 1e30:
+        raise InfiniteValueError(
+            f"At risk aversion {investor.gamma:g} the value grows without bound by t = "
+            f"{states.time:.3g}. Raise `risk_aversion`, add limits, or shorten the horizon."
+        )
+    value = regression.fit(expected + gain * after / 2)
+    return value, _Later(states.time, regression.fit(expected + gain * (before + after) / 2))
+
+
+def check_size(market: Market, paths: int, times: int) -> None:
+    """Refuse what would take hours, or more than 2 GB."""
+    start, columns = market.start, market.vector(market.start).shape[1]
+    if columns > MOST_COLUMNS:
+        raise UnsupportedError(
+            f"OptimalPolicy fits a state of at most {MOST_COLUMNS} numbers, and the factors, the "
+            f"filter's belief and the views make {columns}. Use fewer of them, or put "
+            "DynamicPolicy or MyopicPolicy inside ConstrainedPolicy."
+        )
+    memory = None if start.belief is None else start.belief.memory
+    kept = columns + market.drift(start).size + (0 if memory is None else memory.size)
+    if (numbers := paths * times * kept) > MOST_NUMBERS:
+        raise UnsupportedError(
+            f"{paths:,} paths at {times} times would take {numbers * 8e-9:.1f} GB, and the limit "
+            "is 2 GB. Lower `paths` or `steps`."
+        )
 
 
 def _clouds(
@@ -115,20 +154,26 @@ def _clouds(
 ) -> Iterator[States]:
     """States at each time, that cover both where paths go and where those that matter go."""
     market, states = outlook.market, outlook.states(paths)
-    share = rng.uniform(0, 1.3, (paths, 1))
+    shape = paths, market.shocks
+    share = rng.uniform(0, 1.25, (paths, 1))
     for times in stretches:
         scatter = math.sqrt(_SCATTER * (times[-1] - times[0]))
-        states = carry(market, states, times[0], scatter * _normals(rng, paths, market.shocks))
+        states = carry(market, states, times[0], scatter * rng.standard_normal(shape))
         yield states
         for i, (since, until) in enumerate(itertools.pairwise(times)):
             if i % 2 == 0:
                 now = Instant(market, states)
-                Z = np.zeros((paths, market.shocks)) if guide is None else guide.Z(market, states)
+                Z = np.zeros(shape) if guide is None else guide.Z(market, states)
+                Z = _tamed(Z, investor.gamma, until - since)
                 tilt = share * investor.tilt(now, investor.best(now, Z), Z)
-            shocks = _normals(rng, paths, market.shocks) * math.sqrt(until - since)
+            shocks = rng.standard_normal(shape) * math.sqrt(until - since)
             states = market.step(states, until, shocks + tilt * (until - since))
             yield states
 
 
-def _normals(rng: np.random.Generator, paths: int, shocks: int) -> Array:
-    return rng.standard_normal((paths, shocks))
+def _tamed(Z: Array, gamma: float, step: float) -> Array:
+    """Z, shortened where its tilt outruns a step. Errors on stray paths would else compound."""
+    if gamma <= 1:
+        return Z
+    reach = (gamma - 1) * np.sqrt(dot(Z, Z) * step)
+    return np.asarray(Z / np.maximum(reach / _LONGEST_REACH, 1)[:, None])

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 
 from factorviews.inputs.arrays import Array
 from factorviews.policies.optimal.control import dot, product
@@ -18,8 +17,8 @@ _PATHS_PER_TERM = 8
 _MOST_SQUARED = 20  # coordinates
 _MOST_CURVES = 12
 _KNOTS = 60  # shared between the curves
-_RIDGE = 1e-5
-_BLUR = 2.0
+_RIDGE = 3e-6
+_BLUR = 2.0  # the narrowest hyperbola, in standard deviations of a step
 
 
 class Frame(NamedTuple):
@@ -30,8 +29,9 @@ class Frame(NamedTuple):
     low: Array  # (coordinates, 1): the range of the paths fitted
     high: Array
     squared: int  # how many coordinates enter the quadratic
-    directions: Array  # (curves, coordinates), in units of a hyperbola's width
-    knots: Array  # (curves, knots, 1), in the same units
+    directions: Array  # (curves, coordinates)
+    knots: Array  # (curves, knots, 1)
+    sharpness: Array  # likewise: one over each hyperbola's width
 
     def coordinates(self, vector: Array) -> Array:
         """Shape (coordinates, paths)."""
@@ -39,7 +39,8 @@ class Frame(NamedTuple):
 
     def offsets(self, u: Array) -> Array:
         """z, shape (curves, knots, paths)."""
-        return np.asarray((self.directions @ u)[:, None] - self.knots)
+        z = (self.directions @ u)[:, None] - self.knots
+        return np.asarray(np.multiply(z, self.sharpness, out=z))
 
 
 class Surface(NamedTuple):
@@ -73,7 +74,8 @@ class Local:
         z = frame.offsets(u)
         self._heights = _hyperbolas(z)
         z /= self._heights
-        gradient = surface.slope[:, None] + frame.directions.T @ (surface.bends @ z)[:, 0]
+        slopes = (surface.bends * frame.sharpness.mT @ z)[:, 0]
+        gradient = surface.slope[:, None] + frame.directions.T @ slopes
         gradient[: frame.squared] += surface.curvature @ u[: frame.squared]
         self._loadings = frame.axes @ loadings
         self.gradient = gradient.T @ frame.axes
@@ -86,7 +88,8 @@ class Local:
         move = product(shocks, leading.mT)
         expected = ((surface.curvature @ leading) * leading).sum(axis=(-2, -1)) * length
         quadratic = dot(move @ surface.curvature, move) - expected
-        second = (surface.bends @ (1 / (self._heights * self._heights * self._heights)))[:, 0]
+        cubes = self._heights * self._heights * self._heights
+        second = (surface.bends * frame.sharpness.mT**2 @ (1 / cubes))[:, 0]
         squares = product(shocks, along.mT) ** 2 - (along**2).sum(axis=-1) * length
         return np.asarray(dot(self.Z, shocks) + (quadratic + dot(second.T, squares)) / 2)
 
@@ -99,13 +102,18 @@ class Regression:
         signals: What the value is likely to depend on, shape (paths, any).
         target: Roughly what will be fitted, shape (paths,).
         moves: The states' loadings on one step's normal draws. No curve is sharper than a step.
+        trust: What each path's error is multiplied by, shape (paths,).
     """
 
-    def __init__(self, vector: Array, signals: Array, target: Array, moves: Array) -> None:
+    def __init__(
+        self, vector: Array, signals: Array, target: Array, moves: Array, trust: Array
+    ) -> None:
         self.frame = frame = _frame(vector, signals, target, moves)
         u = frame.coordinates(vector)
         curves = _hyperbolas(frame.offsets(u)).reshape(-1, len(vector))
         self._terms = np.vstack((_polynomial(u, frame.squared), curves))
+        self._trust = trust
+        self._terms *= trust
         gram = self._terms @ self._terms.T
         # Hyperbolas are nearly collinear with the quadratic, which has priority.
         bent = np.arange(len(gram) - len(curves), len(gram))
@@ -116,7 +124,9 @@ class Regression:
     def fit(self, target: Array) -> Surface:
         """The nearest surface to these values."""
         frame, (curves, size) = self.frame, self.frame.directions.shape
-        solution = scipy.linalg.cho_solve(self._factor, self._terms @ target, check_finite=False)
+        solution = scipy.linalg.cho_solve(
+            self._factor, self._terms @ (self._trust * target), check_finite=False
+        )
         rows, columns = np.triu_indices(frame.squared)
         constant, slope, pairs, bends = np.split(solution, np.cumsum([1, size, len(rows)]))
         half = np.zeros((frame.squared, frame.squared))
@@ -145,18 +155,30 @@ def _frame(vector: Array, signals: Array, target: Array, moves: Array) -> Frame:
     order = np.linalg.svd(responses)[0].T[: budget // 3]
     axes, u, responses = order @ axes, order @ u, order @ responses
     squared = min(len(u), _MOST_SQUARED, int(np.sqrt(budget)))
-    candidates = _distinct(np.hstack((responses, u @ (vector - centre))).T)
+    bent = _bending(u, signals - signals.mean(axis=0), responses)
+    candidates = _distinct(np.hstack((bent, responses, u @ (vector - centre))).T)
     most = min(_MOST_CURVES, budget // 12)
     if len(candidates) > most:
         terms = _polynomial(u, squared)
         rest = target - np.linalg.lstsq(terms @ terms.T, terms @ target)[0] @ terms
         candidates = candidates[np.argsort(-_explained(candidates @ u, rest))[:most]]
     count = int(np.clip(min(_KNOTS, budget // 2) // max(len(candidates), 1), 4, 24))
-    knots = 1.4 * scipy.special.ndtri((np.arange(count) + 0.5) / count)
+    knots, widths = _knots(candidates @ u, count)
     steps = np.sqrt(np.atleast_2d(((candidates @ axes @ moves) ** 2).sum(axis=-1)).mean(axis=0))
-    width = np.maximum(1.5 * np.diff(knots).min(), _BLUR * steps)[:, None]
+    sharpness = 1 / np.maximum(widths, _BLUR * steps[:, None])
     low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
-    return Frame(centre, axes, low, high, squared, candidates / width, (knots / width)[..., None])
+    return Frame(
+        centre, axes, low, high, squared, candidates, knots[..., None], sharpness[..., None]
+    )
+
+
+def _knots(positions: Array, count: int) -> tuple[Array, Array]:
+    """For each row, knots halfway between its quantiles and an even spread, and their widths."""
+    ranks = (1 - np.cos(np.linspace(0, np.pi, count + 2)[1:-1])) / 2
+    ordered = np.sort(positions[:, :512], axis=1)
+    knots = ordered[:, (ranks * (ordered.shape[1] - 1)).round().astype(np.intp)]
+    knots = (knots + np.linspace(knots[:, 0], knots[:, -1], count, axis=1)) / 2
+    return knots, np.maximum(1.5 * np.gradient(knots, axis=1), 1e-3)
 
 
 def _whitening(centred: Array, centre: Array) -> Array:
@@ -168,6 +190,16 @@ def _whitening(centred: Array, centre: Array) -> Array:
     variances, directions = np.linalg.eigh(scaled.T @ scaled / len(centred))
     kept = variances > 1e-8
     return np.asarray((directions[:, kept] / np.sqrt(variances[kept])).T * scale)
+
+
+def _bending(u: Array, signals: Array, responses: Array) -> Array:
+    """The direction in which centred signals leave their linear fit, as a column, if they do."""
+    rest = ((signals - u.T @ responses) ** 2).sum(axis=1)
+    if not len(u) or rest.sum() <= 1e-6 * (signals**2).sum():
+        return np.zeros((len(u), 0))
+    size = np.sqrt(rest)
+    values, directions = np.linalg.eigh((u * (size - size.mean())) @ u.T)
+    return np.asarray(directions[:, [np.abs(values).argmax()]])
 
 
 def _distinct(directions: Array) -> Array:
