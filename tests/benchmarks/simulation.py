@@ -33,14 +33,15 @@ def long_only(costs):
 
 
 def against_normals():
-    rng = np.random.default_rng(0)
+    # Fresh memory can cost as much as the draws, which would flatter the ratios.
+    rng, normals = np.random.default_rng(0), np.zeros(12_000_000)
     cases = {
         "three unlimited strategies": (lambda: run(100_000), 2.5),
         "long-only": (lambda: long_only(0.0), 8),
         "long-only with costs": (lambda: long_only(0.001), 20),
     }
     jobs = [job for job, _ in cases.values()]
-    *times, floor = seconds(*jobs, lambda: rng.standard_normal(12_000_000), rounds=12)
+    *times, floor = seconds(*jobs, lambda: rng.standard_normal(out=normals), rounds=12)
     for (name, (_, target)), own in zip(cases.items(), times, strict=True):
         what = f"`evaluate`, {name}, time over drawing its normals: {milliseconds(own, floor)}"
         yield what, own / floor, f"<= {target}"
