@@ -31,6 +31,7 @@ nav:
       - how-to/bonds.md
       - how-to/track-record.md
       - how-to/constrain.md
+      - how-to/certify.md
       - how-to/costs.md
       - how-to/backtest.md
       - how-to/hand-off.md

@@ -5,7 +5,7 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ["solving", "scaling", "simulation", "rebalancing", "backtests", "reader"]
+NAMES = ["solving", "scaling", "optimal", "simulation", "rebalancing", "backtests", "reader"]
 
 if __name__ == "__main__":
     print("| Measured | Ratio | Target |\n|---|---|---|")

@@ -27,7 +27,7 @@ class RegimeFilter(fv.Filter):
 
     The update is an approximation: it weighs each move as if one regime held throughout. That is
     exact without switching, and close while switches are rare within a step. Simulation is exact.
-    Use it with `MyopicPolicy`.
+    Use it with `OptimalPolicy`.
     """
 
     shifts: Mapping[str, fv.Numbers] = attrs.field(converter=_mapping)
