@@ -24,6 +24,14 @@ KINDS = {
         "average": AVERAGE,
         "change": plugins.ChangeView("bill", -0.004, since=0.5, at=1, tau=1),
         "target": plugins.TargetView("bill", 0.03, at=1, std=0.006),
+        "bound": plugins.BoundView("bill - spread", at="9M", low=0.02),
+        "probability": plugins.ProbabilityView("bill", 0.4, at=1, above=0.035),
+        "distribution": plugins.DistributionView(
+            "spread", at=1, measure="average", edges=[0.011, 0.015], probabilities=[0.3, 0.5, 0.2]
+        ),
+        "risk": plugins.RiskView(
+            volatility={"bill": 0.015}, correlation={("stocks", "bonds"): 0.5}
+        ),
         "scenarios": plugins.Scenarios({"a": (0.3, [BILL]), "b": (0.7, [])}),
     },
     "drift": {

@@ -10,21 +10,27 @@ from factorviews_plugins.filters.slopes import SlopeFilter
 from factorviews_plugins.policies.blended import BlendedPolicy
 from factorviews_plugins.policies.linearised import LinearisedPolicy
 from factorviews_plugins.records.track_record import TrackRecord
+from factorviews_plugins.views.probabilities import DistributionView, ProbabilityView
 from factorviews_plugins.views.readings import AverageView, ChangeView, ReturnView
+from factorviews_plugins.views.risks import RiskView
 from factorviews_plugins.views.scenarios import Scenarios
-from factorviews_plugins.views.targets import TargetView
+from factorviews_plugins.views.targets import BoundView, TargetView
 
 __all__ = [
     "AverageView",
     "BlendedPolicy",
     "Bond",
     "BondCalibrator",
+    "BoundView",
     "ChangeView",
+    "DistributionView",
     "ElasticVolatility",
     "LinearisedPolicy",
     "MeanRevertingFilter",
+    "ProbabilityView",
     "RegimeFilter",
     "ReturnView",
+    "RiskView",
     "SaturatingDrift",
     "Scenarios",
     "SlopeFilter",

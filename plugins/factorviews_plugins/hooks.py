@@ -13,6 +13,10 @@ def register_views() -> dict[str, type[fv.ViewModel]]:
         "average": kinds.AverageView,
         "change": kinds.ChangeView,
         "target": kinds.TargetView,
+        "bound": kinds.BoundView,
+        "probability": kinds.ProbabilityView,
+        "distribution": kinds.DistributionView,
+        "risk": kinds.RiskView,
         "scenarios": kinds.Scenarios,
     }
 

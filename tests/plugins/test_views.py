@@ -128,7 +128,6 @@ def test_rolling_keeps_the_scenarios_odds():
         (lambda: Scenarios({"a": (0.3, []), "b": (0.6, [])}), "sum to 0.9"),
         (lambda: Scenarios({"a": 1.0}), "must map"),
         (lambda: fv.DynamicPolicy(5).solve(MIXED, 1), "BlendedPolicy"),
-        (lambda: example(TargetView("bill", 0.03, at=1, std=0.1)), "cannot widen"),
         (lambda: example(AverageView("bill", 0.03, since=1, at=1, std=0.1)), "must come before"),
         (lambda: example(ReturnView("bill", 0.03, at=1, std=0.1)), "unknown asset"),
     ],

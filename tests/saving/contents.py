@@ -31,6 +31,11 @@ def contents():
     bent = example(
         model=KINDS["model"]["nonlinear"], as_of="2025-01-31", filter=KINDS["filter"]["slopes"]
     )
+    guesses = example(
+        *(KINDS["view"][kind] for kind in ("target", "bound", "distribution", "risk")),
+        fv.FactorView("spread", 0.02, at="6M", std=0.003, degrees_of_freedom=4),
+        as_of="2025-01-31",
+    )
     state = outlook.observe(**HISTORY)
     return {f"{role}-{kind}": KINDS[role][kind] for role, kind in NAMES} | {
         "outlook": outlook,
@@ -38,6 +43,8 @@ def contents():
         "rolled": outlook.roll(state),
         "rolled-scenarios": regimes.roll(regimes.observe(**HISTORY)),
         "rolled-nonlinear": bent.roll(bent.observe(**HISTORY)),
+        "rolled-guesses": guesses.roll(guesses.observe(**HISTORY)),
+        "without-one-guess": guesses.without("bill - spread at 2025-10-31"),
         "strategy": fv.DynamicPolicy(5).solve(outlook, "1Y"),
         "release": fv.Release("2025-01-31", dated, source="desk", until="3M"),
     }

@@ -75,14 +75,14 @@ class _Followed:
             self.has_set_aside = False
             return []
         market, states = self._under(timeline, model, absent)
-        if not market.scenarios[0].name and not market.scenarios[0].evidence.quantities:
+        if not (market.risks or market.scenarios[0].name or market.scenarios[0].asked.rows):
             return []
         for since, until in timeline.steps(self._row, row):
             prices = _prices(timeline, market, states, since, until)
             time = market.time(timeline.closes[until], "date")
             states = market.tracker.advance(states, time, timeline.level(until)[None], prices)
         self._seen, self._row = (market, states), row
-        return remaining_views(market, states, Clock(timeline.closes[row]))
+        return remaining_views(market, states, Clock(timeline.closes[row]), as_aims=True)
 
     def _is_stale(self, timeline: Timeline, row: int) -> bool:
         until, clock = self._release.until, Clock(self._origin)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import final
 
 import attrs
@@ -10,9 +10,11 @@ import numpy as np
 
 from factorviews.engine import stepping
 from factorviews.engine.bare import BareMarket
+from factorviews.engine.distributions import mixed_moments
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.gaussian.transitions import Transitions
 from factorviews.engine.resolving import resolve
+from factorviews.engine.reweighting import Reweighting
 from factorviews.engine.sampling import MAX_STEP, Sampler
 from factorviews.engine.states import States, repeated
 from factorviews.engine.tracking import Tracker
@@ -24,7 +26,7 @@ from factorviews.models import LinearFactorModel
 from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
-from factorviews.views import Prior, ViewModel
+from factorviews.views import ViewModel
 
 
 @final
@@ -40,9 +42,9 @@ class Market:
     """
 
     def __init__(self, bare: BareMarket, views: Sequence[ViewModel]) -> None:
-        self.bare = bare
-        self.scenarios = resolve(views, Prior(bare.backbone, bare.clock, bare.moments))
-        self.cases = [GaussianCase(bare, scenario.evidence) for scenario in self.scenarios]
+        self.bare, self.risks, self.scenarios = resolve(views, bare)
+        self.cases = [GaussianCase(self.bare, scenario.claims) for scenario in self.scenarios]
+        self.reweightings = [Reweighting(c) if c.claims.axes() else None for c in self.cases]
         self._dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
 
     @property
@@ -125,14 +127,16 @@ class Market:
 
     @functools.cached_property
     def transitions(self) -> list[Transitions]:
-        """Each case's exact transitions."""
-        return [Transitions(case) for case in self.cases]
+        """Each case's exact transitions, given any quantities that it weighs."""
+        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers()]
 
     @property
     def obstacle(self) -> str | None:
         """What keeps the market from being linear and Gaussian, if anything does."""
         if not self.bare.is_affine:
             return self.bare.obstacle
+        if any(self.reweightings):
+            return "views that state probabilities or have fat tails"
         return "scenarios" if len(self.cases) > 1 else None
 
     def single(self, what: str) -> GaussianCase:
@@ -140,6 +144,11 @@ class Market:
         if len(self.cases) > 1:
             raise UnsupportedError(
                 f"{what} differs between scenarios. Ask one of `outlook.scenarios`."
+            )
+        if self.reweightings[0]:
+            raise UnsupportedError(
+                f"{what} needs Gaussian views, and these state probabilities or have fat tails. "
+                "`forecast`, `drift` and `kernel` work for all."
             )
         return self.cases[0]
 
@@ -177,16 +186,17 @@ class Market:
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, given the data and the views."""
-        parts = [case.alpha(states) for case in self.cases]
-        if len(parts) == 1:
-            return parts[0]
-        p, means = self.probabilities(states)[0], np.array([mean for mean, _ in parts])
-        mean = p @ means
-        if parts[0][1] is None:
-            return mean, None
-        within = np.tensordot(p, np.array([covariance for _, covariance in parts]), 1)
-        between = (means - mean).T * p @ (means - mean)
-        return mean, within + between
+        parts = []
+        for case, extra in self._layers():
+            mean, covariance = case.alpha(states)
+            if covariance is not None and extra:
+                shift, widening = extra.alpha(states)
+                mean, covariance = mean + shift, covariance + widening
+            parts.append((mean, np.zeros(()) if covariance is None else covariance))
+        mean, spread = parts[0]
+        if len(parts) > 1:
+            mean, spread = mixed_moments(self.probabilities(states)[0], parts)
+        return mean, None if covariance is None else spread
 
     def probabilities(self, states: States) -> Array:
         """Shape (paths, scenarios)."""
@@ -202,9 +212,12 @@ class Market:
 
     def kernel(self, states: States) -> Array:
         """The drift that the views give each shock, shape (paths, shocks)."""
-        if len(self.cases) == 1:
-            return self.cases[0].kernel(states)
-        kernels = np.array([case.kernel(states) for case in self.cases])
+        kernels = [
+            case.kernel(states) + extra.kernel(states) if extra else case.kernel(states)
+            for case, extra in self._layers()
+        ]
+        if len(kernels) == 1:
+            return kernels[0]
         return np.asarray(np.einsum("pc,cps->ps", self.probabilities(states), kernels))
 
     def drift_before_views(self, states: States) -> Array:
@@ -229,16 +242,25 @@ class Market:
         """Draws paths from one path's states. The first time is theirs."""
         weights = self.probabilities(origin)[0]
         return Sampler(
-            self.transitions, weights, origin, times, redraw_views=redraw_views, max_step=max_step
+            self.transitions,
+            self.reweightings,
+            weights,
+            origin,
+            times,
+            redraw_views=redraw_views,
+            max_step=max_step,
         )
 
+    def _layers(self) -> Iterator[tuple[GaussianCase, Reweighting | None]]:
+        """Each scenario's Gaussian part, and what is laid over it."""
+        return zip(self.cases, self.reweightings, strict=True)
+
     def _log_weights(self, states: States, *, finite: bool) -> Array:
-        return np.array(
-            [
-                math.log(scenario.probability) + case.log_density(states, finite=finite)
-                for scenario, case in zip(self.scenarios, self.cases, strict=True)
-            ]
-        )
+        logs = [
+            case.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
+            for case, extra in self._layers()
+        ]
+        return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
 
     def _priced(self, states: States, function: Callable[[Array], Array]) -> Array:
         """A model's answer. A state may lack prices only if the model never reads them."""

@@ -1,62 +1,86 @@
-"""From the views as given to weighted sets of Gaussian evidence."""
+"""From the views as given to scenarios, each with one weight on the path."""
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from factorviews.errors import InputError, listing
-from factorviews.views.base import Evidence, Mixture, Prior, ViewModel, stack, trusted
+from factorviews.engine import pooling
+from factorviews.engine.bare import BareMarket
+from factorviews.engine.risks import restated
+from factorviews.errors import InputError, UnsupportedError, diverted, listing
+from factorviews.inputs.arrays import Array
+from factorviews.views.answers import Risk, Target, Weighting
+from factorviews.views.base import Evidence, Mixture, Prior, ViewModel
+from factorviews.views.claims import Claims, claims_of, joined
+from factorviews.views.quantities import Quantity
 
 MOST_SCENARIOS = 256
 _MOST_SWEEPS = 2000
 
 
 class Scenario(NamedTuple):
-    """One scenario. An outlook without scenarios is one case with an empty name."""
+    """An outlook without scenarios has one, with an empty name."""
 
     name: str
     probability: float
-    evidence: Evidence
-    adapted: frozenset[int]  # rows whose values were worked out, not stated
+    asked: Claims  # as the views answered
+    claims: Claims  # with their targets and probabilities met
+    adapted: frozenset[int]  # rows whose values a view worked out from the others
 
 
 class _Draft(NamedTuple):
     names: tuple[str, ...]
     probability: float
-    parts: tuple[ViewModel, ...]  # Evidence, or views that adapt to it
+    parts: tuple[ViewModel, ...]  # answers, or views that adapt to them
 
 
-def resolve(views: Sequence[ViewModel], prior: Prior) -> list[Scenario]:
-    """Every combination of scenarios that has a probability above zero, with its evidence."""
-    scenarios = []
-    for draft in _expand(views, prior):
-        parts = _settle(draft.parts, prior)
-        sources = [view for view, part in zip(draft.parts, parts, strict=True) for _ in part.values]
-        adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
-        name = " & ".join(draft.names)
-        scenarios.append(Scenario(name, draft.probability, _distinct(stack(parts)), adapted))
-    return scenarios
+def resolve(
+    views: Sequence[ViewModel], bare: BareMarket
+) -> tuple[BareMarket, tuple[Risk, ...], list[Scenario]]:
+    """The market as views on risk restate it, those views, and each scenario that has a chance."""
+    drafts = _expand(views, _prior(bare))
+    risks = tuple(part for part in drafts[0].parts if isinstance(part, Risk))
+    if risks:
+        model, start = restated(bare.model, risks), bare.start
+        prices = None if start.prices is None else start.prices[0]
+        bare = BareMarket(model, start.factors[0], prices, bare.filter, bare.clock)
+        # The other views measure themselves by the new risks. They have given their warnings.
+        with diverted(lambda message: None):
+            drafts = _expand(views, _prior(bare))
+    scenarios = [_scenario(draft, bare) for draft in drafts]
+    if risks:
+        taken = {name for scenario in scenarios for name in scenario.claims.names}
+        names = _numbered([risk.name for risk in risks], taken)
+        risks = tuple(attrs.evolve(r, name=name) for r, name in zip(risks, names, strict=True))
+    return bare, risks, scenarios
+
+
+def _prior(bare: BareMarket) -> Prior:
+    return Prior(bare.backbone, bare.clock, bare.moments)
+
+
+def _scenario(draft: _Draft, bare: BareMarket) -> Scenario:
+    views = [part for part in draft.parts if not isinstance(part, Risk)]
+    parts = _settle(views, bare)
+    sources = [view for view, part in zip(views, parts, strict=True) for _ in part.rows]
+    adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
+    asked = _distinct(joined(parts))
+    name = " & ".join(draft.names)
+    return Scenario(name, draft.probability, asked, pooling.met(asked, bare.moments), adapted)
 
 
 def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
     choices = []
     for view in views:
         answer = view if view.adapts else _ask(view, prior)
-        if isinstance(answer, Mixture):
-            choices.append(
-                [
-                    _Draft((name, *inner.names), probability * inner.probability, inner.parts)
-                    for name, probability in answer.probabilities.items()
-                    if probability > 0
-                    for inner in _expand(answer.views[name], prior)
-                ]
-            )
-        else:
-            choices.append([_Draft((), 1.0, (answer,))])
+        is_mixture = isinstance(answer, Mixture)
+        choices.append(
+            list(_branches(answer, prior)) if is_mixture else [_Draft((), 1.0, (answer,))]
+        )
     if (total := math.prod(map(len, choices))) > MOST_SCENARIOS:
         raise InputError(
             f"The scenarios make {total} combinations, and the limit is {MOST_SCENARIOS}. "
@@ -72,32 +96,50 @@ def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
     ]
 
 
-def _ask(view: ViewModel, prior: Prior) -> Evidence | Mixture:
+def _branches(mixture: ViewModel, prior: Prior) -> Iterator[_Draft]:
+    assert isinstance(mixture, Mixture)
+    for name, probability in mixture.probabilities.items():
+        for inner in _expand(mixture.views[name], prior) if probability > 0 else ():
+            if any(isinstance(part, Risk) for part in inner.parts):
+                raise UnsupportedError(
+                    f"The scenario {name!r} has a view on risk. Volatility shows at once, so the "
+                    "first instant would reveal the scenario. State it outside the scenarios."
+                )
+            yield _Draft((name, *inner.names), probability * inner.probability, inner.parts)
+
+
+def _ask(view: ViewModel, prior: Prior) -> ViewModel:
     answer = view.evidence(prior)
-    if not isinstance(answer, Evidence | Mixture):
+    if not isinstance(answer, Evidence | Target | Weighting | Risk | Mixture | Claims):
         raise InputError(
-            f"{type(view).__name__}.evidence must return Evidence or a Mixture; got {answer!r}."
+            f"{type(view).__name__}.evidence must return Evidence, a Target, a Weighting, a Risk "
+            f"or a Mixture; got {answer!r}."
         )
     return answer
 
 
-def _settle(views: Sequence[ViewModel], prior: Prior) -> list[Evidence]:
-    """Ask the views that adapt, in turn, until none changes its answer."""
-    parts = [view if isinstance(view, Evidence) else stack([]) for view in views]
-    adapting = [i for i, view in enumerate(views) if not isinstance(view, Evidence)]
+def _as_claims(answer: ViewModel, view: ViewModel) -> Claims:
+    if not isinstance(answer, Evidence | Target | Weighting | Claims):
+        raise InputError(f"{type(view).__name__} adapts, so it must return Evidence.")
+    return claims_of(answer)
+
+
+def _settle(views: Sequence[ViewModel], bare: BareMarket) -> list[Claims]:
+    """Each view's claims. Those that adapt are asked in turn until none changes its answer."""
+    parts = [joined([]) if view.adapts else _as_claims(view, view) for view in views]
+    adapting = [i for i, view in enumerate(views) if view.adapts]
+    # Targets answer to a view that adapts, so even a lone one must be asked again.
+    is_circular = len(adapting) + any(row.aim for part in parts for row in part.rows) > 1
     for _ in range(_MOST_SWEEPS):
         before, refusals = list(parts), []
         for i in adapting:
-            others = stack(parts[:i] + parts[i + 1 :])
             try:
-                answer = _ask(views[i], attrs.evolve(prior, others=others))
+                answer = _ask(views[i], _prior_among(parts, i, bare))
             except InputError as refusal:  # It stands only if the others settle where they are.
-                answer = stack([])
+                answer = joined([])
                 refusals.append(refusal)
-            if not isinstance(answer, Evidence):
-                raise InputError(f"{type(views[i]).__name__} adapts, so it must return Evidence.")
-            parts[i] = answer
-        if len(adapting) < 2 or all(_same(before[i], parts[i]) for i in adapting):
+            parts[i] = _as_claims(answer, views[i])
+        if not is_circular or all(_same(before[i], parts[i]) for i in adapting):
             if refusals:
                 raise refusals[0]
             return parts
@@ -107,23 +149,41 @@ def _settle(views: Sequence[ViewModel], prior: Prior) -> list[Evidence]:
     )
 
 
-def _same(a: Evidence, b: Evidence) -> bool:
-    if a.quantities != b.quantities:
+def _prior_among(parts: list[Claims], own: int, bare: BareMarket) -> Prior:
+    """The prior of one view, which can be conditioned on all the others."""
+
+    def given_others(quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
+        rest = joined(parts[:own] + parts[own + 1 :])
+        n = len(rest.rows)
+        others = pooling.met(joined([rest, parts[own]]), bare.moments).select(range(n))
+        mean, covariance = pooling.after(pooling.before(others, bare.moments, quantities), others)
+        return mean[n:], covariance[n:, n:]
+
+    return attrs.evolve(_prior(bare), others=given_others)
+
+
+def _same(first: Claims, second: Claims) -> bool:
+    if first.quantities != second.quantities:
         return False
-    std = np.sqrt(b.covariance.diagonal())
+    a, b = first.centres, second.centres
+    std = np.sqrt(np.abs(b.covariance.diagonal()))
     return bool(
         (np.abs(a.values - b.values) <= 1e-11 * (std + np.abs(b.values))).all()
         and (np.abs(a.covariance - b.covariance) <= 1e-10 * std * std[:, None]).all()
     )
 
 
-def _distinct(evidence: Evidence) -> Evidence:
+def _distinct(claims: Claims) -> Claims:
     """Number the repeats of a name, as when two experts forecast the same thing."""
-    if len(set(evidence.names)) == len(evidence.names):
-        return evidence
-    names: list[str] = []
-    for name in evidence.names:
-        numbered = (name if n == 1 else f"{name} #{n}" for n in itertools.count(1))
-        names.append(next(option for option in numbered if option not in names))
-    quantities = (q.named(name) for q, name in zip(evidence.quantities, names, strict=True))
-    return trusted(quantities, evidence.values, evidence.covariance)
+    if len(set(claims.names)) == len(claims.rows):
+        return claims
+    names = iter(_numbered(claims.names, set()))
+    return claims.changed(lambda row: attrs.evolve(row, quantity=row.quantity.named(next(names))))
+
+
+def _numbered(names: Sequence[str], taken: set[str]) -> list[str]:
+    found: list[str] = []
+    for name in names:
+        options = (name if n == 1 else f"{name} #{n}" for n in itertools.count(1))
+        found.append(next(o for o in options if o not in found and o not in taken))
+    return found

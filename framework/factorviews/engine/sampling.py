@@ -16,6 +16,7 @@ import numpy as np
 from factorviews.engine.doubts import doubt_of
 from factorviews.engine.gaussian.chains import Chain, Point, mixed
 from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.reweighting import Reweighting
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs.arrays import Array
@@ -48,6 +49,7 @@ class Sampler:
     def __init__(
         self,
         cases: Sequence[Transitions],
+        reweightings: Sequence[Reweighting | None],
         probabilities: Array,
         origin: States,
         times: Sequence[float],
@@ -57,6 +59,7 @@ class Sampler:
     ) -> None:
         self._bare = bare = cases[0].case.bare
         self._probabilities, self._redraw = probabilities, redraw_views
+        self._reweightings = reweightings
         if redraw_views and (len(cases) > 1 or origin.time > 0):
             raise UnsupportedError(
                 "`redraw_views` draws values for Gaussian views at the start. It has no meaning "
@@ -106,14 +109,27 @@ class Sampler:
         self, paths: int, rng: np.random.Generator
     ) -> tuple[Iterator[Point], Stated | None]:
         """The Gaussian part of each path, and its view values if they are its own."""
-        if len(self._chains) > 1:
-            return mixed(self._chains, self._probabilities, paths, rng), None
-        chain, stated = self._chains[0], None
-        z = chain.start(paths)
+        cases = range(len(self._chains))
+        if len(cases) > 1:
+            walks = [functools.partial(self._walk, case, None, rng) for case in cases]
+            return mixed(walks, self._probabilities, paths, rng), None
+        shift = stated = None
         if self._redraw:
-            shift, stated = _redrawn(chain.transitions, paths, rng)
-            z[chain.transitions.rows] += shift
-        return chain.walk(z, rng), stated
+            shift, stated = _redrawn(self._chains[0].transitions, paths, rng)
+        return self._walk(0, shift, rng, paths), stated
+
+    def _walk(
+        self, case: int, shift: Array | None, rng: np.random.Generator, paths: int
+    ) -> Iterator[Point]:
+        """One scenario's paths. Redrawn values, and draws of weighed quantities, shift the gaps."""
+        chain, reweighting = self._chains[case], self._reweightings[case]
+        z, rows = chain.start(paths), chain.transitions.rows
+        if reweighting is not None and paths:
+            shift = np.zeros(z[rows].shape) if shift is None else shift
+            reweighting.draw(self._origin, shift, rng)
+        if shift is not None:
+            z[rows] += shift
+        return chain.walk(z, rng)
 
     def _log_returns(
         self, before: Point, after: Point, prices: Array, added: Array | None
@@ -156,9 +172,10 @@ def _redrawn(
     mean, covariance = transitions.case.predictive
     root = gaussians.root(covariance)
     values = mean[:, None] + root @ rng.standard_normal((root.shape[1], paths))
+    readings = transitions.case.readings.items()
     stated = {
-        quantity: values[[other == quantity for other in evidence.quantities]]
-        for quantity in evidence.quantities
+        quantity: values[[row for row, (other, _) in readings if other == quantity]]
+        for _, (quantity, _) in readings
     }
     return evidence.values[:, None] - values, stated
 

@@ -71,14 +71,24 @@ def root(covariance: Array, variances: Array | None = None) -> Array:
     return np.asarray(scale[:, None] * np.tril(factor)[np.argsort(pivots), :rank])
 
 
-def condition(covariance: Array, cross: Array, observed: Array) -> tuple[Array, Array]:
+def definite(noise: Array) -> Array:
+    """A noise with its negative variances turned positive, to judge ranks by."""
+    variances = noise.diagonal()
+    return noise - 2 * np.diag(np.minimum(variances, 0)) if (variances < 0).any() else noise
+
+
+def condition(
+    covariance: Array, cross: Array, observed: Array, noise: Array | None = None
+) -> tuple[Array, Array]:
     """The regression of x on y, and the covariance of x that is left.
 
-    The arguments are Cov(x), Cov(x, y) and Cov(y); the last may be singular.
+    The arguments are Cov(x), Cov(x, y) and Cov(y); the last may be singular. `noise` is added to
+    it, and may have negative variances, with which y widens x.
     """
-    rows = independent(observed)
+    rows = independent(observed if noise is None else observed + definite(noise))
+    total = observed if noise is None else observed + noise
     gain = np.zeros(cross.shape)
-    gain[:, rows] = solve(observed[rows][:, rows], cross[:, rows].T).T
+    gain[:, rows] = solve(total[rows][:, rows], cross[:, rows].T).T
     left = covariance - gain @ cross.T
     return gain, (left + left.T) / 2
 

@@ -12,6 +12,7 @@ from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
+from factorviews.views.claims import as_readings
 from factorviews.views.quantities import terms_of
 
 
@@ -29,7 +30,7 @@ def precision_gain(model: LinearFactorModel, extension: Numbers) -> pd.DataFrame
 
 def alignment(case: GaussianCase) -> Alignment:
     """See `Outlook.alignment`."""
-    model, evidence = case.bare.backbone, case.evidence
+    model, evidence = case.bare.backbone, as_readings(case.claims)
     terms = [term for quantity in evidence.quantities for term in terms_of(quantity)]
     if not terms or {(term.kind, term.until) for term in terms} != {("level", terms[0].until)}:
         raise UnsupportedError(

@@ -67,8 +67,9 @@ def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -
     beta = model.beta if belief is None or belief.beta is None else belief.beta[0]
     prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(beta + LS @ K, assets, factors)
     # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
-    eta = np.zeros((len(kernel), len(case.stated.values)))
-    eta[:, case.kept] = 0.0 - kernel[:, case.rows]
+    eta = np.zeros((len(kernel), len(case.stated.rows)))
+    is_read = [row.is_read for row in case.claims.rows]
+    eta[:, case.kept] = 0.0 - kernel[:, case.rows] * is_read
     push = LX @ k0 if model.trend is None else LX @ k0 + model.trend
     return Dynamics(
         time,

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from factorviews.bridges import Alignment, MeanRevertingBridge
+from factorviews.engine import forecasting
 from factorviews.engine.bare import BareMarket
 from factorviews.engine.market import Market
-from factorviews.engine.rolling import remaining_views
+from factorviews.engine.rolling import in_scenarios, remaining_views
 from factorviews.engine.sampling import MAX_STEP
 from factorviews.engine.states import States, repeated
 from factorviews.errors import InputError, UnsupportedError, suggestion
@@ -25,12 +26,14 @@ from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import FactorModel
 from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.resumed import resumed_model
-from factorviews.outlook import bridging, forecasts, surprises
+from factorviews.outlook import bridging, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
+from factorviews.outlook.forecasts import Distribution, Forecast
 from factorviews.outlook.history import history
 from factorviews.outlook.state import State, labelled, one_path, states_of
 from factorviews.outlook.whatif import what_if
-from factorviews.views.base import Evidence, Mixture, ViewModel, as_views, select
+from factorviews.views.base import Evidence, ViewModel, as_views
+from factorviews.views.claims import as_readings
 
 
 def _as_of(value: Any) -> pd.Timestamp | None:
@@ -62,9 +65,9 @@ class Outlook(Tabular):
     """Whether to warn of a start or views that the model finds absurd."""
 
     def __attrs_post_init__(self) -> None:
-        market = self.market
+        market = self.market  # Faults are refused now.
         if self.warn:
-            surprises.warn_of_absurdities(market.cases, market.scenarios)
+            surprises.warn_of_absurdities(market)
 
     @functools.cached_property
     def market(self) -> Market:
@@ -91,21 +94,28 @@ class Outlook(Tabular):
 
     @property
     def evidence(self) -> Evidence:
-        """All views as one set of values and errors. Scenarios each have their own."""
-        return self.market.single("`evidence`").stated
+        """All views as one set of values and errors. Scenarios each have their own.
+
+        A target that narrows a forecast appears as the reading that would have its effect. Other
+        views that are no readings have none, and are refused.
+        """
+        if self.market.risks:
+            raise UnsupportedError("No reading has the effect of a view on risk. See `surprises`.")
+        return as_readings(self.market.single("`evidence`").stated)
 
     @property
     def view_names(self) -> Names:
         """The name of every stated value, in every scenario."""
-        return tuple(
-            dict.fromkeys(name for case in self.market.cases for name in case.stated.names)
-        )
+        names = [name for case in self.market.cases for name in case.stated.names]
+        return tuple(dict.fromkeys([*names, *(risk.name for risk in self.market.risks)]))
 
     @property
     def scenarios(self) -> "dict[str, Outlook]":
-        """The Gaussian outlook within each scenario. Empty if there are no scenarios."""
+        """The outlook within each scenario. Empty if there are no scenarios."""
         return {
-            scenario.name: attrs.evolve(self, views=scenario.evidence, warn=False)
+            scenario.name: attrs.evolve(
+                self, views=[*self.market.risks, scenario.asked.as_view()], warn=False
+            )
             for scenario in self.market.scenarios
             if scenario.name
         }
@@ -115,19 +125,21 @@ class Outlook(Tabular):
         return self.market.time(when, argument)
 
     def without(self, *names: str) -> "Outlook":
-        """The outlook less the views named, or less all views. The rest keep their errors."""
+        """The outlook less the views named, or less all views.
+
+        The other readings keep their errors, and the other targets and probabilities still hold.
+        """
         for name in names:
             if name not in self.view_names:
                 raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
-        scenarios = self.market.scenarios
-        left = {
-            name: [select(e, [i for i, row in enumerate(e.names) if row not in names])]
-            for name, _, e, _ in scenarios
-        }
-        views = left.get("") or Mixture(
-            {scenario.name: scenario.probability for scenario in scenarios}, left
-        )
-        return attrs.evolve(self, views=views if names else (), warn=False)
+        market = self.market
+        left = [
+            asked.select([i for i, name in enumerate(asked.names) if name not in names])
+            for asked in (scenario.asked for scenario in market.scenarios)
+        ]
+        risks = [risk for risk in market.risks if risk.name not in names]
+        views = in_scenarios(market, left, [scenario.probability for scenario in market.scenarios])
+        return attrs.evolve(self, views=[*risks, *views] if names else (), warn=False)
 
     def roll(self, state: State) -> "Outlook":
         """The same beliefs, with time counted from a later state.
@@ -226,7 +238,7 @@ class Outlook(Tabular):
         paths: int = 50_000,
         seed: int = 0,
         max_step: float = MAX_STEP,
-    ) -> forecasts.Forecast:
+    ) -> Forecast:
         """The law of factors and returns at any date, given the views.
 
         It is exact, except for returns under a nonlinear model or filter. Those are simulated, by
@@ -241,10 +253,10 @@ class Outlook(Tabular):
             arrays.count(seed, "seed", low=0),
             arrays.positive(max_step, "max_step"),
         )
-        weights = market.probabilities(states)[0]
-        found = forecasts.forecast(market.transitions, weights, states, until, sampling)
+        factors, *returns = forecasting.laws(market, states, until, *sampling)
         warn_if_explosive(market.backbone, until - states.time)
-        return found
+        assets = (Distribution(law, self.assets) for law in returns)
+        return Forecast(until, Distribution(factors, self.factors), *assets)
 
     def dynamics(self, when: Time | State = 0.0) -> Dynamics:
         """The market's coefficients given the views, at a time or in a state.
@@ -300,10 +312,19 @@ class Outlook(Tabular):
             A row per view, or per scenario and view. It holds the stated `value` and `std`, the
             quantity's `model_mean` and `model_std` before views, its `forecast_mean` and
             `forecast_std` after all of them, and the value's `z_score` and two-sided `p_value`.
+            Unless all views are plain readings, `stated` gives each in words, and a figure that a
+            view does not have is NaN. One without a value is scored by its `forecast_mean`.
         """
-        tables = [surprises.surprises(case) for case in self.market.cases]
-        names = [scenario.name for scenario in self.market.scenarios]
-        return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
+        return surprises.surprises(self.market)
+
+    def relative_entropy(self, *, paths: int = 20_000, seed: int = 0) -> float:
+        """How far the views move the market: E[log dQ/dP] under them, in nats.
+
+        Moving one mean by z standard deviations gives z²/2, and an exact view gives infinity. It is
+        exact, except under scenarios. Those are simulated by `paths` and `seed`, to about 0.005.
+        """
+        paths, seed = arrays.count(paths, "paths", low=2), arrays.count(seed, "seed", low=0)
+        return forecasting.relative_entropy(self.market, paths, seed)
 
     def learning(self, time: Time = 0.0) -> Learning:
         """The filter's gain, its error covariance, and where its precision comes from.

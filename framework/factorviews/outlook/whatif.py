@@ -39,10 +39,10 @@ def what_if(
     )
     if alpha is None or not any(case.informs_alpha for case in cases):
         return states
-    if len(cases) > 1:
+    if len(cases) > 1 or cases[0].claims.axes():
         raise UnsupportedError(
-            "With scenarios and views on returns, `alpha` does not determine the state. "
-            "Use `outlook.observe(...)`."
+            "With views on returns beside scenarios or probabilities, `alpha` does not determine "
+            "the state. Use `outlook.observe(...)`."
         )
     return _before_views(cases[0], states)
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-import attrs
 import numpy as np
 
 from factorviews.bridges import MeanRevertingBridge
+from factorviews.engine.forecasting import exact_laws
 from factorviews.engine.gaussian.system import dense
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, expressions
@@ -15,10 +15,11 @@ from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time
 from factorviews.inputs.units import are_rates
 from factorviews.outlook import Outlook
-from factorviews.outlook.forecasts import combined_quantiles
 from factorviews.outlook.outlook import market_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
+from factorviews.views import Target
+from factorviews.views.claims import Claims, typed
 from factorviews.views.quantities import terms_of
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ _Z90 = 1.6448536269514722
 def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """The median and the 50% and 90% ranges of a forecast, before and after the views.
 
-    Views on the same thing are marked, each with the 90% range of its error.
+    Views on the same thing are marked, as they were typed, with the 90% range of any std.
 
     Args:
         outlook: The market.
@@ -61,18 +62,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
                 times, after[low], after[high], color=COLOURS[0], alpha=0.2, linewidth=0
             )
         ax.plot(times, after[2], color=COLOURS[0], label="with views: median, 50%, 90%")
-    marks = sorted(set(_marks(outlook, weights, is_return, end)))
-    if marks:
-        since, until, values, stds = np.array(marks).T
-        ax.errorbar(
-            (since + until) / 2,
-            values,
-            _Z90 * stds,
-            (until - since) / 2,
-            fmt="o",
-            color=COLOURS[1],
-            label="views",
-        )
+    _mark(ax, outlook, weights, is_return, end)
     start = "" if outlook.as_of is None else f" from {market.bare.clock.label(0)}"
     volatility = np.sqrt(model.factor_covariance.diagonal())
     is_rate = are_rates(market.start.factors[0], model.long_run_mean, volatility)
@@ -86,27 +76,48 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
 
 
 def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) -> Array:
-    if not outlook.market.bare.has_gaussian_returns:
-        if is_return:
-            paths = simulate(outlook, horizon=times[-1], steps=times.tolist(), paths=4000, seed=0)
-            return np.asarray(np.quantile(paths.log_returns @ weights, _LEVELS, axis=0))
-        # The factors' law does not depend on prices.
-        outlook = attrs.evolve(outlook, model=outlook.model.backbone(), filter=None, warn=False)
-    forecasts = map(outlook.forecast, times.tolist())
-    found = (f.log_returns if is_return else f.factors for f in forecasts)
-    return np.array([combined_quantiles(law, weights, _LEVELS) for law in found]).T
+    market = outlook.market
+    if is_return and not market.bare.has_gaussian_returns:
+        paths = simulate(outlook, horizon=times[-1], steps=times.tolist(), paths=4000, seed=0)
+        return np.asarray(np.quantile(paths.log_returns @ weights, _LEVELS, axis=0))
+    laws = (exact_laws(market, market.start, time)[is_return] for time in times.tolist())
+    combined = (law.combined(weights) for law in laws)
+    return np.array([[law.quantile(level)[0] for level in _LEVELS] for law in combined]).T
 
 
-def _marks(
-    outlook: Outlook, weights: Array, is_return: bool, end: float
-) -> Iterator[tuple[float, float, float, float]]:
-    """The window, value and std of each stated view on a multiple of this combination."""
+def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: float) -> None:
+    """Each view on a multiple of this combination, as it was typed."""
+    dots, bounds, chances = set(), set(), set()
+    for claims, row, since, until, scale in _views_on(outlook, weights, is_return):
+        said, (value, std), middle = claims.rows[row].said, typed(claims, row), (since + until) / 2
+        if until > end:
+            continue
+        if value is not None:
+            dots.add((middle, value / scale, _Z90 * (std or 0) / abs(scale), (until - since) / 2))
+        elif isinstance(said, Target):
+            ends = ((said.low, scale > 0), (said.high, scale < 0))
+            bounds |= {(middle, x / scale, "^" if up else "v") for x, up in ends if x is not None}
+        elif said is not None and said.probabilities:
+            chances |= {(middle, edge / scale) for edge in said.edges}
+    if dots:
+        x, y, height, width = np.array(sorted(dots)).T
+        ax.errorbar(x, y, height, width, fmt="o", color=COLOURS[1], label="views")
+    for i, (time, level, marker) in enumerate(sorted(bounds)):
+        ax.plot(time, level, marker, color=COLOURS[1], label=None if i else "bound on the mean")
+    if chances:
+        x, y = np.array(sorted(chances)).T
+        ax.plot(x, y, "_", markersize=14, mew=2, color=COLOURS[1], label="stated chances' levels")
+
+
+def _views_on(
+    outlook: Outlook, weights: Array, is_return: bool
+) -> Iterator[tuple[Claims, int, float, float, float]]:
+    """The rows that are on a multiple of this combination, with their windows and multiples."""
     known = outlook.assets if is_return else outlook.factors
-    for case in outlook.market.scenarios:
-        evidence = case.evidence
-        for row, quantity in enumerate(evidence.quantities):
-            term, *more = terms_of(quantity)
-            if more or row in case.adapted or term.until > end:
+    for scenario in outlook.market.scenarios:
+        for row, claim in enumerate(scenario.claims.rows):
+            term, *more = terms_of(claim.quantity)
+            if more or row in scenario.adapted or claim.settled or not term.weights:
                 continue
             if (term.kind == "return") != is_return or (is_return and term.since):
                 continue
@@ -114,9 +125,13 @@ def _marks(
             scale = own @ weights / (weights @ weights)
             if np.allclose(own, scale * weights, rtol=1e-9, atol=0):
                 since = term.since if term.kind == "integral" else term.until
-                scale *= term.until - since or 1.0
-                std = np.sqrt(evidence.covariance[row, row])
-                yield since, term.until, evidence.values[row] / scale, std / abs(scale)
+                yield (
+                    scenario.claims,
+                    row,
+                    since,
+                    term.until,
+                    float(scale) * (term.until - since or 1),
+                )
 
 
 def bridge(

@@ -58,7 +58,7 @@ class ConstrainedPolicy(LimitedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `evaluate`."""
-        model = outlook.model.backbone()
+        model = outlook.market.backbone
         penalty = None
         if self.costs is not None:
             years = self.holding_period or horizon

@@ -22,6 +22,8 @@ from factorviews.policies import Strategy
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
 from factorviews.views import Evidence, Mixture, Quantity
+from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
+from factorviews.views.claims import Claim, Claims
 from factorviews.views.quantities import terms_of
 
 DEEPEST = 64
@@ -32,6 +34,12 @@ RECORDS: dict[str, type] = {
     "release": Release,
     "evidence": Evidence,
     "mixture": Mixture,
+    "target": Target,
+    "weighting": Weighting,
+    "student_weight": StudentWeight,
+    "risk": Risk,
+    "claim": Claim,
+    "claims": Claims,
     "belief": Belief,
     "resumed_filter": ResumedFilter,
     "resumed_model": ResumedModel,

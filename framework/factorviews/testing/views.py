@@ -29,11 +29,10 @@ def check_view(view: ViewModel, outlook: Outlook | None = None) -> None:
         "workers and saved files rebuild the outlook.",
     )
     subject.expect(
-        (table["model_std"] > 0).all(),
+        (table["model_std"].dropna() > 0).all(),
         "is about something that is already known, or whose terms cancel. Check its dates.",
     )
-    cases = first.scenarios.values() or [first]
-    last = max(quantity.date for case in cases for quantity in case.evidence.quantities)
+    last = max(first.market.dates, default=1.0)
     with subject.during("a forecast and a simulation with MyopicPolicy"):
         subject.expect(np.isfinite(first.forecast(last).factors.std).all(), "forecasts NaN.")
         strategies = {"myopic": MyopicPolicy(5).solve(first, 1.25 * last)}

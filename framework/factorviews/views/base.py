@@ -1,4 +1,4 @@
-"""The abstract view, what it is told, and the two forms in which it answers."""
+"""The abstract view, what it is told, and its answers as readings and as scenarios."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -16,7 +16,6 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Clock, Time
 from factorviews.models import LinearFactorModel
-from factorviews.numerics import gaussians
 from factorviews.views.quantities import Kind, Quantity, Term
 
 
@@ -24,8 +23,12 @@ class ViewModel(ABC):
     """What an expert said, about what, and how surely. A subclass writes `evidence`."""
 
     @abstractmethod
-    def evidence(self, prior: "Prior") -> "Evidence | Mixture":
-        """The view as noisy readings of quantities, or as weighted sets of other views."""
+    def evidence(self, prior: "Prior") -> "ViewModel":
+        """What the view says, in one of five forms.
+
+        They are `Evidence`, for noisy readings; a `Target`, for the forecast's own mean or std; a
+        `Weighting`, for any weight on a quantity; a `Risk`; or a `Mixture` of sets of other views.
+        """
 
     @property
     def adapts(self) -> bool:
@@ -101,16 +104,6 @@ def stack(parts: Sequence[Evidence]) -> Evidence:
     )
 
 
-def select(evidence: Evidence, rows: Sequence[int]) -> Evidence:
-    """Some rows alone."""
-    picked = list(rows)
-    return trusted(
-        (evidence.quantities[row] for row in picked),
-        evidence.values[picked],
-        evidence.covariance[picked][:, picked],
-    )
-
-
 def as_views(views: object, argument: str = "views") -> tuple[ViewModel, ...]:
     """One view, several or none, as a checked tuple."""
     if views is None or isinstance(views, ViewModel):
@@ -177,7 +170,7 @@ class Prior:
     """The model's backbone."""
     _clock: Clock
     _moments: Callable[[tuple[Quantity, ...]], tuple[Array, Array]]
-    _others: Evidence | None = None
+    _others: Callable[[tuple[Quantity, ...]], tuple[Array, Array]] | None = None
 
     def time(self, when: Time, argument: str = "at") -> float:
         """Years from the start. `argument` names the setting in an error."""
@@ -221,10 +214,7 @@ class Prior:
                 "A view that asks for `given_others=True` must set `adapts = True`, and cannot "
                 "be part of JointViews."
             )
-        others, n = self._others, len(quantities)
-        mean, V = self._moments((*quantities, *others.quantities))
-        gain, left = gaussians.condition(V[:n, :n], V[:n, n:], V[n:, n:] + others.covariance)
-        return mean[:n] + gain @ (others.values - mean[n:]), left
+        return self._others(tuple(quantities))
 
     def _quantity(self, kind: Kind, of: Expression, since: float, until: float) -> Quantity:
         label = self._clock.label

@@ -14,7 +14,8 @@ from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time, is_date
-from factorviews.views.base import Evidence, Prior, ViewModel, as_views, stack, trusted
+from factorviews.views.answers import StudentWeight, Weighting
+from factorviews.views.base import Evidence, Mixture, Prior, ViewModel, as_views, stack, trusted
 from factorviews.views.quantities import Quantity
 
 
@@ -46,6 +47,9 @@ class SingleView(ViewModel):
     """The paper's τ: the error's variance over the model's own variance of the quantity."""
     confidence: float | None = attrs.field(default=None, kw_only=True)
     """From 0 to 1: the fraction of the way that this view, alone, moves the forecast."""
+    degrees_of_freedom: float | None = attrs.field(default=None, kw_only=True)
+    """Above 2: the error has Student's t law with the same std, so that a wild value is discounted.
+    The market is then not Gaussian; see `Weighting`."""
     name: str | None = attrs.field(default=None, kw_only=True)
     """The label in tables. By default, the quantity and its date."""
 
@@ -55,13 +59,16 @@ class SingleView(ViewModel):
         _exactly_one(std=self.std, interval=self.interval, tau=self.tau, confidence=self.confidence)
         if self.probability is not None and self.interval is None:
             raise InputError("`probability` belongs to `interval`. Give both, or drop it.")
+        nu = self.degrees_of_freedom
+        if nu is not None and not 2 < arrays.number(nu, "degrees_of_freedom") <= 100:
+            raise InputError(f"`degrees_of_freedom` must be above 2 and at most 100; got {nu}.")
         self._error()
 
     @abstractmethod
     def quantity(self, prior: Prior) -> Quantity:
         """What the view forecasts."""
 
-    def evidence(self, prior: Prior) -> Evidence:
+    def evidence(self, prior: Prior) -> Evidence | Weighting:
         """The value as a noisy reading of `quantity`."""
         if prior.has_expired(self.at, self):
             return stack([])
@@ -73,6 +80,10 @@ class SingleView(ViewModel):
             return stack([])
         if tau:
             variance = tau * prior.moments([quantity])[1][0, 0]
+        if self.degrees_of_freedom is not None and variance > 0:
+            weight = StudentWeight(float(self.value), variance**0.5, float(self.degrees_of_freedom))
+            edges = weight.edges(abs(prior.moments([quantity])[1][0, 0]) ** 0.5)
+            return Weighting(quantity, weight, edges=edges)
         return trusted([quantity], np.array([self.value], float), np.array([[variance]], float))
 
     def _error(self) -> tuple[float, float]:
@@ -87,7 +98,15 @@ class SingleView(ViewModel):
         probability = 0.95 if self.probability is None else self.probability
         if not 0 < arrays.number(probability, "probability") < 1:
             raise InputError(f"`probability` must be between 0 and 1; got {probability}.")
-        return (self._half_width() / NormalDist().inv_cdf((1 + probability) / 2)) ** 2, 0.0
+        return (self._half_width() / self._quantile((1 + probability) / 2)) ** 2, 0.0
+
+    def _quantile(self, level: float) -> float:
+        """Of the error, in its standard deviations."""
+        if (nu := self.degrees_of_freedom) is None:
+            return NormalDist().inv_cdf(level)
+        from scipy.special import stdtrit
+
+        return float(stdtrit(nu, level) * np.sqrt(1 - 2 / nu))
 
     def _half_width(self) -> float:
         ends, _ = arrays.unpack(self.interval, "interval")
@@ -97,7 +116,7 @@ class SingleView(ViewModel):
         if low > high or abs(low + high - 2 * self.value) > 1e-9 * (abs(low) + abs(high)):
             raise InputError(
                 f"`interval` must be (low, high) centred on the value {self.value:g}, since "
-                f"errors are Gaussian; got ({low:g}, {high:g}). Centre it, or give a half-width."
+                f"errors are symmetric; got ({low:g}, {high:g}). Centre it, or give a half-width."
             )
         return float(high - low) / 2
 
@@ -208,8 +227,12 @@ class JointViews(ViewModel):
         parts = []
         for view in self.views:
             part = view.evidence(alone)
-            if not isinstance(part, Evidence):
+            if isinstance(part, Mixture):
                 raise InputError("Scenarios have no error to correlate. Put JointViews in each.")
+            if not isinstance(part, Evidence):
+                raise InputError(
+                    f"{view!r} has no Gaussian error to correlate. State it beside JointViews."
+                )
             parts.append(part)
         whole = stack(parts)
         C = self._matrix(parts, whole.names)

@@ -81,7 +81,7 @@ def terms_of(quantity: Quantity) -> tuple[Term, ...]:
 
 
 def retimed(quantity: Quantity, time: Callable[[float], float], after: float = -1.0) -> Quantity:
-    """The part of a quantity that comes after a time, on another clock."""
+    """The part of a quantity that comes after a time, on another clock. It may be nothing."""
     terms = tuple(
         term._replace(
             since=0.0 if term.kind == "level" or term.since <= after else time(term.since),
@@ -90,7 +90,7 @@ def retimed(quantity: Quantity, time: Callable[[float], float], after: float = -
         for term in quantity._terms
         if term.until > after
     )
-    return Quantity(terms, quantity.name)
+    return Quantity(terms or (Term("level", 0.0, 0.0, ()),), quantity.name)
 
 
 def involves_returns(quantity: Quantity) -> bool:

@@ -1,5 +1,6 @@
 """An approximate hedge for nonlinear prices."""
 
+from collections.abc import Sequence
 from typing import final
 
 import attrs
@@ -37,7 +38,7 @@ class LinearisedPolicy(fv.Policy):
 class _LinearisedRule(fv.Rule):
     def __init__(self, outlook: fv.Outlook, horizon: float, gamma: float) -> None:
         self._model, self._linear = outlook.model, _linearised(outlook, horizon / 2)
-        linear = attrs.evolve(outlook, model=self._linear, views=outlook.evidence, warn=False)
+        linear = attrs.evolve(outlook, model=self._linear, views=_views(outlook), warn=False)
         self._myopic = fv.MyopicPolicy(gamma).solve(outlook, horizon)
         self._linear_dynamic = fv.DynamicPolicy(gamma).solve(linear, horizon)
         self._linear_myopic = fv.MyopicPolicy(gamma).solve(linear, horizon)
@@ -51,10 +52,11 @@ class _LinearisedRule(fv.Rule):
         linear = self._relinearised(states)
         hedge = self._linear_dynamic.weights(linear) - self._linear_myopic.weights(linear)
         if states.prices is not None:
-            sigma = self._model.diffusion(states.time, states.factors, states.prices)
-            if not np.array_equal(sigma, self._linear.asset_diffusion):
+            sigma = self._myopic.outlook.market.diffusion(states)
+            fitted = self._linear_myopic.outlook.market.diffusion(linear)
+            if not np.array_equal(sigma, fitted):
                 # Keep the hedge's exposure to the shocks, as nearly as today's loadings allow.
-                exposure = (hedge @ self._linear.asset_diffusion)[..., None]
+                exposure = (hedge @ fitted)[..., None]
                 hedge = np.asarray(np.linalg.solve(sigma @ sigma.mT, sigma @ exposure)[..., 0])
         return {"myopic": myopic, "hedge": hedge}
 
@@ -66,11 +68,19 @@ class _LinearisedRule(fv.Rule):
         return attrs.evolve(states, belief=attrs.evolve(states.belief, alpha=alpha))
 
 
+def _views(outlook: fv.Outlook) -> Sequence[fv.ViewModel]:
+    """As readings where they have that form, since those do not depend on the model."""
+    try:
+        return [outlook.evidence]
+    except fv.UnsupportedError:
+        return outlook.views
+
+
 def _linearised(outlook: fv.Outlook, time: float) -> fv.LinearFactorModel:
     model, backbone = outlook.model, outlook.model.backbone()
     if model.is_linear:
         return backbone
-    exact = attrs.evolve(outlook, model=backbone, views=outlook.evidence, warn=False)
+    exact = attrs.evolve(outlook, model=backbone, views=_views(outlook), warn=False)
     centre = np.asarray(exact.forecast(time).factors.mean, dtype=np.float64)
     variances, axes = np.linalg.eigh(exact.without().forecast(time).factors.covariance)
     steps = (axes * np.sqrt(np.abs(variances))).T

@@ -1,82 +1,59 @@
-"""Views that state the forecast itself."""
+"""Views that state the forecast's own mean and std. The market stays Gaussian."""
 
-import copy
-from typing import Literal, final
+from typing import final
 
 import attrs
 
 import factorviews as fv
 from factorviews_plugins.settings import check_number
-from factorviews_plugins.views.subjects import WINDOWS
-
-
-def _expression(of: fv.Expression) -> fv.Expression:
-    return copy.deepcopy(of)
+from factorviews_plugins.views.subjects import SubjectView
 
 
 @final
 @attrs.frozen(eq=False)
-class TargetView(fv.ViewModel):
-    """The mean and std that the forecast is to have, as in entropy pooling.
+class TargetView(SubjectView):
+    """A best guess: the mean that the forecast is to have, its std, or both.
 
-    It finds the noisy reading that gives this result. All targets hold at once, whatever other
-    views there are. A view can only narrow a forecast, so `std` must be below what the model and
-    the other views already leave.
+    All targets hold at once, whatever other views there are, by the change of least relative
+    entropy. A std above the model's makes the quantity trend; for larger shocks, use `RiskView`.
 
     Example:
-        `TargetView("bill", 0.03, at=1.0, std=0.004)`
+        `TargetView("bill", 0.03, at="1Y")`, or with `std=0.004` or `confidence=0.3`
     """
 
-    of: fv.Expression = attrs.field(converter=_expression)
-    """A linear combination of factors; or of assets, for a return."""
-    value: float
-    """The forecast's resulting mean."""
-    at: fv.Time = attrs.field(kw_only=True)
-    """The date."""
-    std: float = attrs.field(kw_only=True)
-    """The forecast's resulting standard deviation."""
-    measure: Literal["level", "average", "change", "return"] = attrs.field(
-        default="level", kw_only=True
-    )
-    """What is forecast. All but a level are over the window from `since`."""
-    since: fv.Time = attrs.field(default=0.0, kw_only=True)
-    """When the window opens."""
-    name: str | None = attrs.field(default=None, kw_only=True)
-    """The label in tables."""
+    value: float | None = None
+    """The forecast's mean. None leaves it where the model and the other views put it."""
+    std: float | None = attrs.field(default=None, kw_only=True)
+    """The forecast's standard deviation, of any size. None leaves it."""
+    confidence: float | None = attrs.field(default=None, kw_only=True)
+    """From 0 to 1: the share of the way to `value` that the mean moves, from where the model and
+    the noisy readings put it. Guesses of one quantity that each have a confidence are averaged."""
 
-    def __attrs_post_init__(self) -> None:
-        check_number(self.value, "value")
-        check_number(self.std, "std", low=0)
-        if self.measure not in ("level", *WINDOWS):
-            raise fv.InputError(
-                f"`measure` must be one of {['level', *WINDOWS]}; got {self.measure!r}."
-            )
-        if self.measure == "level" and self.since != 0:
-            raise fv.InputError("A level has no window. Drop `since`, or set `measure`.")
+    def _about(self, quantity: fv.Quantity) -> fv.Target:
+        if self.value is not None:
+            check_number(self.value, "value")
+        elif self.std is None:
+            raise fv.InputError("TargetView needs a `value`, a `std`, or both.")
+        return fv.Target(quantity, self.value, std=self.std, confidence=self.confidence)
 
-    @property
-    def adapts(self) -> bool:
-        """The reading depends on what the other views have already done."""
-        return True
 
-    def evidence(self, prior: fv.Prior) -> fv.Evidence:
-        """The reading that takes the forecast to the target."""
-        if prior.has_expired(self.at, self):
-            return fv.Evidence([], [], [])
-        if self.measure == "level":
-            quantity = prior.level(self.of, self.at)
-        else:
-            quantity = WINDOWS[self.measure](prior, self.of, self.since, self.at)
-        quantity = quantity.named(self.name or quantity.name)
-        mean, covariance = prior.moments([quantity], given_others=True)
-        variance = max(covariance[0, 0], 0.0)
-        if self.std**2 >= variance * (1 - 1e-9):
-            raise fv.InputError(
-                f"The target std of {quantity.name!r} is {self.std:g}, but the model and the other "
-                f"views already leave {variance**0.5:.4g}, and a view cannot widen a forecast. "
-                "Lower `std`, or use Scenarios, which can."
-            )
-        fraction = 1 - self.std**2 / variance  # of the way that the reading moves the forecast
-        return fv.Evidence(
-            [quantity], mean + (self.value - mean) / fraction, [[self.std**2 / fraction]]
-        )
+@final
+@attrs.frozen(eq=False)
+class BoundView(SubjectView):
+    """The forecast's mean is at least or at most something. If it already is, nothing changes.
+
+    A ranking is a bound on a difference. To rule out outcomes, use `ProbabilityView`.
+
+    Example:
+        `BoundView("stocks - bonds", measure="return", at="1Y", low=0.0)`
+    """
+
+    low: float | None = attrs.field(default=None, kw_only=True)
+    """The least that the mean may be."""
+    high: float | None = attrs.field(default=None, kw_only=True)
+    """The most that the mean may be."""
+
+    def _about(self, quantity: fv.Quantity) -> fv.Target:
+        if self.low is None and self.high is None:
+            raise fv.InputError("BoundView needs `low`, `high`, or both.")
+        return fv.Target(quantity, low=self.low, high=self.high)

@@ -1,7 +1,7 @@
 """Exact paths of the market's Gaussian part, given one set of Gaussian views or several."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -73,12 +73,15 @@ class Chain:
 
 
 def mixed(
-    chains: Sequence[Chain], probabilities: Array, paths: int, rng: np.random.Generator
+    chains: Sequence[Callable[[int], Iterator[Point]]],
+    probabilities: Array,
+    paths: int,
+    rng: np.random.Generator,
 ) -> Iterator[Point]:
-    """Each path follows one of the chains, chosen at random."""
+    """Each path follows one of the chains, chosen at random. They take a number of paths."""
     chosen = rng.choice(len(chains), paths, p=probabilities)
     sizes = np.bincount(chosen, minlength=len(chains))
-    walks = [chain.walk(chain.start(n), rng) for chain, n in zip(chains, sizes, strict=True)]
+    walks = [chain(int(n)) for chain, n in zip(chains, sizes, strict=True)]
     # The walks hold the paths grouped by chain. This is each path's place among them.
     places = np.argsort(np.argsort(chosen, kind="stable"))
     for points in zip(*walks, strict=True):

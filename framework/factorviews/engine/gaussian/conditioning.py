@@ -1,18 +1,17 @@
-"""One set of Gaussian views, imposed on the market.
+"""The Gaussian part of one scenario's views, imposed on the market.
 
-Each view has a row in z: its gap, here the quantity as realised so far less the stated value. All
-views together are then one weight exp(−½ gapᵀ Ω⁻¹ gap) on the path at the last date.
+Each view has a row in z: its gap g, the quantity as realised so far less the view's value. All
+views together are then one weight exp(−½ gᵀΩ⁻¹g + νᵀg) on the path at the last date.
 """
 
 import functools
-import operator
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from factorviews.engine.bare import BareMarket
+from factorviews.engine.gaussian.pending import Pending, pending_after
+from factorviews.engine.gaussian.screening import informative
 from factorviews.engine.gaussian.system import interval
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError, listing
@@ -20,71 +19,44 @@ from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import Span
-from factorviews.views.base import Evidence, select
-from factorviews.views.quantities import terms_of
-
-
-class Pending(NamedTuple):
-    """The views that have not expired, given the errors that the expired ones revealed.
-
-    Left in, an expired view would add a large constant that later has to cancel.
-    """
-
-    rows: NDArray[np.intp] | slice
-    combination: Array | None  # from all gaps to the pending ones; None if they are the same
-    noise: Array
-    is_exact: bool
-    begun: list[int]  # rows with a settled part
-    needed: frozenset[int]  # rows on which the future depends
-
-    def gaps(self, rows: Array) -> Array:
-        """The pending gaps, from a matrix with a row per view."""
-        return rows if self.combination is None else self.combination @ rows
+from factorviews.views.claims import Claims
+from factorviews.views.quantities import Quantity, involves_returns
 
 
 class GaussianCase:
-    """The Girsanov change of measure that one `Evidence` makes."""
+    """The Girsanov change of measure that such a weight makes."""
 
-    def __init__(self, bare: BareMarket, stated: Evidence) -> None:
+    def __init__(self, bare: BareMarket, stated: Claims, *, screen: bool = True) -> None:
+        """`screen` leaves out the rows that say nothing, and refuses exact contradictions."""
         self.bare, self.stated = bare, stated
-        self.kept = _informative(bare, stated)
-        whole = len(self.kept) == len(stated.values)
-        self.evidence = stated if whole else select(stated, self.kept)
+        self.kept = informative(bare, stated) if screen else list(range(len(stated.rows)))
+        self.claims = stated if len(self.kept) == len(stated.rows) else stated.select(self.kept)
+        self.evidence = self.claims.centres
         self.system, self.likelihood = bare.system(self.evidence.quantities)
         self.rows = slice(self.system.core, self.system.size)
-        self._dates = np.array([quantity.date for quantity in self.evidence.quantities])
         self._pending = Memo[Pending]()
         self._kernels = Memo[Array]()
-        self._last_vector: tuple[tuple[object, ...], Array] = (), np.zeros(0)
-        self._drawn: tuple[object, Array] = None, self.evidence.values[:, None]
 
     def unseen(self, states: States) -> Array | None:
         """The covariance that sampling has left in the gaps. It acts as extra view error."""
-        unseen, quantities = states.record.unseen, self.evidence.quantities
+        unseen, quantities, blur = states.record.unseen, self.evidence.quantities, self.claims.blur
         if not unseen:
-            return None
+            return blur
         rows = [[unseen.get((a, b), 0.0) for b in quantities] for a in quantities]
-        return np.array(rows).reshape(len(rows), len(rows))
+        matrix = np.array(rows).reshape(len(rows), len(rows))
+        return matrix if blur is None else np.asarray(matrix + blur)
 
     def pending(self, unseen: Array | None, time: float, back: float = 0.0) -> Pending:
         """The views still to come at `time − back`."""
-        stretch = interval(self.system.dates, time, back)
+        dates = self.system.dates
+        stretch = interval(dates, time, back)
+        since = dates[stretch - 1] if stretch else 0.0
+        unseen = self.claims.blur if unseen is None else unseen
         key = stretch if unseen is None else (stretch, unseen.tobytes())
-        return self._pending.get(key, lambda: self._split(stretch, unseen))
+        return self._pending.get(key, lambda: pending_after(since, self.claims, unseen))
 
     def vector(self, states: States, *, whole: bool = False) -> Array:
-        """z, with a column per path. `whole` insists on the gaps of expired views too."""
-        if len(states) == 1 or states.factors.flags.writeable:
-            return self._vector(states, whole)
-        # In a simulation, strategies that share an outlook ask in turn about the same arrays.
-        key = states.factors, states.prices, states.belief, states.record, states.time, whole
-        last, z = self._last_vector
-        if not last or not all(map(operator.is_, last, key)):
-            z = self._vector(states, whole)
-            self._last_vector = key, z
-        return z
-
-    def _vector(self, states: States, whole: bool) -> Array:
+        """z, with a column per path. `whole` insists on gaps that the future does not need."""
         system, x = self.system, states.factors.T
         d, core = len(x), system.core
         z = np.empty((system.size, x.shape[1]))
@@ -93,7 +65,7 @@ class GaussianCase:
             z[system.alpha_rows] = states.belief.alpha.T
         if system.size > core:
             gaps = np.matmul(system.levels(states.time), z[:d], out=z[core:])
-            gaps -= self._values(states)
+            self._subtract_values(gaps, states)
             pending = self.pending(self.unseen(states), states.time)
             for row in pending.begun:
                 if whole or row in pending.needed:
@@ -108,17 +80,19 @@ class GaussianCase:
 
     def pull(self, span: Span, pending: Pending) -> tuple[Array, Array]:
         """E, the expected final gaps as a matrix on z, and S⁻¹E, with S their covariance."""
-        E = pending.gaps(span.E[self.rows])
-        S = pending.noise + span.R[self.rows, self.rows][pending.rows][:, pending.rows]
-        if pending.is_exact:  # What is left of two exact views may be the same thing.
-            rows = gaussians.independent(S)
-            solved = np.zeros_like(E)
-            solved[rows] = gaussians.solve(S[rows][:, rows], E[rows])
-            return E, solved
-        return E, gaussians.solve(S, E)
+        E, R = pending.gaps(span.E[self.rows]), pending.block(span.R[self.rows, self.rows])
+        S = pending.noise + R
+        if not pending.is_exact:
+            return E, gaussians.solve(S, E)
+        # What is left of two exact views may be the same thing.
+        rows = gaussians.independent(gaussians.definite(pending.noise) + R)
+        solved = np.zeros_like(E)
+        solved[rows] = gaussians.solve(S[rows][:, rows], E[rows])
+        return E, solved
 
     def hessian(self, span: Span, pending: Pending) -> Array:
         """The Riccati solution at the span's beginning: G, or H for a Gaussian span."""
+        span = pending.sloped(span, self.rows)
         E, solved = self.pull(span, pending)
         return -(E.T @ solved) if span.Q is None else span.Q - E.T @ solved
 
@@ -126,18 +100,12 @@ class GaussianCase:
         """H, the Hessian of the views' log-likelihood."""
         return self.hessian(self.likelihood.tail(time, back), self.pending(unseen, time, back))
 
-    def diffusion(self, time: float, back: float = 0.0) -> Array:
-        """Lᵀ, shape (shocks, states)."""
-        L = self.system.motion(time - back).L
-        shocks = self.bare.backbone.asset_diffusion.shape[1]
-        return self.system.gated(L[:, :shocks].T, time, back)
-
     def kernel_matrix(self, states: States) -> Array:
         """The Girsanov kernel as a matrix on z."""
         time, unseen = states.time, self.unseen(states)
         return self._kernels.get(
             (time, None if unseen is None else unseen.tobytes()),
-            lambda: self.diffusion(time) @ self.information(unseen, time),
+            lambda: self.system.diffusion(time) @ self.information(unseen, time),
         )
 
     def kernel(self, states: States) -> Array:
@@ -151,83 +119,92 @@ class GaussianCase:
         billionth of its range, which is enough to tell scenarios apart.
         """
         span, unseen = self.likelihood.tail(states.time), self.unseen(states)
-        S = self.evidence.covariance + span.R[self.rows, self.rows]
-        if unseen is not None:
-            S = S + unseen
-        if found := gaussians.dependence(S):
-            if not finite:
-                names = [self.evidence.names[i] for i in gaussians.involved(S, *found)]
-                raise UnsupportedError(
-                    f"The exact view {listing(names)} has expired, and from then on there is no "
-                    "density. Give it a std above 0, or ask at an earlier time."
-                )
-            S = S + np.diag(1e-18 * self.predictive[1].diagonal() + 1e-11 * S.diagonal())
+        R = span.R[self.rows, self.rows] + (0.0 if unseen is None else unseen)
         gaps = span.E[self.rows] @ self.vector(states, whole=True)
-        mean, covariance = self.predictive
-        at_start = gaussians.log_density(mean[:, None] - self._values(states), covariance)
-        return gaussians.log_density(gaps, S) - at_start
+        mean, V = self.bare.moments(self.evidence.quantities)
+        first_gaps = np.repeat(mean[:, None], 1 if states.record.stated is None else len(states), 1)
+        self._subtract_values(first_gaps, states)
+        V += 0.0 if self.claims.blur is None else self.claims.blur
+        floor = 1e-18 * (V + np.abs(self.claims.noise)).diagonal() if finite else None
+        return self._log_weight(gaps, R, floor) - self._log_weight(first_gaps, V, floor)
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, once views on returns are counted."""
         belief, a = states.belief, self.system.alpha_rows
         if belief is None:
             return self.bare.backbone.alpha, None
-        if belief.covariance is None or not self.informs_alpha:
-            return belief.alpha[0], belief.covariance
-        H, covariance = self.information(self.unseen(states), states.time), belief.covariance
+        covariance = belief.covariance
+        if covariance is not None and covariance.ndim == 3:
+            covariance = covariance[0]
+        if covariance is None or not self.informs_alpha:
+            return belief.alpha[0], covariance
+        H = self.information(self.unseen(states), states.time)
         mean = belief.alpha[0] + covariance @ H[a] @ self.vector(states)[:, 0]
         return mean, covariance + covariance @ H[a, a] @ covariance
 
     @functools.cached_property
     def informs_alpha(self) -> bool:
         """Whether the views say anything of an unknown α."""
-        terms = (term for quantity in self.evidence.quantities for term in terms_of(quantity))
-        return self.bare.estimate is not None and any(term.kind == "return" for term in terms)
+        learns = self.bare.is_affine and self.bare.estimate is not None
+        return learns and any(map(involves_returns, self.evidence.quantities))
+
+    @functools.cached_property
+    def readings(self) -> dict[int, tuple[Quantity, int]]:
+        """The rows that are plain readings, each with its quantity and its place among those on it.
+
+        Only these have a law for their values.
+        """
+        seen: Counter[Quantity] = Counter()
+        found = {}
+        for row, claim in enumerate(self.claims.rows):
+            if claim.said is None:
+                found[row] = claim.quantity, seen[claim.quantity]
+                seen[claim.quantity] += 1
+        return found
 
     @functools.cached_property
     def predictive(self) -> tuple[Array, Array]:
-        """The mean and covariance of the views' values before they are stated."""
+        """The mean and covariance of the views' values before they are stated.
+
+        Rows that are not readings keep their values.
+        """
         mean, covariance = self.bare.moments(self.evidence.quantities)
-        return mean, covariance + self.evidence.covariance
+        has_law = np.array([claim.said is None for claim in self.claims.rows], dtype=bool)
+        covariance += self.claims.noise + (0.0 if self.claims.blur is None else self.claims.blur)
+        return np.where(has_law, mean, self.evidence.values), covariance * np.outer(
+            has_law, has_law
+        )
 
     def exact_views(self, unseen: Array | None, time: float, horizon: float) -> list[str]:
         """The views without error that fall due after `time` and by the horizon."""
         pending = self.pending(unseen, time)
-        rows = np.arange(len(self._dates))[pending.rows]
-        due = self._dates[rows] <= horizon
-        noise = pending.noise[due][:, due]
-        found = gaussians.dependence(noise) if pending.is_exact else None
-        involved = gaussians.involved(noise, *found) if found else []
-        return [self.evidence.names[row] for row in rows[due][involved]]
-
-    def _split(self, stretch: int, unseen: Array | None) -> Pending:
-        dates = self.system.dates
-        since = dates[stretch - 1] if stretch else 0.0
-        noise = self.evidence.covariance if unseen is None else self.evidence.covariance + unseen
-        begun = [
-            row
-            for row, quantity in enumerate(self.evidence.quantities)
-            if any(
-                term.until <= since if term.kind == "level" else term.since <= since
-                for term in terms_of(quantity)
-            )
+        if not pending.is_exact:
+            return []
+        quantities = [self.evidence.quantities[row] for row in pending.rows]
+        due = [i for i, quantity in enumerate(quantities) if quantity.date <= horizon]
+        noise = gaussians.definite(pending.noise[np.ix_(due, due)])
+        found = gaussians.dependence(noise)
+        return [
+            quantities[due[i]].name for i in (gaussians.involved(noise, *found) if found else [])
         ]
-        live = self._dates > since
-        if live.all():
-            is_exact = gaussians.dependence(noise) is not None
-            return Pending(slice(None), None, noise, is_exact, begun, frozenset(begun))
-        rows, gone = np.flatnonzero(live), np.flatnonzero(~live)
-        gain, left = gaussians.condition(
-            noise[rows][:, rows], noise[rows][:, gone], noise[gone][:, gone]
-        )
-        # Rounding must not leave a view that the expired ones determine with a speck of error.
-        determined = left.diagonal() <= 1e-12 * noise.diagonal()[rows]
-        left[determined] = left[:, determined] = 0
-        combination = np.eye(len(live))[rows]
-        combination[:, gone] = -gain
-        needed = frozenset(np.flatnonzero(combination.any(axis=0)).tolist())
-        is_exact = gaussians.dependence(left) is not None
-        return Pending(rows, combination, left, is_exact, begun, needed)
+
+    def _log_weight(self, gaps: Array, covariance: Array, floor: Array | None) -> Array:
+        """log E[weight], but for a constant, for Gaussian gaps with these means."""
+        nu = np.array([claim.slope for claim in self.claims.rows])
+        read = [row for row, claim in enumerate(self.claims.rows) if claim.is_read]
+        shift, block = covariance @ nu, np.ix_(read, read)
+        S = covariance[block] + self.claims.noise[block]
+        size = covariance[block] + gaussians.definite(self.claims.noise[block])
+        if found := gaussians.dependence(size):
+            if floor is None:
+                names = [self.claims.names[read[i]] for i in gaussians.involved(size, *found)]
+                raise UnsupportedError(
+                    f"The exact view {listing(names)} has expired, and from then on there is no "
+                    "density. Give it a std above 0, or ask at an earlier time."
+                )
+            S = S + np.diag(floor[read] + 1e-11 * S.diagonal())
+        from_slope = nu @ gaps + nu @ shift / 2
+        return np.asarray(from_slope + gaussians.log_density(gaps[read] + shift[read, None], S))
 
     def _realised(self, row: int, states: States) -> Array:
         quantity = self.evidence.quantities[row]
@@ -241,55 +218,20 @@ class GaussianCase:
             )
         return realised
 
-    def _values(self, states: States) -> Array:
+    def _subtract_values(self, gaps: Array, states: States) -> None:
+        """The views' values, or each path's own where they were drawn again."""
         drawn = states.record.stated
         if drawn is None:
-            return self.evidence.values[:, None]
-        source, values = self._drawn  # Every step of a chunk of paths asks for the same values.
-        if source is drawn:
-            return values
-        seen: Counter[object] = Counter()
-        values = np.empty((len(self.kept), len(states)))
-        for row, quantity in enumerate(self.evidence.quantities):
-            if seen[quantity] >= len(drawn.get(quantity, ())):
+            gaps -= self.evidence.values[:, None]
+            return
+        for row, value in enumerate(self.evidence.values):
+            if row not in self.readings:
+                gaps[row] -= value
+                continue
+            quantity, place = self.readings[row]
+            if place >= len(drawn.get(quantity, ())):
                 raise UnsupportedError(
                     f"`redraw_views` draws the market's views, and a strategy holds the view "
                     f"{quantity.name!r}, which the market lacks. Add it to the market's outlook."
                 )
-            values[row] = drawn[quantity][seen[quantity]]
-            seen[quantity] += 1
-        self._drawn = drawn, values
-        return values
-
-
-def _informative(bare: BareMarket, stated: Evidence) -> list[int]:
-    """The rows that are not exact repeats of others. Exact contradictions are refused."""
-    rows = list(range(len(stated.values)))
-    if not rows:
-        return rows
-    mean, covariance = bare.moments(stated.quantities)
-    surprise, S = stated.values - mean, covariance + stated.covariance
-    kept = S
-    while found := gaussians.dependence(kept, 1e-11):
-        last, regression = found
-        row, earlier = rows[last], rows[:last]
-        implied = mean[row] + regression @ surprise[earlier]
-        slack = 1e-9 * np.sqrt(abs(S[row, row])) + 1e-12 * abs(implied)
-        if abs(stated.values[row] - implied) > slack + 6 * _own_error(stated, rows, found):
-            names = [stated.names[rows[i]] for i in gaussians.involved(kept, *found)]
-            against = "each other" if len(names) > 1 else "the model, where it is not random"
-            raise InputError(
-                f"The views {listing(names)} leave no room for error and contradict {against}: "
-                f"{names[-1]!r} would have to be {implied:.6g}, not {stated.values[row]:.6g}. "
-                "Drop one, or give it an error of its own."
-            )
-        del rows[last]
-        kept = S[rows][:, rows]
-    return rows
-
-
-def _own_error(stated: Evidence, rows: list[int], found: tuple[int, Array]) -> float:
-    """The std of the difference between a view and what the earlier ones imply."""
-    last, regression = found
-    weights, picked = np.append(-regression, 1.0), rows[: last + 1]
-    return float(np.sqrt(max(weights @ stated.covariance[picked][:, picked] @ weights, 0.0)))
+            gaps[row] -= drawn[quantity][place]

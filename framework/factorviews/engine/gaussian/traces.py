@@ -106,10 +106,16 @@ class Traces:
             floor = 1e-13 * abs(1 - self._gamma) * length
             yield _Piece.of(functools.partial(integrand, end), length, width, floor)
 
+    @functools.cached_property
+    def _variances(self) -> Array:
+        evidence = self._case.evidence
+        V = self._case.bare.moments(evidence.quantities)[1]
+        return np.asarray(V.diagonal() + np.abs(evidence.covariance.diagonal()))
+
     def _sharpness(self, unseen: Array | None, end: float) -> float:
         """The least error variance among the views still to come, over the largest prior one."""
         noise = self._case.pending(unseen, end, JUST_BEFORE).noise.diagonal()
-        total = self._case.predictive[1].diagonal().max(initial=0)
+        total = self._variances.max(initial=0)
         return float(min(noise[noise > 0] / total, default=1.0))
 
 

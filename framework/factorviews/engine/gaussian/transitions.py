@@ -63,9 +63,12 @@ class Transitions:
         # The views read the step's end: its expected final gaps are zero, but for later noise.
         pending = self.case.pending(self.case.unseen(origin), since)
         tail, rows = self._tails.tail(until), self.rows
-        gaps = pending.gaps(tail.E[rows])
-        later_noise = pending.noise + tail.R[rows, rows][pending.rows][:, pending.rows]
-        gain, covariance = gaussians.condition(R, R @ gaps.T, later_noise + gaps @ R @ gaps.T)
+        if pending.slope is not None:
+            E = E.copy()
+            E[:, rows.start - 1] += R @ (pending.slope @ tail.E[rows])
+        gaps = pending.gaps(pending.sloped(tail, rows).E[rows])
+        spread = pending.block(tail.R[rows, rows]) + gaps @ R @ gaps.T
+        gain, covariance = gaussians.condition(R, R @ gaps.T, spread, pending.noise)
         mean = E - gain @ gaps @ E
         # An exact view leaves a variance of zero, which rounding could make negative.
         pinned = covariance.diagonal() <= 1e-15 * R.diagonal()

@@ -1,0 +1,168 @@
+"""The law of some numbers at a future date: exact, or from a sample."""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.inputs.arrays import Array
+from factorviews.numerics.reweighted import Reweighted
+from factorviews.numerics.weights import Weight
+
+
+class Law(ABC):
+    """What a `Distribution` puts labels on."""
+
+    draws: int | None = None
+
+    @abstractmethod
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the covariance."""
+
+    @abstractmethod
+    def quantile(self, level: float) -> Array:
+        """Of each number."""
+
+
+class Dependence(NamedTuple):
+    """How numbers depend on weighed quantities q."""
+
+    loadings: Array  # on q, shape (numbers, quantities)
+    centre: Array  # the mean of q before its weights
+    integrals: Reweighted
+
+
+class Part(NamedTuple):
+    """One scenario's law: a Gaussian, plus loadings × (q − centre) where quantities are weighed."""
+
+    mean: Array
+    covariance: Array
+    dependence: Dependence | None = None
+
+    def of(self, rows: slice) -> "Part":
+        """Some of the numbers."""
+        on_q = self.dependence
+        on_q = on_q and on_q._replace(loadings=on_q.loadings[rows])
+        return Part(self.mean[rows], self.covariance[rows, rows], on_q)
+
+    def combined(self, matrix: Array) -> "Part":
+        """The law of matrix × the numbers."""
+        on_q = self.dependence
+        on_q = on_q and on_q._replace(loadings=matrix @ on_q.loadings)
+        return Part(matrix @ self.mean, matrix @ self.covariance @ matrix.T, on_q)
+
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the covariance."""
+        if self.dependence is None:
+            return self.mean, self.covariance
+        B, centre, integrals = self.dependence
+        mean, covariance = integrals.moments(centre)
+        return self.mean + B @ (mean - centre), self.covariance + B @ covariance @ B.T
+
+    def simple_moments(self) -> tuple[Array, Array]:
+        """Those of exp(numbers) − 1."""
+        log_mean, log_ratio = self.mean + self.covariance.diagonal() / 2, self.covariance
+        if self.dependence is not None:
+            B = self.dependence.loadings
+            single = self._cumulant(B)
+            pairs = self._cumulant((B[:, None] + B).reshape(-1, B.shape[1])).reshape(len(B), -1)
+            log_mean, log_ratio = log_mean + single, log_ratio + pairs - single - single[:, None]
+        growth = np.exp(log_mean)
+        return np.expm1(log_mean), np.outer(growth, growth) * np.expm1(log_ratio)
+
+    def unweighed_std(self) -> Array:
+        """Each number's standard deviation, were the quantities not weighed."""
+        variances = np.abs(self.covariance.diagonal())
+        if self.dependence is not None:
+            B, _, integrals = self.dependence
+            variances = variances + ((B @ integrals.root) ** 2).sum(axis=1)
+        return np.sqrt(variances)
+
+    def cdf(self) -> Callable[[Array], Array]:
+        """From a value for each number to the probability of being at or below it."""
+        from scipy.special import ndtr
+
+        std = self.unweighed_std()
+        if self.dependence is None:
+            return lambda values: ndtr((values - self.mean) / (std + 1e-150))
+        B, centre, integrals = self.dependence
+        S, weights = integrals.root @ integrals.root.T, [Weight.product([]), *integrals.weights]
+        each = []
+        for mean, own, cross in zip(self.mean, std, B @ S, strict=True):
+            joint = np.block([[own**2, cross], [cross[:, None], S]])
+            each.append(Reweighted.of(joint, weights).first_cdf(np.append(mean, centre)))
+        return lambda values: np.array([f(x) for f, x in zip(each, values, strict=True)])
+
+    def _cumulant(self, slopes: Array) -> Array:
+        """log E[exp(b·(q − centre))] for each row b. Such a factor only moves the Gaussian."""
+        assert self.dependence is not None
+        _, centre, integrals = self.dependence
+        shifts = slopes @ integrals.root @ integrals.root.T
+        moved = integrals.log_mass(centre + shifts) - integrals.log_mass(centre[None])
+        return np.asarray((shifts * slopes).sum(axis=1) / 2 + moved)
+
+
+class Exact(Law):
+    """Parts with probabilities; or exp(them) − 1, if `simple`."""
+
+    def __init__(
+        self, probabilities: Array, parts: Sequence[Part], *, simple: bool = False
+    ) -> None:
+        self._probabilities, self._parts, self._simple = probabilities, parts, simple
+
+    def combined(self, weights: Array) -> "Exact":
+        """The law of one combination."""
+        parts = [part.combined(weights[None]) for part in self._parts]
+        return Exact(self._probabilities, parts, simple=self._simple)
+
+    def moments(self) -> tuple[Array, Array]:
+        mean, covariance = self._moments
+        return mean.copy(), covariance.copy()
+
+    def quantile(self, level: float) -> Array:
+        from scipy.special import ndtri
+
+        own = [part.mean + part.unweighed_std() * ndtri(level) for part in self._parts]
+        # A mixture's quantile lies among its parts'. Weights can move a part's far.
+        reach = [15 * part.unweighed_std() * (part.dependence is not None) for part in self._parts]
+        low, high = np.min(np.subtract(own, reach), axis=0), np.max(np.add(own, reach), axis=0)
+        for _ in range(56 if (low < high).any() else 0):  # Bisection copes with exact views' atoms.
+            middle = (low + high) / 2
+            below = self._probabilities @ [cdf(middle) for cdf in self._cdfs] < level
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return np.asarray(np.expm1(high) if self._simple else high)
+
+    @functools.cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        each = [part.simple_moments() if self._simple else part.moments() for part in self._parts]
+        return mixed_moments(self._probabilities, each)
+
+    @functools.cached_property
+    def _cdfs(self) -> list[Callable[[Array], Array]]:
+        return [part.cdf() for part in self._parts]
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_cdfs"}
+
+
+class Sampled(Law):
+    """The law of a sample, with a row per draw."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows, self.draws = rows, len(rows)
+
+    def moments(self) -> tuple[Array, Array]:
+        return self._rows.mean(axis=0), np.atleast_2d(np.cov(self._rows.T))
+
+    def quantile(self, level: float) -> Array:
+        return np.asarray(np.quantile(self._rows, level, axis=0))
+
+
+def mixed_moments(p: Array, parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """A mixture's mean and covariance, from its parts'."""
+    means = np.array([mean for mean, _ in parts])
+    apart = means - p @ means
+    within = np.tensordot(p, np.array([covariance for _, covariance in parts]), 1)
+    return p @ means, within + apart.T * p @ apart

@@ -1,0 +1,116 @@
+"""The law of factors and returns at a future date, and how far the views move the market."""
+
+import math
+
+import numpy as np
+
+from factorviews.engine import pooling
+from factorviews.engine.distributions import Dependence, Exact, Law, Part, Sampled
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.market import Market
+from factorviews.engine.reweighting import Reweighting
+from factorviews.engine.states import States, repeated
+from factorviews.errors import UnsupportedError
+from factorviews.numerics import gaussians
+from factorviews.numerics.reweighted import as_nodes
+from factorviews.views.quantities import terms_of
+
+_CHUNK = 8192
+
+
+def exact_laws(market: Market, origin: States, time: float) -> tuple[Exact, Exact, Exact]:
+    """Of factors, log returns and simple returns. The last two hold only for Gaussian returns."""
+    p, d = market.probabilities(origin)[0], origin.factors.shape[1]
+    cases = zip(market.transitions, market.reweightings, strict=True)
+    parts = [_part(transitions, reweighting, origin, time) for transitions, reweighting in cases]
+    factors, returns = (
+        [part.of(rows) for part in parts] for rows in (slice(None, d), slice(d, None))
+    )
+    return Exact(p, factors), Exact(p, returns), Exact(p, returns, simple=True)
+
+
+def laws(
+    market: Market, origin: States, time: float, paths: int, seed: int, max_step: float
+) -> tuple[Law, Law, Law]:
+    """As `exact_laws`, with returns simulated where they are not Gaussian before the views."""
+    exact = exact_laws(market, origin, time)
+    if market.bare.has_gaussian_returns:
+        return exact
+    sampler = market.sampler(origin, [origin.time, time], max_step=max_step)
+    rng = np.random.default_rng(seed)
+    sizes = [min(_CHUNK, paths - done) for done in range(0, paths, _CHUNK)]
+    growth = np.concatenate([[*sampler.walk(size, rng)][-1].growth for size in sizes])
+    return exact[0], Sampled(np.log(growth)), Sampled(growth - 1)
+
+
+def _part(
+    transitions: Transitions, reweighting: Reweighting | None, origin: States, time: float
+) -> Part:
+    """Factors and then outputs, in one scenario."""
+    matrix, covariance, _ = transitions.step(origin, origin.time, time, alpha_unknown=True)
+    wanted = np.r_[: origin.factors.shape[1], transitions.outputs]
+    matrix, covariance = matrix[wanted], covariance[np.ix_(wanted, wanted)]
+    mean = matrix @ transitions.vector(origin)[:, 0]
+    if reweighting is None or (weighed := reweighting.weighed(origin)) is None:
+        return Part(mean, covariance)
+    # These transitions take the weighed quantities as known to be 0. Another q lowers their gaps.
+    B = -matrix[:, transitions.rows][:, weighed.rows]
+    centre = weighed.means(reweighting.case.vector(origin))[0]
+    return Part(mean + B @ centre, covariance, Dependence(B, centre, weighed.integrals))
+
+
+def relative_entropy(market: Market, paths: int, seed: int) -> float:
+    """E[log dQ/dP] under the views."""
+    if market.risks:
+        raise UnsupportedError(
+            "A view on risk has no finite relative entropy, since one instant tells volatilities "
+            "apart. Leave it out with `outlook.without(name)`; or, to keep its risks, build the "
+            "outlook on `outlook.market.backbone`."
+        )
+    each = [_entropy(case) for case in market.cases]
+    if len(each) == 1 or math.inf in each:
+        return max(each)
+    # The mixture's is its scenarios' mean, less what a path tells of which scenario it is in.
+    p = np.array([scenario.probability for scenario in market.scenarios])
+    return float(p @ each - _information_on_scenario(market, paths, seed))
+
+
+def _entropy(case: GaussianCase) -> float:
+    claims = case.claims
+    if not claims.rows:
+        return 0.0
+    unviewed = pooling.before(claims, case.bare.moments)
+    whiten = np.linalg.pinv(gaussians.root(unviewed.covariance))
+    tilted, final = pooling.tilted(unviewed, claims), pooling.after(unviewed, claims)
+    C = whiten @ tilted.covariance @ whiten.T
+    if case.exact_views(None, 0.0, math.inf) or gaussians.dependence(C, 0.0):
+        return math.inf
+    # The Gaussian part's log density is quadratic, so its mean needs only the final moments.
+    spread = whiten @ final.covariance @ whiten.T
+    shift, rest = whiten @ (final.mean - unviewed.mean), whiten @ (final.mean - tilted.mean)
+    from_before = np.trace(spread) + shift @ shift
+    from_tilted = np.trace(np.linalg.solve(C, spread + np.outer(rest, rest)))
+    entropy = (from_before - from_tilted - np.linalg.slogdet(C)[1]) / 2
+    if claims.axes():
+        rows, integrals = pooling.reweighted(tilted.covariance, claims)
+        found = integrals.nodes(tilted.mean[rows])
+        points, masses, _ = as_nodes(*found)
+        logs = sum(np.log(w(q)) for w, q in zip(integrals.weights, points.T, strict=True))
+        entropy += masses @ logs - np.log(found[1].sum())
+    return max(float(entropy), 0.0)
+
+
+def _information_on_scenario(market: Market, paths: int, seed: int) -> float:
+    """The mutual information of the scenario and the path, by simulation."""
+    if not market.dates:
+        return 0.0
+    terms = (t for case in market.cases for q in case.evidence.quantities for t in terms_of(q))
+    steps = 48 if any(term.kind == "integral" for term in terms) else 1
+    times = np.union1d(market.dates, np.linspace(0, market.dates[-1], steps + 1)).tolist()
+    walk = market.sampler(market.start, times).walk(paths, np.random.default_rng(seed))
+    states, _ = repeated(market.start, paths), next(walk)
+    for now in walk:
+        states = market.tracker.advance(states, now.time, now.factors, now.prices)
+    before, after = market.probabilities(market.start), market.probabilities(states)
+    return float((after * np.log((after + 1e-300) / before)).sum(axis=1).mean())

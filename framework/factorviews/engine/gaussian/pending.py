@@ -1,0 +1,88 @@
+"""What is left of the views after some have expired."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import gaussians
+from factorviews.numerics.spans import Span
+from factorviews.views.answers import Weighting
+from factorviews.views.claims import Claims
+from factorviews.views.quantities import terms_of
+
+
+class Pending(NamedTuple):
+    """The readings that have not expired, given the errors that the expired ones revealed.
+
+    Left in, an expired view would add a large constant that later has to cancel.
+    """
+
+    rows: NDArray[np.intp]
+    combination: Array | None  # from all gaps to the pending ones; None if they are the same
+    noise: Array
+    is_exact: bool
+    begun: list[int]  # rows with a settled part
+    needed: frozenset[int]  # rows on whose settled part the future depends
+    slope: Array | None  # ν for every row, and 0 once it has expired; None if there is none
+    unseen_shift: Array | float  # what ν adds to the gaps through their unseen parts
+
+    def gaps(self, rows: Array) -> Array:
+        """The pending gaps, from a matrix with a row per view."""
+        return rows if self.combination is None else self.combination @ rows
+
+    def block(self, covariance: Array) -> Array:
+        """The pending views' part of a covariance that is still to come."""
+        return covariance if self.combination is None else covariance[np.ix_(self.rows, self.rows)]
+
+    def sloped(self, span: Span, gaps: slice) -> Span:
+        """A span, followed by the weight exp(νᵀg). That shifts the gaps' means, and no more."""
+        if self.slope is None:
+            return span
+        one, nu = gaps.start - 1, self.slope
+        E, Q = span.E.copy(), np.zeros_like(span.R) if span.Q is None else span.Q.copy()
+        linear, shift = nu @ span.E[gaps], span.R[gaps, gaps] @ nu
+        E[gaps, one] += shift + self.unseen_shift
+        Q[one] += linear
+        Q[:, one] += linear
+        Q[one, one] += nu @ shift
+        return Span(E, span.R, Q)
+
+
+def pending_after(since: float, claims: Claims, unseen: Array | None) -> Pending:
+    """From one of the views' dates until the next."""
+    noise = claims.noise if unseen is None else claims.noise + unseen
+    begun = [
+        row
+        for row, quantity in enumerate(claims.quantities)
+        if any((t.until if t.kind == "level" else t.since) <= since for t in terms_of(quantity))
+    ]
+    live = np.array([quantity.date > since for quantity in claims.quantities], dtype=bool)
+    read = np.array([row.is_read for row in claims.rows], dtype=bool)
+    nu = np.array([row.slope for row in claims.rows])
+    slopes = (nu * live if nu.any() else None), (0.0 if unseen is None else unseen @ nu)
+    rows, gone = np.flatnonzero(read & live), np.flatnonzero(read & ~live)
+    combination, left, needed = None, noise, frozenset(begun)
+    if len(rows) < len(live):
+        left, expired = noise[np.ix_(rows, rows)], noise[np.ix_(gone, gone)]
+        size = np.abs(left.diagonal())
+        gain, left = gaussians.condition(left, noise[np.ix_(rows, gone)], 0 * expired, expired)
+        # Rounding must not leave a view that the expired ones determine with a speck of error.
+        determined = np.abs(left.diagonal()) <= 1e-12 * size
+        left[determined] = left[:, determined] = 0
+        combination = np.eye(len(live))[rows]
+        combination[:, gone] = -gain
+        needed = frozenset(np.flatnonzero(combination.any(axis=0)).tolist())
+        if claims.axes():
+            weighed = np.array([isinstance(row.said, Weighting) for row in claims.rows])
+            needed |= linked(live & (read | weighed), noise, read | weighed)
+    is_exact = gaussians.dependence(gaussians.definite(left)) is not None
+    return Pending(rows, combination, left, is_exact, begun, needed, *slopes)
+
+
+def linked(rows: NDArray[np.bool_], noise: Array, among: NDArray[np.bool_]) -> frozenset[int]:
+    """Some rows, and all among others whose errors are tied to theirs, directly or not."""
+    while (wider := rows | (among & noise[rows].any(axis=0))).sum() > rows.sum():
+        rows = wider
+    return frozenset(np.flatnonzero(rows).tolist())

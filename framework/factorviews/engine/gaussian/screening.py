@@ -1,0 +1,43 @@
+"""Which rows say something. Exact readings may repeat each other, or contradict."""
+
+import numpy as np
+
+from factorviews.engine.bare import BareMarket
+from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import gaussians
+from factorviews.views.claims import Claims
+
+
+def informative(bare: BareMarket, claims: Claims) -> list[int]:
+    """The rows that are neither idle nor exact repeats of others. Contradictions are refused."""
+    noise = claims.noise + (0.0 if claims.blur is None else claims.blur)
+    rows = [i for i, row in enumerate(claims.rows) if row.is_read and noise[i, i] >= 0]
+    repeats = set()
+    if rows:
+        mean, covariance = bare.moments(claims.quantities)
+        values, total = claims.centres.values, covariance + noise
+        while found := gaussians.dependence(S := total[np.ix_(rows, rows)], 1e-11):
+            last, regression = found
+            row, earlier = rows[last], rows[:last]
+            implied = mean[row] + regression @ (values - mean)[earlier]
+            rounding = 1e-9 * np.sqrt(abs(total[row, row])) + 1e-12 * abs(implied)
+            own_error = _std(np.append(-regression, 1.0), noise, rows[: last + 1])
+            if abs(values[row] - implied) > rounding + 6 * own_error:
+                names = [claims.names[rows[i]] for i in gaussians.involved(S, *found)]
+                raise _contradiction(names, implied, values[row])
+            repeats.add(rows.pop(last))
+    return [i for i, row in enumerate(claims.rows) if i not in repeats and not row.is_idle]
+
+
+def _std(weights: Array, noise: Array, rows: list[int]) -> float:
+    return float(np.sqrt(np.abs(weights @ noise[np.ix_(rows, rows)] @ weights)))
+
+
+def _contradiction(names: list[str], implied: float, stated: float) -> InputError:
+    against = "each other" if len(names) > 1 else "the model, where it is not random"
+    return InputError(
+        f"The views {listing(names)} leave no room for error and contradict {against}: "
+        f"{names[-1]!r} would have to be {implied:.6g}, not {stated:.6g}. "
+        "Drop one, or give it an error of its own."
+    )

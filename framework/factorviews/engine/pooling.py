@@ -1,0 +1,323 @@
+"""Entropy pooling: the weight on paths that makes all targets and probabilities hold at once.
+
+Everything here is the law of the viewed quantities, seen from the start.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+from numpy.typing import NDArray
+
+from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
+from factorviews.numerics import entropy, gaussians
+from factorviews.numerics.reweighted import Nodes, Reweighted, as_nodes
+from factorviews.numerics.weights import Weight
+from factorviews.views.answers import Target, Weighting
+from factorviews.views.claims import Claim, Claims
+from factorviews.views.quantities import Quantity
+
+MOST_WEIGHED = 3
+_OFFSET = 2.0  # The root finder sizes its steps by the unknowns, so they must not be near zero.
+Moments = Callable[[tuple[Quantity, ...]], tuple[Array, Array]]
+
+
+class Normal(NamedTuple):
+    """The first two moments of the claims' quantities, and of any that follow them."""
+
+    mean: Array
+    covariance: Array
+
+    def of(self, rows: Sequence[int]) -> "Normal":
+        """Some rows alone."""
+        return Normal(self.mean[list(rows)], self.covariance[np.ix_(rows, rows)])
+
+
+def before(claims: Claims, moments: Moments, more: Sequence[Quantity] = ()) -> Normal:
+    """The law without the views, with what is settled added in."""
+    mean, V = moments((*claims.quantities, *more))
+    rows = slice(len(claims.rows))
+    mean[rows] += [row.settled for row in claims.rows]
+    V[rows, rows] += 0.0 if claims.blur is None else claims.blur
+    return Normal(mean, V)
+
+
+def tilted(law: Normal, claims: Claims) -> Normal:
+    """The law under the Gaussian part of the weight."""
+    V, K = law.covariance, len(claims.rows)
+    mean = law.mean + V[:, :K] @ [row.slope for row in claims.rows]
+    read = [i for i, row in enumerate(claims.rows) if row.is_read]
+    values, block = np.array([claims.rows[i].value for i in read]), np.ix_(read, read)
+    gain, left = gaussians.condition(V, V[:, read], V[block], claims.noise[block])
+    known = left.diagonal() <= 1e-14 * V.diagonal()
+    left[known] = left[:, known] = 0
+    return Normal(mean + gain @ (values - mean[read]), left)
+
+
+def after(law: Normal, claims: Claims) -> Normal:
+    """The moments under the whole weight."""
+    law = tilted(law, claims)
+    if not claims.axes():
+        return law
+    rows, weighed = reweighted(law.covariance, claims)
+    return _carried(law, rows, Normal(*weighed.moments(law.mean[rows])))
+
+
+def reweighted(covariance: Array, claims: Claims) -> tuple[list[int], Reweighted]:
+    """A row for each weighed quantity, in the order that integrates fastest, and the integrals."""
+    pairs = zip(claims.axes(), claims.weights(), strict=True)
+    ordered = sorted(pairs, key=lambda pair: (not pair[1].functions, len(pair[1].edges)))
+    rows = [axis[0] for axis, _ in ordered]
+    return rows, Reweighted.of(covariance[np.ix_(rows, rows)], [weight for _, weight in ordered])
+
+
+def bin_probabilities(law: Normal, claims: Claims, row: int) -> Array:
+    """Of the bins between one row's edges, from the law under the Gaussian part of the weight."""
+    rows, weighed = reweighted(law.covariance, claims)
+    points, masses, _ = as_nodes(*weighed.nodes(law.mean[rows]))
+    axis = rows.index(next(axis[0] for axis in claims.axes() if row in axis))
+    weight = claims.rows[row].weight
+    assert weight is not None
+    bins = np.searchsorted(weight.edges, points[:, axis])
+    return np.bincount(bins, masses, len(weight.heights)).astype(np.float64)
+
+
+def met(claims: Claims, moments: Moments) -> Claims:
+    """The claims, with the weight of each row that has an aim solved for."""
+    if claims.is_plain:
+        return claims
+    if len(axes := claims.axes()) > MOST_WEIGHED:
+        raise InputError(
+            f"The views {listing(claims.names[axis[0]] for axis in axes)} put probabilities, fat "
+            f"tails or weights on {len(axes)} quantities, and the limit is {MOST_WEIGHED}. State "
+            "the others by a mean and a std."
+        )
+    unviewed = before(claims, moments)
+    law = tilted(unviewed, claims)
+    for axis, weight in zip(axes, claims.weights(), strict=True):
+        _check_weight(weight, law.of(axis[:1]), claims.names[axis[0]])
+    targets = _Targets(claims, after(unviewed, claims) if _counts_shares(claims) else law)
+    if not axes:
+        solved = targets.met(law)
+    elif not targets.rows:
+        solved = _with_heights(claims, law)[0]
+    else:
+        solved = _met_together(targets, unviewed, law)
+    return solved.changed(lambda row: attrs.evolve(row, aim=None))
+
+
+def _counts_shares(claims: Claims) -> bool:
+    return any(isinstance(row.aim, Target) and row.aim.confidence for row in claims.rows)
+
+
+def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
+    """The moments of all, if some rows' are changed and the others keep their regression."""
+    V, own = law.covariance, law.of(rows)
+    gain, _ = gaussians.condition(V, V[:, rows], own.covariance)
+    return Normal(
+        law.mean + gain @ (changed.mean - own.mean),
+        V + gain @ (changed.covariance - own.covariance) @ gain.T,
+    )
+
+
+class _Targets:
+    """The Gaussian aims. In relative entropy, means and covariances are separate problems."""
+
+    def __init__(self, claims: Claims, after_readings: Normal) -> None:
+        self.claims = claims
+        aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Target)}
+        self.rows, self._aims = list(aims), list(aims.values())
+        ranges = [self._range(row, aim, after_readings.mean[row]) for row, aim in aims.items()]
+        self._low, self._high = np.reshape(ranges, (-1, 2)).T
+
+    def _range(self, row: int, aim: Target, now: float) -> tuple[float, float]:
+        if aim.mean is None or aim.confidence == 0:
+            return -np.inf if aim.low is None else aim.low, np.inf if aim.high is None else aim.high
+        if aim.confidence is None:
+            return aim.mean, aim.mean
+        own = self.claims.rows[row]
+        moves = [
+            other.aim.confidence * (other.aim.mean - other.settled + own.settled - now)
+            for other in self.claims.rows
+            if other.quantity == own.quantity and isinstance(other.aim, Target)
+            if other.aim.mean is not None and other.aim.confidence
+        ]
+        return now + np.mean(moves).item(), now + np.mean(moves).item()
+
+    def met(self, law: Normal) -> Claims:
+        """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean."""
+        mean, V = law.of(self.rows)
+        slack = 1e-8 * np.sqrt(V.diagonal()) + 1e-11 * np.abs(mean) + 1e-15
+        try:
+            nu = entropy.mean_multipliers(V, self._low - mean, self._high - mean, slack)
+            noises = self._noises(V)
+        except entropy.ClashError as clash:
+            raise contradiction(self.claims, [self.rows[i] for i in clash.which]) from None
+        rows, noise = list(self.claims.rows), self.claims.noise.copy()
+        for i, (row, centre) in enumerate(zip(self.rows, (mean + V @ nu).tolist(), strict=True)):
+            rows[row] = attrs.evolve(
+                rows[row], value=centre, slope=nu[i].item(), is_read=i in noises
+            )
+            noise[row, row] = noises.get(i, 0.0)
+        return Claims(tuple(rows), noise, self.claims.blur)
+
+    def _noises(self, V: Array) -> dict[int, float]:
+        """1/Λ for each target that changes a variance."""
+        wanted = {i: aim.std**2 for i, aim in enumerate(self._aims) if aim.std is not None}
+        # So sharp a target is a reading with that error, to twelve digits.
+        noises = {i: v for i, v in wanted.items() if v <= 1e-12 * V[i, i]}
+        sharp, rest = list(noises), [i for i in wanted if i not in noises]
+        if not rest:
+            return noises
+        left = gaussians.condition(V, V[:, sharp], V[np.ix_(sharp, sharp)])[1]
+        for i in rest:
+            if left[i, i] <= 1e-12 * V[i, i]:
+                raise entropy.ClashError([*(j for j in sharp if V[i, j]), i])
+        entries, variances = [(i, i) for i in range(len(rest))], np.array([wanted[i] for i in rest])
+        try:
+            added = entropy.added_precision(left[np.ix_(rest, rest)], entries, variances).diagonal()
+        except entropy.ClashError as clash:
+            raise entropy.ClashError([rest[i] for i in clash.which]) from None
+        changes = zip(rest, added.tolist(), variances, strict=True)
+        return noises | {
+            i: 1 / precision for i, precision, v in changes if abs(precision) * v > 1e-13
+        }
+
+
+def _with_heights(claims: Claims, law: Normal) -> tuple[Claims, list[int], Nodes]:
+    """The claims with their probabilities met, and the law of the weighed rows that results."""
+    rows, weighed = reweighted(law.covariance, claims)
+    points, masses, variances = weighed.nodes(law.mean[rows])
+    axis_of = {row: rows.index(axis[0]) for axis in claims.axes() for row in axis}
+    aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Weighting)}
+    if not aims:
+        return claims, rows, as_nodes(points, masses, variances)
+    groups, wanted = zip(*map(_grouped, aims.values()), strict=True)
+    bins = [
+        group[np.searchsorted(aim.edges, points[:, axis_of[row]])]
+        for (row, aim), group in zip(aims.items(), groups, strict=True)
+    ]
+    try:
+        heights = entropy.bin_heights(masses / masses.sum(), bins, wanted)
+    except entropy.ClashError as clash:
+        raise contradiction(claims, [list(aims)[i] for i in clash.which]) from None
+    solved = list(claims.rows)
+    for row, height, group, own_bins in zip(aims, heights, groups, bins, strict=True):
+        solved[row] = attrs.evolve(solved[row], heights=height[group])
+        masses = masses * height[own_bins]
+    return attrs.evolve(claims, rows=tuple(solved)), rows, as_nodes(points, masses, variances)
+
+
+def _grouped(aim: Weighting) -> tuple[NDArray[np.intp], Array]:
+    """Each bin's group, and each group's probability. The bins with none stated form one."""
+    bins = aim.probabilities or ()
+    stated = [p for p in bins if p is not None]
+    is_stated = np.array([p is not None for p in bins])
+    rest = [] if is_stated.all() else [max(1 - sum(stated), 0.0)]
+    return np.where(is_stated, np.cumsum(is_stated) - 1, len(stated)), np.array(stated + rest)
+
+
+def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
+    """Targets and weights at once.
+
+    The weights reach the targets only through the mean and covariance of the weighed quantities.
+    So find the Gaussian stand-in for the weights that gives those the same moments as they do.
+    """
+    from scipy.optimize import root
+
+    claims = targets.claims
+    _, rows, alone = _with_heights(claims, law)
+    whiten = np.linalg.pinv(gaussians.root(law.of(rows).covariance))
+    size, lower = len(whiten), np.tril_indices(len(whiten))
+
+    def packed(moments: Normal) -> Array:
+        shift, covariance = moments.mean - law.mean[rows], whiten @ moments.covariance @ whiten.T
+        return np.append(whiten @ shift, covariance[lower])
+
+    def attempt(stand_in: Array) -> tuple[Claims, Array]:
+        factor = np.zeros((size, size))
+        factor[lower] = stand_in[size:]
+        spread = np.linalg.pinv(whiten) @ factor
+        mean = law.mean[rows] + np.linalg.pinv(whiten) @ stand_in[:size]
+        supposed = _carried(law, rows, Normal(mean, spread @ spread.T))
+        solved = targets.met(supposed)
+        pulls = solved.changed(_only_targets)
+        solved, _, nodes = _with_heights(solved, _proper(tilted(unviewed, solved)))
+        return solved, packed(Normal(*nodes.moments())) - packed(tilted(supposed, pulls).of(rows))
+
+    def miss(offset: Array) -> Array:
+        try:
+            return attempt(offset - _OFFSET)[1]
+        except (InputError, np.linalg.LinAlgError):  # a trial step went too far
+            return np.full(len(offset), 1e3)
+
+    targets.met(law)  # Targets that clash among themselves are named alone.
+    first = Normal(*alone.moments())
+    factor = np.linalg.cholesky(whiten @ first.covariance @ whiten.T + 1e-12 * np.eye(size))
+    starts = [
+        np.append(packed(first)[:size], factor[lower]),
+        np.append(np.zeros(size), np.eye(size)[lower]),
+    ]
+    for start in starts:
+        found = root(miss, start + _OFFSET, tol=1e-10) if size else None
+        if found is None or np.abs(found.fun).max() < 1e-8:
+            return attempt(start if found is None else found.x - _OFFSET)[0]
+    raise contradiction(claims, [i for i, row in enumerate(claims.rows) if row.aim])
+
+
+def _only_targets(row: Claim) -> Claim:
+    return row if isinstance(row.aim, Target) else attrs.evolve(row, is_read=False, slope=0.0)
+
+
+def _proper(law: Normal) -> Normal:
+    std = np.sqrt(np.abs(law.covariance.diagonal())) + 1e-150
+    np.linalg.cholesky(law.covariance / np.outer(std, std) + 1e-8 * np.eye(len(std)))
+    return law
+
+
+def _check_weight(weight: Weight, law: Normal, name: str) -> None:
+    """Refuse a function that cannot be integrated, or that the rule does not resolve."""
+    if not weight.functions:
+        return
+    values = law.mean[0] + np.sqrt(law.covariance[0, 0]) * np.linspace(-12, 12, 96).reshape(2, -1)
+    weights = weight(values)
+    if weights.shape != values.shape or not np.isfinite(weights).all() or weights.min() < 0:
+        raise InputError(
+            f"The weight of {name!r} must give a finite number of 0 or more for each value in an "
+            "array of any shape."
+        )
+    weighed = Reweighted.of(law.covariance, [weight])
+    (_, rough, _), (points, fine, _) = (weighed.nodes(law.mean, fineness) for fineness in (1, 7))
+    far = np.abs(points[:, 0] - law.mean[0]) > 8.5 * np.sqrt(law.covariance[0, 0])
+    if fine.sum() < 1e-80 or (fine[far].sum() > 1e-6 * fine.sum() and not len(weight.edges)):
+        raise InputError(
+            f"The view {name!r} puts its weight on values to which the model gives no chance. "
+            "Check its units (5% is 0.05)."
+        )
+    if abs(rough.sum() / fine.sum() - 1) > 1e-5:
+        raise InputError(
+            f"The weight of {name!r} jumps or turns sharply between its `edges`, so it cannot be "
+            "integrated exactly. Add the places where it does to `edges`."
+        )
+
+
+def contradiction(claims: Claims, rows: Sequence[int]) -> InputError:
+    """The refusal of some rows, with any exact readings that may be to blame."""
+    names = [claims.names[row] for row in rows]
+    exact = [
+        row.quantity.name
+        for row, noise in zip(claims.rows, claims.noise.diagonal(), strict=True)
+        if row.is_read and not noise and row.aim is None
+    ]
+    given = f", given the exact {listing(exact)}" if exact else ""
+    if len(names) == 1:
+        return InputError(
+            f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
+            "Check its units (5% is 0.05) and its date."
+        )
+    return InputError(
+        f"The views {listing(names)} contradict each other{given}: they cannot all hold at once. "
+        "Drop one, or loosen it."
+    )

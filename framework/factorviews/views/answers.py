@@ -1,0 +1,200 @@
+"""The forms in which a view can answer when it is no Gaussian reading. Each is itself a view."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, final
+
+import attrs
+import numpy as np
+
+from factorviews.errors import InputError, expect
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.views.base import Prior, ViewModel
+from factorviews.views.quantities import Quantity
+
+MOST_EDGES = 64
+
+
+def _optional(value: object, argument: str, **limits: float) -> float | None:
+    return None if value is None else arrays.number(value, argument, **limits)
+
+
+@final
+@attrs.frozen(eq=False)
+class Target(ViewModel):
+    """An answer that states the forecast itself: its mean or a range for that, and its std.
+
+    All targets hold at once, after the readings, by the change of least relative entropy. The
+    market stays Gaussian. What is left as None is free.
+    """
+
+    quantity: Quantity
+    """What is forecast."""
+    mean: float | None = None
+    """The forecast's mean."""
+    std: float | None = attrs.field(default=None, kw_only=True)
+    """The forecast's standard deviation, narrower or wider than the model's."""
+    low: float | None = attrs.field(default=None, kw_only=True)
+    """The least that the mean may be."""
+    high: float | None = attrs.field(default=None, kw_only=True)
+    """The most that the mean may be."""
+    confidence: float | None = attrs.field(default=None, kw_only=True)
+    """The share of the way from the forecast after the readings to `mean`. At 0 the mean is free.
+    Means of one quantity that each have a confidence are averaged."""
+
+    def __attrs_post_init__(self) -> None:
+        expect(self.quantity, Quantity, "quantity")
+        mean, low, high = (_optional(getattr(self, key), key) for key in ("mean", "low", "high"))
+        _optional(self.std, "std", low=0, high=1e150)
+        _optional(self.confidence, "confidence", low=0, high=1)
+        has_range = low is not None or high is not None
+        if mean is None and self.std is None and not has_range:
+            raise InputError("A target must state a `mean`, a `std`, `low` or `high`.")
+        if mean is not None and has_range:
+            raise InputError("State a `mean`, or a range for it with `low` and `high`, not both.")
+        if low is not None and high is not None and low > high:
+            raise InputError(f"`low` ({low:g}) is above `high` ({high:g}).")
+        if mean is None and self.confidence is not None:
+            raise InputError("`confidence` is the share of the way to a value. Give one.")
+
+    def evidence(self, prior: Prior) -> "Target":
+        """The target itself."""
+        return self
+
+
+def _edges(given: Any) -> tuple[float, ...]:
+    edges = np.atleast_1d(arrays.unpack(given, "edges")[0])
+    if edges.ndim != 1 or (np.diff(edges) <= 0).any():
+        raise InputError(f"`edges` must be a list of rising numbers; got {edges.tolist()}.")
+    if len(edges) > MOST_EDGES:
+        raise InputError(f"There are {len(edges)} `edges`, and the limit is {MOST_EDGES}.")
+    return tuple(edges.tolist())
+
+
+def _bins(given: Any) -> tuple[float | None, ...] | None:
+    if given is None:
+        return None
+    if isinstance(given, str | Mapping) or not np.iterable(given):
+        raise InputError(f"`probabilities` must be a list, lowest bin first; got {given!r}.")
+    bins = tuple(_optional(p, "probabilities") for p in given)
+    stated = [p for p in bins if p is not None]
+    total, is_whole = sum(stated), len(stated) == len(bins)
+    if min(stated, default=-1) < 0 or total > 1 + 1e-9 or (is_whole and total < 1 - 1e-9):
+        raise InputError(
+            f"`probabilities` must be decimals from 0 to 1 that sum to 1 (30% is 0.3); got "
+            f"{stated}, which sum to {total:.10g}. If they were rounded, divide by their sum."
+        )
+    return bins
+
+
+@final
+@attrs.frozen(eq=False)
+class Weighting(ViewModel):
+    r"""An answer that weighs each path by any function of a quantity: $dQ \propto w(q)\,dP$.
+
+    The market is then not Gaussian. An outlook can weigh three quantities, with any number of
+    views on each, beside any number of Gaussian views.
+
+    Example:
+        `Weighting(prior.level("bill", "1Y"), lambda rate: np.where(rate < 0, 0.1, 1), edges=[0])`
+    """
+
+    quantity: Quantity
+    """What is weighed."""
+    weight: Callable[[Array], Array] | None = None
+    """w: from an array of the quantity's values to weights of 0 or more, at any scale."""
+    edges: Sequence[float] = attrs.field(default=(), kw_only=True, converter=_edges)
+    """Where w jumps or turns sharply. They also part the values into bins, open at both ends."""
+    probabilities: Sequence[float | None] | None = attrs.field(
+        default=None, kw_only=True, converter=_bins
+    )
+    """Each bin's probability, lowest first. The weight is scaled bin by bin so that they hold
+    together with all other views. Bins given None share what is left."""
+
+    def __attrs_post_init__(self) -> None:
+        expect(self.quantity, Quantity, "quantity")
+        if not (callable(self.weight) or (self.weight is None and self.probabilities)):
+            raise InputError("A Weighting needs a function as its `weight`, or `probabilities`.")
+        if self.probabilities is not None and len(self.probabilities) != len(self.edges) + 1:
+            raise InputError(
+                f"{len(self.edges)} `edges` make {len(self.edges) + 1} bins, since the end bins "
+                f"are open; got {len(self.probabilities)} `probabilities`."
+            )
+
+    def evidence(self, prior: Prior) -> "Weighting":
+        """The weighting itself."""
+        return self
+
+
+@final
+@attrs.frozen
+class StudentWeight:
+    """The likelihood of a reading whose error has Student's t law."""
+
+    value: float
+    std: float
+    degrees_of_freedom: float
+
+    @property
+    def scale(self) -> float:
+        """The width of the law's peak."""
+        return float(self.std * np.sqrt(1 - 2 / self.degrees_of_freedom))
+
+    def edges(self, reach: float) -> Array:
+        """Points ever further apart, out to a distance, between which the weight is smooth."""
+        steps = np.clip(np.ceil(np.log(max(reach / self.scale, 1)) / np.log(3)), 2, 30)
+        distances = 1.6 * self.scale * 3 ** np.arange(steps + 1)
+        return np.unique(self.value + np.concatenate((-distances, [0], distances)))
+
+    def __call__(self, quantity: Array) -> Array:
+        nu, z = self.degrees_of_freedom, (quantity - self.value) / self.scale
+        return np.asarray((1 + z * z / nu) ** (-(nu + 1) / 2))
+
+
+def _volatilities(given: Any) -> Mapping[str, float]:
+    if not hasattr(given, "items"):
+        raise InputError(f"`volatility` must map names to numbers; got {given!r}.")
+    return {str(name): arrays.positive(v, f"volatility[{name!r}]") for name, v in given.items()}
+
+
+def _correlations(given: Any) -> Mapping[tuple[str, str], float]:
+    form = "`correlation` must map pairs of names to numbers, as in {('stocks', 'bonds'): 0.4}"
+    if not hasattr(given, "items"):
+        raise InputError(f"{form}; got {given!r}.")
+    found = {}
+    for pair, value in given.items():
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
+            raise InputError(f"{form}; got the key {pair!r}.")
+        if abs(rho := arrays.number(value, f"correlation[{pair!r}]")) >= 1:
+            raise InputError(f"The correlation of {pair!r} must be between -1 and 1; got {rho:g}.")
+        found[str(pair[0]), str(pair[1])] = rho
+    return found
+
+
+@final
+@attrs.frozen(eq=False)
+class Risk(ViewModel):
+    """An answer that restates the volatilities and correlations of the model's shocks.
+
+    Factors and assets that no such answer names keep their regression on those that are named.
+    Expected returns and the factors' drift stay as they are.
+    """
+
+    name: str
+    """The label in tables."""
+    volatility: Mapping[str, float] = attrs.field(
+        factory=dict, kw_only=True, converter=_volatilities
+    )
+    """Annual volatilities, by factor or asset."""
+    correlation: Mapping[tuple[str, str], float] = attrs.field(
+        factory=dict, kw_only=True, converter=_correlations
+    )
+    """Correlations, by pair of factors or assets."""
+
+    def __attrs_post_init__(self) -> None:
+        if not self.volatility and not self.correlation:
+            raise InputError("A view on risk must state a `volatility` or a `correlation`.")
+
+    def evidence(self, prior: Prior) -> "Risk":
+        """The restatement itself."""
+        return self
