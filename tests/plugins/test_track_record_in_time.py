@@ -70,3 +70,43 @@ def test_the_share_undoes_exaggeration(times, right):
 def test_refusals(model, message):
     with pytest.raises(fv.InputError, match=message):
         record(forecasts("desk")[:20], model=model)
+
+
+def test_a_best_guess_moves_the_forecast_by_the_share_earned():
+    table = exaggerating(2.5, 600)
+    found = record(table)
+    (release,) = found.best_guesses()
+    outlook = example(*release.views, start=FACTORS.loc[release.published])
+    m, share = expected(3)[599], found.summary["share"].iloc[0]
+    assert 0.3 < share < 0.5
+    right = m + share * (table["value"].iloc[-1] - m)
+    assert_close(outlook.forecast(0.25).factors.mean["bill"], right)
+
+
+def test_a_guess_at_an_average_keeps_its_window():
+    truth = FACTORS["bill"].rolling(3).mean().shift(-6)
+    columns = {"published": DATES, "of": "bill", "since": "3M", "at": "6M", "value": truth}
+    (release,) = record(pd.DataFrame(columns)[:100]).best_guesses()
+    (view,) = release.views
+    assert (view.measure, view.since, view.at) == ("average", 0.25, 0.5)
+    assert [view.value, view.confidence] == pytest.approx([truth.iloc[99], 1])
+
+
+def test_best_guesses_through_time_use_no_later_outcome():
+    table, moved = exaggerating(2.5, 200), FACTORS.copy()
+    moved.iloc[101:] += 0.05
+    first, second = (
+        [
+            [view.confidence for view in release.views]
+            for release in record(table, factors=factors).best_guesses(since=DATES[0])
+        ]
+        for factors in (FACTORS, moved)
+    )
+    assert first[:14] == [[]] * 14  # Twelve outcomes are not yet known.
+    assert first[100]
+    assert first[:101] == second[:101]
+    assert first[101] != second[101]
+
+
+def test_a_source_that_earned_nothing_withdraws_its_views():
+    assert record(exaggerating(-1, 200)).best_guesses()[0].views == ()

@@ -11,6 +11,7 @@ import factorviews as fv
 from factorviews_plugins.records.forecasts import History, Subject, as_date, read
 from factorviews_plugins.records.lines import COLUMNS, FEWEST, Line, Past
 from factorviews_plugins.settings import Array
+from factorviews_plugins.views.targets import TargetView
 
 _Pasts = dict[Subject, Past]
 _Lines = dict[Subject, Line]
@@ -27,6 +28,8 @@ class TrackRecord:
 
     Then $m + (\text{forecast} - m - a)/b$ is the truth plus noise $e/b$, which is a view. This
     takes each error as independent of the other horizons' outcomes, which is an approximation.
+    `releases` gives those views. `best_guesses` keeps each forecast as it was said, and moves the
+    model's forecast toward it by the share that the source has earned.
 
     Args:
         forecasts: A row per forecast: `published`, a date; `of`, a combination of factors; `at`, a
@@ -105,6 +108,18 @@ class TrackRecord:
         """
         return self._issue(_readings, since)
 
+    def best_guesses(self, *, since: fv.Time | None = None) -> list[fv.Release]:
+        """Each source's latest forecasts as `TargetView`s, with its `share` as their confidence.
+
+        A subject with no share gives no view. Best guesses fix the forecast's mean, so two
+        sources' guesses at one quantity contradict each other: use one, or average their forecasts
+        under one name.
+
+        Args:
+            since: As in `releases`.
+        """
+        return self._issue(_best_guesses, since)
+
     def _issue(
         self,
         views: Callable[[str, pd.Timestamp, _Pasts, _Lines], list[fv.ViewModel]],
@@ -146,6 +161,27 @@ def _pasts(tables: dict[Subject, pd.DataFrame], history: History) -> _Pasts:
             known_by=history.known_by(subject, dates),
         )
     return pasts
+
+
+def _best_guesses(
+    source: str, date: pd.Timestamp, pasts: _Pasts, lines: _Lines
+) -> list[fv.ViewModel]:
+    views: list[fv.ViewModel] = []
+    for subject, line in lines.items():
+        if line.share > 0:
+            value = pasts[subject].value[pasts[subject].published.get_loc(date)]
+            views.append(
+                TargetView(
+                    subject.of,
+                    float(value),
+                    at=subject.at,
+                    measure="level" if subject.since is None else "average",
+                    since=subject.since or 0.0,
+                    confidence=line.share,
+                    name=_name(source, subject),
+                )
+            )
+    return views
 
 
 def _readings(source: str, date: pd.Timestamp, pasts: _Pasts, lines: _Lines) -> list[fv.ViewModel]:
