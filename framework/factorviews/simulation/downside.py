@@ -71,7 +71,7 @@ class Tail(NamedTuple):
             high = min(high, float(values[places[1]]))
         below, kept = values < low, (low <= values) & (values <= high)
         count_below += counts[below].sum()
-        sum_below = self.sum_below + other.sum_below + counts[below] @ values[below]
+        sum_below = self.sum_below + other.sum_below + float(counts[below] @ values[below])
         return Tail(
             self.share, paths, low, high, count_below, sum_below, values[kept], counts[kept]
         )
