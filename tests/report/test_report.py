@@ -16,7 +16,7 @@ from factorviews.report import charts
 # A yield that drives bonds, and a volatility index, which is no rate, that drives stocks.
 MARKET = """
 horizon = "{horizon}"
-start = {{ yield = 0.04, vix = 20 }}
+{start}
 {top}
 [model]
 kind = "linear"
@@ -55,9 +55,14 @@ COMMITTEE = "as_of = 2025-06-30\nbenchmark = [0.6, 0.4]\nholdings = [0.5, 0.45]"
 INTERNAL = r"\b(nan|inf|None|myopic|instant|max_half_life|no earlier row|kernel|z_score|\w+_\w+)\b"
 
 
+START = "start = { yield = 0.04, vix = 20 }"
+
+
 class Report:
-    def __init__(self, folder, rest, *, top="", horizon="1Y", steps=4, simulation=""):
-        text = MARKET.format(top=top, horizon=horizon, steps=steps, simulation=simulation)
+    def __init__(self, folder, rest, *, top="", horizon="1Y", steps=4, simulation="", start=START):
+        text = MARKET.format(
+            start=start, top=top, horizon=horizon, steps=steps, simulation=simulation
+        )
         (folder / "s.toml").write_text(text + rest)
         with pytest.MonkeyPatch.context() as patch, diverted(lambda message: None):
             patch.setattr(charts, "MOST_FACTORS", 0)  # They are slow, and are tested elsewhere.
@@ -112,7 +117,8 @@ def test_the_first_screen(report):
 def test_views_are_as_typed_in_their_own_units_beside_today_and_what_is_priced_in(report):
     priced = report.study.outlook.without().forecast(1).factors.mean["yield"]
     assert "On 30 Jun 2026, yield will be 5.25%, give or take 1%." in report.text
-    assert f"Today 4.00% Priced in {priced:.2%} The view 5.25%" in report.text
+    assert f"Today 4.00% Priced in {priced:.2%} With the other views" in report.text
+    assert "The view 5.25% With all views" in report.text
     assert "On 31 Dec 2025, vix will be 15, give or take 8." in report.text
     assert "Today 20.0 " in report.text
 
@@ -152,7 +158,7 @@ def test_the_result_if_a_view_is_wrong(report):
         result = evaluate(report, truth)
         gaps.append(100 * result.differences("benchmark")["certainty_equivalent"]["main"])
         mean = 100 * np.log1p(result.summary["mean"]["main"])
-        assert rows.after(words, 2) == pytest.approx([mean, gaps[-1]], abs=0.2)
+        assert rows.after(words, 2) == pytest.approx([mean, gaps[-1]], abs=0.051)
     assert gaps[1] < gaps[0] < rows.after("as good as stated", 2)[1]
 
 
@@ -187,6 +193,40 @@ since = 0.5
 at = 1
 std = 0.01
 """
+GUESSES = """
+[curve]
+maturities = { yield = 10 }
+[[views]]
+kind = "target"
+name = "Guess"
+of = "curve(5)"
+value = 0.045
+at = 1
+confidence = 0.5
+[[views]]
+kind = "bound"
+of = "vix"
+low = 10
+at = 1
+[[views]]
+kind = "probability"
+name = "Panic"
+of = "vix"
+probability = 0.3
+above = 30
+at = 0.5
+[[views]]
+kind = "risk"
+volatility = { stocks = 0.2 }
+"""
+AS_TYPED = [
+    "the best guess for curve(5) is 4.5%, held with a confidence of 50%",
+    "the forecast of vix is at least 10. The forecast meets this without it",
+    "the chance that vix is above 30 is 30%",
+    "Chance above 30 2% 30%",
+    "Volatility of stocks 15.00% 20%",
+    "The opposite of “Panic” is true",
+]
 MYOPIC = DYNAMIC.replace("dynamic", "myopic")
 
 
@@ -200,7 +240,12 @@ MYOPIC = DYNAMIC.replace("dynamic", "myopic")
         ),
         (DYNAMIC, {"top": "benchmark = [0.6, 0.4]"}, ["Nothing: this is the same as the bench"]),
         (VIEWS + DYNAMIC + 'without = ["views"]', {}, ["set to ignore the views"]),
-        (SCENARIOS + MYOPIC, {}, ["slump 30%", "The scenario is “steady”", "From history alone"]),
+        (
+            SCENARIOS + MYOPIC,
+            {},
+            ["slump 30%", "The scenario is “steady”", "opposite of “Cuts”", "From history alone"],
+        ),
+        (GUESSES + MYOPIC, {}, AS_TYPED),
         (WINDOWS + DYNAMIC, {}, ["return of stocks - bonds will be 10%", "average of yield"]),
         (FIXED.format("4.9, -4.9"), {"simulation": "risk_aversion = 2"}, ["short", "All wealth"]),
     ],
@@ -209,6 +254,31 @@ def test_any_study_reads_plainly(tmp_path, rest, options, said):
     text = Report(tmp_path, rest, **options).text
     assert [words for words in said if words not in text] == []
     assert not re.findall(INTERNAL, text.partition("To reproduce")[0])
+
+
+def test_a_published_view_is_shown_as_typed_beside_what_is_left_of_it(tmp_path):
+    dates = pd.date_range("2025-01-31", periods=6, freq="ME", name="date")
+    columns = {"yield": 0.04, "vix": 20.0, "stocks": 0.01, "bonds": 0.0}
+    pd.DataFrame(columns, dates).to_csv(tmp_path / "d.csv")
+    rest = """
+    [data]
+    files = [{ path = "d.csv" }]
+    factors = ["yield", "vix"]
+    returns = ["stocks", "bonds"]
+    [[views]]
+    kind = "average"
+    of = "yield"
+    value = 0.045
+    interval = 0.01
+    at = "6M"
+    published = 2025-03-31
+    source = "the desk"
+    """
+    text = Report(tmp_path, rest + DYNAMIC, start="").text
+    assert "From 31 Mar 2025 to 30 Sep 2025, the average of yield will be 4.5%, with a 95%" in text
+    assert "from 3.5% to 5.5%. Published by the desk on 31 Mar 2025" in text
+    assert "Today 4.00%" in text
+    assert "The view 5.00%" in text  # Half the window has passed at 4%.
 
 
 def test_lines_that_coincide_stay_visible():

@@ -54,7 +54,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
     ax = axes(ax)
     before = _quantiles(outlook.without(), weights, times, is_return)
     ax.fill_between(times, before[0], before[4], color=GREY, alpha=0.2, linewidth=0)
-    ax.plot(times, before[2], "--", color=GREY, label="model alone: median, 90%")
+    ax.plot(times, before[2], "--", color=GREY, zorder=2.1, label="model alone: median, 90%")
     if outlook.view_names:
         after = _quantiles(outlook, weights, times, is_return)
         for low, high in ((0, 4), (1, 3)):

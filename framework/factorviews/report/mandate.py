@@ -27,7 +27,7 @@ class Mandate:
     """
 
     def __init__(self, study: Study) -> None:
-        self.study, self.market = study, study.outlook
+        self.study, self.market, self.viewless = study, study.outlook, study.outlook.without()
         self.provenance = study.__provenance__()
         self.name, self.strategy = next(iter(study.strategies.items()))
         self.horizon, self.assets = self.strategy.horizon, list(study.outlook.assets)
@@ -88,7 +88,9 @@ class Mandate:
 
     def _charged(self, table: str) -> Any:
         section = self.provenance.root.table(table)
-        return None if section is None else charging(self.provenance.registry, section).get("costs")
+        if section is None:
+            return None
+        return (section.values | charging(self.provenance.registry, section)).get("costs")
 
     def _fixed(self, weights: "pd.Series[float]") -> Strategy:
-        return FixedWeightsPolicy(weights).solve(self.market.without(), self.horizon)
+        return FixedWeightsPolicy(weights).solve(self.viewless, self.horizon)

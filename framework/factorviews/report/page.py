@@ -45,7 +45,7 @@ def _advice(mandate: Mandate) -> dict[str, Any]:
     except FactorViewsError as error:
         explained = None
         notes.append(f"The weights cannot be traced to the views. {error}")
-    views = subjects(market, is_priced=mandate.study.benchmark is not None)
+    views = subjects(mandate)
     effects = _effects(explained, views)
     by_size = sorted(views, key=lambda v: -effects[v.name].abs().sum() if v.name in effects else 0)
     trials, positions = Trials(mandate, by_size), verdict.positions(mandate)

@@ -28,7 +28,8 @@ class Chain(NamedTuple):
 def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
     """From a view to its `effect` on the weights, which has a row for cash last."""
     full = mandate.strategy.outlook
-    rest, date = full.without(view.name), view.date or mandate.horizon
+    rest = full.without(view.name)
+    date = mandate.horizon if view.quantity is None else view.quantity.date
     moves = _factors(full, date) - _factors(rest, date)
     returns = full.drift() - rest.drift()
     sizes = np.abs(moves) / np.sqrt(full.market.backbone.factor_covariance.diagonal() + 1e-300)
@@ -68,9 +69,12 @@ def _story(
 ) -> str:
     """The links of the chain, for the assets whose weights move most."""
     moved = effect[effect.abs() >= SMALLEST_TRADE].sort_values(key=abs, ascending=False)
-    if not view.moves_means:
+    if view.quantity is None:
         result = "So the weights change." if len(moved) else "Today's weights stay as they are."
-        return f"This view changes how risky the market is taken to be. {result}"
+        reach = ", and so how far the other views reach" * bool(
+            returns.abs().max() >= _SMALLEST_RETURN
+        )
+        return f"This view changes how risky the market is taken to be{reach}. {result}"
     if returns.abs().max() < _SMALLEST_RETURN:
         why = "It hardly changes today's expected returns"
         if len(moved):
@@ -109,7 +113,7 @@ def _cause(
     verb = "rises" if rises else "falls"
     move = f"{'raises' if rises else 'lowers'} the forecast of {factor}"
     if factor not in view.names:
-        first = f"The view {move} too, since that is correlated with {series(view.names[:3])}."
+        first = f"The view {move}, which is correlated with {series(view.names[:3])}."
     elif len(view.names) > 1:
         first = f"Part of the view is put down to {factor}, whose forecast {verb}."
     else:

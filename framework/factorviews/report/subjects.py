@@ -1,107 +1,215 @@
-"""What each view is about, and what it says, in the words and units that it was typed in."""
+"""Each view beside today's level and what is priced in, and the market with its opposite."""
 
+import re
 from typing import NamedTuple
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from factorviews.engine.gaussian.system import dense
-from factorviews.inputs.arrays import Array
-from factorviews.inputs.expressions import describe
+from factorviews.engine import pooling
+from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.rolling import in_scenarios
 from factorviews.outlook import Outlook
-from factorviews.report.figures import Unit, series, when
-from factorviews.views import Evidence, Quantity
-from factorviews.views.quantities import Term, terms_of
+from factorviews.report import wording
+from factorviews.report.figures import Unit, chance, day, figure, series, when
+from factorviews.report.mandate import Mandate
+from factorviews.study.markets import Statement
+from factorviews.views import Quantity, Risk, Target, Weighting
+from factorviews.views.claims import Claim, claims_of, joined, typed
+from factorviews.views.quantities import involves_returns, terms_of
+
+_UNUSUAL = 2  # standard deviations
+_UNMOVED = 1e-3
 
 
 class Subject(NamedTuple):
-    """One view."""
+    """One view, as its card shows it."""
 
     name: str
     says: str
-    figures: dict[str, str]
-    date: float | None
-    is_on_returns: bool
-    moves_means: bool
     note: str
+    figures: dict[str, str]
+    table: pd.DataFrame | None
+    """Chances or risks, before and as stated."""
     names: list[str]
+    """The factors and assets that it is about."""
+    quantity: Quantity | None
+    """None for a view on risk."""
 
-    def opposite(self, market: Outlook) -> Outlook | None:
-        if market.scenarios:
-            return None
-        e = market.evidence
-        i = e.names.index(self.name)
-        values = e.values.copy()
-        values[i] = 2 * market.surprises()["model_mean"][self.name] - values[i]
-        return attrs.evolve(market, views=Evidence(e.quantities, values, e.covariance), warn=False)
-
-
-def subjects(outlook: Outlook, is_priced: bool) -> list[Subject]:
-    table = outlook.surprises()
-    table = table.set_axis(table.index.get_level_values(-1))
-    table = table[~table.index.duplicated()]
-    stated = {q.name: q for case in outlook.market.cases for q in case.stated.quantities}
-    found = []
-    for name, row in table.iterrows():
-        q = stated[str(name)]
-        unit, today = unit_of(outlook, q), level_today(outlook, q)
-        figures = {} if today is None else {"Today": unit.show(today)}
-        figures["Priced in" if is_priced else "From history alone"] = unit.show(row["model_mean"])
-        figures["The view"] = unit.typed(row["value"])
-        figures["Forecast with all views"] = unit.show(row["forecast_mean"])
-        says = f"{wording(outlook, q)} will be {unit.typed(row['value'])}, "
-        says += f"give or take {unit.typed(row['std'])}."
-        on_returns = any(t.kind == "return" for t in terms_of(q))
-        found.append(
-            Subject(
-                str(name),
-                says,
-                figures,
-                q.date,
-                on_returns,
-                True,
-                "",
-                list(dict.fromkeys(n for t in terms_of(q) for n, _ in t.weights)),
-            )
-        )
-    return found
+    @property
+    def is_on_returns(self) -> bool:
+        """Whether it speaks of prices, and not of factors alone."""
+        return self.quantity is not None and involves_returns(self.quantity)
 
 
-def unit_of(outlook: Outlook, quantity: Quantity) -> Unit:
-    """Returns are in percent, and factors in their own units."""
-    terms = [term for term in terms_of(quantity) if term.kind != "return"]
-    weights = np.abs([_weights(outlook, term) for term in terms])
-    return Unit.of(outlook, weights.max(axis=0)) if terms else Unit(True)
+def subjects(mandate: Mandate) -> list[Subject]:
+    """Every view that stands today."""
+    market = mandate.market.market
+    said = [
+        (statement, case, row)
+        for statement in mandate.provenance.statements
+        for case, row in _rows(statement.outlook).values()
+    ]
+    found = [
+        _subject(mandate, case, row, _take(said, mandate.market, case.stated.rows[row]))
+        for case, row in _rows(mandate.market).values()
+    ]
+    return found + [_risk(mandate.market, risk) for risk in market.risks]
 
 
-def level_today(outlook: Outlook, quantity: Quantity) -> float | None:
-    """What a level or an average would be if the factors stayed put. Others have none."""
-    term, *more = terms_of(quantity)
-    if more or term.kind == "return":
+def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
+    """The market without a view, in which the mean moves as far the other way, if it moves."""
+    if view.quantity is None:
         return None
-    return float(_weights(outlook, term) @ outlook.market.start.factors[0])
+    rest = outlook.without(view.name)
+    parts, is_moved = [], False
+    for case, other, scenario in zip(
+        outlook.market.cases, rest.market.cases, rest.market.scenarios, strict=True
+    ):
+        parts.append(scenario.asked)
+        if view.name not in case.stated.names:
+            continue
+        quantity = case.stated.quantities[case.stated.names.index(view.name)]
+        (heard, _), (unheard, std) = _forecast(case, quantity), _forecast(other, quantity)
+        if abs(heard - unheard) > _UNMOVED * std:
+            parts[-1] = joined([parts[-1], claims_of(Target(quantity, 2 * unheard - heard))])
+            is_moved = True
+    chances = [scenario.probability for scenario in rest.market.scenarios]
+    views = [*rest.market.risks, *in_scenarios(rest.market, parts, chances)]
+    return attrs.evolve(rest, views=views) if is_moved else None
 
 
-def wording(outlook: Outlook, quantity: Quantity) -> str:
-    """A quantity as the subject of a sentence, with its dates."""
-    terms = sorted(terms_of(quantity), key=lambda term: term.until)
-    first, last = terms[0], terms[-1]
-    weights, end = _weights(outlook, last), when(outlook, last.until)
-    what = describe(weights, outlook.assets if last.kind == "return" else outlook.factors)
-    if len(terms) == 1 and last.kind == "level":
-        return f"{'On' if outlook.as_of else 'At'} {end}, {what}"
-    if len(terms) == 1:
-        measure = "log return of" if last.kind == "return" else "average of"
-        return f"From {when(outlook, last.since)} to {end}, the {measure} {what}"
-    is_change = len(terms) == 2 and first.kind == last.kind == "level"
-    if is_change and np.allclose(_weights(outlook, first), -weights):
-        return f"From {when(outlook, first.until)} to {end}, the change in {what}"
-    names = dict.fromkeys(name for term in terms for name, _ in term.weights)
-    return f"By {end}, a combination of {series(list(names))}"
+_Said = tuple[Statement, GaussianCase, int]
 
 
-def _weights(outlook: Outlook, term: Term) -> Array:
-    """A term's weights. Those of an integral are on the average over its window."""
-    known = outlook.assets if term.kind == "return" else outlook.factors
-    length = term.until - term.since if term.kind == "integral" else 1.0
-    return np.asarray(dense(term, known, "name") * length).round(12)
+def _rows(outlook: Outlook) -> dict[str, tuple[GaussianCase, int]]:
+    """Where each name is first stated."""
+    rows: dict[str, tuple[GaussianCase, int]] = {}
+    for case in outlook.market.cases:
+        for row, name in enumerate(case.stated.names):
+            rows.setdefault(name, (case, row))
+    return rows
+
+
+def _take(said: list[_Said], outlook: Outlook, claim: Claim) -> _Said | None:
+    """Remove and return the first statement that has come to this row."""
+
+    def identity(outlook: Outlook, quantity: Quantity) -> tuple[str, str]:
+        return re.sub(r" #\d+$", "", quantity.name), when(outlook, quantity.date)
+
+    for i, (statement, case, row) in enumerate(said):
+        if identity(statement.outlook, case.stated.quantities[row]) == identity(
+            outlook, claim.quantity
+        ):
+            return said.pop(i)
+    return None
+
+
+def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None) -> Subject:
+    outlook, claims = mandate.market, case.stated
+    statement, as_said, i = first or (Statement(outlook, None), case, row)
+    claim, value = claims.rows[row], typed(claims, row)[0]
+    quantity, unit = claim.quantity, wording.unit_of(outlook, claim.quantity)
+    before = pooling.before(claims, mandate.viewless.market.bare.moments)
+    mean, std = before.mean[row], np.sqrt(abs(before.covariance[row, row]))
+    baseline = "From history alone" if mandate.study.benchmark is None else "Priced in"
+
+    term, *more = terms_of(quantity)
+    levels = {}
+    if not (more or claim.settled or term.kind == "return"):
+        levels["Today"] = wording.weights_of(outlook, term) @ outlook.market.start.factors[0]
+    levels[baseline] = mean
+    if len(outlook.view_names) > 1:
+        others = outlook.without(quantity.name).market.cases[outlook.market.cases.index(case)]
+        levels["With the other views"] = _forecast(others, quantity)[0] + claim.settled
+    if value is not None:
+        levels["The view"] = value
+    levels["With all views"] = _forecast(case, quantity)[0] + claim.settled
+    scale = _to_an_average(outlook, claim, statement.outlook, as_said.stated.rows[i])
+    figures = {label: unit.show(scale * level) for label, level in levels.items()}
+
+    notes = _notes(outlook, claim, statement)
+    if scale != 1 or typed(as_said.stated, i)[0] != value:
+        notes.append("The figures below are for what is left of it, given what has happened since.")
+    elif value is not None:
+        figures["The view"] = unit.typed(value)
+        notes += ["That would be an unusually large move."] * bool(
+            abs(value - mean) > _UNUSUAL * std > 0
+        )
+    spellings = mandate.provenance.root.source.spellings
+    return Subject(
+        quantity.name,
+        wording.sentence(statement.outlook, as_said.stated, i, spellings),
+        " ".join(notes),
+        figures,
+        _chances(claim, mean, std, unit, baseline),
+        wording.names_in(quantity),
+        quantity,
+    )
+
+
+def _to_an_average(outlook: Outlook, left: Claim, then: Outlook, whole: Claim) -> float:
+    """What makes the remaining share of an average an average again, over the time left."""
+    (term, *more), first = terms_of(left.quantity), terms_of(whole.quantity)[0]
+    if more or left.settled or term.kind != "integral":
+        return 1.0
+    sizes = [np.abs(wording.weights_of(*each)).max() for each in ((then, first), (outlook, term))]
+    return round(float(sizes[0] / sizes[1]), 9)
+
+
+def _notes(outlook: Outlook, claim: Claim, statement: Statement) -> list[str]:
+    notes, release = [], statement.release
+    if release is not None:
+        notes.append(f"Published by {release.source} on {day(release.published)}.")
+    scenarios = outlook.market.scenarios
+    within = [f"“{s.name}”" for s in scenarios if claim.quantity.name in s.claims.names]
+    if len(within) < len(scenarios):
+        notes.append(f"Only in {series(within)}, which the forecast below is for.")
+    elif len(scenarios) > 1:
+        notes.append(f"The forecast below is for the scenario {within[0]}.")
+    if claim.is_idle:
+        notes.append("The forecast meets this without it.")
+    return notes
+
+
+def _chances(
+    claim: Claim, mean: float, std: float, unit: Unit, baseline: str
+) -> pd.DataFrame | None:
+    """The stated chances beside the model's, which is Gaussian."""
+    from scipy.special import ndtr
+
+    said = claim.said
+    if not isinstance(said, Weighting) or not said.probabilities or not std:
+        return None
+    below = ndtr((np.array([-np.inf, *said.edges, np.inf]) - mean) / std)
+    rows = zip(wording.bins(said.edges, unit), np.diff(below), said.probabilities, strict=True)
+    stated = {
+        f"Chance {where}": [chance(before), Unit(True).typed(after)]
+        for where, before, after in rows
+        if after is not None
+    }
+    return pd.DataFrame(stated, [baseline, "The view"]).T
+
+
+def _risk(outlook: Outlook, risk: Risk) -> Subject:
+    model = outlook.model.backbone()  # The market's own has the view in it.
+    loadings = np.vstack((model.factor_diffusion, model.asset_diffusion))
+    shocks = dict(zip(model.factors + model.assets, loadings, strict=True))
+    std = {name: float(np.linalg.norm(loading)) for name, loading in shocks.items()}
+    units = {name: Unit.of(outlook, np.array(model.factors) == name) for name in shocks}
+    rows = {
+        f"Volatility of {name}": [units[name].show(std[name]), units[name].typed(value)]
+        for name, value in risk.volatility.items()
+    }
+    for (a, b), value in risk.correlation.items():
+        before = shocks[a] @ shocks[b] / (std[a] * std[b])
+        rows[f"Correlation of {a} and {b}"] = [figure(before, "z.2f"), Unit(False).typed(value)]
+    table = pd.DataFrame(rows, ["Without the view", "The view"]).T
+    return Subject(risk.name, wording.risk_sentence(risk, units), "", {}, table, [], None)
+
+
+def _forecast(case: GaussianCase, quantity: Quantity) -> tuple[float, float]:
+    """The mean and standard deviation of any quantity, given the views of one scenario."""
+    law = pooling.after(pooling.before(case.stated, case.bare.moments, [quantity]), case.stated)
+    return float(law.mean[-1]), float(np.sqrt(abs(law.covariance[-1, -1])))

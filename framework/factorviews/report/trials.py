@@ -11,7 +11,7 @@ from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
 from factorviews.report.figures import annual
 from factorviews.report.mandate import Mandate
-from factorviews.report.subjects import Subject
+from factorviews.report.subjects import Subject, opposite
 from factorviews.simulation import Evaluation, evaluate
 
 MOST_VIEWS = 6
@@ -120,7 +120,7 @@ class Trials:
 
     def _opposite(self, view: Subject) -> Outlook | None:
         try:
-            return view.opposite(self._mandate.market)
+            return opposite(self._mandate.market, view)
         except FactorViewsError as error:
             self.notes[f"There is no market with the opposite of “{view.name}”. {error}"] = None
             return None

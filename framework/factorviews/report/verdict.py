@@ -72,7 +72,7 @@ def trade(table: pd.DataFrame, origin: str) -> str:
     largest, rest = _largest((table["after"] - table["before"]).iloc[:-1])
     if largest.empty:
         return f"Nothing: this is the same as {origin}."
-    parts = []
+    parts: list[str] = []
     for verb, side in (("buy", largest[largest > 0]), ("sell", largest[largest < 0])):
         trades = [f"{name} for {_share(weight)}" for name, weight in side.items()]
         if trades and not parts:

@@ -52,16 +52,21 @@ def _bond(registry: Registry, section: Section, curve: Any) -> Any:
     return getattr(curve, way)(section.values[way], **section.without(way))
 
 
-def on_curve(settings: Any, curve: Any) -> Any:
-    """A view's settings, with each `curve(5)` in an `of`, at any depth, written out in factors."""
+def on_curve(settings: Any, curve: Any, spellings: dict[str, str]) -> Any:
+    """A view's settings, with each `curve(5)` in an `of`, at any depth, written out in factors.
+
+    `spellings` learns how each `of` was typed.
+    """
     if isinstance(settings, list):
-        return [on_curve(item, curve) for item in settings]
+        return [on_curve(item, curve, spellings) for item in settings]
     if not isinstance(settings, Mapping):
         return settings
-    found = {key: on_curve(value, curve) for key, value in settings.items()}
+    found = {key: on_curve(value, curve, spellings) for key, value in settings.items()}
     if isinstance(of := found.get("of"), str) and _POINT.search(of):
         found["of"] = _written_out(of, curve)
         found.setdefault("name", f"{of} at {found.get('at')}")
+    if isinstance(of, str):
+        spellings.setdefault(found["of"], of)
     return found
 
 

@@ -1,13 +1,13 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
-from typing import Any
+from contextlib import AbstractContextManager, suppress
+from typing import Any, NamedTuple
 
 import attrs
 import pandas as pd
 
-from factorviews.backtesting import Investor
+from factorviews.backtesting import Investor, Release
 from factorviews.backtesting.anchors import check_market_weights
 from factorviews.backtesting.desk import Desk, is_on
 from factorviews.backtesting.releases import as_releases
@@ -15,7 +15,7 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator, Fit
 from factorviews.calibration.base import model_of
 from factorviews.calibration.sample import Sample
-from factorviews.errors import diverted, suggestion, warn
+from factorviews.errors import FactorViewsError, diverted, suggestion, warn
 from factorviews.filters import Filter
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
@@ -35,6 +35,13 @@ from factorviews.study.sections import Section, placed
 from factorviews.views import ViewModel
 
 _ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resume`"}
+
+
+class Statement(NamedTuple):
+    """Views as they were typed, on the clock that they were typed for."""
+
+    outlook: Outlook
+    release: Release | None
 
 
 class Setting:
@@ -59,6 +66,7 @@ class Setting:
         self._resumed: dict[str, Outlook] = {}
         self._plain = self._resume() if "resume" in root.values else self._begin()
         self.benchmark = self._read_benchmark()
+        self.statements: list[Statement] = []
         self._views = self._standing()
         for choice in choices.values():
             if self.benchmark is None or "benchmark" in choice.without:
@@ -211,6 +219,7 @@ class Setting:
                 attrs.evolve(plain, views=view, as_of=as_of)
         views = [view for _, view, release in self.stated if release is None]
         with self._root.blamed("views"):
+            self._note(plain, views, None, plain.as_of)
             if releases := self._published():
                 timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
                 row = timeline.row(timestamp(plain.as_of, "as_of"))
@@ -219,9 +228,19 @@ class Setting:
                     timeline = timeline.ordered_as(model)
                 desk = Desk(releases)
                 views += desk.views(timeline, row, model, absent=self.absent, all_known=True)
+                for _, last in sorted({each.source: each for each in releases}.items()):
+                    origin = timeline.calendar.origins(pd.DatetimeIndex([last.published]))[0]
+                    self._note(plain, last.views, last, origin)
             # Resolved once here, so that warnings come once and every policy hears the same.
             attrs.evolve(plain, views=views, warn=True)
         return views
+
+    def _note(self, plain: Outlook, views: Any, release: Release | None, as_of: Any) -> None:
+        """Keep views as typed. The report words any that fail here as they stand today."""
+        with diverted(lambda message: None), suppress(FactorViewsError):
+            self.statements.append(
+                Statement(attrs.evolve(plain, views=views, as_of=as_of), release)
+            )
 
     def _published(self) -> Any:
         releases, data = as_releases(parts.releases(self.stated)), self._root.table("data")

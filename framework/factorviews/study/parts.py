@@ -110,13 +110,14 @@ class Stated(NamedTuple):
 
 def read_stated(registry: Registry, root: Section, curve: Any) -> list[Stated]:
     """The views of the study file, and then those of its tables."""
-    stated = []
+    stated, spellings = [], root.source.spellings
     for section in root.tables("views"):
         with section.blamed():
-            stated.append(_stated(registry, section.place(), on_curve(section.values, curve)))
+            settings = on_curve(section.values, curve, spellings)
+            stated.append(_stated(registry, section.place(), settings))
     for place, settings in _rows(root):
         with placed(place):
-            stated.append(_stated(registry, place, on_curve(settings, curve)))
+            stated.append(_stated(registry, place, on_curve(settings, curve, spellings)))
     return stated
 
 

@@ -20,7 +20,7 @@ from factorviews.policies.base import cash_label
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
 from factorviews.study.history import cash_returns, is_earned
-from factorviews.study.markets import Setting
+from factorviews.study.markets import Setting, Statement
 from factorviews.study.parts import Choice, charging, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
 
@@ -71,10 +71,13 @@ class Study(Tabular):
     _registry: Registry
     _undated_views: int
     _universe: tuple[Names, Names] = (), ()
+    _statements: tuple[Statement, ...] = ()
 
     def __provenance__(self) -> "Provenance":
         """For the report."""
-        return Provenance(self._root, self._registry, self._undated_views, self._universe)
+        return Provenance(
+            self._root, self._registry, self._undated_views, self._universe, self._statements
+        )
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return self.title, [self.weights]
@@ -88,6 +91,8 @@ class Provenance(NamedTuple):
     undated_views: int
     universe: tuple[Names, Names]
     """All the assets, and those that today's weights leave out."""
+    statements: tuple[Statement, ...]
+    """The undated views, and then each source's last release."""
 
 
 def run_study(
@@ -177,6 +182,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         registry=registry,
         undated_views=sum(stated.release is None for stated in setting.stated),
         universe=(setting.assets, setting.absent),
+        statements=tuple(setting.statements),
     )
 
 

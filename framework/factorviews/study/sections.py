@@ -49,6 +49,7 @@ class Source:
         self.text = decode(data, self.name)
         self.digests = {self.path.name: hashlib.sha256(data).hexdigest()}
         self.lines = _lines(self.text)
+        self.spellings: dict[str, str] = {}  # what views are about: written out, and as typed
 
     def root(self) -> "Section":
         """The top-level table."""
