@@ -16,7 +16,7 @@ from factorviews.numerics import entropy, gaussians
 from factorviews.numerics.reweighted import Nodes, Reweighted, as_nodes
 from factorviews.numerics.weights import Weight
 from factorviews.views.answers import Target, Weighting
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.claims import Claims
 from factorviews.views.quantities import Quantity
 
 MOST_WEIGHED = 3
@@ -128,7 +128,8 @@ class _Targets:
     def __init__(self, claims: Claims, after_readings: Normal) -> None:
         self.claims = claims
         aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Target)}
-        self.rows, self._aims = list(aims), list(aims.values())
+        self.rows = list(aims)
+        self.stds = np.array([aim.std for aim in aims.values()], dtype=np.float64)  # NaN if free
         ranges = [self._range(row, aim, after_readings.mean[row]) for row, aim in aims.items()]
         self._low, self._high = np.reshape(ranges, (-1, 2)).T
 
@@ -146,13 +147,17 @@ class _Targets:
         ]
         return now + np.mean(moves).item(), now + np.mean(moves).item()
 
-    def met(self, law: Normal) -> Claims:
-        """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean."""
+    def met(self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0) -> Claims:
+        """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
+
+        Other weights are expected to add `drift` to the means and multiply the stds by `stretch`.
+        """
         mean, V = law.of(self.rows)
+        mean = mean + drift
         slack = 1e-8 * np.sqrt(V.diagonal()) + 1e-11 * np.abs(mean) + 1e-15
         try:
             nu = entropy.mean_multipliers(V, self._low - mean, self._high - mean, slack)
-            noises = self._noises(V)
+            noises = self._noises(V, self.stds / stretch)
         except entropy.ClashError as clash:
             raise contradiction(self.claims, [self.rows[i] for i in clash.which]) from None
         rows, noise = list(self.claims.rows), self.claims.noise.copy()
@@ -163,9 +168,9 @@ class _Targets:
             noise[row, row] = noises.get(i, 0.0)
         return Claims(tuple(rows), noise, self.claims.blur)
 
-    def _noises(self, V: Array) -> dict[int, float]:
+    def _noises(self, V: Array, stds: Array) -> dict[int, float]:
         """1/Λ for each target that changes a variance."""
-        wanted = {i: aim.std**2 for i, aim in enumerate(self._aims) if aim.std is not None}
+        wanted = {i: std**2 for i, std in enumerate(stds.tolist()) if not np.isnan(std)}
         # So sharp a target is a reading with that error, to twelve digits.
         noises = {i: v for i, v in wanted.items() if v <= 1e-12 * V[i, i]}
         sharp, rest = list(noises), [i for i in wanted if i not in noises]
@@ -220,32 +225,24 @@ def _grouped(aim: Weighting) -> tuple[NDArray[np.intp], Array]:
 
 
 def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
-    """Targets and weights at once.
-
-    The weights reach the targets only through the mean and covariance of the weighed quantities.
-    So find the Gaussian stand-in for the weights that gives those the same moments as they do.
-    """
+    """Targets and other weights at once: find what those add to the targets' means and stds."""
     from scipy.optimize import root
 
-    claims = targets.claims
-    _, rows, alone = _with_heights(claims, law)
-    whiten = np.linalg.pinv(gaussians.root(law.of(rows).covariance))
-    size, lower = len(whiten), np.tril_indices(len(whiten))
+    claims, V = targets.claims, law.of(targets.rows).covariance
+    A = gaussians.root(V)
+    whiten, size = np.linalg.pinv(A), A.shape[1]
+    stretched = np.flatnonzero(targets.stds > 1e-6 * np.sqrt(V.diagonal()))
 
-    def packed(moments: Normal) -> Array:
-        shift, covariance = moments.mean - law.mean[rows], whiten @ moments.covariance @ whiten.T
-        return np.append(whiten @ shift, covariance[lower])
-
-    def attempt(stand_in: Array) -> tuple[Claims, Array]:
-        factor = np.zeros((size, size))
-        factor[lower] = stand_in[size:]
-        spread = np.linalg.pinv(whiten) @ factor
-        mean = law.mean[rows] + np.linalg.pinv(whiten) @ stand_in[:size]
-        supposed = _carried(law, rows, Normal(mean, spread @ spread.T))
-        solved = targets.met(supposed)
-        pulls = solved.changed(_only_targets)
-        solved, _, nodes = _with_heights(solved, _proper(tilted(unviewed, solved)))
-        return solved, packed(Normal(*nodes.moments())) - packed(tilted(supposed, pulls).of(rows))
+    def attempt(unknowns: Array) -> tuple[Claims, Array]:
+        stretch = np.ones(len(V))
+        stretch[stretched] = np.exp(np.clip(unknowns[size:], -20, 20))
+        solved = targets.met(law, A @ unknowns[:size], stretch)
+        gaussian = tilted(unviewed, solved)
+        solved, rows, nodes = _with_heights(solved, gaussian)
+        mean, covariance = _carried(gaussian, rows, Normal(*nodes.moments())).of(targets.rows)
+        drift = mean - [solved.rows[row].value for row in targets.rows]
+        stds = np.sqrt(np.abs(covariance.diagonal()[stretched]))
+        return solved, np.append(whiten @ drift, stds / targets.stds[stretched] - 1)
 
     def miss(offset: Array) -> Array:
         try:
@@ -253,28 +250,17 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
         except (InputError, np.linalg.LinAlgError):  # a trial step went too far
             return np.full(len(offset), 1e3)
 
-    targets.met(law)  # Targets that clash among themselves are named alone.
-    first = Normal(*alone.moments())
-    factor = np.linalg.cholesky(whiten @ first.covariance @ whiten.T + 1e-12 * np.eye(size))
-    starts = [
-        np.append(packed(first)[:size], factor[lower]),
-        np.append(np.zeros(size), np.eye(size)[lower]),
-    ]
-    for start in starts:
-        found = root(miss, start + _OFFSET, tol=1e-10) if size else None
-        if found is None or np.abs(found.fun).max() < 1e-8:
-            return attempt(start if found is None else found.x - _OFFSET)[0]
+    # Views that clash with their own kind are named alone.
+    targets.met(law)
+    _with_heights(claims, law)
+    start = np.zeros(size + len(stretched))
+    if not len(start):
+        return attempt(start)[0]
+    for method in ("hybr", "lm"):
+        found = root(miss, start + _OFFSET, method=method, tol=1e-10)
+        if np.abs(found.fun).max() < 1e-8:
+            return attempt(found.x - _OFFSET)[0]
     raise contradiction(claims, [i for i, row in enumerate(claims.rows) if row.aim])
-
-
-def _only_targets(row: Claim) -> Claim:
-    return row if isinstance(row.aim, Target) else attrs.evolve(row, is_read=False, slope=0.0)
-
-
-def _proper(law: Normal) -> Normal:
-    std = np.sqrt(np.abs(law.covariance.diagonal())) + 1e-150
-    np.linalg.cholesky(law.covariance / np.outer(std, std) + 1e-8 * np.eye(len(std)))
-    return law
 
 
 def _check_weight(weight: Weight, law: Normal, name: str) -> None:

@@ -86,15 +86,18 @@ def added_precision(V: Array, entries: Sequence[tuple[int, int]], wanted: Array)
         least = min(least, size)
         curvature = (C[np.ix_(i, i)] * C[np.ix_(j, j)] + C[np.ix_(i, j)] * C[np.ix_(j, i)]) / 2
         step = np.linalg.solve(curvature + 1e-13 * np.eye(len(i)), miss)
-        decrement = np.sqrt(step @ curvature @ step)
-        if not 1e-13 * np.abs(step).max() < 1e-2 * size:  # No change of K can help.
+        if step @ miss <= 0 or 1e-13 * np.abs(step).max() > 1e-2 * size:  # No change can help.
             break
+        decrement = np.sqrt(step @ miss)
         change = np.zeros_like(K)
         np.add.at(change, (i, j), step / scale / (1 + decrement * (decrement > 0.25)) / 2)
         K = K + change + change.T
         if not np.isfinite(K).all() or np.abs(K * np.outer(std, std)).max() > 1e13:
             break
-    raise ClashError(np.flatnonzero(np.abs(miss) > 1e-3 * size).tolist())
+    # Variances can clash only among variables that determine each other.
+    variances, axes = np.linalg.eigh(V / np.sqrt(np.outer(V.diagonal(), V.diagonal())))
+    is_tied = np.abs(axes[:, variances < 1e-9]).max(axis=1, initial=0) > 1e-4
+    raise ClashError(np.flatnonzero(is_tied[i] | (not is_tied.any())).tolist())
 
 
 def with_precision(V: Array, K: Array) -> Array:
@@ -129,12 +132,19 @@ def bin_heights(
         raise ClashError(beyond[:1].tolist())
     # No bin is made likelier for the sake of the floor.
     p = np.maximum(np.where(before < 1e-13, 0.0, p), np.minimum(before, LEAST_PROBABILITY))
-    logs = _scaled(masses, member, p / np.bincount(owner, p)[owner], owner)
+    p /= np.bincount(owner, p)[owner]
+    if (logs := _scaled(masses, member, p, owner)) is None:
+        clashing = list(range(len(sizes)))
+        for part in range(len(sizes)):  # Leave out each that the clash can do without.
+            kept = np.isin(owner, [other for other in clashing if other != part])
+            if _scaled(masses, member[:, kept], p[kept], owner[kept]) is None:
+                clashing.remove(part)
+        raise ClashError(clashing)
     return [np.exp(part - part.max()) for part in np.split(logs, starts[1:-1])]
 
 
-def _scaled(masses: Array, member: Array, p: Array, owner: NDArray[np.intp]) -> Array:
-    """Log heights, by sweeps of proportional fitting between Newton steps on the dual."""
+def _scaled(masses: Array, member: Array, p: Array, owner: NDArray[np.intp]) -> Array | None:
+    """Log heights, by sweeps of proportional fitting between Newton steps on the dual; or None."""
 
     def law(logs: Array) -> tuple[Array, float]:
         exponents = member @ logs
@@ -143,12 +153,12 @@ def _scaled(masses: Array, member: Array, p: Array, owner: NDArray[np.intp]) -> 
 
     logs, tiny = np.zeros(len(p)), 1e-300
     for _ in range(_MOST_STEPS):
-        for part in range(owner[-1] + 1):
+        for part in np.unique(owner):
             logs += (owner == part) * np.log((p + tiny) / (law(logs)[0] @ member + tiny))
         now, dual = law(logs)
         found = now @ member
         miss = p - found
-        if np.abs(miss).max() < 1e-11:
+        if np.abs(miss).max(initial=0) < 1e-11:
             return logs
         if np.ptp(logs) > 200:
             break
@@ -156,7 +166,4 @@ def _scaled(masses: Array, member: Array, p: Array, owner: NDArray[np.intp]) -> 
         step = np.linalg.lstsq(curvature, miss, rcond=1e-13)[0]
         step /= max(np.abs(step).max() / 4, 1)
         logs += next((s for s in (step, step / 4) if law(logs + s)[1] <= dual + 1e-14), 0.0)
-    strained = np.abs(logs - np.bincount(owner, p * logs)[owner]) * (p > 1e-9) > 20
-    raise ClashError(
-        np.unique(owner[strained | (np.abs(miss) > 1e-3 * np.abs(miss).max())]).tolist()
-    )
+    return None

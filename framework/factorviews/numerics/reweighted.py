@@ -244,7 +244,7 @@ class Reweighted:
         if this axis nearly determines it. Whichever takes fewer panels resolves it: a few around
         each crossing, or more of the even ones.
         """
-        steepness, steps = 1.0, []
+        steepness, steps = 1.0 + len(self.weights[0].functions), []
         for combination, levels in self._later_levels():
             loadings = combination @ self.root
             slope, blur = loadings[0], np.linalg.norm(loadings[1:])
