@@ -45,9 +45,9 @@ class Reweighted:
     def __init__(self, root: Array, weights: Sequence[Weight]) -> None:
         """`root` is L, with a column of zeros for an axis that earlier ones determine."""
         self.root, self.weights = root, list(weights)
-        self._scale, self._onward = float(root[0, 0]), root[1:, 0]
-        self._rest = Reweighted(root[1:, 1:], weights[1:]) if len(root) > 1 else None
-        self._is_closed = self._rest is None and self._scale > 0 and not weights[0].functions
+        self.scale, self._onward = float(root[0, 0]), root[1:, 0]
+        self.rest = Reweighted(root[1:, 1:], weights[1:]) if len(root) > 1 else None
+        self._is_closed = self.rest is None and self.scale > 0 and not weights[0].functions
 
     @classmethod
     def of(cls, covariance: Array, weights: Sequence[Weight]) -> "Reweighted":
@@ -61,11 +61,11 @@ class Reweighted:
 
     def log_mass(self, means: Array) -> Array:
         """log E[Π w(q)], shape (rows,)."""
-        return np.log(self._integrals(means)[0])
+        return np.log(self.integrals(means)[0])
 
     def slope(self, means: Array) -> Array:
         """The gradient of `log_mass` in the mean, shape (rows, axes)."""
-        return np.asarray(self._integrals(means)[1] @ self.inverse_root)
+        return np.asarray(self.integrals(means)[1] @ self.inverse_root)
 
     @functools.cached_property
     def inverse_root(self) -> Array:
@@ -81,12 +81,12 @@ class Reweighted:
         points, masses, variances = mean[None], np.ones(1), np.zeros(1)
         for axis in range(len(mean)):
             assert law is not None
-            u, shares, within = law._points(points[:, axis:], fineness)
+            u, shares, within = law.axis_points(points[:, axis:], fineness)
             kept = np.nonzero(shares)
             points = points[kept[0]] + u[kept][:, None] * self.root[:, axis]
             masses = masses[kept[0]] * shares[kept]
-            variances = np.broadcast_to(within, u.shape)[kept] * law._scale**2
-            law = law._rest
+            variances = np.broadcast_to(within, u.shape)[kept] * law.scale**2
+            law = law.rest
         return points, masses, variances
 
     def moments(self, mean: Array) -> tuple[Array, Array]:
@@ -95,13 +95,13 @@ class Reweighted:
 
     def first_cdf(self, mean: Array) -> Callable[[float], float]:
         """The distribution function of the first axis after weighing."""
-        if not self._scale:
+        if not self.scale:
             return lambda value: float(value >= mean[0])
-        breaks, curves = (part[0] for part in self._curves(mean[None], fineness=3))
+        breaks, curves = (part[0] for part in self.curves(mean[None], fineness=3))
         before = np.append(0.0, np.cumsum(curves.sum(axis=-1)))
 
         def cdf(value: float) -> float:
-            u = (value - mean[0]) / self._scale
+            u = (value - mean[0]) / self.scale
             if not breaks[0] < u < breaks[-1]:
                 return float(u > breaks[0])
             i = np.searchsorted(breaks, u) - 1
@@ -117,15 +117,15 @@ class Reweighted:
         for axis in range(len(self.root)):
             assert law is not None
             levels = rng.random(count)
-            for first in range(0, count if law._scale else 0, 1024):
+            for first in range(0, count if law.scale else 0, 1024):
                 rows = slice(first, first + 1024)
                 given = points[rows, axis:] if axis or len(means) > 1 else means
-                u = _inverse(*law._curves(given, fineness=2), levels[rows])
+                u = _inverse(*law.curves(given, fineness=2), levels[rows])
                 points[rows] += u[:, None] * self.root[:, axis]
-            law = law._rest
+            law = law.rest
         return points
 
-    def _integrals(self, means: Array) -> tuple[Array, Array]:
+    def integrals(self, means: Array) -> tuple[Array, Array]:
         """E[Π w], and the mean of u after weighing."""
         if (table := self._table(means)) is not None:
             return table
@@ -139,7 +139,7 @@ class Reweighted:
             _, probabilities, firsts = self._bins(means[:, 0])
             mass = probabilities @ self.weights[0].heights
             return mass, (firsts @ self.weights[0].heights / mass)[:, None]
-        u, masses, _ = self._points(means, 1)
+        u, masses, _ = self.axis_points(means, 1)
         rest, pulls = self._beyond(means, u)
         masses = masses * rest
         mass = masses.sum(axis=1)
@@ -148,10 +148,10 @@ class Reweighted:
 
     def _beyond(self, means: Array, u: Array) -> tuple[Array, Array]:
         """The later axes' integrals at each value of this one."""
-        if self._rest is None:
+        if self.rest is None:
             return np.ones(u.shape), np.zeros((*u.shape, 0))
         later = means[:, None, 1:] + u[..., None] * self._onward
-        mass, pulls = self._rest._integrals(later.reshape(u.size, -1))
+        mass, pulls = self.rest.integrals(later.reshape(u.size, -1))
         return mass.reshape(u.shape), pulls.reshape(later.shape)
 
     def _table(self, means: Array) -> tuple[Array, Array] | None:
@@ -167,7 +167,7 @@ class Reweighted:
         from scipy.ndimage import map_coordinates
 
         grid = np.stack(np.meshgrid(*map(np.arange, low, high + 1), indexing="ij"), axis=-1)
-        mass, pulls = self._integrals(spacing * grid.reshape(-1, axes) @ self.root.T)
+        mass, pulls = self.integrals(spacing * grid.reshape(-1, axes) @ self.root.T)
         log_mass, *found = (
             map_coordinates(
                 known.reshape(grid.shape[:-1]), (places - low).T, order=5, mode="mirror"
@@ -182,17 +182,17 @@ class Reweighted:
 
         ends = np.empty((len(centres), len(self.weights[0].edges) + 2))
         ends[:, 0], ends[:, -1] = -40, 40
-        ends[:, 1:-1] = np.clip((self.weights[0].edges - centres[:, None]) / self._scale, -40, 40)
+        ends[:, 1:-1] = np.clip((self.weights[0].edges - centres[:, None]) / self.scale, -40, 40)
         # Each end's nearer tail, so that far bins keep their digits.
         tails = ndtr(-np.abs(ends))
         above = ends > 0
         probabilities = np.diff(np.where(above, -tails, tails)) + np.diff(above)
         return ends, probabilities, -np.diff(_bell(ends))
 
-    def _points(self, means: Array, fineness: int) -> tuple[Array, Array, Array]:
+    def axis_points(self, means: Array, fineness: int) -> tuple[Array, Array, Array]:
         """This axis's u and masses, shape (rows, nodes), and the variance of u within each node."""
         weight, centres, none = self.weights[0], means[:, 0], np.zeros(1)
-        if not self._scale:
+        if not self.scale:
             return np.zeros((len(means), 1)), weight(centres)[:, None], none
         if self._is_closed:
             ends, probabilities, firsts = self._bins(centres)
@@ -208,9 +208,9 @@ class Reweighted:
         """u and its weighed density at each panel's nodes, and the panels' half-widths."""
         halves = np.diff(breaks)[..., None] / 2
         u = breaks[:, :-1, None] + halves * (_NODES + 1)
-        return u, _bell(u) * self.weights[0](means[:, :1, None] + self._scale * u), halves
+        return u, _bell(u) * self.weights[0](means[:, :1, None] + self.scale * u), halves
 
-    def _curves(self, means: Array, fineness: int) -> tuple[Array, Array]:
+    def curves(self, means: Array, fineness: int) -> tuple[Array, Array]:
         """The panels, and the mass of u from each one's beginning as a Legendre series."""
         breaks = self._breaks(means, fineness)
         u, densities, halves = self._sampled(means, breaks)
@@ -220,7 +220,7 @@ class Reweighted:
     def _breaks(self, means: Array, fineness: int) -> Array:
         """The panels' ends in u, shape (rows, panels + 1)."""
         even, steps = self._layout
-        own = (self.weights[0].edges - means[:, :1]) / self._scale
+        own = (self.weights[0].edges - means[:, :1]) / self.scale
         reach = _FAR if self.weights[0].functions else _REACH
         parts = [np.tile(even, (len(means), 1)), np.clip(own, -reach, reach)]
         for combination, levels, slope in steps:

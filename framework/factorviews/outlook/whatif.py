@@ -13,6 +13,7 @@ from factorviews.filters import Belief
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.views.quantities import terms_of
 
 
 def what_if(
@@ -94,7 +95,7 @@ def _record(cases: Sequence[GaussianCase], time: float, realised: Mapping[str, f
         if not matches:
             known = dict.fromkeys(quantity.name for quantity in quantities)
             raise InputError(f"`realised` names no view: {name!r}. {suggestion(name, known)}")
-        if not any(term.has_begun(time) for term in matches[0]._terms):
+        if not any(term.has_begun(time) for term in terms_of(matches[0])):
             raise InputError(f"Nothing of {name!r} is settled by t = {time:g}. Leave it out.")
         settled |= dict.fromkeys(matches, np.array([arrays.number(value, f"realised[{name!r}]")]))
     return Record({q: settled[q] for q in quantities if q in settled})
