@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
+from scipy.stats import norm
 
 import factorviews as fv
 import factorviews_plugins as plugins
@@ -28,6 +29,7 @@ class Case(NamedTuple):
     long_only: bool = True
     gamma: float = 5.0
     drift: Callable | None = None
+    chance: tuple | None = None  # in place of scenarios: (probability, level), of ending above it
 
     def outlook(self):
         model = fv.LinearFactorModel(
@@ -47,6 +49,10 @@ class Case(NamedTuple):
             for i, (p, value, std) in enumerate(self.scenarios)
         }
         views = plugins.Scenarios(cases) if len(cases) > 1 else cases.get("case 0", (1, []))[1]
+        if self.chance:
+            views = plugins.ProbabilityView(
+                "x", self.chance[0], at=self.horizon, above=self.chance[1]
+            )
         return fv.Outlook(model, start=[self.mu], views=views, warn=False)
 
     def policy(self, **more):
@@ -60,10 +66,16 @@ class Case(NamedTuple):
 
     def pull(self, time, x):
         """The slope in x of the views' log-likelihood."""
-        if not self.scenarios:
-            return np.zeros_like(x)
         left = self.horizon - time
         (mean, variance), (first, total) = self.law(x, left), self.law(self.mu, self.horizon)
+        if self.chance:
+            p, level = self.chance
+            prior, now = norm.sf(level, first, np.sqrt(total)), (level, mean, np.sqrt(variance))
+            above, below = p / prior, (1 - p) / (1 - prior)
+            slope = (above - below) * np.exp(-self.theta * left) * norm.pdf(*now)
+            return slope / (below + (above - below) * norm.sf(*now))
+        if not self.scenarios:
+            return np.zeros_like(x)
         p, y, std = np.array(self.scenarios).T[..., None]
 
         def log_density(mean, variance):

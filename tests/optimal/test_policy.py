@@ -54,7 +54,10 @@ def test_the_solver_needs_only_the_public_door():
     public = {name: getattr(outlook, name) for name in ("model", "states", "kernel", "time")}
     door = SimpleNamespace(**{name: getattr(outlook.market, name) for name in DOOR})
     policy = fv.OptimalPolicy(5, **QUICK)
-    behind = problem_of(policy, SimpleNamespace(market=door, **public), 1.0)
+    whole = problem_of(policy, outlook, 1.0)
+    behind = problem.Problem(
+        SimpleNamespace(market=door, **public), 1.0, whole.investor, whole.effort
+    )
     wanted = lambda states: sum(behind.parts(states).values())  # noqa: E731
     assert_close(wanted(door.start)[0], policy.solve(outlook, 1).weights(), 1e-12)
     assert bands.fit_bands(behind, wanted, lambda w, *_: w, np.full(3, 0.001), 0.25).multiple > 0

@@ -26,7 +26,7 @@ class ConstrainedPolicy(LimitedPolicy):
     + \frac{c^\top |w - \text{holdings}|}{\gamma \cdot \text{holding period}}$$
 
     This is an approximation to the constrained optimum: the wrapped policy hedges as if it could
-    always trade freely. The value of the wrapped `DynamicPolicy` is a ceiling on this one's. In a
+    always trade freely. `OptimalPolicy` finds the optimum, and `certify` the distance to it. In a
     range, None or an infinity leaves that end open.
     """
 
@@ -92,6 +92,6 @@ class _ConstrainedRule(Rule):
 
     def log_growth(self, states: States | None) -> float:
         raise UnsupportedError(
-            "Under limits the value has no formula. Measure it with `evaluate`. For a ceiling, "
-            "solve DynamicPolicy without them."
+            "Under limits the value has no formula. Measure it with `certify`, which also gives a "
+            "ceiling, or with `evaluate`."
         )

@@ -28,7 +28,8 @@ class DynamicPolicy(Policy):
     + \text{Cov}(dS/S, dz)\,\nabla_z g\big)$$
 
     The state z holds the factors, what is learned of α, and each view's distance from coming true.
-    It is exact for linear models, Gaussian views and linear filters, and refuses anything else.
+    It is exact for linear models, Gaussian views and linear filters, and refuses anything else:
+    `OptimalPolicy` solves the rest, and plans for limits.
     """
 
     risk_aversion: float = attrs.field(converter=fields.positive)

@@ -101,7 +101,7 @@ def certify(
             f"got {strategy!r}."
         )
     policy, outlook, horizon = strategy.policy, strategy.outlook, strategy.horizon
-    model = outlook.model.backbone()
+    model = outlook.market.backbone
     chunks = Chunks(arrays.count(paths, "paths", low=64), _CHUNK, arrays.count(seed, "seed", low=0))
     held = model.align(holdings, "holdings", "assets")
     check_weights(held, "holdings", model.assets)

@@ -9,61 +9,47 @@ from factorviews.engine import Market, States
 from factorviews.errors import InfiniteValueError, UnsupportedError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.policies.optimal.control import Instant, Investor
+from factorviews.policies.optimal.control import Instant, Investor, dot
 
 MOST_TIMES = 4000
 # Of the horizon. The drift jumps at a date, so a time on each side of it stands in for it.
 _MARGIN = 1e-8
-_PATHS = 64
+_SCOUTS = 256
 # Over `steps`, the most that the market's pace times a step may be.
 _STRIDE = 5.0
 _STABLE = 0.25  # and the most that it may be however few steps are asked for
+# Of the horizon. A spike that lasts until this near a date is then too narrow for scouts to find.
+_NEAR = 2e-3
 
 
 def stretches(
     outlook: Outlook, horizon: float, investor: Investor, steps: int
 ) -> list[list[float]]:
-    """The times between each two dates. Each stretch has an even number of steps.
+    """The times between each two dates, in pairs of equal steps.
 
-    Steps are at most 1/`steps` of the horizon. A few paths are sent ahead to shorten them where
-    the views' pull or the price of risk responds sharply to a shock, or the tilt is large.
+    Steps are at most 1/`steps` of the horizon. A few paths are sent ahead to shorten them.
     """
-    market, rng, margin = outlook.market, np.random.default_rng(0), _MARGIN * horizon
-    ends = [0.0, *(date for date in market.dates if date < horizon), horizon]
-    stride = min(_STRIDE / steps, _STABLE)
-    reversion = np.abs(np.linalg.eigvals(outlook.model.backbone().mean_reversion)).max()
-    _check_count(max(steps, horizon * reversion / 2 / stride))
-    states = outlook.states(_PATHS)
+    margin, stride = _MARGIN * horizon, min(_STRIDE / steps, _STABLE)
+    ends = [0.0, *(date for date in outlook.market.dates if date < horizon), horizon]
+    scouts = _Scouts(outlook, investor, horizon)
+    _check_count(max(steps, horizon * scouts.least_pace / stride))
     found: list[list[float]] = []
-
-    def pace(states: States) -> float:
-        probe = min(1e-3 * horizon, (last - states.time) / 100)
-        nudge = rng.normal(0, math.sqrt(probe), (_PATHS, market.shocks))
-        change = _signals(outlook, market.step(states, states.time + probe, nudge))
-        change -= _signals(outlook, states)
-        response = math.sqrt((change**2).sum(axis=1).mean() / probe)
-        now, Z = Instant(market, states), np.zeros(nudge.shape)
-        tilt = investor.tilt(now, investor.best(now, Z), Z)
-        strain = (tilt**2).sum(axis=1).mean()
-        if strain * margin > 1e-5:
-            raise InfiniteValueError(
-                f"Near t = {until:g} the best weights grow without bound: a view on a traded shock "
-                "has next to no error, or `risk_aversion` is too low for this market. Give the "
-                "view a larger std, or add limits."
-            )
-        return float(max(reversion / 2, response + 2 * strain))
-
     for since, until in itertools.pairwise(ends):
         if until - since < 100 * margin:
             continue
         times, last = [since + margin], until - margin
-        while times[-1] < last:
-            noise = math.sqrt(times[-1] - states.time)
-            states = carry(market, states, times[-1], rng.normal(0, noise, (_PATHS, market.shocks)))
-            left = last - times[-1]
-            pair = 2 * min(horizon / steps, stride / (pace(states) or 1e-9))
+        peak, is_spiked = 0.0, False
+        while (left := last - times[-1]) > 0:
+            scouts.go(times[-1])
+            pair = 2 * min(horizon / steps, stride / scouts.pace(until))
+            # A spike keeps its size as the date nears, where a mere bend fades.
+            spike = scouts.strongest_bend() * left
+            peak = max(peak, spike)
+            is_spiked = spike > max(1e-3, peak / 10) or (is_spiked and left < _NEAR * horizon)
+            if is_spiked:
+                pair = min(pair, 0.65 * left)
             pairs = math.ceil(left / max(pair, margin) - 1e-3)
-            end = times[-1] + left / pairs if pairs > 1 else last
+            end = times[-1] + (pair if is_spiked else left / pairs) if pairs > 1 else last
             times += [(times[-1] + end) / 2, end]
             # The pace can be high for a moment, so it is extrapolated only once it has lasted.
             _check_count(len(times) + sum(map(len, found)) + 2 * pairs * (len(times) > 400))
@@ -72,11 +58,65 @@ def stretches(
 
 
 def carry(market: Market, states: States, until: float, shocks: Array) -> States:
-    """`Market.step`, through any dates that lie within rounding of the step's beginning."""
+    """`Market.step`, going without shocks to any dates on the way."""
     for date in market.dates:
         if states.time < date < until:
             states = market.step(states, date, np.zeros(shocks.shape))
     return market.step(states, until, shocks)
+
+
+class _Scouts:
+    """Paths that go ahead and feel how fast the market moves."""
+
+    def __init__(self, outlook: Outlook, investor: Investor, horizon: float) -> None:
+        self._outlook, self._investor, self._horizon = outlook, investor, horizon
+        self._states, self._rng = outlook.states(_SCOUTS), np.random.default_rng(0)
+        reversion = np.abs(np.linalg.eigvals(outlook.model.backbone().mean_reversion)).max()
+        self.least_pace = max(float(reversion) / 2, 1e-9)
+
+    def go(self, time: float) -> None:
+        self._states = self._moved(time - self._states.time, time)
+
+    def pace(self, date: float) -> float:
+        """A rate a year: of mean reversion, of the drifts' response to shocks, and of the tilt."""
+        states, investor = self._states, self._investor
+        probe = min(1e-3 * self._horizon, (date - states.time) / 100)
+        change = self._signals(self._moved(probe, states.time + probe)) - self._signals(states)
+        response = math.sqrt(dot(change, change).mean() / probe)
+        now = Instant(self._outlook.market, states)
+        Z = np.zeros((_SCOUTS, self._outlook.market.shocks))
+        tilt = investor.tilt(now, investor.best(now, Z), Z)
+        strain = float(dot(tilt, tilt).mean())
+        if strain * _MARGIN * self._horizon > 1e-5:
+            raise InfiniteValueError(
+                f"Near t = {date:g} the best weights grow without bound: a view on a traded shock "
+                "has next to no error, or `risk_aversion` is too low for this market. Give the "
+                "view a larger std, or add limits."
+            )
+        return max(self.least_pace, response + 2 * strain)
+
+    def strongest_bend(self) -> float:
+        """The square of the kernel's furthest departure from a linear law.
+
+        A stated probability makes a spike at its threshold, which narrows as its date nears.
+        """
+        vector, kernel = (
+            self._outlook.market.vector(self._states),
+            self._outlook.kernel(self._states),
+        )
+        terms = np.column_stack((np.ones(_SCOUTS), vector - vector.mean(axis=0)))
+        rest = kernel - terms @ np.linalg.lstsq(terms, kernel)[0]
+        return float(dot(rest, rest).max())
+
+    def _moved(self, length: float, time: float) -> States:
+        market = self._outlook.market
+        shocks = self._rng.normal(0, math.sqrt(length), (_SCOUTS, market.shocks))
+        return carry(market, self._states, time, shocks)
+
+    def _signals(self, states: States) -> Array:
+        """The kernel, and half the price of risk: both are rates per √year."""
+        now = Instant(self._outlook.market, states)
+        return np.hstack((self._outlook.kernel(states), now.exposure(now.tangency()) / 2))
 
 
 def _check_count(times: float) -> None:
@@ -85,9 +125,3 @@ def _check_count(times: float) -> None:
             f"This market moves too fast for its horizon: it needs over {MOST_TIMES} steps. "
             "Shorten the horizon, add limits, merge views' dates, or lower `steps`."
         )
-
-
-def _signals(outlook: Outlook, states: States) -> Array:
-    """The kernel and the price of risk: both are rates per √year."""
-    now = Instant(outlook.market, states)
-    return np.hstack((outlook.kernel(states), now.exposure(now.tangency()) / 2))

@@ -73,7 +73,7 @@ class OptimalPolicy(LimitedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `certify`."""
-        limits = Limits.of(self, outlook.model.backbone())
+        limits = Limits.of(self, outlook.market.backbone)
         if outlook.is_affine and not limits.names and self.costs is None:
             return DynamicPolicy(self.risk_aversion).rule(outlook, horizon)
         return OptimalRule(self, outlook, horizon)
@@ -120,7 +120,7 @@ def has_standing_limits(limits: Limits) -> bool:
 
 def problem_of(policy: OptimalPolicy, outlook: Outlook, horizon: float) -> Problem:
     """The policy's problem without costs or a limit on turnover."""
-    limits = Limits.of(policy, outlook.model.backbone())._replace(turnover=None)
+    limits = Limits.of(policy, outlook.market.backbone)._replace(turnover=None)
     project = Projection(limits) if has_standing_limits(limits) else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
     return Problem(outlook, horizon, Investor(policy.risk_aversion, project), effort)
@@ -143,7 +143,7 @@ class OptimalRule(Rule):
         horizon: float,
         last: "OptimalRule | None" = None,
     ) -> None:
-        limits = Limits.of(policy, outlook.model.backbone())
+        limits = Limits.of(policy, outlook.market.backbone)
         self.problem = problem_of(policy, outlook, horizon)
         self.like: Problem | None = None if last is None else last.like or last.problem
         self.age: int = 0 if last is None else last.age + 1
