@@ -145,3 +145,13 @@ def test_a_daily_asset_that_stops_in_mid_month_keeps_its_last_days():
     assert months["stock"].dropna()["2021-06-30":].tolist() == [prices["stock"]["2021-06-10"]]
     returns = fv.align(prices / prices.shift() - 1, frequency="monthly", returns=list(prices))
     assert_close(returns.dropna(), (months / months.shift() - 1).dropna(), 1e-12)
+
+
+def test_an_asset_that_waits_for_a_refit_is_said_to():
+    settings = {"returns": None, "prices": gold_from(110), "min_history": "1Y", "end": DATES[140]}
+    with pytest.warns(fv.FactorViewsWarning, match="'gold' now has enough history.*never held"):
+        once = run(POLICY, refit=False, **settings)
+    young = ("gold", 120, 121, "too little history")
+    assert spells(once) == [young, ("gold", 122, 139, "not in the fit")]
+    yearly = run(POLICY, refit="1Y", **settings)
+    assert spells(yearly) == [young, ("gold", 122, 131, "not in the fit")]

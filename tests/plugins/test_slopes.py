@@ -162,3 +162,11 @@ def test_the_kit_finds_wrong_slopes(spoil, message):
 
     with pytest.raises(fv.testing.ConformanceError, match=message):
         fv.testing.check_filter(Spoilt())
+
+
+def test_a_filter_of_alpha_alone_does_not_drop_the_slopes_of_a_state():
+    kalman = attrs.evolve(OUTLOOK, filter=fv.KalmanFilter(prior_covariance=0.02**2 * np.eye(3)))
+    with pytest.raises(fv.InputError, match="The state's filter learns β"):
+        fv.DynamicPolicy(5).solve(kalman, 11).weights(STATE)
+    with pytest.raises(fv.InputError, match="This outlook's filter learns β"):
+        fv.MyopicPolicy(5).solve(OUTLOOK, 11).weights(kalman.observe(**PATH))

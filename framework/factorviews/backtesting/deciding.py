@@ -17,7 +17,7 @@ from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
 from factorviews.engine.learning import learned
 from factorviews.engine.states import States, holding
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
@@ -77,8 +77,21 @@ class Decider:
         status: Statuses = self._listings.status[row]
         if self._last is None or not self._last.absent:
             return status
-        waits = np.isin(self._timeline.sample.assets, self._last.absent) & (status == 0)
-        return np.where(waits, Status.TOO_LITTLE_HISTORY, status).astype(np.int8)
+        assets, fitted = self._timeline.sample.assets, self._last.fitted
+        waits = np.isin(assets, self._last.absent) & (status == 0)
+        if not waits.any():
+            return status
+        is_young = np.isin(assets, () if fitted is None else self._fitter.unfit_at(row))
+        if fitted is not None and self._fitter.fits_once:
+            for name in np.array(assets)[
+                waits & ~is_young & np.isin(assets, fitted.absent)
+            ].tolist():
+                warn(
+                    f"{name!r} now has enough history, but is not in the only fit, so it is never "
+                    "held. To let it join, set `refit` to a span such as '1Y', or start later."
+                )
+        why = np.where(is_young, Status.TOO_LITTLE_HISTORY, Status.NOT_IN_THE_FIT)
+        return np.where(waits, why, status).astype(np.int8)
 
     def weights(self, row: int, holdings: Array, wealth: float) -> Array:
         """The weights to trade to, in the order of the sample's assets."""

@@ -34,6 +34,7 @@ from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.simulation.evaluation import risk_aversions
+from factorviews.tables.misdating import ADVICE
 
 
 def backtest(
@@ -102,6 +103,11 @@ def backtest(
     assets = timeline.sample.assets
     investors = _investors(strategies, views, calibration, benchmark)
     rows = schedule.walked(timeline, start, end, horizon)
+    if timeline.sample.history.is_in_doubt and any(i.views for i in investors.values()):
+        warn(
+            "The assets' rows are dated on first trading days, and are read as of each period's "
+            f"end. If they hold those days' prices, the releases are heard too soon. {ADVICE}"
+        )
     listings, refits = Listings(timeline), _refits(timeline, rows, refit)
     longest = None if window is None else schedule.Span(timeline, window, "window")
     shortest = None if min_history is None else schedule.Span(timeline, min_history, "min_history")

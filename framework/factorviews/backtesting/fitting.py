@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import Span
@@ -68,15 +69,24 @@ class Fitter:
             self._latest = due, self._fit(due)
         return self._latest[1]
 
+    def unfit_at(self, row: int) -> Names:
+        """The assets that a fit at this row would leave out."""
+        if self._listings is None or self._listings.is_steady:
+            return ()
+        window = self._timeline.sample.window(*self._dates(row))
+        return self._unfit(window, self._listings.stopped(row, row))
+
+    @property
+    def fits_once(self) -> bool:
+        """Whether the first fit is the only one."""
+        return len(self._refits) == 1
+
+    def _dates(self, row: int) -> tuple[pd.Timestamp | None, pd.Timestamp]:
+        first = None if self._window is None else self._window.before(row)
+        return None if first is None else self._timeline.labels[first], self._timeline.labels[row]
+
     def _fit(self, row: int) -> Fitted:
-        timeline, since = self._timeline, None
-        if self._window is not None and (first := self._window.before(row)) is not None:
-            since = timeline.labels[first]
-        until, absent = timeline.labels[row], Names()
-        if self._listings is not None and not self._listings.is_steady:
-            absent = self._unfit(
-                timeline.sample.window(since, until), self._listings.stopped(row, row)
-            )
+        timeline, (since, until), absent = self._timeline, self._dates(row), self.unfit_at(row)
         with holding_out(timeline.sample.assets, absent):
             if absent != self._among[0]:
                 sample = timeline.sample.without(absent)

@@ -20,6 +20,7 @@ class Status(enum.IntEnum):
     TOO_LITTLE_HISTORY = 2
     STOPPED_TRADING = 3
     LOST_EVERYTHING = 4
+    NOT_IN_THE_FIT = 5
 
 
 Statuses = NDArray[np.int8]

@@ -12,7 +12,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import closures
 from factorviews.tables.calendar import Calendar, Flags
-from factorviews.tables.misdating import check_starts
+from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.periods import DAILY, Days, as_days
 from factorviews.tables.units import check_copies, check_sizes
 
@@ -41,6 +41,8 @@ class History:
     """Whether an asset has no value because its market was closed, shape (rows, assets)."""
     lost: Flags
     """Whether it has lost everything by then, shape (rows, assets). It has no values after."""
+    is_in_doubt: bool = False
+    """Whether prices that are read as of their periods' ends may be of their first days."""
 
     @classmethod
     def read(cls, *, factors: Any, returns: Any = None, prices: Any = None) -> "History":
@@ -71,9 +73,12 @@ class History:
         resting = _resting(right, S, returns=prices is None)
         kept = None if prices is None else S
         history = cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost)
-        if right.dating == "start" != left.dating:
-            check_starts(logs, assets, history.closing, factor_names)
-        return history
+        in_doubt = right.is_in_doubt
+        if right.dating == "start" and (in_doubt or left.dating != "start"):
+            in_doubt = are_in_doubt(right, logs, assets, history.closing, factor_names)
+            # Factors on the same first days go with their own row's returns either way.
+            in_doubt |= right.is_in_doubt and left.is_in_doubt
+        return attrs.evolve(history, is_in_doubt=in_doubt)
 
     def among(self, assets: list[int]) -> "History":
         """The history of some assets, on the same rows."""

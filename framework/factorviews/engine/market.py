@@ -169,7 +169,14 @@ class Market:
     def adopted(self, states: States) -> States:
         """States that may come from a market with another filter, or with none."""
         learns = self.bare.filter is not None
-        if (states.belief is not None) == learns:
+        own, given = self.start.belief, states.belief
+        if own is not None and given is not None and (own.beta is None) != (given.beta is None):
+            which = "The state's" if own.beta is None else "This outlook's"
+            raise InputError(
+                f"{which} filter learns β and the other does not, so their beliefs cannot be "
+                "exchanged. Make the state with this outlook's `observe` or `state`."
+            )
+        if (given is not None) == learns:
             return states
         if learns and states.time > 0:
             raise InputError(

@@ -1,5 +1,6 @@
 """Tables of different frequencies as one, in which a row holds only what was known by its date."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -11,11 +12,13 @@ from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import interest, periods
-from factorviews.tables.calendar import Calendar, note_struck
+from factorviews.tables.calendar import Calendar, note_doubt, note_struck
 from factorviews.tables.compounding import compounded
-from factorviews.tables.misdating import check_starts
+from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.moments import Column, Moments
 from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
+
+Side = Literal["start", "end"]
 
 _LAG = re.compile(r"\s*([0-9]{1,3})\s*([DWMQY])\s*", re.IGNORECASE)
 _UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Q": (3, 0), "Y": (12, 0)}  # months and days
@@ -31,6 +34,7 @@ def align(
     excess: Mapping[str, str] | None = None,
     lags: Mapping[str, int | str] | None = None,
     carry: Sequence[str] = (),
+    struck: Side | Mapping[str, Side] | None = None,
 ) -> pd.DataFrame:
     """Join tables by period, so that each row holds only what was known by its date.
 
@@ -55,6 +59,9 @@ def align(
             column's own periods (weekdays, if daily), or a span such as "15D" or "1M".
         carry: The columns whose value stands until the next one is due. Otherwise a column that
             is coarser than the result has a value only in the row in which it became known.
+        struck: When values that are dated at a period's start were taken: at its "end", as is
+            assumed, or at its "start", which makes them those of the period before. One word for
+            all such columns, or one for each that is named.
 
     Returns:
         All the columns, with a row for each period that any table spans, dated by its last day;
@@ -88,6 +95,8 @@ def align(
     target = _target(frequency, calendars)
     if returns is None and prices is None and not over:
         _check_without_roles(calendars, target)
+    said = _sides(struck, {name: calendar for calendar, name, _ in found})
+    found = _redated(found, said, (*earned, *priced))
     columns = [
         Column(
             name,
@@ -112,12 +121,75 @@ def align(
 
 
 def _check_starts(table: pd.DataFrame, traded: Sequence[Column], columns: Sequence[Column]) -> None:
-    starts = [column for column in traded if column.calendar.dating == "start"]
-    others = tuple(c.name for c in columns if c.calendar.dating != "start" and not c.is_return)
-    if starts and others:
-        moves = [table[c.name] if c.is_return else table[c.name].diff() for c in starts]
-        names = tuple(column.name for column in starts)
-        check_starts(np.column_stack(moves), names, table[list(others)].to_numpy(), others)
+    for calendar in dict.fromkeys(c.calendar for c in traded if c.calendar.dating == "start"):
+        starts = [column for column in traded if column.calendar is calendar]
+        others = tuple(
+            c.name
+            for c in columns
+            if not c.is_return
+            and (c.calendar.dating != "start" or calendar.is_in_doubt)
+            and not c.calendar.is_in_doubt
+        )
+        in_doubt = calendar.is_in_doubt
+        if others:
+            moves = np.column_stack([_moves(table[c.name], c) for c in starts])
+            names, levels = tuple(c.name for c in starts), table[list(others)].to_numpy()
+            in_doubt = are_in_doubt(calendar, moves, names, levels, others)
+        if in_doubt:
+            note_doubt(table)
+
+
+def _moves(values: "pd.Series[float]", column: Column) -> "pd.Series[float]":
+    if column.is_return:
+        return values
+    return values / values.shift() - 1 if column.is_price and values.min() > 0 else values.diff()
+
+
+def _sides(struck: object, calendars: Mapping[str, Calendar]) -> dict[str, object]:
+    """What `struck` says of each column."""
+    starts = [name for name, calendar in calendars.items() if calendar.dating == "start"]
+    if struck is None:
+        return {}
+    words = list(struck.values()) if isinstance(struck, Mapping) else [struck]
+    if not all(isinstance(word, str) and word in ("start", "end") for word in words):
+        raise InputError(
+            f"`struck` must be 'start' or 'end', or map columns to them; got {struck!r}."
+        )
+    if not isinstance(struck, Mapping):
+        if not starts:
+            raise InputError("No table is dated at its periods' starts, so leave `struck` out.")
+        return dict.fromkeys(starts, struck)
+    said = dict(zip(_among(struck, tuple(calendars), "struck"), words, strict=True))
+    if others := [name for name in said if name not in starts]:
+        raise InputError(
+            f"`struck` is for rows dated at their periods' starts. Leave {listing(others)} out."
+        )
+    return said
+
+
+def _redated(
+    found: Sequence[tuple[Calendar, str, Array]], said: Mapping[str, object], traded: Names
+) -> list[tuple[Calendar, str, Array]]:
+    """The columns, with those that `struck` names dated at the end of the period that they close.
+
+    A first day's factor closes the period before only if the prices do: it is newer than theirs.
+    """
+    traded = traded or tuple(name for _, name, _ in found)
+    early = [name for name in traded if said.get(name) == "start"]
+    if early and (late := [name for name in traded if name not in early]):
+        raise InputError(
+            f"{listing(early)} were struck at each period's start and {listing(late)} were not, so "
+            "they cannot be traded together. Name only traded columns in `prices` and `returns`, "
+            "and sample those on the same days."
+        )
+    moved = functools.cache(Calendar.at_ends)
+    columns = []
+    for calendar, name, values in found:
+        if name in said:
+            calendar = moved(calendar, int(bool(early) and said[name] == "start"))
+            values = dict(_numbers(calendar))[name]
+        columns.append((calendar, name, values))
+    return columns
 
 
 def _joined(columns: Sequence[Column], moments: Moments, per_period: Names) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from factorviews.tables.periods import DAILY, DAY, MONTHLY, WEEKLY, Days, Freque
 Dating = Literal["start", "end", "within"]
 Flags = NDArray[np.bool_]
 
-_STRUCK = "factorviews.struck"
+_STRUCK, _IN_DOUBT = "factorviews.struck", "factorviews.in_doubt"
 
 
 @final
@@ -96,6 +96,26 @@ class Calendar:
         return int(closures.LONGEST // DAY) if self.every == DAILY else 1
 
     @property
+    def is_in_doubt(self) -> bool:
+        """Whether the rows are dated on first trading days, as those days' own prices would be."""
+        if self.dating != "start":
+            return self.every != DAILY and self.table.attrs.get(_IN_DOUBT) is True
+        is_moved = self.days != periods.first_days(self.periods, self.every)
+        return bool(is_moved[1:-1].any() and np.is_busday(self.days).all())
+
+    def at_ends(self, back: int) -> "Calendar":
+        """Rows at their periods' starts, dated instead at the ends of those `back` periods before.
+
+        A last row that gives the running period as of today is a part of it, and keeps its date.
+        """
+        at_start = _from_start(self.days, self.every) <= 1 + 2 * _slack(self.every)
+        at_start[1:-1] = True
+        ends = periods.last_days(self.periods - back, self.every)
+        days = np.where(at_start, ends - 2 * DAY * (self.every == WEEKLY), self.days)
+        kept = np.append(at_start[0] or not back, np.ones(len(days) - 1, dtype=bool))
+        return Calendar(self.table.set_axis(periods.as_index(days))[kept], self.name)
+
+    @property
     def is_hollow(self) -> Flags:
         """Whether each row is empty, with values both before and after it."""
         before, after = self.valued.cumsum() > 0, self.valued[::-1].cumsum()[::-1] > 0
@@ -135,6 +155,11 @@ def note_struck(table: pd.DataFrame, days: Days) -> None:
     """Note on a table that its rows' prices were struck on these days, before the rows' dates."""
     # As one text, since pandas copies `attrs` at every operation and writes them to files.
     table.attrs[_STRUCK] = " ".join(np.datetime_as_string(days))
+
+
+def note_doubt(table: pd.DataFrame) -> None:
+    """Note on a table that its prices were dated on first trading days, and may be of those."""
+    table.attrs[_IN_DOUBT] = True
 
 
 def _struck(note: object, known: Days, every: Frequency) -> Days:
