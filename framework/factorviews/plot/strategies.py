@@ -109,7 +109,8 @@ def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     # Where lines coincide, the earlier is drawn wider, so that it shows beside the later.
     near = 0.01 * np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
     for i, name in enumerate(table.columns):
-        covered = (np.abs(values[:, i + 1 :] - values[:, [i]]) <= near).mean(axis=0) > 0.2
-        width = 1.3 + 1.7 * min(covered.sum(), 3)
-        ax.plot(table.index, values[:, i], label=text(name), linewidth=width, **pen(i))
+        covered = (np.abs(values[:, i + 1 :] - values[:, [i]]) <= near).mean(axis=0) > 0.5
+        width = 1.3 + 2.7 * min(covered.sum(), 2)
+        style = pen(i) | {"linewidth": width, "alpha": 0.5 if covered.any() else 1.0}
+        ax.plot(table.index, values[:, i], label=text(name), **style)
     return ax

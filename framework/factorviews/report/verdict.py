@@ -12,6 +12,7 @@ from factorviews.report.mandate import Mandate
 from factorviews.report.trials import Outcome, Trials
 from factorviews.simulation import certify
 
+_FREE = "Both are for free and continuous trading, unlike the simulations."
 _MOST_NAMED = 4
 _MOST_BARS = 8
 _LARGEST_CERTIFIED = 30  # factors and assets; past it, a certificate can take minutes
@@ -62,7 +63,7 @@ def hold(table: pd.DataFrame) -> str:
     largest, rest = _largest(risky)
     parts = [f"{_share(w)} {'in' if w > 0 else 'short in'} {name}" for name, w in largest.items()]
     parts += [f"{rest} other position{'s' * (rest > 1)}"] * bool(rest)
-    parts += [f"{_share(cash)} in cash"] * bool(cash >= SMALLEST_TRADE)
+    parts += [f"{_share(cash)} in {table.index[-1]}"] * bool(cash >= SMALLEST_TRADE)
     borrowed = f", and borrow {_share(cash)} of wealth" if cash <= -SMALLEST_TRADE else ""
     return f"Hold {series(parts)}{borrowed}."
 
@@ -92,6 +93,8 @@ def gain(mandate: Mandate, trials: Trials) -> str:
     against = series([_compared(gap.mean, name) for name, gap in gaps.items()])
     text = f"A return of {percent(outcome.mean)} a year {mandate.terms}: {against}."
     name, gap = next(iter(gaps.items()))
+    if outcome.own["ruin"] > 0:
+        return f"{text} But all wealth can be lost, which no return makes up for."
     if mandate.risk_aversion is None or not math.isfinite(gap.worth):
         return text
     if abs(gap.worth) < max(2 * gap.error, 0.00005):
@@ -111,12 +114,12 @@ def loss(mandate: Mandate, trials: Trials) -> str:
     if own["value_at_risk"] > 0:
         text += f"{odds}, the loss is {percent(own['value_at_risk'])} or more."
     else:
-        text += f"{odds}, the gain is only {percent(-own['value_at_risk'])} or less."
+        text += f"{odds}, the gain is {percent(-own['value_at_risk'])} or less."
     if own["ruin"] > 0:
         text += (
             f" All wealth is lost on {own['ruin'] * trials.paths:,.0f} of {trials.paths:,} paths."
         )
-    return text + _worst_case(mandate, trials.wrong)
+    return text + _worst_case(mandate, outcome, trials.wrong)
 
 
 def nearness(mandate: Mandate) -> tuple[str, str]:
@@ -141,29 +144,33 @@ def nearness(mandate: Mandate) -> tuple[str, str]:
     else:
         terms = ", before costs" * (mandate.costs is not None)
     if proof.standard_error == 0 and proof.gap < 1e-9:
-        return f"This is the exact optimum: no {rivals} does better{terms}.", ""
+        return f"This is the exact optimum for an investor who can trade at any moment{terms}.", ""
     most = math.ceil(1e4 * (max(proof.gap, 0) + 2 * proof.standard_error)) / 100
     method = (
         f"The certificate puts this strategy's risk-adjusted return at {percent(proof.lower, 2)} a "
         f"year, and a ceiling on every other's at {percent(proof.upper, 2)}. The first page gives "
         f"their gap plus two standard errors, of {100 * proof.standard_error:.3f} points each. "
-        "Both take the model and the views as true."
+        f"Both take the model and the views as true. {proof.note or _FREE}"
     )
     return f"No {rivals} can do better by more than {most:.2f} points a year{terms}.", method
 
 
-def _worst_case(mandate: Mandate, wrong: dict[str, Outcome]) -> str:
-    rival = next(iter(mandate.rivals))
-    gaps = {name: outcome.over(rival).judged(mandate) for name, outcome in wrong.items()}
-    gaps = {name: gap for name, gap in gaps.items() if math.isfinite(gap)}
-    if not gaps:
+def _worst_case(mandate: Mandate, stated: Outcome, wrong: dict[str, Outcome]) -> str:
+    """The worst way for the views to be wrong, if any is worse than their being right."""
+    cases = {name[0].lower() + name[1:]: outcome for name, outcome in wrong.items()}
+    if not cases:
         return ""
+    worst = max(cases, key=lambda name: cases[name].own["ruin"])
+    if ruin := cases[worst].own["ruin"]:
+        return f" If {worst}, the chance of losing all is {chance(ruin)}."
+    rival = next(iter(mandate.rivals))
+    gaps = {name: outcome.over(rival).judged(mandate) for name, outcome in cases.items()}
     worst = min(gaps, key=gaps.__getitem__)
-    case = worst[0].lower() + worst[1:]
+    if not gaps[worst] < stated.over(rival).judged(mandate):
+        return ""
+    result = _compared(gaps[worst], rival, "better", "worse", " a year")
     risk = ", allowing for risk" * (mandate.risk_aversion is not None)
-    return (
-        f" If {case}, it does {_compared(gaps[worst], rival, 'better', 'worse', ' a year')}{risk}."
-    )
+    return f" {'Even if' if gaps[worst] > 0 else 'If'} {worst}, it does {result}{risk}."
 
 
 def _compared(gap: float, name: str, more: str = "more", less: str = "less", each: str = "") -> str:
@@ -171,7 +178,7 @@ def _compared(gap: float, name: str, more: str = "more", less: str = "less", eac
         return f"{more} than {name}, which is ruined"
     if abs(gap) < 0.00005:
         return f"the same as {name}"
-    size = f"{100 * abs(gap):.{1 if abs(gap) >= 0.01 else 2}f}"
+    size = f"{100 * abs(gap):.{1 if abs(gap) >= 0.001 else 2}f}"
     return f"{size} points{each} {more if gap > 0 else less} than {name}"
 
 
