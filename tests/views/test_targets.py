@@ -217,6 +217,15 @@ def test_a_bound_that_does_not_bind_changes_nothing_and_one_that_does_is_a_mean(
     assert_close(example(tight).drift(), example(guess).drift(), 1e-12)
 
 
+def test_a_bound_that_binds_only_without_another_view_is_explained_later_on():
+    floor = BoundView("bill", measure="average", at=1, low=0.03)
+    outlook = example(floor, TargetView("bill", 0.045, at=1, name="rise"))
+    path = fv.simulate(outlook, horizon=0.5, steps=2, paths=1, seed=0).path(0)
+    table = DYNAMIC.solve(outlook, 1).explain(outlook.observe(**path))
+    alone = DYNAMIC.solve(example(floor), 1).weights(example(floor).observe(**path))
+    assert_close((table["weight"] - table["view: rise"]).iloc[:3], alone)
+
+
 def test_a_third_party_view_that_adapts_holds_beside_targets():
     class Pinned(fv.ViewModel):
         adapts = True
@@ -284,6 +293,7 @@ def test_risks_are_restated_and_the_rest_keeps_its_regression():
     )
     outlook, named, rest = example(view), ["stocks", "bonds", "bill"], ["spread", "gold"]
     before, after = shocks(example()), shocks(outlook)
+    assert outlook.relative_entropy() == np.inf
     assert_close(np.diag(after.loc[named, named]), [0.25**2, before.loc["bonds", "bonds"], 0.02**2])
     assert_close(after.loc["stocks", "bonds"], 0.4 * 0.25 * after.loc["bonds", "bonds"] ** 0.5)
 

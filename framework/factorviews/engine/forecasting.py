@@ -11,7 +11,6 @@ from factorviews.engine.gaussian.transitions import Transitions
 from factorviews.engine.market import Market
 from factorviews.engine.reweighting import Reweighting
 from factorviews.engine.states import States, repeated
-from factorviews.errors import UnsupportedError
 from factorviews.numerics import gaussians
 from factorviews.numerics.reweighted import as_nodes
 from factorviews.views.quantities import terms_of
@@ -63,11 +62,7 @@ def _part(
 def relative_entropy(market: Market, paths: int, seed: int) -> float:
     """E[log dQ/dP] under the views."""
     if market.risks:
-        raise UnsupportedError(
-            "A view on risk has no finite relative entropy, since one instant tells volatilities "
-            "apart. Leave it out with `outlook.without(name)`; or, to keep its risks, build the "
-            "outlook on `outlook.market.backbone`."
-        )
+        return math.inf  # One instant tells two volatilities apart.
     each = [_entropy(case) for case in market.cases]
     if len(each) == 1 or math.inf in each:
         return max(each)

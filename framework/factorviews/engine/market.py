@@ -27,6 +27,7 @@ from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
 from factorviews.views import ViewModel
+from factorviews.views.quantities import involves_returns
 
 
 @final
@@ -123,7 +124,10 @@ class Market:
     @functools.cached_property
     def tracker(self) -> Tracker:
         """Carries states forward."""
-        return Tracker(self.bare, [q for case in self.cases for q in case.evidence.quantities])
+        used = [q for case in self.cases for q in case.claims.quantities]
+        # A bound that is idle here may bind once another view is left out.
+        stated = (q for case in self.cases for q in case.stated.quantities)
+        return Tracker(self.bare, [*used, *(q for q in stated if not involves_returns(q))])
 
     @functools.cached_property
     def transitions(self) -> list[Transitions]:
@@ -193,6 +197,8 @@ class Market:
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, given the data and the views."""
+        if states.belief is None:
+            return self.backbone.alpha, None
         parts = []
         for case, extra in self._layers():
             mean, covariance = case.alpha(states)

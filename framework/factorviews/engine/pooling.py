@@ -40,7 +40,8 @@ def before(claims: Claims, moments: Moments, more: Sequence[Quantity] = ()) -> N
     mean, V = moments((*claims.quantities, *more))
     rows = slice(len(claims.rows))
     mean[rows] += [row.settled for row in claims.rows]
-    V[rows, rows] += 0.0 if claims.blur is None else claims.blur
+    if claims.blur is not None:
+        V[rows, rows] += claims.blur
     return Normal(mean, V)
 
 

@@ -35,8 +35,8 @@ def dependence(covariance: Array, tolerance: float = 1e-12) -> tuple[int, Array]
         return None
     factor, failed = lapack.dpotrf(covariance)
     done = failed - 1 if failed else len(covariance)
-    weak = np.flatnonzero(factor.diagonal()[:done] ** 2 <= tolerance * covariance.diagonal()[:done])
-    row = int(weak[0]) if len(weak) else done
+    is_weak = factor.diagonal()[:done] ** 2 <= tolerance * covariance.diagonal()[:done]
+    row = int(is_weak.argmax()) if is_weak.any() else done
     if row == len(covariance):
         return None
     return row, solve(covariance[:row, :row], covariance[:row, row])

@@ -21,7 +21,7 @@ from factorviews.numerics.memo import Memo
 _TERMS = 32
 _REACH = 2.5
 _LARGEST_TAYLOR = 128
-_ORDERS = np.arange(_TERMS)
+_ORDERS = np.arange(float(_TERMS))
 _FACTORIALS = np.array([float(math.factorial(order + 2)) for order in range(_TERMS)])
 
 Coefficients = tuple[Array, Array, Array]
@@ -117,12 +117,14 @@ class _Exponential:
         self._H, self._into, self._out_of = H, H[loop], H[:, loop]
         A = self._into[:, loop]
         self.rate = max(_balanced_norm(A), 1e-2)
-        self._powers = _powers(A / self.rate) if len(A) <= _LARGEST_TAYLOR else None
+        self._powers = None
+        if len(A) <= _LARGEST_TAYLOR:
+            self._powers = _powers(A / self.rate) / _FACTORIALS[:, None]
 
     def __call__(self, h: float) -> Array:
         if self._powers is None:
             return _balanced_exponential(self._H * h)
-        terms = h * h * (self.rate * h) ** _ORDERS / _FACTORIALS
+        terms = (self.rate * h) ** _ORDERS * (h * h)
         series = (terms @ self._powers).reshape(len(self._into), len(self._into))
         M: Array = self._out_of @ series @ self._into
         M += h * self._H

@@ -320,8 +320,9 @@ class Outlook(Tabular):
     def relative_entropy(self, *, paths: int = 20_000, seed: int = 0) -> float:
         """How far the views move the market: E[log dQ/dP] under them, in nats.
 
-        Moving one mean by z standard deviations gives z²/2, and an exact view gives infinity. It is
-        exact, except under scenarios. Those are simulated by `paths` and `seed`, to about 0.005.
+        Moving one mean by z standard deviations gives z²/2. An exact view gives infinity, and so
+        does a view on risk, which one instant would reveal: leave it out with `without`. Under
+        scenarios it is simulated by `paths` and `seed`, to about 0.005; otherwise it is exact.
         """
         paths, seed = arrays.count(paths, "paths", low=2), arrays.count(seed, "seed", low=0)
         return forecasting.relative_entropy(self.market, paths, seed)

@@ -127,10 +127,12 @@ def _far_from_each_other(case: GaussianCase, adapted: frozenset[int]) -> list[st
     rows = [
         i for i, row in enumerate(claims.rows) if row.said is None and case.kept[i] not in adapted
     ]
+    if len(claims.rows) < 2:
+        return []
     scores = np.zeros(len(claims.rows))
     mean, V = case.bare.moments(evidence.quantities)
     if len(rows) > 1:
-        S = case.predictive[1][np.ix_(rows, rows)]
+        S = (V + claims.noise if claims.is_plain else case.predictive[1])[rows][:, rows]
         precision = gaussians.solve(S, identity(len(S)))
         pull = precision @ (evidence.values - mean)[rows]
         scores[rows] = np.abs(pull) / np.sqrt(np.abs(precision.diagonal()))

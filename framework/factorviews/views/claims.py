@@ -7,6 +7,7 @@ With each row's gap g = quantity − value, the weight is
 where only the rows that are read enter the first term. Ω is negative where a view widens.
 """
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import final
@@ -64,22 +65,22 @@ class Claims(ViewModel):
     def evidence(self, prior: Prior) -> "Claims":
         return self
 
-    @property
+    @functools.cached_property
     def quantities(self) -> tuple[Quantity, ...]:
         """Each row's quantity."""
         return tuple(row.quantity for row in self.rows)
 
-    @property
+    @functools.cached_property
     def names(self) -> Names:
         """Each row's name."""
         return tuple(row.quantity.name for row in self.rows)
 
-    @property
+    @functools.cached_property
     def is_plain(self) -> bool:
         """Whether all rows are readings."""
         return self.blur is None and all(row.said is None for row in self.rows)
 
-    @property
+    @functools.cached_property
     def centres(self) -> Evidence:
         """The values from which the gaps count, and Ω. For plain readings, that is everything."""
         values = np.array([row.value - row.settled for row in self.rows], dtype=np.float64)

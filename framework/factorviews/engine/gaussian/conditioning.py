@@ -48,12 +48,9 @@ class GaussianCase:
 
     def pending(self, unseen: Array | None, time: float, back: float = 0.0) -> Pending:
         """The views still to come at `time − back`."""
-        dates = self.system.dates
-        stretch = interval(dates, time, back)
-        since = dates[stretch - 1] if stretch else 0.0
-        unseen = self.claims.blur if unseen is None else unseen
+        stretch = interval(self.system.dates, time, back)
         key = stretch if unseen is None else (stretch, unseen.tobytes())
-        return self._pending.get(key, lambda: pending_after(since, self.claims, unseen))
+        return self._pending.get(key, lambda: self._pending_in(stretch, unseen))
 
     def vector(self, states: States, *, whole: bool = False) -> Array:
         """z, with a column per path. `whole` insists on gaps that the future does not need."""
@@ -75,8 +72,9 @@ class GaussianCase:
     def check(self, states: States) -> None:
         """Raise if the future depends on a part of the path that the states lack."""
         pending = self.pending(self.unseen(states), states.time)
-        for row in pending.needed.intersection(pending.begun):
-            self._realised(row, states)
+        for row in pending.begun:
+            if row in pending.needed:
+                self._realised(row, states)
 
     def pull(self, span: Span, pending: Pending) -> tuple[Array, Array]:
         """E, the expected final gaps as a matrix on z, and S⁻¹E, with S their covariance."""
@@ -187,6 +185,10 @@ class GaussianCase:
         return [
             quantities[due[i]].name for i in (gaussians.involved(noise, *found) if found else [])
         ]
+
+    def _pending_in(self, stretch: int, unseen: Array | None) -> Pending:
+        since = self.system.dates[stretch - 1] if stretch else 0.0
+        return pending_after(since, self.claims, self.claims.blur if unseen is None else unseen)
 
     def _log_weight(self, gaps: Array, covariance: Array, floor: Array | None) -> Array:
         """log E[weight], but for a constant, for Gaussian gaps with these means."""

@@ -11,13 +11,13 @@ from factorviews.views.claims import Claims
 
 def informative(bare: BareMarket, claims: Claims) -> list[int]:
     """The rows that are neither idle nor exact repeats of others. Contradictions are refused."""
-    noise = claims.noise + (0.0 if claims.blur is None else claims.blur)
+    noise = claims.noise if claims.blur is None else claims.noise + claims.blur
     rows = [i for i, row in enumerate(claims.rows) if row.is_read and noise[i, i] >= 0]
     repeats = set()
     if rows:
         mean, covariance = bare.moments(claims.quantities)
         values, total = claims.centres.values, covariance + noise
-        while found := gaussians.dependence(S := total[np.ix_(rows, rows)], 1e-11):
+        while found := gaussians.dependence(S := total[rows][:, rows], 1e-11):
             last, regression = found
             row, earlier = rows[last], rows[:last]
             implied = mean[row] + regression @ (values - mean)[earlier]
