@@ -38,9 +38,9 @@ def test_the_main_job(tmp_path, capsys):
     assert main(["example", str(tmp_path)]) == 0
     assert main(["run", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out")]) == 0
     shown, weights = capsys.readouterr(), pd.read_csv(tmp_path / "out/weights.csv", index_col=0)
-    assert_close(weights.sum(), [1, 1, 1])
-    assert weights.loc["bonds", "dynamic"] != weights.loc["bonds", "no views"]
-    assert f"{weights.loc['stocks', 'dynamic']:.1%}" in shown.out
+    assert_close(weights.sum(), [1, 1])
+    assert weights.loc["bonds", "optimal"] < weights.loc["bonds", "60/40"]
+    assert f"{weights.loc['stocks', 'optimal']:.1%}" in shown.out
     assert "Backtesting" in shown.err
 
     page = Page(tmp_path / "out/report.html")

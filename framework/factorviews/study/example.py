@@ -28,6 +28,6 @@ def write_example(folder: str | os.PathLike[str]) -> Path:
 
 
 _VIEWS = """\
-name,kind,of,value,since,at,std,note
-Spreads widen,factor,baa - aaa,1.2%,,9M,0.2%,An illustration; put your own views here
+name,kind,of,value,at,std,note
+Stocks disappoint,return,stocks,-10%,1Y,35%,An illustration. std is the forecaster's usual error.
 """
