@@ -253,7 +253,8 @@ MYOPIC = DYNAMIC.replace("dynamic", "myopic")
 def test_any_study_reads_plainly(tmp_path, rest, options, said):
     text = Report(tmp_path, rest, **options).text
     assert [words for words in said if words not in text] == []
-    assert not re.findall(INTERNAL, text.partition("To reproduce")[0])
+    prose = re.sub("`.*?`", "", text.partition("To reproduce")[0])  # A refusal names its settings.
+    assert not re.findall(INTERNAL, prose)
 
 
 def test_a_published_view_is_shown_as_typed_beside_what_is_left_of_it(tmp_path):

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -111,6 +111,9 @@ def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     for i, name in enumerate(table.columns):
         covered = (np.abs(values[:, i + 1 :] - values[:, [i]]) <= near).mean(axis=0) > 0.5
         width = 1.3 + 2.7 * min(covered.sum(), 2)
-        style = pen(i) | {"linewidth": width, "alpha": 0.5 if covered.any() else 1.0}
+        style: dict[str, Any] = pen(i) | {
+            "linewidth": width,
+            "alpha": 0.5 if covered.any() else 1.0,
+        }
         ax.plot(table.index, values[:, i], label=text(name), **style)
     return ax
