@@ -138,3 +138,39 @@ def test_a_forecast_is_that_of_the_anchored_fit_on_its_date():
         fv.forecast_coverage(
             factors=FACTORS, returns=RETURNS, risk_free=0, start="2024-07-31", horizon="1Y"
         )
+
+
+WITH_A_BOND = BondCalibrator(PLAIN, {"bonds": Bond("bill + spread", duration=7)})
+
+
+@attrs.frozen
+class Reversing(fv.Calibrator):
+    def fit(self, factors, returns):
+        return PLAIN.fit(factors, returns.iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("calibrator", [WITH_A_BOND, Reversing()])
+def test_bare_weights_follow_the_table_whatever_fits_it(calibrator):
+    result = run(
+        {"it": fv.FixedWeightsPolicy([0.5, 0.3, 0.2], risk_aversion=5)}, calibration=calibrator
+    )
+    assert result.weights["it"].iloc[0].tolist() == [0.5, 0.3, 0.2]
+    assert WITH_A_BOND.fit(FACTORS, RETURNS).model.assets == tuple(RETURNS)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_the_benchmark_weight_of_an_asset_that_stops_goes_to_cash(refit):
+    prices = PRICES.assign(bonds=PRICES["bonds"][:"2024-08-31"])
+    settings = {"prices": prices, "calibration": WITH_A_BOND, "benchmark": [0.5, 0.3, 0.2]}
+    weights = run({"it": fv.MyopicPolicy(5)}, refit=refit, **settings).weights["it"]
+    assert_close(weights.iloc[[0, -1]], [[0.5, 0.3, 0.2], [0.5, 0, 0.2]], 1e-9)
+
+
+def test_a_warning_that_returns_with_other_figures_is_given_once():
+    def model(fit):
+        fv.errors.warn(f"It has {len(fit.rows)} rows.")
+        return fit.model
+
+    with pytest.warns(fv.FactorViewsWarning, match="more like it") as heard:
+        run({"it": fv.Investor(fv.MyopicPolicy(5), model=model)}, calibration=OPTIONS)
+    assert len(heard) == 1

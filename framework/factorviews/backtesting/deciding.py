@@ -23,12 +23,12 @@ from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
 from factorviews.inputs.universe import holding_out
-from factorviews.models import FactorModel, LinearFactorModel
+from factorviews.models import FactorModel, LinearFactorModel, anchored
 from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
-from factorviews.policies.base import Strategy, solved_after
+from factorviews.policies.base import Strategy, risk_aversion_of, solved_after
 
 
 class _Decision(NamedTuple):
@@ -168,6 +168,10 @@ class Decider:
             if not absent or self._first is None:
                 return whole, timeline
             model = restricted(whole, absent, timeline.prices(row, self._first))
+            benchmark, gamma = self._investor.benchmark, risk_aversion_of(self._investor.policy)
+            if benchmark is not None and gamma is not None and model is not whole:
+                # Else the others would be bought to stand in for an asset that has just stopped.
+                model = anchored(model, benchmark, risk_aversion=gamma)
             return model, self._timeline.ordered_as(model.backbone())
 
     def _filter(self, fit: FactorModel | Fit | None) -> Filter | None:

@@ -1,5 +1,6 @@
 """The public way in: a backtest's arguments, checked and set on their way."""
 
+import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
@@ -35,6 +36,8 @@ from factorviews.policies import Policy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.simulation.evaluation import risk_aversions
 from factorviews.tables.misdating import ADVICE
+
+_FIGURE = re.compile(r"(?<= )-?\d[\d.e-]*(?=[%,.;)]?(?: |$))")  # not a part of a quoted name
 
 
 def backtest(
@@ -189,6 +192,7 @@ def _anchored(investor: Investor, judged_at: float, assets: Names) -> Investor:
     # Bare weights follow the table, and a model may order its assets otherwise.
     weights = dict(zip(assets, arrays.align(investor.benchmark, "benchmark", assets), strict=True))
     gamma, model = risk_aversion_of(investor.policy) or judged_at, investor.model
+    investor = attrs.evolve(investor, benchmark=weights)
     if isinstance(model, FactorModel):
         return attrs.evolve(investor, model=anchored(model, weights, risk_aversion=gamma))
     return attrs.evolve(investor, model=Anchoring(model, weights, gamma))
@@ -202,7 +206,11 @@ def _refits(timeline: Timeline, rows: range, refit: Time | bool) -> Sequence[int
 
 def _warn(first: Mapping[str, int], dates: pd.DatetimeIndex) -> None:
     """Give the first few warnings, once each. They would repeat at every date."""
-    for message, period in list(first.items())[:5]:
-        warn(f"In the backtest, on {dates[period].date()}: {message}")
-    if len(first) > 5:
-        warn(f"The backtest gave {len(first) - 5} more warnings, at later dates.")
+    kinds: dict[str, list[str]] = {}
+    for message in first:
+        kinds.setdefault(_FIGURE.sub("", message), []).append(message)
+    for message, *later in list(kinds.values())[:5]:
+        again = f" (And {len(later)} more like it, with other figures.)" if later else ""
+        warn(f"In the backtest, on {dates[first[message]].date()}: {message}{again}")
+    if len(kinds) > 5:
+        warn(f"The backtest gave {len(kinds) - 5} more warnings, at later dates.")

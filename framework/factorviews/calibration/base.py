@@ -8,7 +8,10 @@ import pandas as pd
 from factorviews.calibration.fit import Fit
 from factorviews.calibration.sample import Window
 from factorviews.errors import InputError
-from factorviews.models import FactorModel
+from factorviews.inputs.arrays import Names
+from factorviews.inputs.universe import held_out_of
+from factorviews.models import FactorModel, LinearFactorModel
+from factorviews.models.restricted import selected
 
 
 class Calibrator(ABC):
@@ -59,11 +62,28 @@ def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
         levels = np.vstack((sample.values[:d, 0], levels))
         returns = np.vstack((np.full(len(sample.assets), np.nan), returns))
     dates = pd.DatetimeIndex(days, name="date")
-    return fitted(
+    found = fitted(
         calibrator,
         pd.DataFrame(levels, dates, list(sample.factors), copy=True),
         pd.DataFrame(returns, dates, list(sample.assets)),
     )
+    return _as_in_table(found, sample.assets)
+
+
+def _as_in_table(found: FactorModel | Fit, assets: Names) -> FactorModel | Fit:
+    """A linear fit in the table's order, which bare settings follow, less any held-out asset.
+
+    A bond has a formula, so a calibrator may give one whose returns it was not shown.
+    """
+    model = model_of(found)
+    if not isinstance(model, LinearFactorModel):
+        return found
+    absent, named = held_out_of(assets), dict.fromkeys([*assets, *model.assets])
+    kept = [name for name in named if name in model.assets and name not in absent]
+    if tuple(kept) == model.assets or not kept:
+        return found
+    model = selected(model, [model.assets.index(name) for name in kept])
+    return found.with_model(model) if isinstance(found, Fit) else model
 
 
 def model_of(found: FactorModel | Fit) -> FactorModel:

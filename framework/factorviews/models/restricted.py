@@ -42,11 +42,16 @@ def restricted(model: FactorModel, absent: Collection[str], prices: Array) -> Fa
     kept = [i for i, name in enumerate(whole.assets) if name not in absent]
     if len(kept) == len(whole.assets):
         return model
-    linear = attrs.evolve(
-        whole,
-        alpha=whole.alpha[kept],
-        beta=whole.beta[kept],
-        asset_diffusion=whole.asset_diffusion[kept],
-        assets=[whole.assets[i] for i in kept],
-    )
+    linear = selected(whole, kept)
     return linear if model.is_linear else RestrictedModel(model, linear, kept, prices)
+
+
+def selected(model: LinearFactorModel, positions: list[int]) -> LinearFactorModel:
+    """The model of the assets at these positions, in that order."""
+    return attrs.evolve(
+        model,
+        alpha=model.alpha[positions],
+        beta=model.beta[positions],
+        asset_diffusion=model.asset_diffusion[positions],
+        assets=[model.assets[i] for i in positions],
+    )

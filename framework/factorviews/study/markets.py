@@ -100,15 +100,21 @@ class Setting:
         """A policy as a backtest takes it."""
         without, given = choice.without, self._plain.model
         views = [] if "views" in without else parts.releases(self.stated)
+        # The models are anchored already. A backtest does it again when an asset stops.
+        is_plain = self._drift is None and "benchmark" not in without
+        benchmark = self.benchmark if is_plain and risk_aversion_of(choice.policy) else None
         if self.calibrator is None:
             model, filter = self._model(given, without, choice.policy), self._filter(None, without)
-            return Investor(choice.policy, views=views, model=model, filter=filter)
+            return Investor(
+                choice.policy, views=views, model=model, filter=filter, benchmark=benchmark
+            )
         return Investor(
             choice.policy,
             views=views,
             model=lambda fit: self._model(model_of(fit), without, choice.policy),
             filter=lambda fit: self._filter(fit if isinstance(fit, Fit) else None, without),
             keep_learning=keep_learning,
+            benchmark=benchmark,
         )
 
     def _policy(self, name: str) -> Policy | None:

@@ -48,7 +48,16 @@ class BondCalibrator(fv.Calibrator):
         }
         estimated = _with_own_volatility(unknown, model.backbone(), factors, returns)
         model = with_bonds(model, {**self.bonds, **estimated})
+        model = _columns_first(model, list(returns))
         return found.with_model(model) if isinstance(found, fv.Fit) else model
+
+
+def _columns_first(model: fv.LinearFactorModel, columns: list[str]) -> fv.LinearFactorModel:
+    """Unlabelled weights and bounds are written in the table's order."""
+    assets = [name for name in dict.fromkeys([*columns, *model.assets]) if name in model.assets]
+    rows = [model.assets.index(name) for name in assets]
+    by_asset = {name: getattr(model, name)[rows] for name in ("alpha", "beta", "asset_diffusion")}
+    return attrs.evolve(model, assets=assets, **by_asset)
 
 
 def _with_own_volatility(
