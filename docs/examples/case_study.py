@@ -1,146 +1,265 @@
-"""Do survey forecasts of interest rates improve a portfolio? A walk forward, 1992 to 2021."""
+"""What are views on interest rates worth to a 60/40 investor? A walk forward, 1992 to 2024."""
 
 import argparse
-import itertools
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins import AverageView, TrackRecord
+from factorviews_plugins import AverageView, BondCalibrator, TargetView, TrackRecord, YieldCurve
 
-GAMMA, COSTS, HISTORY_FROM = 5, 0.001, "1954"
-BALANCED = {"stocks": 0.6, "government": 0.2, "corporate": 0.2}
-RECOMMENDED = {
-    "max_half_life": 20,
-    "bias_correction": True,
-    "beta_shrinkage": "auto",
-    "covariance_shrinkage": "auto",
+GAMMA, COSTS, HORIZON = 5, 0.001, "1Y"
+BENCHMARK = {"stocks": 0.6, "two": 0.0, "ten": 0.4}
+CURVE, MATURITIES = YieldCurve({"bill": 0.25, "y2": 2, "y10": 10}), {"two": 2, "ten": 10}
+CALIBRATOR = BondCalibrator(
+    fv.LeastSquares(
+        risk_free="bill",
+        mean_reversion="full",
+        max_half_life=20,
+        bias_correction=True,
+        beta_shrinkage="auto",
+        covariance_shrinkage="auto",
+        covariance_half_life="auto",
+    ),
+    {name: CURVE.zero(years) for name, years in MATURITIES.items()},
+)
+POLICIES = {
+    "long-only": fv.ConstrainedPolicy(fv.DynamicPolicy(GAMMA), bounds=(0, 1), invested=(0, 1)),
+    "free": fv.DynamicPolicy(GAMMA),
+    "free, myopic": fv.MyopicPolicy(GAMMA),
 }
-ESTIMATION = {
-    "plain": {"max_half_life": 20},  # Without it, some windows have no reversion and no fit.
-    "recommended": RECOMMENDED,
-    "anchored": RECOMMENDED | {"market_weights": BALANCED},
+# A policy, and the error of its simulated forecaster in percentage points.
+SIMULATED = [(policy, error) for policy in ("long-only", "free") for error in (2, 1, 0.5)]
+SIMULATED += [("free, myopic", 1)]
+# By sheet: what the survey forecasts, and its quote as a continuously compounded rate.
+PAR_YIELD = " + ".join(f"{w} * {name}" for name, w in CURVE.par(10, coupon=0.05).rate.items())
+SHEETS = {
+    "TBILL": ("bill", lambda discount: -np.log1p(-discount * 91 / 360) * 365 / 91),
+    "TBOND": (PAR_YIELD, lambda rate: 2 * np.log1p(rate / 2)),
 }
-POLICIES = {"dynamic": fv.DynamicPolicy(GAMMA), "static": fv.BlackLittermanPolicy(GAMMA)}
-# By factor: the survey's sheet, and the date from which it forecasts that rate.
-SHEETS = {"bill": ("TBILL", "1981-07"), "aaa": ("BOND", "1990-10")}
-LATE = pd.PeriodIndex(["1990Q2", "1993Q1", "1993Q2", "1996Q1", "2019Q1"], freq="Q")
 
 
-def read_market(path):
-    columns = ["ret", "ltr", "corpr", "Rfree", "tbl", "AAA", "d12", "price"]
-    data = fv.read_table(path, sheet="Monthly", columns=columns)[HISTORY_FROM:]
-    factors = {"bill": data["tbl"], "aaa": data["AAA"], "yield": data["d12"] / data["price"]}
-    returns = data[["ret", "ltr", "corpr"]].set_axis(list(BALANCED), axis=1)
-    return pd.DataFrame(factors), returns, data["Rfree"]
+class Anchored(fv.Calibrator):
+    """All investors have one risk aversion, so they can share each anchored fit."""
+
+    def fit(self, factors, returns):
+        return fv.anchored(CALIBRATOR.fit(factors, returns).model, BENCHMARK, risk_aversion=GAMMA)
 
 
-def read_surveys(path):
-    """A row per forecast. A survey is out by the end of its quarter's middle month."""
+def find(folder, pattern):
+    found = sorted(folder.rglob(pattern))
+    if len(found) != 1:
+        raise SystemExit(f"{folder} must hold one file named {pattern}; it has {len(found)}.")
+    return found[0]
+
+
+def read_market(folder):
+    yields = fv.read_table(find(folder, "liu_wu*.csv")) / 100
+    market = fv.read_table(find(folder, "Data20*.xlsx"), sheet="Monthly", columns=["ret", "Rfree"])
+    factors = {name: yields[f"{12 * years:g} m"] for name, years in CURVE.maturities.items()}
+    returns = {"stocks": market["ret"]}
+    for name, years in MATURITIES.items():
+        n = 12 * years  # Bought with n months to run, and sold a month later.
+        bought, sold = n * yields[f"{n} m"].shift(), (n - 1) * yields[f"{n - 1} m"]
+        returns[name] = np.expm1((bought - sold) / 12)
+    table = pd.DataFrame(factors | returns | {"cash": market["Rfree"]}).dropna()
+    return table[list(factors)], table[list(returns)], table["cash"]
+
+
+def read_surveys(folder):
+    """A row per forecast, dated at the end of the month in which its survey was due."""
+    dates = pd.read_csv(find(folder, "release_dates.csv"), parse_dates=["release"])
+    released = {(row.year, row.quarter): row.release for row in dates.itertuples()}
     rows = []
-    for factor, (sheet, first) in SHEETS.items():
-        table = fv.read_table(path, sheet=sheet)[first:]
+    for sheet, (of, continuous) in SHEETS.items():
+        table = fv.read_table(find(folder, "medianLevel*.xlsx"), sheet=sheet)
         for ahead in range(4):
-            window = {"of": factor, "since": f"{3 * ahead + 1}M", "at": f"{3 * ahead + 4}M"}
-            for quarter_end, value in table[f"{sheet}{ahead + 3}"].dropna().items():
-                published = quarter_end - pd.offsets.MonthEnd()
-                rows.append({"published": published, "value": value / 100, **window})
+            window = {"of": of, "since": f"{3 * ahead + 1}M", "at": f"{3 * ahead + 4}M"}
+            for quarter_end, quote in table[f"{sheet}{ahead + 3}"].dropna().items():
+                due = quarter_end - pd.offsets.MonthEnd()
+                if released.get((due.year, due.quarter), due) <= due:
+                    rows.append({"published": due, "value": continuous(quote / 100), **window})
     return pd.DataFrame(rows).assign(source="survey")
 
 
-def at_face_value(surveys, date):
-    rows = surveys[surveys["published"] == date].itertuples()
-    views = [AverageView(r.of, r.value, since=r.since, at=r.at, tau=0.05) for r in rows]
-    return fv.Release(date, views, source="survey")
+def as_published(surveys, view, **settings):
+    releases = []
+    for date, rows in surveys.groupby("published"):
+        views = [view(r.of, r.value, since=r.since, at=r.at, **settings) for r in rows.itertuples()]
+        releases.append(fv.Release(date, views, source="survey"))
+    return releases
 
 
-def track_record(surveys, date, factors, returns, options):
-    """All that could be known of the surveys' errors on a date."""
-    tables = {"factors": factors[:date], "returns": returns[:date]}
-    fit = fv.calibrate(**tables, risk_free="bill", **options)
-    known = surveys[surveys["published"] <= date]
-    return TrackRecord(known, factors=factors[:date], model=fit.model, as_of=date)
+def simulated(factors, dates, error, seed):
+    """Once a year: the ten-year yield a year on, plus noise."""
+    std, rng = error / 100, np.random.default_rng(seed)
+    said = factors["y10"].shift(-12)[dates] + std * rng.normal(size=len(dates))
+    return [
+        fv.Release(date, fv.FactorView("y10", value, at="1Y", std=std), source="simulated")
+        for date, value in said.dropna().items()
+    ]
 
 
-def investors(surveys, factors, returns, start, end):
-    dates = pd.DatetimeIndex(sorted(set(surveys["published"])))
-    dates = dates[(dates > start - pd.DateOffset(months=3)) & (dates < end)]
-    dates = dates[~dates.to_period("Q").isin(LATE)]  # The survey before stands in their place.
-    found = {"60/40": fv.FixedWeightsPolicy(BALANCED, risk_aversion=GAMMA)}
-    for estimation, options in ESTIMATION.items():
-        records = (track_record(surveys, date, factors, returns, options) for date in dates)
-        heard = {
-            "no views": [],
-            "τ = 0.05": [at_face_value(surveys, date) for date in dates],
-            "track record": [release for record in records for release in record.releases()],
-        }
-        for kind, limits, views in itertools.product(POLICIES, ("free", "long-only"), heard):
-            policy = POLICIES[kind]
-            if limits == "long-only":
-                policy = fv.ConstrainedPolicy(policy, bounds=(0, 1), invested=(0, 1))
-            name = f"{kind}, {estimation}, {limits}, {views}"
-            found[name] = fv.Investor(policy, views=heard[views], calibration=options)
+def promises(models, factors):
+    """What `view_worth` gives before the forecast is heard, as a mean over the years."""
+    worth = {}
+    for date, model in models.items():
+        for error in (2, 1, 0.5):
+            view = fv.FactorView("y10", factors["y10"][date], at="1Y", std=error / 100)
+            outlook = fv.Outlook(model, start=factors.loc[date], views=view)
+            for policy in ("free", "free, myopic"):
+                table = POLICIES[policy].solve(outlook, HORIZON).view_worth()
+                worth.setdefault((policy, error), []).append(table["ex_ante"].iloc[-1])
+    return {variant: np.mean(values) for variant, values in worth.items()}
+
+
+def show(columns, rows):
+    print(f"\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |")
+
+
+def points(value):
+    return f"{100 * value:+z.2f}".replace("-", "−") if np.isfinite(value) else "ruin"
+
+
+def report_real(result):
+    gaps, rows = result.differences("60/40"), []
+    for name, row in result.summary.iterrows():
+        cells = [f"{row['certainty_equivalent']:.2%}", ""]
+        if (ruined := result.wealth[name] <= 0).any():
+            cells[0] = f"ruined in {ruined.idxmax().year}"
+        elif name != "60/40":
+            cells[1] = "{} ({} to {})".format(*map(points, gaps.loc[name].iloc[:3]))
+        rows.append([name, *cells, f"{row['leverage']:.1f}", f"{row['turnover']:.1f}"])
+    show(["Investor", "CE", "Less 60/40", "Gross", "Turnover"], rows)
+
+
+def gains(result, baseline):
+    """By variant and seed: the CE and the yearly costs, over the same policy's without views."""
+
+    def figures(backtest):
+        return backtest.summary.assign(costs=12 * backtest.costs.mean())
+
+    table, found = figures(result), {}
+    plain = figures(baseline).rename({"60/40": "free, myopic, no views"})
+    for policy, error in SIMULATED:
+        seeds, base = (
+            table.filter(like=f"{policy, error} ", axis=0),
+            plain.loc[f"{policy}, no views"],
+        )
+        gain = seeds["certainty_equivalent"] - base["certainty_equivalent"]
+        found[policy, error] = seeds.assign(gain=gain, costs=seeds["costs"] - base["costs"])
     return found
 
 
-def report(result):
-    """Every variant, as a Markdown table."""
+def report_simulated(found, promised):
+    rows = []
+    for (policy, error), seeds in found.items():
+        low, middle, high = np.quantile(seeds["gain"], [0.1, 0.5, 0.9], method="nearest")
+        cells = [f"{points(middle)} ({points(low)} to {points(high)})"]
+        cells += [points(promised[policy, error]) if policy != "long-only" else ""]
+        cells += [f"{100 * seeds['costs'].median():.2f}", f"{seeds['leverage'].median():.1f}"]
+        rows.append([policy, f"{error:g}", *cells, f"{np.isinf(seeds['gain']).sum()}"])
+    show(["Policy", "Error", "Earned", "Promised", "Costs", "Gross", "Ruined"], rows)
 
-    def interval(name, baseline):
-        if name == baseline or ruined[name] or ruined[baseline]:
-            return ""
-        return "{:+z.1%} ({:+z.1%} to {:+z.1%})".format(*gaps[baseline].loc[name].iloc[:3])
+    hedge = found["free", 1]["gain"].to_numpy() - found["free, myopic", 1]["gain"].to_numpy()
+    spread = np.quantile(hedge, [0.5, 0.1, 0.9], method="nearest")
+    print("\nThe hedge earned {} ({} to {}) at an error of 1.".format(*map(points, spread)))
+    for error in (2, 1, 0.5):
+        added = promised["free", error] - promised["free, myopic", error]
+        print(f"It promised {points(added)} at an error of {error:g}.")
 
-    summary, ruined = result.summary, result.wealth.min() <= 0
-    gaps = {b: result.differences(b) for b in summary.index if b.endswith(("60/40", "no views"))}
-    print("| Variant | CE | Less 60/40 | Less no views | Sharpe | Gross | Turnover |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    for name, row in summary.iterrows():
-        plain = name if name == "60/40" else f"{name.rpartition(', ')[0]}, no views"
-        cells = [f"{row['certainty_equivalent']:.1%}", interval(name, "60/40")]
-        cells += [interval(name, plain), f"{row['sharpe']:.2f}"]
-        if ruined[name]:
-            cells = [f"ruined in {(result.wealth[name] <= 0).idxmax().year}", "", "", ""]
-        cells += [f"{row['leverage']:.1f}", f"{row['turnover']:.1f}"]
-        print(f"| {' | '.join([name, *cells])} |")
+
+def report_break_even(found, std):
+    """With s² the share of the yield's variance explained, gains go as s² and costs as s."""
+    for policy in ("long-only", "free"):
+        net, costs = found[policy, 2][["gain", "costs"]].mean()
+        s = std / np.hypot(std, 0.02) * costs / (net + costs)
+        error = f"{100 * std * np.sqrt(1 / s**2 - 1):.1f}" if 0 < s < 1 else "no"
+        print(f"{policy} breaks even at {error} points of error, which explains {s**2:.1%}.")
+
+
+def report_coverage(coverage):
+    rows = [
+        [name, f"{row.coverage:.0%}", f"{100 * row.error:.2f}", f"{100 * row.expected_error:.2f}"]
+        for (_, name), row in coverage.iterrows()
+    ]
+    show(["A year on", "In the 90% interval", "Error", "Expected"], rows)
+
+
+def draw(real, seeded, path):
+    _, ax = plt.subplots(figsize=(8, 4), layout="constrained")
+    benchmark = real.wealth["60/40"]
+    for error, colour in ((0.5, "#08519c"), (1, "#3182bd"), (2, "#6baed6")):
+        paths = seeded.wealth.filter(like=f"{('long-only', error)} ").div(benchmark, axis=0)
+        low, middle, high = paths.quantile([0.1, 0.5, 0.9], axis=1).to_numpy()
+        ax.plot(paths.index, middle, color=colour, label=f"simulated, error {error:g}")
+        ax.fill_between(paths.index, low, high, color=colour, alpha=0.15, linewidth=0)
+    colours = {"no views": "0.3", "survey, by its record": "C2", "survey, at face value": "C3"}
+    for name, colour in colours.items():
+        ax.plot(real.wealth[f"long-only, {name}"] / benchmark, color=colour, label=name)
+    ax.set(yscale="log", ylabel="wealth over that of 60/40", title="Long-only investors")
+    ax.yaxis.set_major_locator(plt.LogLocator(2))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    ax.grid(alpha=0.3)
+    ax.legend(frameon=False)
+    ax.figure.savefig(path, dpi=110)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("goyal_welch", type=Path, help="the predictors' workbook")
-    parser.add_argument("survey", type=Path, help="the workbook of median forecasts")
+    parser.add_argument("data", type=Path, help="the folder of downloaded files")
     parser.add_argument("--start", type=pd.Timestamp, default="1991-12-31")
-    parser.add_argument("--end", type=pd.Timestamp, default="2021-12-31")
+    parser.add_argument("--end", type=pd.Timestamp, default="2024-12-31")
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--chart", type=Path, default="case-study.png")
     options = parser.parse_args()
 
-    (factors, returns, cash), surveys = (
-        read_market(options.goyal_welch),
-        read_surveys(options.survey),
-    )
-    result = fv.backtest(
-        investors(surveys, factors, returns, options.start, options.end),
-        factors=factors,
-        returns=returns,
-        risk_free="bill",
-        calibration=RECOMMENDED,
-        cash_returns=cash,
-        start=options.start,
-        end=options.end,
-        horizon="1Y",
-        costs=COSTS,
-    )
-    report(result)
-    print(track_record(surveys, options.end, factors, returns, RECOMMENDED))
+    factors, returns, cash = (table[: options.end] for table in read_market(options.data))
+    walk = {"factors": factors, "returns": returns, "risk_free": "bill", "start": options.start}
+    walk |= {"horizon": HORIZON, "calibration": Anchored()}
+    trading = {"cash_returns": cash, "costs": COSTS, "holdings": BENCHMARK}
 
-    _, ax = plt.subplots(figsize=(8, 4), layout="constrained")
-    shown = result.wealth.filter(regex="60/40|dynamic, recommended, long-only")
-    shown.plot(ax=ax, logy=True, grid=True, xlabel="", ylabel="wealth")
-    ax.set_yticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
-    ax.tick_params(axis="y", which="minor", labelleft=False)
-    ax.figure.savefig(options.chart, dpi=110)
+    def models(dates):
+        return {date: Anchored().fit(factors[:date], returns[:date]) for date in dates}
+
+    surveys = read_surveys(options.data).query("published < @options.end")
+    record = TrackRecord(surveys, factors=factors, model=models(surveys["published"].unique()))
+    since = options.start - pd.DateOffset(months=3)
+    traded = surveys[surveys["published"] > since]
+    heard = {
+        ("long-only", "no views"): [],
+        ("free", "no views"): [],
+        ("long-only", "survey, by its record"): record.best_guesses(since=since),
+        ("long-only", "survey, at face value"): as_published(traded, TargetView, measure="average"),
+        ("free", "survey, τ = 0.05"): as_published(traded, AverageView, tau=0.05),
+    }
+    investors = {"60/40": fv.FixedWeightsPolicy(BENCHMARK, risk_aversion=GAMMA)}
+    for (policy, name), views in heard.items():
+        investors[f"{policy}, {name}"] = fv.Investor(POLICIES[policy], views=views)
+    real = fv.backtest(investors, **walk, **trading)
+    report_real(real)
+    print(record.summary.rename(index={PAR_YIELD: "par 10"}).round(4).to_string())
+    coverage = fv.forecast_coverage(**walk)
+    report_coverage(coverage)
+
+    years = factors[options.start :].index[:-12:12]
+    investors = {
+        f"{policy, error} {seed}": fv.Investor(
+            POLICIES[policy], views=simulated(factors, years, error, seed)
+        )
+        for policy, error in SIMULATED
+        for seed in range(options.seeds)
+    }
+    seeded = fv.backtest(investors, **walk, **trading)
+    found = gains(seeded, real)
+    report_simulated(found, promises(models(years), factors))
+    report_break_even(found, coverage["error"]["factor", "y10"])
+    draw(real, seeded, options.chart)
 
 
 if __name__ == "__main__":

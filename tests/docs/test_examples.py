@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import factorviews as fv
-from tests.markets import example
 
 EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 
@@ -38,30 +37,37 @@ def test_approximations(run):
     assert run("approximations.py", "--paths", "50")[0].count("±") == 15
 
 
-def test_case_study(run):
-    rng, dates = np.random.default_rng(0), pd.date_range("1970-01-31", "1996-12-31", freq="ME")
-    paths = fv.simulate(example(), horizon=27, steps=len(dates), paths=1, seed=0)
-    bill, spread = paths.factors[0, 1:].T
-    returns = np.expm1(np.diff(paths.log_returns[0], axis=0))
-    market = pd.DataFrame(returns, columns=["ret", "ltr", "corpr"]).assign(
-        tbl=bill, AAA=bill + spread, Rfree=bill / 12, price=100, d12=rng.normal(3, 0.1, len(dates))
-    )
-    market.insert(0, "yyyymm", dates.strftime("%Y%m").astype(int))
-    market.to_excel("market.xlsx", sheet_name="Monthly", index=False)
-    with pd.ExcelWriter("survey.xlsx") as book:
-        for sheet, column in (("TBILL", "tbl"), ("BOND", "AAA")):
-            survey = pd.DataFrame({"YEAR": dates.year[1::3], "QUARTER": dates.quarter[1::3]})
+def write_publishers_files():
+    rng, dates = np.random.default_rng(0), pd.date_range("1984-01-31", "1996-12-31", freq="ME")
+    months, labels = np.arange(1, 121), dates.strftime("%Y%m").astype(int)
+    shapes = np.array([np.ones(120), np.exp(-months / 16), months / 16 * np.exp(-months / 16)])
+    curves = 6 + 0.2 * rng.normal(size=(len(dates), 3)).cumsum(axis=0) @ shapes
+    curves += rng.normal(0, 0.002, curves.shape)
+    pd.DataFrame(curves, labels, [f"{month:3} m" for month in months]).to_csv("liu_wu.csv")
+    market = {"yyyymm": labels, "ret": rng.normal(0.008, 0.04, len(dates)), "Rfree": 0.005}
+    pd.DataFrame(market).to_excel("Data2024.xlsx", sheet_name="Monthly", index=False)
+    due = dates[85::3]
+    with pd.ExcelWriter("medianLevel.xlsx") as book:
+        for sheet, month in (("TBILL", 3), ("TBOND", 120)):
+            survey = pd.DataFrame({"YEAR": due.year, "QUARTER": due.quarter})
             for suffix in range(1, 7):
                 noise = rng.normal(0, 0.05, len(survey))
-                survey[f"{sheet}{suffix}"] = 100 * market[column].to_numpy()[1::3] + noise
+                survey[f"{sheet}{suffix}"] = curves[85::3, month - 1] + noise
             survey.to_excel(book, sheet_name=sheet, index=False)
+    Path("release_dates.csv").write_text("year,quarter,release\n1995,1,1995-03-01\n")
+    return survey
 
-    period = ["--start", "1993-12-31", "--end", "1996-01-31"]
-    said, names = run("case_study.py", "market.xlsx", "survey.xlsx", *period)
-    assert said.count("\n| ") == 37
-    last = names["read_surveys"]("survey.xlsx").iloc[-1]
+
+def test_case_study(run):
+    survey = write_publishers_files()
+    said, names = run("case_study.py", ".", "--start", "1994-12-31", "--seeds", "1")
+    assert said.count("\n| long-only") + said.count("\n| free") == 12
+    assert Path("case-study.png").exists()
+    forecasts = names["read_surveys"](Path())
+    last = forecasts.iloc[-1]
     assert last[["published", "since", "at"]].tolist() == [pd.Timestamp("1996-11-30"), "10M", "13M"]
-    assert last["value"] == pytest.approx(survey["BOND6"].iloc[-1] / 100)
+    assert np.exp(last["value"] / 2) == pytest.approx(1 + survey["TBOND6"].iloc[-1] / 200)
+    assert set(forecasts.set_index("published").sort_index().loc["1995"].index.month) == {5, 8, 11}
 
 
 def test_five_etfs(run):
