@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+import attrs
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -182,12 +183,16 @@ def report_break_even(found, std):
         print(f"{policy} breaks even at {error} points of error, which explains {s**2:.1%}.")
 
 
-def report_coverage(coverage):
-    rows = [
-        [name, f"{row.coverage:.0%}", f"{100 * row.error:.2f}", f"{100 * row.expected_error:.2f}"]
-        for (_, name), row in coverage.iterrows()
-    ]
-    show(["A year on", "In the 90% interval", "Error", "Expected"], rows)
+def coverages(walk):
+    """Of the set-up, and of the same with other half-lives for the covariance."""
+    found = {}
+    for years in ("auto", 7, None):
+        rest = attrs.evolve(CALIBRATOR.calibrator, covariance_half_life=years)
+        settings = walk | {"calibration": attrs.evolve(CALIBRATOR, calibrator=rest)}
+        found[years] = fv.forecast_coverage(**settings, benchmark=BENCHMARK, risk_aversion=GAMMA)
+    rows = [[str(key), *map("{:.0%}".format, table["coverage"])] for key, table in found.items()]
+    show(["Half-life", *found["auto"].index.get_level_values("name")], rows)
+    return found["auto"]
 
 
 def draw(real, seeded, path):
@@ -244,8 +249,7 @@ def main():
     real = fv.backtest(investors, **walk, **trading)
     report_real(real)
     print(record.summary.rename(index={PAR_YIELD: "par 10"}).round(4).to_string())
-    coverage = fv.forecast_coverage(**walk)
-    report_coverage(coverage)
+    coverage = coverages(walk)
 
     years = factors[options.start :].index[:-12:12]
     investors = {

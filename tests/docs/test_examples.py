@@ -70,6 +70,11 @@ def test_case_study(run):
     assert set(forecasts.set_index("published").sort_index().loc["1995"].index.month) == {5, 8, 11}
 
 
+def test_bond_returns(run):
+    write_publishers_files()
+    assert run("bond_returns.py", "liu_wu.csv")[0].count("%") == 12
+
+
 def test_five_etfs(run):
     rng, days = (
         np.random.default_rng(0),

@@ -53,4 +53,5 @@ def test_a_broken_calibrator_is_told_why(fit, message):
 def test_the_built_in_calibrator_has_every_option_of_calibrate():
     options = list(inspect.signature(fv.calibrate).parameters.values())[3:]
     settings = inspect.signature(fv.LeastSquares).parameters.values()
-    assert [(p.name, p.default) for p in settings] == [(p.name, p.default) for p in options]
+    defaults = {p.name: p.default for p in options} | {"unequal_histories": True}  # as backtests
+    assert {p.name: p.default for p in settings} == defaults

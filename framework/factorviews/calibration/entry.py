@@ -45,7 +45,7 @@ def calibrate(
 
     The defaults are plain least squares, which overfits. To invest on the result, pass
     `max_half_life=20, bias_correction=True, beta_shrinkage="auto", covariance_shrinkage="auto",
-    covariance_half_life="auto"`, and give the model a benchmark with `anchored`.
+    covariance_half_life=7`, and give the model a benchmark with `anchored`.
 
     Args:
         factors: Values known at the end of each row's period, shape (dates, factors). Rates are
