@@ -121,6 +121,8 @@ def test_views_are_as_typed_in_their_own_units_beside_today_and_what_is_priced_i
     assert "The view 5.25% With all views" in report.text
     assert "On 31 Dec 2025, vix will be 15, give or take 8." in report.text
     assert "Today 20.0 " in report.text
+    entropy = report.study.outlook.relative_entropy()
+    assert report.after("relative entropy of") == pytest.approx([entropy], abs=0.0051)
 
 
 def test_the_chain_from_a_view_to_the_weights(report):

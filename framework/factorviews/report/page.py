@@ -13,7 +13,7 @@ from factorviews.report import charts, figures, tables, verdict
 from factorviews.report.health import health
 from factorviews.report.mandate import Mandate
 from factorviews.report.reasons import chain
-from factorviews.report.subjects import Subject, subjects
+from factorviews.report.subjects import Subject, boldness, subjects
 from factorviews.report.trials import Trials
 from factorviews.study import Study
 
@@ -61,6 +61,7 @@ def _advice(mandate: Mandate) -> dict[str, Any]:
         "nearness": nearness,
         "views": by_size,
         "chains": {v.name: chain(mandate, v, effects[v.name]) for v in views if v.name in effects},
+        "boldness": boldness(market),
         "scenarios": tables.scenarios(mandate),
         "effects": None if explained is None else tables.effects(explained, by_size),
         "split": None if explained is None else tables.split(explained),

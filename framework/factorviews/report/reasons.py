@@ -12,6 +12,7 @@ from factorviews.report.mandate import Mandate
 from factorviews.report.subjects import Subject
 
 _MOST_LISTED = 5
+_WORTH_TELLING = 0.15  # of the largest change in a weight
 _SMALLEST_RETURN = 0.00005
 
 
@@ -80,6 +81,7 @@ def _story(
         if len(moved):
             return f"{why}. The weights move for what it says of later returns, or of risk."
         return f"{why}, so the weights stay as they are."
+    moved = moved[moved.abs() >= _WORTH_TELLING * moved.abs().max()]
     followed = [str(name) for name in moved.index if moved[name] * returns[name] > 0]
     risk = np.sqrt(mandate.market.market.backbone.asset_covariance.diagonal())
     told, sentences = set[str](), ["The view is about returns themselves."] * view.is_on_returns

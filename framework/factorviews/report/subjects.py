@@ -10,6 +10,7 @@ import pandas as pd
 from factorviews.engine import pooling
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.rolling import in_scenarios
+from factorviews.errors import FactorViewsError
 from factorviews.outlook import Outlook
 from factorviews.report import wording
 from factorviews.report.figures import Unit, chance, day, figure, series, when
@@ -56,6 +57,25 @@ def subjects(mandate: Mandate) -> list[Subject]:
         for case, row in _rows(mandate.market).values()
     ]
     return found + [_risk(mandate.market, risk) for risk in market.risks]
+
+
+def boldness(outlook: Outlook) -> str:
+    """How far the views move the market. Views on risk have no such measure."""
+    risks = [risk.name for risk in outlook.market.risks]
+    if len(risks) == len(outlook.view_names):
+        return ""
+    try:
+        entropy = (outlook.without(*risks) if risks else outlook).relative_entropy()
+    except FactorViewsError:
+        return ""
+    views = "the views, other than those on risk," if risks else "the views"
+    if not np.isfinite(entropy):
+        return f"In all, {views} rule out outcomes that the model thinks possible."
+    return (
+        f"In all, {views} change the outlook as much as moving one forecast by "
+        f"{np.sqrt(2 * max(entropy, 0)):.1f} times its usual error (a relative entropy of "
+        f"{entropy:z.2f})."
+    )
 
 
 def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
