@@ -17,7 +17,7 @@ from factorviews.policies.optimal.policy import problem_of
 from tests.components import KINDS
 from tests.filters.particles import ParticleFilter
 from tests.markets import assert_close, example
-from tests.optimal.cases import SATURATING, SCENARIOS
+from tests.optimal.cases import SATURATING, SCENARIOS, YIELDS
 from tests.optimal.differences import LONG_ONLY
 
 QUICK = {"paths": 256, "steps": 8}
@@ -145,6 +145,13 @@ def test_it_passes_the_kit_and_takes_a_filter_that_draws():
         p.solve(outlook, 1) for p in (fv.OptimalPolicy(5, **QUICK), fv.MyopicPolicy(5))
     )
     assert np.abs(found.weights() - myopic.weights()).max() < np.abs(myopic.weights()).max()
+
+
+@pytest.mark.parametrize("level", [0.04, 0.045, 0.05])
+def test_a_scout_on_a_stated_threshold_is_not_taken_for_an_exact_view(level):
+    outlook = YIELDS._replace(chance=(0.8, level)).outlook()
+    for steps in (4, 6, 8):
+        assert problem_of(fv.OptimalPolicy(5, steps=steps), outlook, 1.0).stretches[0][-1] > 0.999
 
 
 STEEP = SCENARIOS._replace(lx=[0.03, 0, 0], beta=[8, -8], scenarios=((0.5, 0, 1), (0.5, 1, 1)))

@@ -86,14 +86,15 @@ class _Scouts:
         now = Instant(self._outlook.market, states)
         Z = np.zeros((_SCOUTS, self._outlook.market.shocks))
         tilt = investor.tilt(now, investor.best(now, Z), Z)
-        strain = float(dot(tilt, tilt).mean())
-        if strain * _MARGIN * self._horizon > 1e-5:
+        strains = dot(tilt, tilt)
+        # A spike on a few paths has a finite worth. One on most of them has not.
+        if np.median(strains) * _MARGIN * self._horizon > 1e-5:
             raise InfiniteValueError(
                 f"Near t = {date:g} the best weights grow without bound: a view on a traded shock "
                 "has next to no error, or `risk_aversion` is too low for this market. Give the "
                 "view a larger std, or add limits."
             )
-        return max(self.least_pace, response + 2 * strain)
+        return max(self.least_pace, response + 2 * float(strains.mean()))
 
     def strongest_bend(self) -> float:
         """The square of the kernel's furthest departure from a linear law.
