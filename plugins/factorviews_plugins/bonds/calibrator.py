@@ -48,7 +48,7 @@ class BondCalibrator(fv.Calibrator):
         }
         estimated = _with_own_volatility(unknown, model.backbone(), factors, returns)
         model = with_bonds(model, {**self.bonds, **estimated})
-        model = _columns_first(model, list(returns))
+        model = _columns_first(model, list(returns.columns))
         return found.with_model(model) if isinstance(found, fv.Fit) else model
 
 
