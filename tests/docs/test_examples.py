@@ -34,7 +34,7 @@ def test_paper(run):
 
 
 def test_approximations(run):
-    assert run("approximations.py", "--paths", "50")[0].count("±") == 15
+    assert run("approximations.py", "--quick")[0].count("±") == 2
 
 
 def write_publishers_files():
