@@ -161,7 +161,7 @@ def _verdict(root: Section, study: Study, warnings: int) -> str:
     today = study.outlook.as_of
     lines = [] if today is None else [f"Today: {timestamp(today, 'as_of').date()}"]
     lines += [f"Views from {table.text('path')}" for table in root.tables("view_tables")]
-    lines.append(f"Views that stand: {len(study.outlook.views)}")
+    lines.append(f"Views that stand: {len(study.outlook.view_names)}")
     lines.append(f"Policies that solve: {listing(study.strategies)}")
     if study.evaluation is not None:
         lines.append("The simulation was tried on a few paths.")

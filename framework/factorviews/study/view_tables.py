@@ -6,6 +6,8 @@ import re
 from pathlib import Path
 from typing import Any, Literal
 
+import attrs
+
 from factorviews.errors import InputError, warn
 from factorviews.tables.reading.cells import Column, Grid, spell
 from factorviews.tables.reading.dates import is_date, read_dates
@@ -13,11 +15,14 @@ from factorviews.tables.reading.grids import read_grid
 from factorviews.tables.reading.numbers import is_missing, is_number, read_numbers
 from factorviews.tables.reading.text import confirm_code_page
 
-_TEXT = ("kind", "of", "name", "source")
+_TEXT = ("kind", "of", "name", "source", "with")
 _TIMES = ("at", "since", "published", "until")
 _NUMBERS = ("value", "std", "interval", "probability", "tau", "confidence")
+_LISTS = ("edges", "probabilities")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "rationale")
 _SPAN = re.compile(r"[0-9]+(?:[.,][0-9]+)?\s*[DWMQY]", re.IGNORECASE)
+# The first of these that a list holds is what parts it. A bare comma may be a decimal mark.
+_PARTINGS = (r"[;|]", r",\s|(?<=%),", r"\s+(?![\s%])")
 
 
 def read_views(
@@ -43,6 +48,11 @@ def read_views(
                 confirm_code_page(text, grid.place(row))
             if name in _TEXT:
                 rows[row][name] = text
+            elif name == "measure":  # A spreadsheet capitalises what is typed into it.
+                rows[row][name] = text.lower() if text.istitle() or text.isupper() else text
+            elif name in _LISTS:
+                rows[row][name] = []
+                numbers += _entries(column.part([i]))
             elif name in _TIMES and _SPAN.fullmatch(text):
                 rows[row][name] = text.replace(",", ".")
             elif name in _TIMES and (is_date(cell, date_format) or not is_number(cell)):
@@ -54,7 +64,11 @@ def read_views(
         # A cell at a time, since 3% beside 0.03 is no fault here.
         numbers += [column.part([i]) for i in numeric]
     for column, values in zip(numbers, read_numbers(numbers, decimal=decimal), strict=True):
-        rows[column.rows[0]][column.name] = _number(column, float(values[0]))
+        settings, number = rows[column.rows[0]], _number(column, float(values[0]))
+        if column.name in _LISTS:
+            settings[column.name].append(number)
+        else:
+            settings[column.name] = number
     # All dates together, so that one clear day settles the order for the others.
     cells = Column(
         grid,
@@ -65,7 +79,45 @@ def read_views(
     days = list(read_dates(cells, day_first=day_first, date_format=date_format)) if dates else []
     for (position, _), row, day in zip(dates, cells.rows, days, strict=True):
         rows[row][columns[position].name] = day.date()
-    return {grid.place(row): rows[row] for row in sorted(rows)}
+    return {grid.place(row): _nested(rows[row], grid.place(row)) for row in sorted(rows)}
+
+
+def _entries(cell: Column) -> list[Column]:
+    """A cell such as `2%; 3%`, as a column for each number in it."""
+    if not isinstance(cell.cells[0], str):
+        return [cell]
+    text = cell.cells[0].removeprefix("[").removesuffix("]").strip().rstrip(";|")
+    parting = next((p for p in _PARTINGS if re.search(p, text)), "," if "." in text else ";")
+    entries = [entry.strip() for entry in re.split(parting, text)]
+    if not all(map(is_number, entries)):
+        raise cell.error(0, "is not a list of numbers. Write one as `2%; 3%` or `0.02; 0.03`.")
+    if len({"%" in entry for entry in entries if re.search("[1-9]", entry)}) > 1:
+        raise cell.error(0, "has a percent sign on only some numbers. Put one on each.")
+    return [attrs.evolve(cell, cells=[entry]) for entry in entries]
+
+
+def _nested(settings: dict[str, Any], place: str) -> dict[str, Any]:
+    """A view on risk takes mappings, which a row spells with `of` and `with`."""
+    if settings.get("kind", "").lower() != "risk":
+        return settings
+    is_pair = "with" in settings
+    is_whole = "of" in settings and is_pair == ("correlation" in settings)
+    if not is_whole or not (is_pair or "volatility" in settings):
+        raise InputError(
+            f"{place}: a view on risk needs a name in `of` and its `volatility`; or names in `of` "
+            "and `with`, and their `correlation`."
+        )
+    if "at" in settings:
+        raise InputError(
+            f"{place}: a view on risk has no date. Clear `at`; to make it lapse, give it "
+            "`published`, `source` and `until`."
+        )
+    nested = {key: value for key, value in settings.items() if key not in ("of", "with")}
+    if "volatility" in settings:
+        nested["volatility"] = {settings["of"]: settings["volatility"]}
+    if is_pair:
+        nested["correlation"] = {settings["of"]: {settings["with"]: settings["correlation"]}}
+    return nested
 
 
 def _grid(
