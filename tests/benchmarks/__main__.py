@@ -5,7 +5,16 @@ import sys
 
 from threadpoolctl import threadpool_limits
 
-NAMES = ["solving", "scaling", "optimal", "simulation", "rebalancing", "backtests", "reader"]
+NAMES = [
+    "solving",
+    "scaling",
+    "pooling",
+    "optimal",
+    "simulation",
+    "rebalancing",
+    "backtests",
+    "reader",
+]
 
 if __name__ == "__main__":
     print("| Measured | Ratio | Target |\n|---|---|---|")
