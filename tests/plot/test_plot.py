@@ -5,6 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import factorviews as fv
+from factorviews_plugins import BoundView, DistributionView, TargetView
 from tests.components import KINDS
 from tests.markets import assert_close, example
 from tests.study.files import FACTORS, RETURNS
@@ -29,6 +30,21 @@ def test_fan():
     assert_close(drawn["with views"][-1], OUTLOOK.forecast(2).log_returns.mean @ [1, 0, -1])
     with pytest.raises(fv.InputError, match="not both"):
         fv.plot.fan(OUTLOOK, "stocks - bill", horizon=1)
+
+
+def test_a_fan_marks_guesses_bounds_and_chances_as_typed():
+    outlook = example(
+        TargetView("bill", 0.03, at=0.25, confidence=0.5),
+        BoundView("-2 * bill", at=0.5, high=-0.06),
+        DistributionView("-bill", at=1, edges=[-0.03, -0.02], probabilities=[0.2, 0.7, 0.1]),
+    )
+    drawn = lines(fv.plot.fan, outlook, "bill", horizon=1)
+    assert_close([*drawn["views"], *drawn["bound on the mean"]], [0.03, 0.03])
+    assert_close(drawn["stated chances"], [0.02, 0.03])
+    ax = fv.plot.fan(outlook, "bill", horizon=1, ax=Figure().subplots())
+    written = {label.get_text(): label.xy[1] for label in ax.texts}
+    assert written == pytest.approx({"10%": 0.02, "70%": 0.025, "20%": 0.03})
+    assert "^" in [line.get_marker() for line in ax.lines]
 
 
 def test_a_fan_of_simulated_returns():

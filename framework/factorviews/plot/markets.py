@@ -1,6 +1,7 @@
 """Charts of forecasts, bridges and learning."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +19,7 @@ from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import market_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
-from factorviews.views import Target
+from factorviews.views.answers import StudentWeight, Target, Weighting
 from factorviews.views.claims import Claims, typed
 from factorviews.views.quantities import terms_of
 
@@ -32,7 +33,8 @@ _Z90 = 1.6448536269514722
 def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """The median and the 50% and 90% ranges of a forecast, before and after the views.
 
-    Views on the same thing are marked, as they were typed, with the 90% range of any std.
+    Views on the same thing are marked, as they were typed, with the 90% range of any std. A bound
+    is a triangle that points to the side allowed, and a probability is written in its bin.
 
     Args:
         outlook: The market.
@@ -53,7 +55,10 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
     times = np.unique([*(end * np.linspace(0, 1, 31) ** 1.5), *dates])
     ax = axes(ax)
     before = _quantiles(outlook.without(), weights, times, is_return)
-    ax.fill_between(times, before[0], before[4], color=GREY, alpha=0.2, linewidth=0)
+    if outlook.view_names:  # A band under another could not be told from it.
+        ax.plot(times, before[[0, 4]].T, ":", color=GREY, zorder=2.1)
+    else:
+        ax.fill_between(times, before[0], before[4], color=GREY, alpha=0.2, linewidth=0)
     ax.plot(times, before[2], "--", color=GREY, zorder=2.1, label="model alone: median, 90%")
     if outlook.view_names:
         after = _quantiles(outlook, weights, times, is_return)
@@ -87,26 +92,61 @@ def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) 
 
 def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: float) -> None:
     """Each view on a multiple of this combination, as it was typed."""
-    dots, bounds, chances = set(), set(), set()
+    dots, bounds, chances = set(), set(), []
     for claims, row, since, until, scale in _views_on(outlook, weights, is_return):
         said, (value, std), middle = claims.rows[row].said, typed(claims, row), (since + until) / 2
         if until > end:
             continue
         if value is not None:
-            dots.add((middle, value / scale, _Z90 * (std or 0) / abs(scale), (until - since) / 2))
+            reach = _half_range(said, std or 0) / abs(scale)
+            dots.add((middle, value / scale, reach, (until - since) / 2))
         elif isinstance(said, Target):
             ends = ((said.low, scale > 0), (said.high, scale < 0))
             bounds |= {(middle, x / scale, "^" if up else "v") for x, up in ends if x is not None}
-        elif said is not None and said.probabilities:
-            chances |= {(middle, edge / scale) for edge in said.edges}
+        elif said is not None and said.probabilities and said.edges:
+            order = 1 if scale > 0 else -1
+            edges = tuple(edge / scale for edge in said.edges)
+            chances.append((middle, edges[::order], tuple(said.probabilities)[::order]))
     if dots:
         x, y, height, width = np.array(sorted(dots)).T
         ax.errorbar(x, y, height, width, fmt="o", color=COLOURS[1], label="views")
     for i, (time, level, marker) in enumerate(sorted(bounds)):
         ax.plot(time, level, marker, color=COLOURS[1], label=None if i else "bound on the mean")
-    if chances:
-        x, y = np.array(sorted(chances)).T
-        ax.plot(x, y, "_", markersize=14, mew=2, color=COLOURS[1], label="stated chances' levels")
+    for i, (time, edges, bins) in enumerate(dict.fromkeys(chances)):
+        label = None if i else "stated chances"
+        ax.plot([time] * len(edges), edges, "_", markersize=22, color=COLOURS[1], label=label)
+        _write_chances(ax, time, edges, bins)
+
+
+def _half_range(said: Target | Weighting | None, std: float) -> float:
+    """Half of the 90% range of a stated std."""
+    if isinstance(said, Weighting) and isinstance(error := said.weight, StudentWeight):
+        from scipy.special import stdtrit
+
+        return float(error.scale * stdtrit(error.degrees_of_freedom, 0.95))
+    return _Z90 * std
+
+
+def _write_chances(
+    ax: "Axes", time: float, edges: Sequence[float], bins: Sequence[float | None]
+) -> None:
+    """Each bin's probability: between its edges, or just beyond the last for an open bin."""
+    middles = [(low + high) / 2 for low, high in itertools.pairwise(edges)]
+    places = [(edges[0], -10), *((middle, 0) for middle in middles), (edges[-1], 10)]
+    for chance, (level, points) in zip(bins, places, strict=True):
+        if chance is not None:
+            ax.annotate(
+                f"{100 * chance:.3g}%",
+                (time, level),
+                (0, points),
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                fontsize="small",
+                fontweight="bold",
+                color=COLOURS[1],
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+            )
 
 
 def _views_on(
