@@ -16,6 +16,7 @@ theme:
 nav:
   - Quickstart: index.md
   - Concepts: concepts.md
+  - which-view.md
   - From Black-Litterman: black-litterman.md
   - Tutorials:
       - tutorials/views.md

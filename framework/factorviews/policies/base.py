@@ -200,14 +200,23 @@ class Strategy(Tabular):
         return self.rule.log_growth(states) / (self.horizon - states.time)
 
     def ex_ante_certainty_equivalent(self) -> float:
-        """The certainty equivalent at the start, before the views' values are known."""
+        """The certainty equivalent at the start, before the views' values are known.
+
+        Only plain Gaussian readings have a law for their values, and only they are averaged over.
+        Targets, bounds, probabilities and fat-tailed readings keep the weight on paths that they
+        have at the stated values.
+        """
         return self.rule.log_growth(None) / self.horizon
 
     def view_worth(self) -> pd.DataFrame:
         """What each view adds to the certainty equivalent, given the others, and what all add.
 
+        `ex_ante` averages only over the values of plain Gaussian readings. Targets, bounds,
+        probabilities and fat-tailed readings keep the weight on paths that they have at the stated
+        values, so their `ex_ante` can be negative.
+
         Returns:
-            A row per view and one for all. `ex_ante` is the worth of hearing the view, never
+            A row per view and one for all. `ex_ante` is the worth of hearing a reading, never
             negative for the optimal policy. `as_stated` uses its value, and bad news lowers it.
         """
         names, variants = self.outlook.view_names, _Variants(self)

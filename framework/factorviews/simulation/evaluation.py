@@ -60,6 +60,8 @@ def evaluate(
         redraw_views: Let each path draw its own values for the market's views, as in Section 7.
             Strategies that hold those views are told the drawn values. This measures the worth
             of having such views, where the default measures the worth of the stated ones.
+            Only plain Gaussian readings are redrawn. Targets, bounds, probabilities and fat-tailed
+            readings keep the weight on paths that they have at the stated values.
         costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         risk_aversion: The γ to judge by. By default, each strategy's own, and in `differences`
