@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from factorviews.backtesting.consensus import agreed
 from factorviews.backtesting.releases import Release
 from factorviews.backtesting.timeline import Timeline
 from factorviews.engine import States
@@ -55,7 +56,7 @@ class Desk:
                 s: followed.views(timeline, row, model, absent) for s, followed in standing.items()
             }
         self._standing = {s: standing[s] for s in views if views[s] or standing[s].has_set_aside}
-        return [view for source in sorted(views) for view in views[source]]
+        return agreed(views)
 
 
 class _Followed:
