@@ -4,7 +4,7 @@ import numpy as np
 
 from factorviews.errors import warn
 from factorviews.inputs.arrays import Array, Names
-from factorviews.tables.calendar import Calendar
+from factorviews.tables.calendar import Calendar, Flags
 
 ADVICE = (
     "Say which is meant with `struck` in `align` or [data]: 'start' for values of those first "
@@ -53,7 +53,7 @@ def _news(levels: Array) -> Array:
     return np.where(had * has > 0, after - slopes * before, np.nan)
 
 
-def _correlations(left: Array, right: Array) -> tuple[Array, Array]:
+def _correlations(left: Array, right: Array) -> tuple[Array, Flags]:
     """The absolute correlation of each pair of columns, and whether it is beyond chance."""
     (x, has_x), (y, has_y) = _centred(_tamed(left)), _centred(_tamed(right))
     sizes = np.sqrt(((x**2).T @ has_y) * (has_x.T @ y**2))
