@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import Backtest
-from factorviews.errors import InputError, expect
+from factorviews.errors import InputError, expect, require
 from factorviews.inputs.expressions import position
 from factorviews.plot.style import axes, finish, pen, text
 from factorviews.policies import Strategy
@@ -116,4 +116,8 @@ def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
             "alpha": 0.5 if covered.any() else 1.0,
         }
         ax.plot(table.index, values[:, i], label=text(name), **style)
+    if isinstance(table.index, pd.DatetimeIndex):  # Whole dates would run into each other.
+        dates = require("matplotlib.dates", "A chart")
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
     return ax
