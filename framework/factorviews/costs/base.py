@@ -35,7 +35,10 @@ class CostModel(ABC):
         return np.zeros(len(weights))
 
     def aligned(self, assets: Names) -> "CostModel":
-        """The model to charge on assets in this order. Write it if settings are by asset name."""
+        """A copy whose settings follow the order of these names, which is that of `trades`.
+
+        Write it if settings are by asset name. `cost` and `holding_cost` are called on the copy.
+        """
         return self
 
     def __add__(self, other: "Costs") -> "CostModel":

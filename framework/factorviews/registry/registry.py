@@ -12,7 +12,7 @@ from factorviews.registry.catalogue import Catalogue
 
 @final
 class Registry(Tabular):
-    """The kinds of view, drift, model, filter and policy that can be built by name.
+    """The kinds of view, model, policy and every other component that can be built by name.
 
     Plugins load on first use, in a fixed order: the built-in kinds, then installed plugins by
     distribution and name, then those given to `register`. Only names need a registry: a plain
@@ -50,7 +50,7 @@ class Registry(Tabular):
         """A component from its name and settings.
 
         Args:
-            role: One of "view", "drift", "model", "filter" and "policy".
+            role: What the component is, as `kinds` lists it, such as "view" or "cost".
             kind: Its name, as `kinds` lists it.
             settings: Its arguments. A mapping with a `kind`, at any depth, is built as well.
         """

@@ -111,9 +111,8 @@ class TrackRecord:
     def best_guesses(self, *, since: fv.Time | None = None) -> list[fv.Release]:
         """Each source's latest forecasts as `TargetView`s, with its `share` as their confidence.
 
-        A subject with no share gives no view. Best guesses fix the forecast's mean, so two
-        sources' guesses at one quantity contradict each other: use one, or average their forecasts
-        under one name.
+        A subject with no share gives no view. Where several sources guess at one quantity, its
+        forecast is the average of the means that each would give alone.
 
         Args:
             since: As in `releases`.
