@@ -20,6 +20,7 @@ class Registry(Tabular):
 
     Args:
         discover: Whether to load plugins installed under the entry-point group `factorviews`.
+            `factorviews_plugins` is one of them.
         block: Names of plugins or distributions that are not to be imported.
     """
 
