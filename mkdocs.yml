@@ -15,33 +15,39 @@ theme:
 
 nav:
   - Quickstart: index.md
-  - Concepts: concepts.md
+  - concepts.md
   - which-view.md
-  - From Black-Litterman: black-litterman.md
+  - black-litterman.md
+  - Gallery:
+      - gallery/rates-committee.md
+      - gallery/drift.md
+      - gallery/scenarios.md
+      - gallery/plugin.md
   - Tutorials:
       - tutorials/views.md
-      - tutorials/bridges.md
-      - tutorials/learning.md
       - tutorials/simulation.md
+      - tutorials/learning.md
       - tutorials/nonlinear.md
-      - tutorials/plugin.md
-  - How to:
+      - tutorials/bridges.md
+  - From data to a model:
       - how-to/read-files.md
       - how-to/dates.md
       - how-to/calibrate.md
       - how-to/bonds.md
       - how-to/track-record.md
+  - Choosing and testing:
       - how-to/constrain.md
       - how-to/certify.md
       - how-to/costs.md
       - how-to/backtest.md
       - how-to/hand-off.md
+  - Running and extending:
       - how-to/study.md
       - how-to/report.md
       - how-to/save.md
       - how-to/subclass.md
-  - Method: [mathematics.md, notation.md, departures.md, exactness.md, limits.md]
-  - Results: [paper.md, case-study.md, intervals.md, benchmarks.md]
+  - How far to trust it: [limits.md, exactness.md, case-study.md, intervals.md, benchmarks.md]
+  - The method and the paper: [mathematics.md, notation.md, departures.md, paper.md]
   - Reference:
       - reference/types.md
       - reference/models.md
