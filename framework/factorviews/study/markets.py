@@ -15,7 +15,7 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator, Fit
 from factorviews.calibration.base import model_of
 from factorviews.calibration.sample import Sample
-from factorviews.errors import FactorViewsError, diverted, suggestion, warn
+from factorviews.errors import FactorViewsError, diverted, listing, suggestion, warn
 from factorviews.filters import Filter
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
@@ -197,6 +197,7 @@ class Setting:
                     start = start[start.index.isin(model.backbone().factors)]
         with root.blamed(), self.holding_out():
             prices = None if self.history is None else prices_at(self.history, as_of)
+            prices = None if prices is None else prices.drop(list(self.absent))
             return Outlook(model, start=start, as_of=as_of, prices=prices, warn=False)
 
     def _resume(self) -> Outlook:
@@ -272,6 +273,12 @@ def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:
     """A saved outlook without its views, after the rows that have come since."""
     outlook = saved.without()
     factors, prices = since_run(tables, timestamp(saved.as_of, "as_of"))
+    if lacking := [name for name in outlook.assets if name in prices and prices[name].hasnans]:
+        date = prices.index[prices[lacking].isna().any(axis=1)][0].date()
+        raise ValueError(
+            f"{listing(lacking)} of the saved run has no value on {date}. Fill it in; or, if it "
+            "has stopped trading, fit anew with [calibration] in place of `resume`."
+        )
     # The saved levels stand, even if the data have been revised since.
     return (
         outlook.roll(outlook.observe(factors=factors.iloc[1:], prices=prices))
