@@ -50,6 +50,15 @@ def test_every_public_name_is_in_the_reference():
     assert public - documented == {module.__name__ for module in modules[1:4]}
 
 
+def test_every_shipped_kind_is_listed_under_its_hook():
+    rows = re.findall(
+        r"^\| `register_.*\| (.*) \|$", PAGES["docs/reference/hooks.md"], re.MULTILINE
+    )
+    listed = {frozenset(re.findall(r"`(\w+)`", row)) for row in rows}
+    shipped = fv.Registry().kinds.query("distribution == 'factorviews'").groupby("role")["kind"]
+    assert listed == {frozenset(kinds) for _, kinds in shipped}
+
+
 def test_the_readmes_links_exist():
     links = re.findall(r"\]\((.*?)\)", PAGES["README.md"])
     assert links
