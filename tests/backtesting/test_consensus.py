@@ -10,8 +10,8 @@ from tests.markets import assert_close
 NAME, DUE = MODEL.factors[0], DATES[131]
 NOW = FACTORS[NAME].iloc[120]
 KINDS = {
-    "guess": lambda x: TargetView(NAME, NOW + x / 100, at=DUE),
-    "guess and std": lambda x: TargetView(NAME, NOW + x / 100, at=DUE, std=x / 100),
+    "guess": lambda x: TargetView(NAME, NOW + x / 100, at=DUE, confidence=1),
+    "guess and std": lambda x: TargetView(NAME, NOW + x / 100, at=DUE, std=x / 100, confidence=1),
     "std": lambda x: TargetView(NAME, None, at=DUE, std=x / 100),
     "probability": lambda x: ProbabilityView(NAME, x, at=DUE, above=NOW),
     "histogram": lambda x: DistributionView(
@@ -38,6 +38,6 @@ def test_they_are_averaged_and_one_can_join_later(view):
 
 
 def test_one_source_may_not_contradict_itself():
-    views = [KINDS["guess"](0.3), KINDS["guess"](0.5)]
+    views = [KINDS["probability"](0.3), KINDS["probability"](0.5)]
     with pytest.raises(fv.BacktestError, match="contradict"):
         weights(fv.Release(DATES[120], views, source="a"))

@@ -1,7 +1,7 @@
 """Sources that speak of the same thing.
 
-Readings combine by their errors. Best guesses, probabilities and risks have none, so two sources
-that differ would contradict each other. A committee goes on all the same: it takes their average.
+Readings combine by their errors, and best guesses by their confidences. Spreads, probabilities and
+risks have neither, so two sources that differ would contradict each other. Their average holds.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
@@ -38,8 +38,8 @@ def _figures(view: ViewModel) -> Figures:
 
 def _aims(row: Claim) -> Figures:
     aim, figures = row.aim, dict[Hashable, float | None]()
-    if isinstance(aim, Target) and aim.confidence != 0:
-        figures = {(row.quantity, "mean"): aim.mean, (row.quantity, "std"): aim.std}
+    if isinstance(aim, Target):
+        figures = {(row.quantity, "std"): aim.std}
     elif isinstance(aim, Weighting):
         figures = dict(zip(_bins(row, aim), aim.probabilities or (), strict=True))
     return {subject: figure for subject, figure in figures.items() if figure is not None}
@@ -63,15 +63,10 @@ def _with(view: ViewModel, shared: Figures) -> ViewModel:
 
 def _aimed(row: Claim, shared: Figures) -> Claim:
     aim = row.aim
-    if shared.keys().isdisjoint(own := _aims(row)):
+    if shared.keys().isdisjoint(_aims(row)):
         return row
     if isinstance(aim, Weighting):
         bins = [shared.get(subject) for subject in _bins(row, aim)]
         return attrs.evolve(row, aim=attrs.evolve(aim, probabilities=bins))
     assert isinstance(aim, Target)
-    mean, std = (row.quantity, "mean"), (row.quantity, "std")
-    if mean in own and mean in shared:  # The engine averages means that have a confidence.
-        aim = attrs.evolve(aim, confidence=aim.confidence or 1.0)
-    if std in own and std in shared:
-        aim = attrs.evolve(aim, std=shared[std])
-    return attrs.evolve(row, aim=aim)
+    return attrs.evolve(row, aim=attrs.evolve(aim, std=shared[row.quantity, "std"]))

@@ -29,8 +29,8 @@ class Release:
     views: Sequence[ViewModel] = attrs.field(converter=as_views)
     """The views."""
     source: str = attrs.field(kw_only=True)
-    """Who published them. Different sources' errors are independent. Their best guesses,
-    probabilities or risks for one thing are averaged."""
+    """Who published them. Different sources' errors are independent. Their probabilities
+    or risks for one thing are averaged, as are best guesses that each have a `confidence`."""
     until: Time | None = attrs.field(default=None, kw_only=True)
     """A date, or a span from publication, after which they are too stale to use."""
 
