@@ -81,16 +81,13 @@ class Decider:
         waits = np.isin(assets, self._last.absent) & (status == 0)
         if not waits.any():
             return status
-        is_young = np.isin(assets, () if fitted is None else self._fitter.unfit_at(row))
-        if fitted is not None and self._fitter.fits_once:
-            for name in np.array(assets)[
-                waits & ~is_young & np.isin(assets, fitted.absent)
-            ].tolist():
-                warn(
-                    f"{name!r} now has enough history, but is not in the only fit, so it is never "
-                    "held. To let it join, set `refit` to a span such as '1Y', or start later."
-                )
-        why = np.where(is_young, Status.TOO_LITTLE_HISTORY, Status.NOT_IN_THE_FIT)
+        ready = () if fitted is None else self._fitter.awaiting(row)
+        for name in ready if self._fitter.fits_once else ():
+            warn(
+                f"{name!r} now has enough history, but is not in the only fit, so it is never "
+                "held. To let it join, set `refit` to a span such as '1Y', or start later."
+            )
+        why = np.where(np.isin(assets, ready), Status.NOT_IN_THE_FIT, Status.TOO_LITTLE_HISTORY)
         return np.where(waits, why, status).astype(np.int8)
 
     def weights(self, row: int, holdings: Array, wealth: float) -> Array:

@@ -64,12 +64,22 @@ class Fitter:
 
     def fitted_at(self, row: int) -> Fitted:
         """The same, with what it leaves out."""
-        due = self._refits[bisect.bisect_right(self._refits, row) - 1]
+        due = self._due(row)
         if self._latest is None or self._latest[0] != due:
             self._latest = due, self._fit(due)
         return self._latest[1]
 
-    def unfit_at(self, row: int) -> Names:
+    def awaiting(self, row: int) -> Names:
+        """The assets that a fit at this row would take in, and the one that is due leaves out."""
+        if (due := self._due(row)) == row:
+            return ()
+        still = self._unfit_at(row)
+        return tuple(name for name in self._unfit_at(due) if name not in still)
+
+    def _due(self, row: int) -> int:
+        return self._refits[bisect.bisect_right(self._refits, row) - 1]
+
+    def _unfit_at(self, row: int) -> Names:
         """The assets that a fit at this row would leave out."""
         if self._listings is None or self._listings.is_steady:
             return ()
@@ -86,7 +96,7 @@ class Fitter:
         return None if first is None else self._timeline.labels[first], self._timeline.labels[row]
 
     def _fit(self, row: int) -> Fitted:
-        timeline, (since, until), absent = self._timeline, self._dates(row), self.unfit_at(row)
+        timeline, (since, until), absent = self._timeline, self._dates(row), self._unfit_at(row)
         with holding_out(timeline.sample.assets, absent):
             if absent != self._among[0]:
                 sample = timeline.sample.without(absent)
