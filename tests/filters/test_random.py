@@ -69,12 +69,13 @@ def test_each_step_and_each_chunk_has_its_own_numbers():
     assert len({attrs.evolve(move, **change).rng.random() for change in changes}) == 4
 
 
-def test_a_solvers_step_is_repeatable_and_its_vector_holds_the_particles():
+def test_a_solvers_step_is_repeatable_and_its_vector_holds_the_estimate_without_the_particles():
     market, states = OUTLOOK.market, OUTLOOK.states(3)
     first, again = (market.step(states, 0.1, np.full((3, 5), 0.1)) for _ in range(2))
     assert np.array_equal(market.vector(first), market.vector(again))
-    assert np.array_equal(market.vector(first)[:, 5:], first.belief.memory)
-    assert market.vector(states).shape == (3, 55)
+    assert np.array_equal(market.vector(first)[:, 2:], first.belief.alpha)
+    assert np.array_equal(first.belief.memory, again.belief.memory)
+    assert market.vector(states).shape == (3, 5)
 
 
 class OnlyUpdates(fv.Filter):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins import AverageView, ReturnView
+from factorviews_plugins import AverageView, BondCalibrator, ReturnView
 from tests.components import KINDS, NAMES, model_with
 from tests.markets import example
 
@@ -83,6 +83,9 @@ def numbers(content):
             outlook = fv.Outlook(content, start=content.backbone().long_run_mean + 0.002)
         case fv.Part():
             outlook = example(model=model_with(content))
+        case BondCalibrator():  # Its sample lists the bond last.
+            outlook = example(model=content.fit(*_history()).model)
+            return policy.solve(outlook, 1).weights()[["stocks", "gold", "bonds"]].to_numpy()
         case fv.Calibrator():
             outlook = example(model=content.fit(*_history()).model)
         case fv.Filter():

@@ -116,8 +116,8 @@ def test_the_example_plugins_study_is_saved_and_loaded_in_a_new_process(tmp_path
     said = subprocess.check_output(
         [sys.executable, "-c", script, saved], env=environment, text=True
     )
-    learning, reversal = (study.weights[name].iloc[:-1].tolist() for name in study.weights)
+    steady, linear = (study.weights[name].iloc[:-1].tolist() for name in study.weights)
     assert said.splitlines() == [
-        f"('fixings of LQD_yield',) True SmoothingFilter(memory=30) {learning}",
-        f"('fixings of LQD_yield',) False None {reversal}",
+        f"('fixings of spread',) False SmoothingFilter(memory=30) {steady}",
+        f"('fixings of spread',) True SmoothingFilter(memory=30) {linear}",
     ]

@@ -171,7 +171,7 @@ def test_prices_that_were_really_struck_on_first_days_are_suspected():
     first = PRICES.loc[TRADING[~TRADING.to_period("M").duplicated()]]
     with pytest.warns(fv.FactorViewsWarning, match="'bond' is dated at the start.*'rate'"):
         fv.align(RATE, first, returns=[])
-    with pytest.warns(fv.FactorViewsWarning, match="end of the period before"):
+    with pytest.warns(fv.FactorViewsWarning, match="would use the future"):
         fit(factors=RATE[MONTHS], prices=first)
     fv.align(RATE, redated(PRICES.loc[MONTHS], "M", "start"), returns=[])
 

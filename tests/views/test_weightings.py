@@ -251,6 +251,23 @@ def test_a_probability_of_zero_rules_out_and_never_gives_nan():
         assert np.isfinite(strategy.weights(outlook.state(time, factors=[-0.05, 0.2]))).all()
 
 
+def test_a_surveys_outer_bin_far_beyond_the_model_holds():
+    edges, chances = [0.02, 0.03, 0.075], [0.1, 0.8, 0.09, 0.01]
+    outlook = example(DistributionView("bill", at=1 / 12, edges=edges, probabilities=chances))
+    before = bill(11 / 12)
+    assert before.sf(0.075) < 1e-40
+    ends = (np.array([-np.inf, *edges, np.inf]) - before.mean()) / before.std()
+    means = stats.truncnorm.mean(ends[:-1], ends[1:], before.mean(), before.std())
+    forecast = outlook.forecast(1 / 12).factors
+    assert_close(forecast.mean["bill"], means @ chances)
+    right = [0.02, 0.03, before.isf(before.sf(0.075) / 2)]
+    assert_close(forecast.quantile([0.1, 0.9, 0.995])["bill"], right, 1e-7)
+    paths = fv.simulate(outlook, horizon=1 / 12, steps=2, paths=20_000, seed=0)
+    assert_mean(np.eye(4)[np.searchsorted(edges, paths.factors[:, -1, 0])], chances)
+    midway = outlook.forecast(1 / 24).factors.quantile(0.995).to_numpy()
+    assert_mean(paths.factors[:, 1] < midway, 0.995)
+
+
 def test_readings_are_drawn_again_beside_weights():
     outlook = example(HIGH, READING)
     strategies = {"told": MYOPIC.solve(outlook, 0.5), "not": MYOPIC.solve(example(HIGH), 0.5)}

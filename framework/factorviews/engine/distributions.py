@@ -126,7 +126,7 @@ class Exact(Law):
 
         own = [part.mean + part.unweighed_std() * ndtri(level) for part in self._parts]
         # A mixture's quantile lies among its parts'. Weights can move a part's far.
-        reach = [15 * part.unweighed_std() * (part.dependence is not None) for part in self._parts]
+        reach = [40 * part.unweighed_std() * (part.dependence is not None) for part in self._parts]
         low, high = np.min(np.subtract(own, reach), axis=0), np.max(np.add(own, reach), axis=0)
         for _ in range(56 if (low < high).any() else 0):  # Bisection copes with exact views' atoms.
             middle = (low + high) / 2

@@ -300,11 +300,14 @@ def contradiction(claims: Claims, rows: Sequence[int]) -> InputError:
     ]
     given = f", given the exact {listing(exact)}" if exact else ""
     if len(names) == 1:
+        has_bins = isinstance(claims.rows[rows[0]].aim, Weighting)
         return InputError(
             f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
             "Check its units (5% is 0.05) and its date."
+            + " If only its outer bins are so far out, merge them with their neighbours."
+            * has_bins
         )
     return InputError(
         f"The views {listing(names)} contradict each other{given}: they cannot all hold at once. "
-        "Drop one, or loosen it."
+        "Drop one, or loosen it. Best guesses of one thing are averaged if each has a `confidence`."
     )

@@ -9,6 +9,7 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.gaussians import Array
 
 _MOST_STEPS = 200
+_RAREST = 1e-150  # 26 standard deviations; a rarer bin cannot be given a probability
 LEAST_PROBABILITY = 1e-13
 """What a stated probability of 0 is taken as, so that every path keeps some weight."""
 
@@ -128,10 +129,10 @@ def bin_heights(
         member[np.arange(len(cells)), first + cell_bins] = 1
     owner = np.repeat(np.arange(len(sizes)), sizes)
     before, p = masses @ member, np.concatenate(wanted)
-    if len(beyond := owner[(before < 1e-13) & (p > 1e-9)]):
+    if len(beyond := owner[(before < _RAREST) & (p > 1e-9)]):
         raise ClashError(beyond[:1].tolist())
     # No bin is made likelier for the sake of the floor.
-    p = np.maximum(np.where(before < 1e-13, 0.0, p), np.minimum(before, LEAST_PROBABILITY))
+    p = np.maximum(np.where(before < _RAREST, 0.0, p), np.minimum(before, LEAST_PROBABILITY))
     p /= np.bincount(owner, p)[owner]
     if (logs := _scaled(masses, member, p, owner)) is None:
         clashing = list(range(len(sizes)))
@@ -160,7 +161,7 @@ def _scaled(masses: Array, member: Array, p: Array, owner: NDArray[np.intp]) -> 
         miss = p - found
         if np.abs(miss).max(initial=0) < 1e-11:
             return logs
-        if np.ptp(logs) > 200:
+        if np.ptp(logs) > 600:
             break
         curvature = member.T * now @ member - np.outer(found, found)
         step = np.linalg.lstsq(curvature, miss, rcond=1e-13)[0]

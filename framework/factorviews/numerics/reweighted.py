@@ -221,10 +221,12 @@ class Reweighted:
         """The panels' ends in u, shape (rows, panels + 1)."""
         even, steps = self._layout
         own = (self.weights[0].edges - means[:, :1]) / self.scale
-        reach = _FAR if self.weights[0].functions else _REACH
+        reach = max(_FAR, even[-1]) if self.weights[0].functions else even[-1]
         parts = [np.tile(even, (len(means), 1)), np.clip(own, -reach, reach)]
         for combination, levels, slope in steps:
-            parts.append(np.clip((levels - means @ combination[:, None]) / slope, -_REACH, _REACH))
+            parts.append(
+                np.clip((levels - means @ combination[:, None]) / slope, even[0], even[-1])
+            )
         breaks = np.sort(np.concatenate(parts, axis=1))
         if fineness == 1:
             return breaks
@@ -256,7 +258,16 @@ class Reweighted:
             else:
                 steps.append((combination, around, float(slope)))
         panels = math.ceil(2 * _REACH / _PANEL * math.sqrt(steepness) - 1e-9)
-        return np.linspace(-_REACH, _REACH, panels + 1), steps
+        tail = self._tail(2 * _REACH / panels)
+        return np.concatenate((-tail[::-1], np.linspace(-_REACH, _REACH, panels + 1), tail)), steps
+
+    def _tail(self, widest: float) -> Array:
+        """Further panels, where heights differ so much that they make up for the bell's fall."""
+        log_ratio = sum(np.ptp(np.log(w.heights + 1e-300)) for w in self.weights)
+        ends = [_REACH]
+        while ends[-1] ** 2 / 2 < _REACH**2 / 2 + min(log_ratio, 600) - 32:
+            ends.append(ends[-1] + min(widest, 6 / ends[-1]))
+        return np.array(ends[1:])
 
     def _later_levels(self) -> list[tuple[Array, Array]]:
         """Each later axis with its edges; for two that move together, where their edges meet."""

@@ -30,5 +30,5 @@ class Weight(NamedTuple):
     def __call__(self, values: Array) -> Array:
         weights = self.heights[np.searchsorted(self.edges, values)]
         for function in self.functions:
-            weights = weights * function(values)
-        return np.asarray(weights + _FLOOR)
+            weights = weights * (function(values) + _FLOOR)
+        return np.asarray(weights)
