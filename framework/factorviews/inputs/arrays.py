@@ -133,7 +133,9 @@ def arrange(
     array: Array, labels: Sequence[Names | None], argument: str, *axes: Names | int | None
 ) -> Array:
     """`align`, for a value that is already unpacked."""
-    sizes = tuple(len(axis) if isinstance(axis, tuple) else axis for axis in axes)
+    sizes = tuple([len(axis) if isinstance(axis, tuple) else axis for axis in axes])
+    if array.shape == sizes and labels.count(None) == len(labels):
+        return array
     if array.ndim == 0 and all(size in (1, None) for size in sizes):
         return array.reshape((1,) * len(axes))
     if array.ndim == len(axes):
