@@ -17,6 +17,7 @@ from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
+from factorviews.numerics.memo import Memo
 from factorviews.numerics.spans import ConstantFlow, Span, identity
 
 
@@ -60,7 +61,7 @@ class KalmanBucy:
         F, L, _ = market_equations(model, alpha)
         self.is_constant = not (F[d:-1].any() or L[d:-1].any())
         self._shared = S = L[d:-1, : G.shape[1]] @ G.T
-        self._start = Span(identity(N), prior)
+        self._start, self._covariances = Span(identity(N), prior), Memo[Array](64)
         self._flow = ConstantFlow(
             F[d:-1, d:-1] - S @ self.precision[:, :N],
             L[d:-1] @ L[d:-1].T - S @ self.precision @ S.T,
@@ -76,8 +77,8 @@ class KalmanBucy:
 
     def covariance(self, time: float) -> Array:
         """Γ(t)."""
-        covariance = self._start.then(self._flow.span(time, time)).R
-        return (covariance + covariance.T) / 2
+        R = self._covariances.get(time, lambda: self._start.then(self._flow.span(time, time)).R)
+        return (R + R.T) / 2
 
     def after(self, time: float) -> "KalmanBucy":
         """The same filter with time counted from later on."""
