@@ -49,12 +49,19 @@ def tilted(law: Normal, claims: Claims) -> Normal:
     """The law under the Gaussian part of the weight."""
     V, K = law.covariance, len(claims.rows)
     mean = law.mean + V[:, :K] @ [row.slope for row in claims.rows]
+    read, gain, left = on_readings(V, claims)
+    values = np.array([claims.rows[i].value for i in read])
+    return Normal(mean + gain @ (values - mean[read]), left)
+
+
+def on_readings(V: Array, claims: Claims) -> tuple[list[int], Array, Array]:
+    """The rows that are read, every row's regression on them, and the covariance that is left."""
     read = [i for i, row in enumerate(claims.rows) if row.is_read]
-    values, block = np.array([claims.rows[i].value for i in read]), np.ix_(read, read)
+    block = np.ix_(read, read)
     gain, left = gaussians.condition(V, V[:, read], V[block], claims.noise[block])
     known = left.diagonal() <= 1e-14 * V.diagonal()
     left[known] = left[:, known] = 0
-    return Normal(mean + gain @ (values - mean[read]), left)
+    return read, gain, left
 
 
 def after(law: Normal, claims: Claims) -> Normal:

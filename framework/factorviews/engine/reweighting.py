@@ -15,7 +15,6 @@ from factorviews.engine import pooling
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.states import States
 from factorviews.inputs.arrays import Array
-from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.reweighted import Reweighted
 
@@ -105,10 +104,6 @@ class Reweighting:
         span = pending.sloped(case.likelihood.tail(time), case.rows)
         E = span.E[case.rows][rows]
         R = (span.R[case.rows, case.rows] + (0.0 if unseen is None else unseen))[np.ix_(rows, rows)]
-        read = [i for i, claim in enumerate(claims.rows) if claim.is_read]
-        block = np.ix_(read, read)
-        gain, S = gaussians.condition(R, R[:, read], R[block], claims.noise[block])
-        known = S.diagonal() <= 1e-14 * R.diagonal()
-        S[known] = S[:, known] = 0
+        read, gain, S = pooling.on_readings(R, claims)
         axes, integrals = pooling.reweighted(S, claims)
         return Weighed([rows[i] for i in axes], (E - gain @ E[read])[axes], integrals)
