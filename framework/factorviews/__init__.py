@@ -16,7 +16,7 @@ from factorviews.errors import (
     MissingDependencyError,
     UnsupportedError,
 )
-from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.arrays import Numbers, as_number
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.parts import Part
 from factorviews.inputs.times import Time
@@ -158,6 +158,7 @@ __all__ = [
     "Weighting",
     "align",
     "anchored",
+    "as_number",
     "backtest",
     "calibrate",
     "certify",

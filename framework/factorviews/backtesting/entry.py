@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -60,6 +60,7 @@ def backtest(
     costs: Costs = 0.0,
     holdings: Numbers = 0.0,
     cash_returns: "pd.Series[float] | None" = None,
+    price_gaps: Literal["hold", "sell"] = "hold",
     risk_aversion: float | None = None,
     attribution: bool = False,
     executor: Executor | None = None,
@@ -92,6 +93,9 @@ def backtest(
         costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         cash_returns: The simple return that cash really earned in each period, by date.
+        price_gaps: What becomes of an asset whose prices are missing and later resume. "hold"
+            keeps it, untraded, and books the move when they resume; that they do is read from
+            later rows. "sell" sells it at its last price, as at a delisting.
         risk_aversion: The γ to judge by. By default, each policy's own.
         attribution: Walk each strategy again without its views, with each source alone, and
             without each, for `gain_by_source` and `gain_by_release`.
@@ -111,7 +115,7 @@ def backtest(
             "The assets' rows are dated on first trading days, and are read as of each period's "
             f"end. If they hold those days' prices, the releases are heard too soon. {ADVICE}"
         )
-    listings, refits = Listings(timeline), _refits(timeline, rows, refit)
+    listings, refits = Listings(timeline, price_gaps), _refits(timeline, rows, refit)
     longest = None if window is None else schedule.Span(timeline, window, "window")
     shortest = None if min_history is None else schedule.Span(timeline, min_history, "min_history")
     distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}

@@ -34,7 +34,7 @@ class Listings:
         is_steady: Whether all assets trade at every row.
     """
 
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, price_gaps: str = "hold") -> None:
         self._timeline, history = timeline, timeline.sample.history
         listed = history.valued | history.resting
         if history.prices is None and (first := int(listed.any(axis=1).argmax())):

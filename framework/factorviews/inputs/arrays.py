@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs import universe
+from factorviews.inputs.spellings import with_unit
 
 Array: TypeAlias = NDArray[np.float64]
 Names: TypeAlias = tuple[str, ...]
@@ -25,11 +26,14 @@ MEMORY_LIMIT = 2e9
 def number(
     value: object, argument: str, *, low: float = -math.inf, high: float = math.inf
 ) -> float:
-    """One finite number from `low` to `high`."""
+    """One finite number from `low` to `high`. Text in percent or basis points counts."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
+    if isinstance(value, str) and (spelt := with_unit(value)) is not None:
+        value = spelt
     if isinstance(value, bool) or not isinstance(value, float | numbers.Real):
-        raise InputError(f"`{argument}` must be a number; got {value!r}.")
+        forms = ' such as 0.045, "4.5%" or "450bp"' * isinstance(value, str)
+        raise InputError(f"`{argument}` must be a number{forms}; got {value!r}.")
     result = float(value)
     if not math.isfinite(result):
         raise InputError(f"`{argument}` must be finite; got {result}.")
@@ -37,6 +41,16 @@ def number(
         limits = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"`{argument}` must be {limits}; got {result:g}.")
     return result
+
+
+def as_number(value: object, argument: str) -> float:
+    """A user's setting as a finite float, read as every built-in setting is.
+
+    Args:
+        value: A number, or text in percent or basis points, such as "4.5%" or "25bp".
+        argument: The setting's name, for error messages.
+    """
+    return number(value, argument)
 
 
 def positive(value: object, argument: str) -> float:
@@ -253,6 +267,8 @@ def _floats(value: Any, argument: str) -> Array:
         elif isinstance(value, np.ma.MaskedArray):
             value = np.ma.filled(value.astype(np.float64), np.nan)
         raw = np.asarray(value)
+        if raw.dtype.kind in "UO":
+            raw = _spelt_out(np.array(value, dtype=object), raw)
         if raw.dtype.kind not in "fiubO":
             raise TypeError(f"it holds {'text' if raw.dtype.kind in 'US' else raw.dtype}")
         return raw.astype(np.float64, order="C")
@@ -260,6 +276,14 @@ def _floats(value: Any, argument: str) -> Array:
         raise InputError(
             f"`{argument}` must be real numbers in rows of equal length: {error}."
         ) from None
+
+
+def _spelt_out(entries: NDArray[np.object_], otherwise: NDArray[Any]) -> NDArray[Any]:
+    """The entries with "4.5%" as 0.045, if all their text is of that kind."""
+    spelt = [with_unit(entry) if isinstance(entry, str) else entry for entry in entries.flat]
+    if any(new is None and old is not None for new, old in zip(spelt, entries.flat, strict=True)):
+        return otherwise
+    return np.fromiter(spelt, object, len(spelt)).reshape(entries.shape)
 
 
 def is_unlabelled(axis: "pd.Index[Any]") -> bool:

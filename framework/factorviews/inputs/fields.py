@@ -12,11 +12,17 @@ if TYPE_CHECKING:  # Type checkers understand only plain functions as converters
     def kept(value: Numbers | None) -> Numbers: ...
     def positive(value: float) -> float: ...
     def flag(value: bool) -> bool: ...
+    def number(value: float | str) -> float: ...
+    def optional_number(value: float | str | None) -> float | None: ...
 
 else:
-    kept, positive, flag = (
+
+    def _optional(value, argument):
+        return None if value is None else arrays.number(value, argument)
+
+    kept, positive, flag, number, optional_number = (
         attrs.Converter(
             lambda value, field, check=check: check(value, field.name), takes_field=True
         )
-        for check in (arrays.keep, arrays.positive, arrays.flag)
+        for check in (arrays.keep, arrays.positive, arrays.flag, arrays.number, _optional)
     )

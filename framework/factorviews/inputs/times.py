@@ -20,6 +20,15 @@ _SPAN = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([DWMQY])\s*", re.IGNORECASE)
 _DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?")
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
+_FREQUENCIES = {"daily": "1D", "weekly": "1W", "monthly": "1M", "quarterly": "1Q", "yearly": "1Y"}
+
+
+def span_of(value: object) -> tuple[float, str] | None:
+    """The size and unit of a span: (6, "M") for "6M", and (1, "W") for "weekly". Else None."""
+    if not isinstance(value, str):
+        return None
+    span = _SPAN.fullmatch(_FREQUENCIES.get(value.strip().lower(), value))
+    return None if span is None else (float(span[1]), span[2].upper())
 
 
 def is_date(value: object) -> bool:
@@ -57,8 +66,8 @@ class Clock:
 
     def years(self, when: object, argument: str) -> float:
         """The time in years from the origin; negative before it."""
-        if isinstance(when, str) and (span := _SPAN.fullmatch(when)):
-            size, unit = float(span[1]), span[2].upper()
+        if span := span_of(when):
+            size, unit = span
             if unit in _MONTHS:
                 return size * _MONTHS[unit] / 12
             if self.origin is None:

@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.cash import without_cash
 from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 
 # Per year. Slower than this, the level at which factors settle is too far off to mean anything.
@@ -76,7 +77,7 @@ def warn_if_explosive(model: LinearFactorModel, years: float) -> None:
 
 def portfolio(weights: object, argument: str, assets: Names) -> Array:
     """Fractions of wealth to anchor on, in the assets' order."""
-    w = arrays.align(weights, argument, assets)
+    w = arrays.align(without_cash(weights, argument, assets), argument, assets)
     subject = f"`{argument}`" if argument.endswith("weights") else f"The weights of `{argument}`"
     if abs(w.sum()) > 3:
         warn(

@@ -40,7 +40,7 @@ _TABLES = (
 _TABLES_OF_RESULTS = ("policies", "limits", "simulation", "backtest")
 _BACKTEST_KEYS = (
     *("end", "horizon", "window", "min_history", "refit", "keep_learning", "rebalance"),
-    *("costs", "holdings", "cash_returns", "risk_aversion", "attribution"),
+    *("costs", "holdings", "cash_returns", "price_gaps", "risk_aversion", "attribution"),
 )
 
 

@@ -37,6 +37,7 @@ class Claim:
     settled: float = 0.0  # the part of the stated quantity that came before the start
     said: Target | Weighting | None = None  # as it was typed
     aim: Target | Weighting | None = None  # what the row is still to be solved for
+    source: str = ""  # who published it; sources' best guesses are blended
 
     @property
     def weight(self) -> Weight | None:

@@ -1,0 +1,33 @@
+"""Portfolios that list their cash, as the weights that we print do."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from factorviews.errors import InputError
+from factorviews.inputs import arrays, universe
+from factorviews.inputs.arrays import Names
+
+_ROUNDING = 0.005
+
+
+def without_cash(weights: Any, argument: str, assets: Names) -> Any:
+    """Labelled weights less their entry "cash", which must be what the others leave.
+
+    An asset of that name is an asset. Weights without such an entry come back as they are.
+    """
+    if not isinstance(weights, Mapping | pd.Series):
+        return weights
+    known = universe.widened(assets)
+    labels = [str(label) for label in weights.keys()]  # noqa: SIM118
+    cash = [label for label in labels if label.lower() == "cash" and label not in known]
+    if not cash:
+        return weights
+    given = dict(zip(labels, arrays.align(weights, argument, len(labels)).tolist(), strict=True))
+    if abs((total := sum(given.values())) - 1) > _ROUNDING:
+        raise InputError(
+            f"`{argument}` lists cash, so it must sum to 1; it sums to {total:g}. Correct it, or "
+            "leave cash out, and cash is what the other weights leave."
+        )
+    return {label: weight for label, weight in given.items() if label not in cash}
