@@ -57,7 +57,7 @@ class Attribution:
     releases: Mapping[str, list[tuple[str, pd.Timestamp, int]]]
     """Of those that have any: each one's source, date, and the first period to trade on it."""
 
-    def by_source(self, certainty_equivalents: "pd.Series[float]") -> pd.DataFrame:
+    def by_source(self, certainty_equivalents: pd.DataFrame) -> pd.DataFrame:
         """A row for each source of each investor, and one for all of them."""
         lines = []
         for name, releases in self.releases.items():
@@ -65,9 +65,9 @@ class Attribution:
             for source, heard in [*((s, {s}) for s in sources), (ALL, set(sources))]:
                 gain, marginal = self._gains(name, sources, heard)[:, -1]
                 alone, none = (_title(name, sources, each) for each in (heard, set()))
-                worth = certainty_equivalents[alone] - certainty_equivalents[none]
-                lines.append((name, source, gain, marginal, worth))
-        columns = ["strategy", "source", "gain", "marginal", "certainty_equivalent"]
+                worth = certainty_equivalents.loc[alone] - certainty_equivalents.loc[none]
+                lines.append((name, source, gain, marginal, *worth))
+        columns = ["strategy", "source", "gain", "marginal", *certainty_equivalents.columns]
         return pd.DataFrame(lines, columns=columns).set_index(columns[:2])
 
     def by_release(self) -> pd.DataFrame:

@@ -29,7 +29,7 @@ from factorviews.costs.base import Costs, charged_on
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Names, Numbers
-from factorviews.inputs.times import Time
+from factorviews.inputs.times import Clock, Time, names_a_date
 from factorviews.inputs.units import check_weights
 from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
@@ -144,13 +144,15 @@ def backtest(
 
     done = rows[: len(outcome.interest) + 1]
     dates, years = timeline.dates[done], timeline.years(done[0], done[-1])
+    # A fixed date is never nearer than the last row.
+    ahead = years if names_a_date(horizon) else Clock().years(horizon, "horizon")
     judged = dict(zip(investors, gammas, strict=True))
 
     def results(judged: dict[str, float]) -> Backtest:
         accounts = {name: outcome.accounts[name] for name in judged}
         statuses = {name: outcome.statuses[name] for name in judged}
         interest, gammas = np.array(outcome.interest), np.array(list(judged.values()))
-        return Backtest(dates, assets, accounts, interest, years, gammas, statuses)
+        return Backtest(dates, assets, accounts, interest, years, gammas, ahead, statuses)
 
     result = results(judged)
     if attribution:

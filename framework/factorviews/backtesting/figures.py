@@ -56,6 +56,18 @@ class Returns:
         """`FIGURES` over all the periods."""
         return dict(zip(FIGURES, self.figures(self.terms.sum(axis=0)), strict=True))
 
+    def over(self, periods: int) -> "Returns":
+        """The returns over every span of so many periods. The spans overlap."""
+        if periods == 1:
+            return self
+
+        def compounded(returns: Array) -> Array:
+            logs = np.log1p(np.vstack([np.zeros_like(returns[0]), returns])).cumsum(axis=0)
+            return np.asarray(np.expm1(logs[periods:] - logs[:-periods]))
+
+        values, cash = compounded(self.values), compounded(self.cash)
+        return Returns(values, cash, self.rate / periods, self.gammas)
+
     def growth(self) -> Array:
         """The annually compounded rate that ends in the same wealth."""
         return np.asarray(np.expm1(np.log1p(self.values).mean(axis=0) * self.rate))

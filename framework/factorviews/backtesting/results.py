@@ -18,6 +18,8 @@ from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
 
+_AT_HORIZON = "horizon_certainty_equivalent"
+
 
 @final
 @attrs.frozen(eq=False, repr=False)
@@ -30,6 +32,8 @@ class Backtest(Tabular):
     _cash: Array
     _years: float
     _gammas: Array
+    _horizon: float
+    """In years, from the first date."""
     _statuses: Mapping[str, Sequence[Statuses]] = attrs.Factory(dict)
     _attributed: "tuple[Backtest, Attribution] | None" = None
 
@@ -80,12 +84,13 @@ class Backtest(Tabular):
 
         - `gain`: the log of final wealth with this source alone, over that with no views.
         - `marginal`: the same with all sources, over that with all but this one.
-        - `certainty_equivalent`: the annual rate that this source alone added.
+        - `certainty_equivalent`, `horizon_certainty_equivalent`: the annual rate that this source
+          alone added to each of these figures of `summary`.
 
         Sources that overlap have gains that sum to more than that of the row "(all)".
         """
         runs, attribution = self._attribution()
-        return attribution.by_source(runs.summary["certainty_equivalent"])
+        return attribution.by_source(runs.summary[["certainty_equivalent", _AT_HORIZON]])
 
     @property
     def gain_by_release(self) -> pd.DataFrame:
@@ -125,6 +130,13 @@ class Backtest(Tabular):
         - `tracking_error`, `information_ratio`: the standard deviation of the return over the last
           strategy's, and its mean over that. `differences` gives them against any other.
         - `risk_aversion`: the γ of the certainty equivalent. Rows at different γ do not compare.
+        - `horizon_certainty_equivalent`: the certainty equivalent of the returns over all spans of
+          the horizon, which overlap. Policies maximise utility at the horizon, so judge them by
+          this. It equals `certainty_equivalent` if the horizon is one row, and is −inf after ruin.
+          It charges too little for risk if the history is only a few horizons long.
+        - `span`: the years in each of those spans: the horizon, to the nearest row. A fixed date,
+          or a horizon as long as the history, would leave one outcome at most, which shows no
+          risk. The span is then a third of the history.
         """
         returns = self._returns(self._gammas)
         columns = returns.overall()
@@ -136,7 +148,10 @@ class Backtest(Tabular):
         columns["leverage"] = np.array([np.abs(a.weights).sum() for a in accounts]) / dates
         columns |= {"growth": returns.growth(), "sortino": returns.sortino()}
         columns |= returns.against(-1) | {"risk_aversion": self._gammas}
-        return pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
+        spans = returns.over(self._span())
+        columns[_AT_HORIZON] = spans.overall()["certainty_equivalent"]
+        table = pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
+        return table.assign(span=1 / spans.rate)
 
     def differences(
         self,
@@ -201,6 +216,12 @@ class Backtest(Tabular):
         if len(self._cash) < 2:
             raise InputError(f"Statistics need two periods, and this has {len(self._cash)}.")
         return len(self._cash)
+
+    def _span(self) -> int:
+        """The periods in each span over which the horizon is scored."""
+        periods = self._periods()
+        span = round(self._horizon * periods / self._years)
+        return max(span if span < periods else periods // 3, 1)
 
     def _returns(self, gammas: Array) -> Returns:
         wealth = self.wealth.to_numpy(copy=True)
