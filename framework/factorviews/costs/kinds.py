@@ -27,12 +27,12 @@ class MarketImpact(CostModel):
     """k: the share of the starting wealth that it would cost to trade all of it in the asset. One
     number, or one per asset. By the square-root law it is about the daily volatility times
     √(starting wealth / daily volume)."""
-    power: float = attrs.field(default=1.5, kw_only=True)
+    power: float = attrs.field(default=1.5, kw_only=True, converter=fields.number)
     """p, at least 1. The square-root law has 1.5, and 2 is quadratic."""
 
     def __attrs_post_init__(self) -> None:
         _check_fractions(self.coefficient, "coefficient", suspect=1)
-        if arrays.number(self.power, "power") < 1:
+        if self.power < 1:
             raise InputError(
                 f"`power` is that of the whole cost, so it is at least 1, and the square-root law "
                 f"has 1.5; got {self.power:g}."
@@ -59,14 +59,13 @@ class HoldingCosts(CostModel):
 
     short_fee: Numbers = attrs.field(default=0.0, converter=fields.kept)
     """A fraction of the value sold short; one number, or one per asset."""
-    borrowing_spread: float = 0.0
+    borrowing_spread: float = attrs.field(default=0.0, converter=fields.number)
     """What borrowed cash costs on top of the cash rate."""
 
     def __attrs_post_init__(self) -> None:
         # Shares that are hard to borrow can cost tens of percent.
         _check_fractions(self.short_fee, "short_fee", suspect=0.5)
-        spread = arrays.number(self.borrowing_spread, "borrowing_spread")
-        _check_fractions(spread, "borrowing_spread", suspect=0.2)
+        _check_fractions(self.borrowing_spread, "borrowing_spread", suspect=0.2)
 
     def cost(self, trades: Array, states: States) -> Array:
         """Nothing: trading is free."""

@@ -7,9 +7,17 @@ import pandas as pd
 
 from factorviews.errors import InputError
 from factorviews.inputs import arrays, universe
-from factorviews.inputs.arrays import Names
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.units import check_weights
 
 _ROUNDING = 0.005
+_LABELS = ("cash", "cash (risk-free)")
+
+
+def weights_held(weights: Any, argument: str, assets: Names) -> Array:
+    """A user's portfolio as risky weights in the assets' order. One number stands for each."""
+    risky = arrays.each(without_cash(weights, argument, assets), argument, assets)
+    return check_weights(risky, argument, assets)
 
 
 def without_cash(weights: Any, argument: str, assets: Names) -> Any:
@@ -21,7 +29,7 @@ def without_cash(weights: Any, argument: str, assets: Names) -> Any:
         return weights
     known = universe.widened(assets)
     labels = [str(label) for label in weights.keys()]  # noqa: SIM118
-    cash = [label for label in labels if label.lower() == "cash" and label not in known]
+    cash = [label for label in labels if label.lower() in _LABELS and label not in known]
     if not cash:
         return weights
     given = dict(zip(labels, arrays.align(weights, argument, len(labels)).tolist(), strict=True))

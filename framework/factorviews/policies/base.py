@@ -16,9 +16,9 @@ from factorviews.engine.states import holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import Time
-from factorviews.inputs.units import check_weights
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import market_of
 from factorviews.outlook.state import one_path, states_of
@@ -133,7 +133,8 @@ class Strategy(Tabular):
 
         Args:
             state: Where the market is. For `States`, the result is an array with a row per path.
-            holdings: The weights held now, for policies that mind turnover or costs.
+            holdings: The weights held now, for policies that mind turnover or costs. They may
+                list "cash", and must then sum to 1.
             wealth: Wealth now over that at the start, for policies that read `States.wealth`. By
                 default 1. For `States`, one number or one per path.
         """
@@ -251,8 +252,7 @@ class Strategy(Tabular):
             states = holding(states, states.holdings, wealth)
         if holdings is None:
             return states
-        held = self.outlook.market.backbone.align(holdings, "holdings", "assets")
-        check_weights(held, "holdings", self.outlook.assets)
+        held = weights_held(holdings, "holdings", self.outlook.assets)
         return holding(states, np.broadcast_to(held, (len(states), len(held))), states.wealth)
 
     def _weights(self, states: States) -> Array:

@@ -11,7 +11,7 @@ from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import InfiniteValueError, InputError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.inputs.units import check_weights
+from factorviews.inputs.cash import weights_held
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
@@ -96,7 +96,7 @@ class FixedWeightsPolicy(Policy):
     """Rebalance to the same weights, whatever happens."""
 
     weights: Numbers = attrs.field(converter=fields.kept)
-    """Fractions of wealth, one for each risky asset. Cash is the rest."""
+    """Fractions of wealth, one for each risky asset. Cash is the rest, listed or not."""
     risk_aversion: float | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(fields.positive)
     )
@@ -104,8 +104,7 @@ class FixedWeightsPolicy(Policy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule | Callable[[States], Array]:
         """The rule. It has an exact value where the outlook is affine."""
-        weights = outlook.model.backbone().align(self.weights, "weights", "assets")
-        check_weights(weights, "weights", outlook.assets)
+        weights = weights_held(self.weights, "weights", outlook.assets)
         if outlook.is_affine:
             return _FixedRule(outlook.market.cases[0], horizon, self.risk_aversion, weights)
         return lambda states: weights

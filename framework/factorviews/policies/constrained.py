@@ -9,7 +9,7 @@ from factorviews.costs.base import weighed
 from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.inputs import arrays
+from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
@@ -35,7 +35,9 @@ class ConstrainedPolicy(LimitedPolicy):
     costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
     """c, as a fraction of the value traded; one number or one per asset. It only deters trades:
     `evaluate` and `backtest` charge the `costs` that they are given."""
-    holding_period: float | None = attrs.field(default=None, kw_only=True)
+    holding_period: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """The years in which a trade must earn back its cost. By default, the horizon."""
 
     def __attrs_post_init__(self) -> None:

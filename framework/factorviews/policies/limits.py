@@ -8,42 +8,55 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError, listing, warn
+from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays, expressions, fields, universe
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.inputs.units import check_weights
+from factorviews.inputs.cash import weights_held
+from factorviews.inputs.spellings import with_unit
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs import FAR
 from factorviews.policies.base import Policy
+from factorviews.policies.limit_units import check_units
 
-Range: TypeAlias = tuple[float | None, float | None]
+Range: TypeAlias = tuple[float | str | None, float | str | None]
 
 
 def _own(value: Any) -> Any:
-    return copy.deepcopy(dict(value) if isinstance(value, Mapping) else value)
+    """A copy, with text such as "10%" as numbers."""
+    if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.dtype.kind == "O"):
+        return {key: _own(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_own, value))
+    if isinstance(value, str) and (spelt := with_unit(value)) is not None:
+        return spelt
+    return copy.deepcopy(value)
 
 
 @attrs.frozen(eq=False, repr=False)
 class LimitedPolicy(Policy):
-    """A policy that keeps within limits. In a range, None or an infinity leaves that end open."""
+    """A policy that keeps within limits. In a range, None or an infinity leaves that end open.
 
-    bounds: tuple[Numbers | None, Numbers | None] | None = attrs.field(
+    Limits are fractions of wealth, so 0.1 and "10%" are the same.
+    """
+
+    bounds: tuple[Numbers | None, Numbers | None] | Mapping[str, Range] | None = attrs.field(
         default=None, kw_only=True, converter=_own
     )
-    """The lowest and highest weight. Each is one number, or one for each asset by name."""
+    """The lowest and highest weight. Each is one number, or a mapping by asset; or give ranges by
+    asset, as in `{"gold": (0, 0.1)}`. An asset that a mapping leaves out has no such bound."""
     invested: Range | None = attrs.field(default=None, kw_only=True, converter=_own)
     """The range of the sum of the risky weights. `(0, 1)` forbids borrowing."""
-    leverage: float | None = attrs.field(default=None, kw_only=True)
+    leverage: float | None = attrs.field(default=None, kw_only=True, converter=_own)
     """The most that the absolute risky weights may sum to."""
     groups: Mapping[str, Range] | None = attrs.field(default=None, kw_only=True, converter=_own)
     """Ranges for combinations of weights, as in `{"stocks + reits": (0.2, 0.6)}`."""
-    turnover: float | None = attrs.field(default=None, kw_only=True)
+    turnover: float | None = attrs.field(default=None, kw_only=True, converter=_own)
     """The most that one rebalancing may trade: purchases plus sales, as a fraction of wealth."""
     benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
-    """The risky weights from which `tracking_error` is measured. The rest of it is cash."""
-    tracking_error: float | None = attrs.field(default=None, kw_only=True)
+    """The weights from which `tracking_error` is measured. The rest is cash, listed or not."""
+    tracking_error: float | None = attrs.field(default=None, kw_only=True, converter=_own)
     """The most annual volatility of the return less the `benchmark`'s, by the model, at a trade."""
-    volatility: float | None = attrs.field(default=None, kw_only=True)
+    volatility: float | None = attrs.field(default=None, kw_only=True, converter=_own)
     """The most annual volatility of the portfolio's return, by the model, at a trade."""
 
     def __attrs_post_init__(self) -> None:
@@ -52,15 +65,15 @@ class LimitedPolicy(Policy):
                 "`benchmark` and `tracking_error` go together: the weights, and how far the "
                 "portfolio may stray from them. Give both, or neither."
             )
-        for name, suspect in (("tracking_error", 0.5), ("volatility", 1)):
-            cap = getattr(self, name)
-            if cap is not None and arrays.positive(cap, name) >= suspect:
-                warn(f"`{name}` allows {cap:.0%} a year. Check the units: 2% is 0.02.")
+        for name in ("tracking_error", "volatility"):
+            if getattr(self, name) is not None:
+                arrays.positive(getattr(self, name), name)
         for name in ("leverage", "turnover"):
             if getattr(self, name) is not None:
                 arrays.number(getattr(self, name), name, low=0)
         if not isinstance(self.groups, Mapping | None):
             raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
+        check_units(attrs.asdict(self, recurse=False))
 
 
 class Limits(NamedTuple):
@@ -99,8 +112,7 @@ class Limits(NamedTuple):
         ends = np.where(np.abs(ends) < FAR, ends / size, ends)
         benchmark = None
         if policy.benchmark is not None:
-            benchmark = model.align(policy.benchmark, "benchmark", "assets")
-            check_weights(benchmark, "benchmark", model.assets)
+            benchmark = weights_held(policy.benchmark, "benchmark", model.assets)
         settings = [field.name for field in LimitedPolicy.__attrs_attrs__]
         return cls(
             matrix / size,
@@ -122,13 +134,14 @@ def _members(model: LinearFactorModel, group: str) -> Array:
 
 
 def _bounds(model: LinearFactorModel, bounds: object) -> tuple[Array, Array]:
+    if isinstance(bounds, Mapping):
+        ranges = {name: _pair(ends, f"bounds[{name!r}]") for name, ends in bounds.items()}
+        bounds = [{name: ends[side] for name, ends in ranges.items()} for side in (0, 1)]
     lowest, highest = _pair(bounds, "bounds")
     low, high = _by_asset(model, lowest, -FAR), _by_asset(model, highest, FAR)
     if (low > high).any():
         crossed = listing(np.array(model.assets)[low > high].tolist())
         raise InputError(f"`bounds` is (lowest, highest), and they cross for {crossed}.")
-    if ((high >= 20) & (high < FAR)).any():
-        warn(f"`bounds` allow {high[high < FAR].max():g} times wealth. Units: 20% is 0.2.")
     return low, high
 
 
@@ -157,7 +170,7 @@ def _by_asset(model: LinearFactorModel, end: Any, far: float) -> Array:
     N = len(model.assets)
     if isinstance(end, Mapping | pd.Series):
         ends = {str(name): _end(value, far, f"bounds[{name!r}]") for name, value in end.items()}
-        return model.align(ends, "bounds", "assets")
+        return model.align(dict.fromkeys(model.assets, far) | ends, "bounds", "assets")
     if isinstance(end, list | tuple) and len(universe.widened(model.assets)) == 2:
         raise InputError(
             "With two assets, two lists in `bounds` could be a range per asset or a list per end. "

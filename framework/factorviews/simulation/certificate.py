@@ -13,10 +13,10 @@ from factorviews.costs.base import Costs
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
-from factorviews.inputs.units import check_weights
 from factorviews.models import LinearFactorModel
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
@@ -103,8 +103,7 @@ def certify(
     policy, outlook, horizon = strategy.policy, strategy.outlook, strategy.horizon
     model = outlook.market.backbone
     chunks = Chunks(arrays.count(paths, "paths", low=64), _CHUNK, arrays.count(seed, "seed", low=0))
-    held = model.align(holdings, "holdings", "assets")
-    check_weights(held, "holdings", model.assets)
+    held = weights_held(holdings, "holdings", model.assets)
     best = _rival(policy if against is None else against, risk_aversion, model, progress)
     gamma = best.risk_aversion
     costs = getattr(policy, "costs", None) if costs is None else costs

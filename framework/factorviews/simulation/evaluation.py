@@ -15,9 +15,9 @@ from factorviews.engine.states import holding
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.cash import weights_held
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
-from factorviews.inputs.units import check_weights
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import market_of
 from factorviews.policies.base import Policy, Strategy, risk_aversion_of
@@ -78,7 +78,8 @@ def evaluate(
     gammas = risk_aversions(
         {n: s.policy for n, s in zip(names, members, strict=True)}, risk_aversion
     )
-    if not 0 < arrays.number(tail, "tail") <= 0.5:
+    tail = arrays.number(tail, "tail")
+    if not 0 < tail <= 0.5:
         raise InputError(
             f"`tail` must be above 0 and at most 0.5, such as 0.01 for a 99% value at risk; "
             f"got {tail}."
@@ -90,11 +91,11 @@ def evaluate(
         grid(outlook, 0.0, horizon, steps),
         chunks,
         charged_on(costs, model.assets),
-        check_weights(model.align(holdings, "holdings", "assets"), "holdings", model.assets),
+        weights_held(holdings, "holdings", model.assets),
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
         arrays.positive(max_step, "max_step"),
-        float(tail),
+        tail,
         arrays.flag(keep_wealth, "keep_wealth"),
     )
     _ = job.sampler, job.observers  # Refuse here what a worker would refuse later.
