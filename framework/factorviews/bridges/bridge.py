@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final
 
 import attrs
@@ -14,6 +14,7 @@ from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
+from factorviews.inputs.times import length, span_of
 from factorviews.numerics import gaussians
 
 
@@ -81,7 +82,7 @@ class MeanRevertingBridge(Tabular):
     target: Array
     """y, shape (factors,)."""
     hitting_times: Array
-    """T in years: one number, or shape (factors,). A factor with `inf` is not pinned."""
+    """T in years or as spans: one, or shape (factors,). A factor with `inf` is not pinned."""
     long_run_mean: Array
     """μ: one number, or shape (factors,). By default 0, as in the paper."""
     factors: Names
@@ -98,7 +99,7 @@ class MeanRevertingBridge(Tabular):
         long_run_mean: Numbers = 0.0,
         factors: Sequence[str] | None = None,
     ) -> None:
-        times = _finite(hitting_times)
+        times = _each(_finite, hitting_times)
         given = {"start": start, "target": target, "mean_reversion": mean_reversion}
         given |= {"diffusion": diffusion, "hitting_times": times, "long_run_mean": long_run_mean}
         # One number stands for every factor here, so it says nothing of their count.
@@ -126,22 +127,22 @@ class MeanRevertingBridge(Tabular):
                 "noise of their own. Add some, or set a hitting time to inf."
             )
 
-    def mean(self, time: float) -> "pd.Series[float]":
+    def mean(self, time: float | str) -> "pd.Series[float]":
         """The expected levels at a time."""
-        slope, constant, _ = self._given_pins(self._process.all_at(_time(time, "time")), 0.0)
+        slope, constant, _ = self._given_pins(self._process.all_at(length(time, "time")), 0.0)
         mu = self.long_run_mean
         return pd.Series(mu + slope @ (self.start - mu) + constant, list(self.factors))
 
-    def covariance(self, s: float, t: float | None = None) -> pd.DataFrame:
+    def covariance(self, s: float | str, t: float | str | None = None) -> pd.DataFrame:
         """Cov(B(s), B(t)), with the rows at `s` and the columns at `t`. By default `t` is `s`."""
         process, d, names = self._process, len(self.factors), list(self.factors)
-        first, second = _time(s, "s"), _time(s if t is None else t, "t")
+        first, second = length(s, "s"), length(s if t is None else t, "t")
         V = self._given_pins(process.all_at(first) + process.all_at(second), 0.0)[2]
         return pd.DataFrame(V[:d, d:], names, names)
 
-    def dynamics(self, time: float) -> FactorDynamics:
+    def dynamics(self, time: float | str) -> FactorDynamics:
         """The coefficients of the bridge's own SDE. Its diffusion is unchanged."""
-        time, mu = _time(time, "time"), self.long_run_mean
+        time, mu = length(time, "time"), self.long_run_mean
         pins = self._pins(time)
         F, C = self._process.law(pins)
         gain = gaussians.condition(self._process.covariance, self._process.covariance @ F.T, C)[0]
@@ -150,9 +151,9 @@ class MeanRevertingBridge(Tabular):
             time, *factor_dynamics(self.mean_reversion, mu, constant, -gain @ F, self.factors)
         )
 
-    def sample(self, times: Sequence[float], *, paths: int, seed: int | None = None) -> Array:
+    def sample(self, times: Sequence[float | str], *, paths: int, seed: int | None = None) -> Array:
         """Exact draws at rising times, shape (paths, times, factors)."""
-        grid, mu = arrays.align(times, "times", None), self.long_run_mean
+        grid, mu = arrays.align(_each(_years, times), "times", None), self.long_run_mean
         if (np.diff(grid, prepend=0.0) < 0).any():
             raise InputError(f"`times` must rise from 0 or later; got {listing(grid.tolist())}.")
         rng = np.random.default_rng(seed if seed is None else arrays.count(seed, "seed", low=0))
@@ -204,18 +205,21 @@ _AXES = {
 _NEVER = np.finfo(np.float64).max
 
 
-def _finite(times: Any) -> Any:
-    """Hitting times with a stand-in for inf, which the checks on arrays refuse."""
+def _each(read: Callable[[Any], Any], times: Any) -> Any:
+    """One time or several, each as it is read, with any labels."""
     if isinstance(times, Mapping | pd.Series):
-        return pd.Series(times).replace(np.inf, _NEVER)
-    if isinstance(times, list | tuple) or np.ndim(times):
-        return [_NEVER if np.all(time == np.inf) else time for time in times]
-    return _NEVER if times == np.inf else times
+        return pd.Series(times).map(read)
+    return read(times) if _is_number(times) else list(map(read, times))
+
+
+def _years(time: Any) -> Any:
+    return length(time, "time") if span_of(time) else time
+
+
+def _finite(time: Any) -> Any:
+    """A hitting time, with a stand-in for inf, which the checks on arrays refuse."""
+    return _NEVER if np.all(time == np.inf) else _years(time)
 
 
 def _is_number(value: Any) -> bool:
     return not isinstance(value, Mapping | list | tuple) and not np.ndim(value)
-
-
-def _time(value: object, argument: str) -> float:
-    return arrays.number(value, argument, low=0)

@@ -23,7 +23,7 @@ def calibrate(
     risk_free: float | str,
     mean_reversion: Structure = "diagonal",
     beta: Mask = "full",
-    max_half_life: float | None = None,
+    max_half_life: float | str | None = None,
     bias_correction: bool = False,
     beta_shrinkage: Strength = 0.0,
     covariance_shrinkage: Strength = 0.0,
@@ -59,16 +59,17 @@ def calibrate(
             the factor named after it ("SPY", "SPY yield") if all have one, and otherwise by
             column order; a list of factors for each asset, by name; or booleans of shape
             (assets, factors).
-        max_half_life: In years. Slower reversion, or none, is set to this, toward the sample's
-            mean. Without it, a factor that does not revert is refused.
+        max_half_life: Years, or a span such as "20Y". Slower reversion, or none, is set to this,
+            toward the sample's mean. Without it, a factor that does not revert is refused.
         bias_correction: Remove the small-sample bias of Θ and β, and take the sample's mean as μ.
         beta_shrinkage: The share of β to remove, from 0 to 1. "auto" takes the share that would
             have forecast the later rows best from the earlier ones.
         covariance_shrinkage: From 0 to 1, or "auto". Draws the assets' correlations toward a
             common one, but keeps volatilities and correlations with the factors.
-        covariance_half_life: The years in which a row's weight in the shocks' covariance halves.
-            "auto" takes the one that would have made each year's shocks likeliest, from the years
-            before it. By default all rows count alike, as they always do in the regressions.
+        covariance_half_life: The years, or the span, in which a row's weight in the shocks'
+            covariance halves. "auto" takes the one that would have made each year's shocks
+            likeliest, from the years before it. By default all rows count alike, as they always
+            do in the regressions.
         market_weights: Fractions of wealth, shape (assets,). Sets α so that, with the factors at
             μ, a myopic investor with the market's risk aversion holds these weights.
         market_risk_aversion: That risk aversion; 2.5 if not given. A policy with twice as much
@@ -109,7 +110,7 @@ class LeastSquares(Calibrator):
     risk_free: float | str
     mean_reversion: Structure = "diagonal"
     beta: Mask = attrs.field(default="full", converter=_copied)
-    max_half_life: float | None = None
+    max_half_life: float | str | None = None
     bias_correction: bool = False
     beta_shrinkage: Strength = 0.0
     covariance_shrinkage: Strength = 0.0

@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, suggestion
-from factorviews.inputs import arrays, universe
+from factorviews.inputs import arrays, times, universe
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import position
+from factorviews.inputs.spellings import with_unit
 from factorviews.models.anchoring import portfolio
 from factorviews.tables.interest import period_of
 from factorviews.tables.units import check_annual_rate
 
 Strength: TypeAlias = float | Literal["auto"]
-HalfLife: TypeAlias = float | Literal["auto"] | None
+HalfLife: TypeAlias = float | str | None
 Structure: TypeAlias = Literal["diagonal", "full"]
 Mask: TypeAlias = Structure | Mapping[str, Sequence[str]] | Numbers
 
@@ -82,7 +83,7 @@ class Method:
         risk_free: float | str,
         mean_reversion: Structure = "diagonal",
         beta: Mask = "full",
-        max_half_life: float | None = None,
+        max_half_life: float | str | None = None,
         bias_correction: bool = False,
         beta_shrinkage: Strength = 0.0,
         covariance_shrinkage: Strength = 0.0,
@@ -98,9 +99,10 @@ class Method:
                 f"`mean_reversion` must be 'diagonal' or 'full'; got {mean_reversion!r}."
             )
         if max_half_life is not None:
-            max_half_life = arrays.number(
+            max_half_life = times.length(
                 max_half_life, "max_half_life", low=sample.frequency.years, high=1e4
             )
+        risk_free = _rate_or_name(risk_free, sample.factors)
         cash, coupled = _cash(risk_free, sample), mean_reversion == "full"
         mask = _mask(beta, sample.assets, sample.factors, risk_free)
         return cls(
@@ -139,16 +141,21 @@ class Method:
         return 0.0 if isinstance(self.risk_free, str) else float(self.risk_free)
 
 
-def _cash(risk_free: object, sample: Sample) -> Array:
-    cash = np.zeros(len(sample.factors))
-    if not isinstance(risk_free, str):
-        arrays.number(risk_free, "risk_free")
-        return cash
-    if risk_free not in sample.factors:
+def _rate_or_name(risk_free: object, factors: Names) -> float | str:
+    if isinstance(risk_free, str) and risk_free in factors:
+        return risk_free
+    if isinstance(risk_free, str) and with_unit(risk_free) is None:
         raise InputError(
             f"`risk_free` must be a rate or a column of `factors`; got {risk_free!r}. "
-            + suggestion(risk_free, sample.factors)
+            + suggestion(risk_free, factors)
         )
+    return arrays.number(risk_free, "risk_free")
+
+
+def _cash(risk_free: float | str, sample: Sample) -> Array:
+    cash = np.zeros(len(sample.factors))
+    if not isinstance(risk_free, str):
+        return cash
     cash[sample.factors.index(risk_free)] = 1
     columns = dict(zip(sample.factors, sample.levels.T, strict=True))
     step = period_of(sample.history.factor_calendar)
@@ -157,7 +164,7 @@ def _cash(risk_free: object, sample: Sample) -> Array:
 
 
 def _strength(value: object, argument: str) -> Strength:
-    if not isinstance(value, str):
+    if not isinstance(value, str) or with_unit(value) is not None:
         return arrays.number(value, argument, low=0, high=1)
     if value != "auto":
         raise InputError(f"`{argument}` must be a number from 0 to 1, or 'auto'; got {value!r}.")
@@ -167,10 +174,12 @@ def _strength(value: object, argument: str) -> Strength:
 def _half_life(value: object, sample: Sample) -> float | Literal["auto"]:
     if value is None:
         return math.inf
-    if not isinstance(value, str):
-        return arrays.number(value, "covariance_half_life", low=sample.frequency.years)
+    if not isinstance(value, str) or times.span_of(value):
+        return times.length(value, "covariance_half_life", low=sample.frequency.years)
     if value != "auto":
-        raise InputError(f"`covariance_half_life` must be years, or 'auto'; got {value!r}.")
+        raise InputError(
+            f"`covariance_half_life` must be years, a span such as '7Y', or 'auto'; got {value!r}."
+        )
     return "auto"
 
 

@@ -13,11 +13,13 @@ import pandas as pd
 
 from factorviews.errors import InputError, suggestion
 from factorviews.inputs.arrays import Array, Names, arrange, unpack
+from factorviews.inputs.spellings import UNIT, scaled
 
 Expression: TypeAlias = str | Mapping[str, float] | pd.Series
 """Text such as "aaa - 0.5 * bill", or weights by name."""
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_WITH_UNIT = re.compile(rf"([0-9]+\.?[0-9]*|\.[0-9]+)\s*({UNIT})")
 _QUOTED = re.compile(r"`([^`]*)`")
 _WORD = re.compile(r"[^-+*/()]+")
 _SIGNS = ("+", "-", "−", "–")  # Word processors turn a hyphen into a dash.
@@ -135,6 +137,9 @@ class _Parser(ABC):
                 self._fail(f"expected + - * / or ) at {self.text[self.at :] or 'the end'!r}")
             self.at += 1
             return value
+        if (figure := _WITH_UNIT.match(self.text, self.at)) and self._ends(figure.end()):
+            self.at = figure.end()
+            return scaled(*figure.groups())
         if (figure := _NUMBER.match(self.text, self.at)) and self._ends(figure.end()):
             self.at = figure.end()
             return float(figure[0])

@@ -3,9 +3,10 @@
 import re
 from decimal import Decimal
 
-_WITH_UNIT = re.compile(
-    r"\s*([-+−–]?)\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*(%|bps?|basis points?)\s*", re.IGNORECASE
-)
+UNIT = r"(?i:%|bps?|basis points?)"
+"""The pattern of what may follow a number."""
+
+_WITH_UNIT = re.compile(rf"\s*([-+−–]?)\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*({UNIT})\s*")
 
 
 def with_unit(text: str) -> float | None:
@@ -13,6 +14,10 @@ def with_unit(text: str) -> float | None:
     if not (typed := _WITH_UNIT.fullmatch(text)):
         return None
     sign, digits, unit = typed.groups()
+    return scaled(digits if sign in ("", "+") else f"-{digits}", unit)
+
+
+def scaled(digits: str, unit: str) -> float:
+    """So many percent or basis points, as a decimal."""
     # In decimal arithmetic, so that "4.1%" is the very float that 0.041 is.
-    size = float(Decimal(digits).scaleb(-2 if unit == "%" else -4))
-    return size if sign in ("", "+") else -size
+    return float(Decimal(digits).scaleb(-2 if unit == "%" else -4))

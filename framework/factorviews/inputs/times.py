@@ -1,34 +1,62 @@
 """Dates and spans such as "6M" as years from a start."""
 
 import calendar
+import contextlib
 import datetime
 import functools
+import math
+import numbers
 import re
-from typing import TypeAlias
+from typing import SupportsFloat, TypeAlias
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.inputs.arrays import number
+from factorviews.inputs.dates import has_date_form, typed_date
+from factorviews.inputs.spellings import with_unit
 
 Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
-"""Years from the start, a span such as "6M", or a date."""
+"""Years from the start, a span such as "6M" or "6 months", or a date such as "Q2 2027"."""
 
-_SPAN = re.compile(r"\s*([0-9]+(?:\.[0-9]+)?)\s*([DWMQY])\s*", re.IGNORECASE)
-_DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?")
+_SPAN = re.compile(
+    r"\s*([0-9]+(?:\.[0-9]+)?|\.[0-9]+)[\s-]*"
+    r"([dwmqy]|(?:day|week|wk|month|mth|mo|quarter|qtr|year|yr)s?)\s*",
+    re.IGNORECASE | re.ASCII,
+)
+_YEAR_FIRST = re.compile(r"\s*\d{4}-\d\d?-\d\d?")
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
-_FREQUENCIES = {"daily": "1D", "weekly": "1W", "monthly": "1M", "quarterly": "1Q", "yearly": "1Y"}
+# "Biweekly" and "biannual" each have two meanings, so they are left out.
+_FREQUENCIES = {
+    "daily": "1D",
+    "weekly": "1W",
+    "fortnightly": "2W",
+    "monthly": "1M",
+    "quarterly": "1Q",
+    **dict.fromkeys(("semiannual", "semiannually", "halfyearly"), "6M"),
+    **dict.fromkeys(("annual", "annually", "yearly"), "1Y"),
+}
 
 
 def span_of(value: object) -> tuple[float, str] | None:
-    """The size and unit of a span: (6, "M") for "6M", and (1, "W") for "weekly". Else None."""
+    """The size and unit of a span: (6, "M") for "6M" or "6 months", and (1, "W") for "weekly"."""
     if not isinstance(value, str):
         return None
-    span = _SPAN.fullmatch(_FREQUENCIES.get(value.strip().lower(), value))
-    return None if span is None else (float(span[1]), span[2].upper())
+    text = " ".join(value.split())
+    span = _SPAN.fullmatch(_FREQUENCIES.get(re.sub("[ -]", "", text).lower(), text))
+    return None if span is None else (float(span[1]), span[2][0].upper())
+
+
+def length(value: object, argument: str, *, low: float = 0.0, high: float = math.inf) -> float:
+    """Years, or a span such as "6M", as years from `low` to `high`."""
+    if span_of(value):
+        value = Clock().years(value, argument)
+    elif isinstance(value, str) and with_unit(value) is None:
+        raise InputError(f"`{argument}` must be years, or a span such as '6M'; got {value!r}.")
+    return number(value, argument, low=low, high=high)
 
 
 def is_date(value: object) -> bool:
@@ -38,21 +66,40 @@ def is_date(value: object) -> bool:
 
 def names_a_date(value: object) -> bool:
     """Whether a time is a date, as an object or as text, and not years or a span."""
-    return is_date(value) or (isinstance(value, str) and bool(_DATE.match(value)))
+    if isinstance(value, str):
+        return bool(_YEAR_FIRST.match(value)) or has_date_form(value)
+    return is_date(value)
 
 
 def timestamp(value: object, argument: str) -> pd.Timestamp:
-    """A date without a time zone. Text must start with the year, so that it reads one way."""
+    """A date without a time zone. A month, a quarter or a year stands for its last day."""
+    if (date := _date(value, argument)) is None:
+        fix = _as_text(value) if isinstance(value, numbers.Real) else ""
+        raise InputError(
+            f"`{argument}` must be a date such as '2025-06-30' or 'Q2 2025'; got {value!r}.{fix}"
+        )
+    return date
+
+
+def _date(value: object, argument: str) -> pd.Timestamp | None:
     if isinstance(value, pd.Period):
         return value.end_time.normalize()
-    try:
-        if isinstance(value, str) and _DATE.match(value):
+    with contextlib.suppress(ValueError):
+        if isinstance(value, str) and _YEAR_FIRST.match(value):
             value = pd.Timestamp(value)
         if isinstance(value, datetime.date | np.datetime64) and not pd.isna(value):
             return pd.Timestamp(value).tz_localize(None)
-    except ValueError:
-        pass
-    raise InputError(f"`{argument}` must be a date such as '2025-06-30'; got {value!r}.")
+    return typed_date(value, argument) if isinstance(value, str) else None
+
+
+def _as_text(value: SupportsFloat) -> str:
+    """Advice for a number that looks like a date, as 2027 and 20270630 do. Else ""."""
+    if not 1700 <= float(value) < 1e8:
+        return ""
+    digits = str(math.floor(float(value)))
+    if (date := typed_date(digits, "date")) is None:
+        return ""
+    return f' If a date is meant, write it in quotes: "{digits}" is {date.date()}.'
 
 
 @attrs.frozen
@@ -74,14 +121,15 @@ class Clock:
                 return size * _DAYS[unit] / 365.25
             when = self.origin + pd.Timedelta(days=size * _DAYS[unit])
         if not isinstance(when, str) and not is_date(when):
-            return number(when, argument)
-        try:
-            date = timestamp(when, argument)
-        except InputError:
+            years = number(when, argument)
+            if fix := _as_text(years):
+                warn(f"`{argument}` is a number, so it is taken as {years:,.10g} years.{fix}")
+            return years
+        if (date := _date(when, argument)) is None:
             raise InputError(
                 f"`{argument}` must be years such as 0.5, a span such as '6M', or a date such as "
-                f"'2025-06-30'; got {when!r}."
-            ) from None
+                f"'2025-06-30' or 'Q2 2025'; got {when!r}."
+            )
         if self.origin is None:
             raise InputError(
                 f"`{argument}` is the date {date.date()}, but the start has no date. "

@@ -1,7 +1,6 @@
 """Tables of different frequencies as one, in which a row holds only what was known by its date."""
 
 import functools
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
@@ -11,6 +10,7 @@ import pandas as pd
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.times import span_of
 from factorviews.tables import interest, periods
 from factorviews.tables.calendar import Calendar, note_doubt, note_struck
 from factorviews.tables.compounding import compounded
@@ -20,13 +20,12 @@ from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
 
 Side = Literal["start", "end"]
 
-_LAG = re.compile(r"\s*([0-9]{1,3})\s*([DWMQY])\s*", re.IGNORECASE)
 _UNITS = {"D": (0, 1), "W": (0, 7), "M": (1, 0), "Q": (3, 0), "Y": (12, 0)}  # months and days
 
 
 def align(
     *tables: "pd.DataFrame | pd.Series[Any]",
-    frequency: Literal["daily", "weekly", "monthly", "quarterly", "annual"] | None = None,
+    frequency: str | None = None,
     returns: Sequence[str] | None = None,
     prices: Sequence[str] | None = None,
     percent: Sequence[str] | bool = False,
@@ -44,7 +43,8 @@ def align(
 
     Args:
         *tables: Tables indexed by dates, each daily, weekly, monthly, quarterly or annual.
-        frequency: That of the result. By default, that of the coarsest table.
+        frequency: That of the result: "daily", "weekly", "monthly", "quarterly" or "annual", or
+            one such period as a span, such as "1M". By default, that of the coarsest table.
         returns: The columns that hold simple returns. Required, if only as `[]`, when a table is
             finer than the result.
         prices: The columns that hold traded prices. With `returns`, they set each row's moment.
@@ -256,7 +256,7 @@ def _target(frequency: str | None, calendars: Sequence[Calendar]) -> Frequency:
         return FREQUENCIES[max(ranks)]
     allowed = FREQUENCIES[min(ranks) :]
     for every in allowed:
-        if every.name == frequency:
+        if (span := span_of(frequency)) and _months_and_days(*span) == _UNITS[every.code]:
             return every
     raise InputError(
         f"`frequency` must be one of {listing(every.name for every in allowed)}, as the finest "
@@ -278,8 +278,8 @@ def _check_without_roles(calendars: Sequence[Calendar], target: Frequency) -> No
 
 
 def _lag(lag: object, every: Frequency, argument: str) -> pd.DateOffset | pd.offsets.BDay | None:
-    if isinstance(lag, str) and (span := _LAG.fullmatch(lag)):
-        size, unit = int(span[1]), span[2].upper()
+    if (span := span_of(lag)) and span[0].is_integer() and span[0] < 1000:
+        size, unit = int(span[0]), span[1]
     elif isinstance(lag, int | np.integer) and not isinstance(lag, bool) and 0 <= lag < 1000:
         size, unit = int(lag), every.code
         if every == DAILY and size:
@@ -289,5 +289,9 @@ def _lag(lag: object, every: Frequency, argument: str) -> pd.DateOffset | pd.off
             f"`{argument}` must be a count of periods from 0 to 999, or a span such as '15D' or "
             f"'1M'; got {lag!r}."
         )
-    months, days = (size * part for part in _UNITS[unit])
+    months, days = map(int, _months_and_days(size, unit))
     return pd.DateOffset(months=months, days=days) if size else None
+
+
+def _months_and_days(size: float, unit: str) -> tuple[float, ...]:
+    return tuple(size * part for part in _UNITS[unit])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import factorviews as fv
-from factorviews_plugins.settings import Array, check_number, own_copy, positive_by_asset
+from factorviews_plugins.settings import Array, own_copy, positive_by_asset
 
 
 @final
@@ -32,6 +32,10 @@ class SaturatingDrift(fv.PriceDrift):
         return np.asarray(model.drift(time, mu, prices) + cash + c * np.tanh(signal / c))
 
 
+def _threshold(value: float | str) -> float:
+    return fv.as_number(value, "threshold")
+
+
 @final
 @attrs.frozen(eq=False)
 class ThresholdDrift(fv.PriceDrift):
@@ -39,13 +43,10 @@ class ThresholdDrift(fv.PriceDrift):
 
     of: fv.Expression
     """The combination, such as `"baa - aaa"`."""
-    threshold: float = attrs.field(kw_only=True)
+    threshold: float = attrs.field(kw_only=True, converter=_threshold)
     """Its critical level."""
     shift: fv.Numbers = attrs.field(kw_only=True, converter=own_copy)
     """What is added to the annual returns above it. One number, or one per asset."""
-
-    def __attrs_post_init__(self) -> None:
-        check_number(self.threshold, "threshold")
 
     def drift(
         self, model: fv.LinearFactorModel, time: float, factors: Array, prices: Array

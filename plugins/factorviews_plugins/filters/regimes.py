@@ -11,7 +11,7 @@ import pandas as pd
 import scipy.linalg
 
 import factorviews as fv
-from factorviews_plugins.settings import Array, check_number
+from factorviews_plugins.settings import Array
 
 
 def _mapping(value: Mapping[str, Any] | None) -> Any:
@@ -106,9 +106,12 @@ class RegimeFilter(fv.Filter):
                 f"`{argument}` must map regimes to numbers, and the regimes are "
                 f"{list(self.shifts)}; got {numbers!r}."
             )
+        row = dict.fromkeys(self.shifts, 0.0)
         for name, number in numbers.items():
-            check_number(number, f"{argument}[{name!r}]", low=0)
-        return np.array([numbers.get(name, 0.0) for name in self.shifts], dtype=np.float64)
+            row[name] = fv.as_number(number, f"{argument}[{name!r}]")
+            if row[name] < 0:
+                raise fv.InputError(f"`{argument}[{name!r}]` must be at least 0; got {number!r}.")
+        return np.array(list(row.values()))
 
     def _generator(self) -> Array:
         switching = self.switching or {}
