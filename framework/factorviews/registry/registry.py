@@ -8,6 +8,7 @@ import pandas as pd
 from factorviews.inputs import arrays
 from factorviews.inputs.display import Tabular
 from factorviews.registry.catalogue import Catalogue
+from factorviews.registry.settings import with_numbers
 
 
 @final
@@ -54,8 +55,12 @@ class Registry(Tabular):
             role: What the component is, as `kinds` lists it, such as "view" or "cost".
             kind: Its name, as `kinds` lists it.
             settings: Its arguments. A mapping with a `kind`, at any depth, is built as well.
+                Text such as "4.5%" or "25bp" becomes a number, unless the component declares that
+                setting as text.
         """
-        return self._catalogue.build(role, kind, settings)
+        catalogue = self._catalogue
+        read = with_numbers(settings, catalogue.find(role, kind), catalogue.loaded().values())
+        return catalogue.build(role, kind, read)
 
     def __catalogue__(self) -> Catalogue:
         """For `save` and `load`, which go from classes to kinds and build nothing nested."""

@@ -7,7 +7,7 @@ import attrs
 
 from factorviews.backtesting import Release
 from factorviews.calibration import Fit
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import timestamp
@@ -19,6 +19,7 @@ from factorviews.study.view_tables import read_views
 from factorviews.views import ViewModel
 
 _DATING = ("published", "source", "until")
+_TO_ANCHOR = "To anchor on it, move `benchmark` to the top of the study, above the first table."
 
 
 def build(registry: Registry, role: str, section: Section, *others: str, **more: Any) -> Any:
@@ -65,6 +66,10 @@ def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
         raise root.error("There is no policy. Add a table such as [policies.dynamic].")
     if limits is not None:
         limits.allow(options_of(ConstrainedPolicy))
+        if "benchmark" in limits.values and "tracking_error" not in limits.values:
+            raise limits.error(
+                f"Here `benchmark` and `tracking_error` go together. {_TO_ANCHOR}", "benchmark"
+            )
     for name in policies.values:
         section = policies.table(name)
         assert section is not None
@@ -77,7 +82,27 @@ def read_policies(registry: Registry, root: Section) -> dict[str, Choice]:
             with limits.blamed():
                 policy = _limited(policy, _tracked(root, limits) | limits.values)
         choices[name] = Choice(section, policy, without)
+        if "benchmark" not in without and not _is_anchored(root):
+            for table in (section, None if "limits" in without else limits):
+                if table is not None and {"benchmark", "tracking_error"} <= table.values.keys():
+                    warn(
+                        f"{table.place('benchmark')}: this `benchmark` is only what "
+                        "`tracking_error` is measured from. Expected returns are not anchored on "
+                        f"it, so even without views the weights stray from it. {_TO_ANCHOR} If "
+                        'that is not wanted, give the policy `without = ["benchmark"]`.'
+                    )
     return choices
+
+
+def _is_anchored(root: Section) -> bool:
+    """Whether the study sets expected returns by a portfolio, or a saved run may have."""
+    calibration, model = root.table("calibration"), root.table("model")
+    return (
+        "benchmark" in root.values
+        or "resume" in root.values
+        or (calibration is not None and "market_weights" in calibration.values)
+        or (model is not None and model.values.get("kind") == "anchored")
+    )
 
 
 def _limited(policy: Policy, limits: dict[str, Any]) -> Policy:

@@ -14,6 +14,7 @@ from typing import Any
 import attrs
 
 from factorviews.errors import FactorViewsError, InputError, suggestion
+from factorviews.inputs.spellings import UNIT
 from factorviews.tables.reading.text import decode, read_bytes
 
 Keys = tuple[str | int, ...]
@@ -67,10 +68,11 @@ _HINTS = {
     r"\\": " Write a path with forward slashes, or in single quotes.",
     "[“”‘’„]": " Use straight quotes.",
     "[\xa0\u3000\u200b]": " It holds an invisible special space; retype it.",
-    "%": " Write 3% as 0.03.",
+    rf"\d\s*{UNIT}": ' Write 3% as 0.03, or in quotes as "3%" or "300bp".',
     r"=\s*-?\d+,\d": " Use a decimal point.",
     r"=\s*(True|False|TRUE|FALSE)\b": " Write true and false in lower case.",
-    r"=\s*\d*[^\W\d]": " Put text in quotes.",
+    r"=\s*\d+[-/]\d|=\s*\d+\.\d+\.": " Write a date as 2025-06-30, or put it in quotes.",
+    r"=\s*[\d.]*\s*[^\W\d]": " Put text in quotes.",
 }
 
 

@@ -1,7 +1,6 @@
 """Views from a CSV or Excel table, a row each."""
 
-import decimal
-import math
+import datetime
 import re
 from pathlib import Path
 from typing import Any, Literal
@@ -9,8 +8,10 @@ from typing import Any, Literal
 import attrs
 
 from factorviews.errors import InputError, warn
-from factorviews.tables.reading.cells import Column, Grid, spell
-from factorviews.tables.reading.dates import is_date, read_dates
+from factorviews.inputs.spellings import UNIT, scaled
+from factorviews.inputs.times import span_of
+from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, spell
+from factorviews.tables.reading.dates import is_date, period_length, read_dates
 from factorviews.tables.reading.grids import read_grid
 from factorviews.tables.reading.numbers import is_missing, is_number, read_numbers
 from factorviews.tables.reading.text import confirm_code_page
@@ -20,9 +21,9 @@ _TIMES = ("at", "since", "published", "until")
 _NUMBERS = ("value", "std", "interval", "probability", "tau", "confidence")
 _LISTS = ("edges", "probabilities")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "rationale")
-_SPAN = re.compile(r"[0-9]+(?:[.,][0-9]+)?\s*[DWMQY]", re.IGNORECASE)
+_UNIT = re.compile(rf"(?<=[0-9.,)])\s*({UNIT})(?=\)?$)")
 # The first of these that a list holds is what parts it. A bare comma may be a decimal mark.
-_PARTINGS = (r"[;|]", r",\s|(?<=%),", r"\s+(?![\s%])")
+_PARTINGS = (r"[;|]", r",\s|(?<=[%a-zA-Z]),", r"\s+(?![\s%a-zA-Z])")
 
 
 def read_views(
@@ -48,38 +49,61 @@ def read_views(
                 confirm_code_page(text, grid.place(row))
             if name in _TEXT:
                 rows[row][name] = text
-            elif name == "measure":  # A spreadsheet capitalises what is typed into it.
-                rows[row][name] = text.lower() if text.istitle() or text.isupper() else text
-            elif name in _LISTS:
+            elif name == "measure":
+                rows[row][name] = _measure(text)
+            elif name in _LISTS or (name == "interval" and not _is_number(cell)):
                 rows[row][name] = []
                 numbers += _entries(column.part([i]))
-            elif name in _TIMES and _SPAN.fullmatch(text):
+            elif name in _TIMES and span_of(text.replace(",", ".")):
                 rows[row][name] = text.replace(",", ".")
             elif name in _TIMES and (is_date(cell, date_format) or not is_number(cell)):
                 dates.append((position, i))
-            elif name in _NUMBERS or is_number(cell):
+            elif _is_number(cell) or (name in _NUMBERS and cell == UNCOMPUTED):
                 numeric.append(i)
+            elif name in _NUMBERS:
+                raise column.error(i, "is not a number. Write one as 0.045, 4.5% or 450bp.")
             else:
                 rows[row][name] = {"true": True, "false": False}.get(text.lower(), text)
         # A cell at a time, since 3% beside 0.03 is no fault here.
         numbers += [column.part([i]) for i in numeric]
-    for column, values in zip(numbers, read_numbers(numbers, decimal=decimal), strict=True):
+    bare = [attrs.evolve(column, cells=[_split(column.cells[0])[0]]) for column in numbers]
+    for column, values in zip(numbers, read_numbers(bare, decimal=decimal), strict=True):
         settings, number = rows[column.rows[0]], _number(column, float(values[0]))
-        if column.name in _LISTS:
+        if column.name in settings:
             settings[column.name].append(number)
         else:
             settings[column.name] = number
-    # All dates together, so that one clear day settles the order for the others.
     cells = Column(
         grid,
         "a date column",
         [columns[p].rows[i] for p, i in dates],
         [columns[p].cells[i] for p, i in dates],
     )
-    days = list(read_dates(cells, day_first=day_first, date_format=date_format)) if dates else []
+    days = _days(cells, day_first, date_format)
     for (position, _), row, day in zip(dates, cells.rows, days, strict=True):
-        rows[row][columns[position].name] = day.date()
+        rows[row][columns[position].name] = day
     return {grid.place(row): _nested(rows[row], grid.place(row)) for row in sorted(rows)}
+
+
+def _days(cells: Column, day_first: bool | None, date_format: str | None) -> list[datetime.date]:
+    """Dates of one length are read together, so that one clear day settles the others' order."""
+    groups: dict[tuple[int, str | None], list[int]] = {}
+    for i, cell in enumerate(cells.cells):
+        months = period_length(cell)  # A format for days does not rule out "Q2 2027".
+        form = None if months and not is_date(cell, date_format) else date_format
+        groups.setdefault((period_length(cell, form), form), []).append(i)
+    days: dict[int, datetime.date] = {}
+    for (_, form), group in groups.items():
+        read = read_dates(cells.part(group), day_first=day_first, date_format=form)
+        days.update(zip(group, read.date, strict=True))
+    return [days[i] for i in sorted(days)]
+
+
+def _measure(text: str) -> str:
+    """As it is registered. A spreadsheet capitalises what is typed into it."""
+    if re.fullmatch(r"(simple|annual|log)[\s_-]+return", text, re.IGNORECASE):
+        return re.sub(r"[\s_-]+", "_", text.lower())
+    return text.lower() if text.istitle() or text.isupper() else text
 
 
 def _entries(cell: Column) -> list[Column]:
@@ -89,10 +113,10 @@ def _entries(cell: Column) -> list[Column]:
     text = cell.cells[0].removeprefix("[").removesuffix("]").strip().rstrip(";|")
     parting = next((p for p in _PARTINGS if re.search(p, text)), "," if "." in text else ";")
     entries = [entry.strip() for entry in re.split(parting, text)]
-    if not all(map(is_number, entries)):
+    if not all(map(_is_number, entries)):
         raise cell.error(0, "is not a list of numbers. Write one as `2%; 3%` or `0.02; 0.03`.")
-    if len({"%" in entry for entry in entries if re.search("[1-9]", entry)}) > 1:
-        raise cell.error(0, "has a percent sign on only some numbers. Put one on each.")
+    if len({not _split(entry)[1] for entry in entries if re.search("[1-9]", entry)}) > 1:
+        raise cell.error(0, "has bp or a percent sign on only some numbers. Put one on each.")
     return [attrs.evolve(cell, cells=[entry]) for entry in entries]
 
 
@@ -183,8 +207,20 @@ def _columns(grid: Grid, header: int) -> list[Column]:
     return columns
 
 
+def _split(cell: Cell) -> tuple[Cell, str]:
+    """A cell such as `25bp` as its number and its unit, which may be empty."""
+    unit = _UNIT.search(cell) if isinstance(cell, str) else None
+    if unit is None:
+        return cell, "%" * ("%" in spell(cell))
+    return unit.string[: unit.start()] + unit.string[unit.end() :], unit[1]
+
+
+def _is_number(cell: Cell) -> bool:
+    return is_number(_split(cell)[0])
+
+
 def _number(column: Column, value: float) -> float:
     """A spreadsheet stores 3% as 0.03 and exports it as 3%. Both must mean the same."""
-    if "%" in spell(column.cells[0]) and math.isfinite(value):
-        return float(decimal.Decimal(repr(value)) / 100)
+    if unit := _split(column.cells[0])[1]:
+        return scaled(repr(value), unit)
     return int(value) if value.is_integer() and column.name not in (*_NUMBERS, *_TIMES) else value
