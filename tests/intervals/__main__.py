@@ -2,6 +2,9 @@
 
 import sys
 
+import numpy as np
+
+from factorviews.backtesting.figures import FIGURES
 from tests.intervals import histories, paths
 
 YEARS = (2, 3, 5, 10, 30)
@@ -28,6 +31,22 @@ def backtests():
         row(market, *map(percentages, found))
 
 
+def widths():
+    header("Figure", columns=[f"{years} years" for years in YEARS])
+    found = np.array([histories.half_widths("normal", years, 2000) for years in YEARS])
+    for name, quantiles in zip(FIGURES, found.transpose(2, 0, 1), strict=True):
+        scale = 1 if name == "sharpe" else 100
+        row(f"`{name}`", *(f"{scale * mid:.2g} ({high / low:.1f})" for low, mid, high in quantiles))
+
+
+def horizons():
+    cases = [*((1, years) for years in YEARS), (5, 10), (5, 30), (10, 30)]
+    header("Market", columns=[f"{ahead}Y in {years}" for ahead, years in cases])
+    for market in histories.MARKETS:
+        found = (histories.horizon_coverage(market, y, 500, 12 * ahead) for ahead, y in cases)
+        row(market, *(percentages([rate]) for rate in found))
+
+
 def records():
     header("Shocks", "Horizon", columns=[f"{years} years" for years in YEARS])
     for kind in histories.SHOCKS:
@@ -51,6 +70,7 @@ def rare_paths():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (backtests, records, evaluations, rare_paths)}
+    every = backtests, widths, horizons, records, evaluations, rare_paths
+    tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

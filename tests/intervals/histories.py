@@ -11,7 +11,7 @@ from factorviews.backtesting.intervals import intervals
 from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap
 
 SHOCKS = ("normal", "fat tails", "clustered")
-MARKETS = (*SHOCKS, "trending", "timed")
+MARKETS = (*SHOCKS, "trending", "timed", "reverting")
 GAMMA = 5.0
 
 
@@ -43,6 +43,9 @@ def two_strategies(market, months, histories, rng):
     if market == "timed":
         signal = persistent(rng.normal(size=(months + 60, histories)), 0.9)[60:]
         stocks, weight = stocks + 0.004 * signal, np.clip(0.6 + 0.4 * signal, 0, 1)
+    if market == "reverting":  # Prices stray from a random walk, and come back.
+        stray = 0.04 * persistent(rng.normal(size=(months + 61, histories)), 0.7)[60:]
+        stocks = (1 + stocks) * np.exp(np.diff(stray, axis=0)) - 1
     return np.stack([weight * stocks + (1 - weight) * bonds, 0.6 * stocks + 0.4 * bonds], axis=-1)
 
 
@@ -54,15 +57,40 @@ def true_differences(market):
     return np.array([12 * sure, 12 * mean, 12**0.5 * std, 12**0.5 * mean / std]) @ [1, -1]
 
 
-def backtest_coverage(market, years, histories, *, level=0.95, block=None):
-    """For the certainty equivalent, return, volatility and Sharpe ratio."""
-    rng, truth, months = np.random.default_rng(years), true_differences(market), 12 * years
-    held = []
+@functools.cache
+def true_difference_at_horizon(market, span):
+    R = two_strategies(market, 600, 4000, np.random.default_rng(1))
+    wealth = (1 + R).cumprod(axis=0)
+    utility = ((wealth[span:] / wealth[:-span]) ** (1 - GAMMA)).mean(axis=(0, 1))
+    return 12 / span * np.log(utility) / (1 - GAMMA) @ [1, -1]
+
+
+def backtest_intervals(market, years, histories, *, level=0.95, block=None, span=None):
+    """The low and the high ends, each with a row per history and a column per figure."""
+    rng, months, ends = np.random.default_rng(years), 12 * years, []
     for R in two_strategies(market, months, histories, rng).swapaxes(0, 1):
         returns = Returns(R, np.zeros((months, 1)), 12, np.full(2, GAMMA))
-        _, low, high = intervals(returns, 1, level=level, block=block, draws=99, rng=rng)
-        held.append((low[:, 0] <= truth) & (truth <= high[:, 0]))
-    return np.mean(held, axis=0)
+        ends.append(intervals(returns, 1, level=level, block=block, draws=99, rng=rng, span=span))
+    return np.array(ends)[:, 1:, :, 0].swapaxes(0, 1)
+
+
+def backtest_coverage(market, years, histories, **settings):
+    """For the certainty equivalent, return, volatility and Sharpe ratio."""
+    low, high = backtest_intervals(market, years, histories, **settings)
+    return ((low <= true_differences(market)) & (true_differences(market) <= high)).mean(axis=0)
+
+
+def horizon_coverage(market, years, histories, span):
+    """For the certainty equivalent over spans of so many months."""
+    low, high = backtest_intervals(market, years, histories, span=span)[..., -1]
+    truth = true_difference_at_horizon(market, span)
+    return ((low <= truth) & (truth <= high)).mean()
+
+
+def half_widths(market, years, histories):
+    """The 5%, 50% and 95% quantiles over histories, with a column per figure."""
+    low, high = backtest_intervals(market, years, histories)
+    return np.quantile((high - low) / 2, [0.05, 0.5, 0.95], axis=0)
 
 
 def forecast_errors(kind, ahead, months, histories, rng):

@@ -3,13 +3,13 @@ import pandas as pd
 import pytest
 
 import factorviews as fv
-from tests.intervals.histories import backtest_coverage
+from tests.intervals.histories import backtest_coverage, half_widths, horizon_coverage
 from tests.markets import assert_close, example
 
-CE = "certainty_equivalent"
+CE, AT_HORIZON = "certainty_equivalent", "horizon_certainty_equivalent"
 
 
-def run(returns, weights, gammas=(3, 3), freq="ME"):
+def run(returns, weights, gammas=(3, 3), freq="ME", horizon=1):
     dates = pd.date_range("1999-12-31", periods=len(returns) + 1, freq=freq)
     model = example().model
     policies = (
@@ -25,7 +25,7 @@ def run(returns, weights, gammas=(3, 3), freq="ME"):
         risk_free=0.0,
         cash_returns=pd.Series(0.001, dates),
         start=dates[0],
-        horizon=1,
+        horizon=horizon,
     )
 
 
@@ -39,6 +39,38 @@ def test_intervals_hold_the_truth(market, years):
     error = np.sqrt(0.05 * 0.95 / 500)  # of these few histories
     assert ((held >= 0.92 - error) & (held <= 0.98 + error)).all()
     assert 0.93 < held.mean() < 0.97
+
+
+@pytest.mark.parametrize(
+    ("market", "years", "span"), [("normal", 3, 12), ("reverting", 10, 12), ("normal", 10, 60)]
+)
+def test_intervals_at_the_horizon_hold_the_truth(market, years, span):
+    assert abs(horizon_coverage(market, years, 400, span) - 0.95) < 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+def test_a_long_history_gives_nearly_the_width_of_a_known_variance():
+    low, middle, high = half_widths("normal", 25, 300)[:, 1]
+    right = 1.96 * 0.4 * np.hypot(0.043, 0.02) * np.sqrt(12 / 25)
+    assert 0.95 * right < middle < 1.15 * right
+    # The error alone gives a ratio of 1.8 with 18 blocks, and of 3.1 with six, by the χ² law.
+    assert high / low < 2.4
+
+
+def test_differences_at_the_horizon_are_those_of_the_summary():
+    result = run(drawn(60), np.eye(2, 3))
+    table = result.differences("b")
+    gap, low, high = table.loc["a"].iloc[-3:]
+    assert_close(gap, -result.summary[AT_HORIZON].diff().iloc[1])
+    assert -1 < low < gap < high < 1
+    assert table.columns[[0, 14, 15]].tolist() == [CE, "risk_aversion", AT_HORIZON]
+    row = run(drawn(60), np.eye(2, 3), horizon="1M").differences("b").loc["a"]
+    assert row.iloc[-3:].tolist() == row.iloc[:3].tolist()
+
+
+def test_under_two_horizons_bound_nothing_at_the_horizon():
+    row = run(drawn(60), np.eye(2, 3), horizon=3).differences("b").loc["a"]
+    assert row.iloc[-2:].tolist() == [-np.inf, np.inf]
+    assert np.isfinite(row.iloc[:-2]).all()
 
 
 def test_another_level_and_a_given_block_hold_too():
@@ -82,8 +114,8 @@ def test_cash_and_ruin():
     assert 0 < row["volatility_low"] < row["volatility"] < row["volatility_high"] < 1
     returns[5, 0] = -0.5
     row = run(returns, [[3, 0, 0], [0, 1, 0]]).differences("b").loc["a"]
-    assert row[CE] == -np.inf
-    assert row.drop([CE, "risk_aversion"]).isna().all()
+    assert row[CE] == row[AT_HORIZON] == -np.inf
+    assert row.drop([CE, AT_HORIZON, "risk_aversion"]).isna().all()
 
 
 def test_the_seed_and_the_draws_decide_the_interval():

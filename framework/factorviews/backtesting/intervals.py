@@ -1,10 +1,17 @@
 """Intervals for the differences between strategies' figures on one history.
 
-A history is cut into a few long blocks, so that whatever links one period to the next stays
-inside a block. Leaving out each block in turn gives a standard error. That error is itself noisy,
-which the multiple of it allows for.
+A history is cut into long blocks, so that whatever links one period to the next stays inside a
+block. Leaving out each block in turn (the jackknife) gives a standard error. That error is itself
+noisy, which a studentised bootstrap of blocks allows for.
+
+The error of T months has 0.4 T^(2/3) degrees of freedom. That is the rule of Lazarus, Lewis, Stock
+and Watson (2018), "HAR Inference: Recommendations for Practice", Journal of Business & Economic
+Statistics 36(4). They derive it for cosine terms; here it counts blocks.
 """
 
+import itertools
+
+import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,10 +19,12 @@ from factorviews.backtesting.figures import FIGURES, Returns
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 
-_BLOCKS = 6
-_VOLATILITY_BLOCKS = 3  # Calm and rough spells last for years.
+_FEWEST_BLOCKS = 6
+_FEWEST_VOLATILITY_BLOCKS = 3
 _FEWEST_TO_REDRAW = 5
 _FEWEST_YEARS, _FEWEST_PERIODS = 2, 8
+_FEWEST_SPANS = 2
+_SURE = FIGURES.index("certainty_equivalent")
 _VOLATILITY = FIGURES.index("volatility")
 
 
@@ -27,17 +36,33 @@ def intervals(
     block: float | None,
     draws: int,
     rng: np.random.Generator,
+    span: int | None = None,
 ) -> tuple[Array, Array, Array]:
-    """Each figure less the baseline's, and its interval's ends. Each has shape (4, strategies)."""
+    """Each figure less the baseline's, and its interval's ends.
+
+    Each has a column per strategy, and a row for each of `FIGURES`. Given a `span` in periods, a
+    last row is for the certainty equivalent over such spans.
+    """
     blocks = _blocks(returns, block)
     terms = returns.terms
     with np.errstate(invalid="ignore"):  # Ruin leaves NaN.
         gap, error = _jackknife(returns, _block_sums(terms, blocks), base)
-        width = error * _multiple(returns, base, gap, blocks, level, draws, rng)
-        low, high = gap - width, gap + width
-        sums = _block_sums(terms, _VOLATILITY_BLOCKS if block is None else blocks)
-        low[_VOLATILITY], high[_VOLATILITY] = _volatility_interval(returns, sums, base, level)
-    return gap, low, high
+        multiple, skewed = _multiples(returns, base, gap, blocks, level, draws, rng)
+        found = np.array([gap, gap - multiple * error, gap + multiple * error])
+        if block is None:  # Utility is skewed, which matters more as blocks get shorter.
+            found[1:, _SURE] = gap[_SURE] + skewed * error[_SURE]
+        # Calm and rough spells last for years, so volatility takes longer blocks.
+        long = max(blocks // 4, _FEWEST_VOLATILITY_BLOCKS) if block is None else blocks
+        found[1:, _VOLATILITY] = _volatility_interval(
+            returns, _block_sums(terms, long), base, level
+        )
+        if span is not None:
+            last = found[:, _SURE]
+            if span > 1:
+                fewest = _FEWEST_SPANS if block is None else 1
+                last = _over_spans(returns, base, span, blocks, skewed, fewest)
+            found = np.concatenate([found, last[:, None]], axis=1)
+    return found[0], found[1], found[2]
 
 
 def _blocks(returns: Returns, block: float | None) -> int:
@@ -51,7 +76,8 @@ def _blocks(returns: Returns, block: float | None) -> int:
                 f"{_FEWEST_PERIODS} periods, and it has {years:.2g} and {periods}. Start earlier, "
                 "or compare the rows of `summary`, knowing that they may differ by chance."
             )
-        return _BLOCKS
+        months = min(periods, round(12 * years))  # Finer rows do not shorten what links returns.
+        return max(int(0.4 * months ** (2 / 3)) + 1, _FEWEST_BLOCKS)
     size = max(round(block * returns.rate), 1)
     if 2 * size > periods:
         raise InputError(
@@ -81,7 +107,7 @@ def _error(without: Array) -> Array:
     return np.asarray(without.std(axis=0) * np.sqrt(len(without) - 1))
 
 
-def _multiple(
+def _multiples(
     returns: Returns,
     base: int,
     gap: Array,
@@ -89,24 +115,60 @@ def _multiple(
     level: float,
     draws: int,
     rng: np.random.Generator,
-) -> Array:
-    """How many standard errors wide: by how many the histories redrawn in blocks miss."""
+) -> tuple[Array, Array]:
+    """How many standard errors wide: by how many the histories redrawn in blocks miss.
+
+    Returns:
+        The multiples of a symmetric interval. Then the signed ones of the certainty equivalent's
+        two ends: on each side, the widest of that, Student's t, and the equal-tailed interval.
+    """
+    t, signs = _student(blocks - 1, level), np.array([[-1.0], [1.0]])
     if blocks < _FEWEST_TO_REDRAW:
-        return np.asarray(_student(blocks - 1, level))
+        return np.asarray(t), t * signs
     terms = returns.terms
     periods = len(terms)
     running = np.concatenate([np.zeros_like(terms[:1]), terms, terms]).cumsum(axis=0)
     lengths = np.diff(_edges(periods, blocks))[:, None]
     batch = max(20_000 // (blocks * terms.shape[-1]), 1)
-    misses = []
+    batches = []
     for done in range(0, draws, batch):
         starts = rng.integers(periods, size=(min(batch, draws - done), blocks)).T
         drawn, error = _jackknife(returns, running[starts + lengths] - running[starts], base)
-        misses.append(np.abs(drawn - gap) / np.maximum(error, 1e-100))
-    multiple = np.quantile(np.concatenate(misses), level, axis=0, method="weibull")
+        batches.append((gap - drawn) / np.maximum(error, 1e-100))
+    misses = np.concatenate(batches)
+    multiple = np.quantile(np.abs(misses), level, axis=0, method="weibull")
+    tails = np.quantile(signs * misses[:, [_SURE]], 0.5 + level / 2, axis=0, method="weibull")
     # Strategies that differ in one short spell look identical in many draws, which then miss by
     # any number of errors. So the multiple stays between those of endless blocks and of three.
-    return np.asarray(np.clip(multiple, _student(10**9, level), _student(2, level)))
+    least, most = _student(10**9, level), _student(2, level)
+    skewed = np.clip(np.maximum(tails, multiple[_SURE]), t, most)
+    return np.clip(multiple, least, most), signs * skewed
+
+
+def _over_spans(
+    returns: Returns, base: int, span: int, blocks: int, multiples: Array, fewest: int
+) -> Array:
+    """The difference of certainty equivalents over spans, and its interval's ends.
+
+    Each block is left out in turn, and the rest is joined up. To borrow the `multiples` from single
+    periods is a heuristic. A history of under `fewest` spans gives an unbounded interval.
+    """
+    sure = returns.over(span).overall()["certainty_equivalent"]
+    gap, periods = sure - sure[base], len(returns.values)
+    edges = _edges(periods, blocks)
+    if round(periods / span, 1) < fewest or periods - np.diff(edges).max() < span:
+        return np.array([gap, *np.where(np.isfinite(gap), multiples * np.inf, np.nan)])
+    without, growth = np.empty((2, blocks, len(gap)))
+    for i, (first, stop) in enumerate(itertools.pairwise(edges)):
+        kept = np.r_[:first, stop:periods]
+        spans = attrs.evolve(returns, values=returns.values[kept], cash=returns.cash[kept])
+        spans = spans.over(span)
+        without[i], growth[i] = spans.overall()["certainty_equivalent"], np.log1p(spans.growth())
+    # Spans vary less around their own mean than around the true one, by that mean's variance. So
+    # too little is charged for risk, and one end moves out by what is missing.
+    bias = (returns.gammas - 1) / 2 * span / returns.rate * _error(growth) ** 2
+    shifts = np.sort([np.zeros_like(bias), bias[base] - bias], axis=0)
+    return np.array([gap, *(gap + multiples * _error(without - without[:, [base]]) + shifts)])
 
 
 def _volatility_interval(

@@ -171,16 +171,19 @@ class Backtest(Tabular):
         Args:
             baseline: A strategy's name.
             level: The intervals' probability.
-            block: The length of a block, in years. By default a sixth of the history, and a
-                third for volatility. Shorter blocks give narrower intervals, which hold only if
-                neither returns nor their sizes are linked over longer spans.
+            block: The length of a block, in years. By default there are 6 blocks in five years
+                and 21 in thirty, and 3 to 5 for volatility. Shorter blocks give narrower
+                intervals, which hold only if neither returns nor their sizes are linked over
+                longer spans.
             draws: How many histories to draw.
             seed: The seed of the draws.
 
         Returns:
             A row per strategy. `certainty_equivalent`, `return`, `volatility` and `sharpe` each
             have their interval beside them, ending in `_low` and `_high`. Ruin leaves none: NaN.
-            Then come `tracking_error` and `information_ratio`, and the `risk_aversion`.
+            Then come `tracking_error` and `information_ratio`, and the `risk_aversion`. Last is
+            `horizon_certainty_equivalent`, as in `summary`, with its interval. That runs from −inf
+            to inf if the history is too short for it: under two horizons.
 
         Raises:
             InputError: If the history is too short: under two years, or eight periods.
@@ -197,11 +200,13 @@ class Backtest(Tabular):
             block=None if block is None else arrays.positive(block, "block"),
             draws=arrays.count(draws, "draws", low=2),
             rng=np.random.default_rng(arrays.count(seed, "seed", low=0)),
+            span=self._span(),
         )
         columns: dict[str, Array] = {}
-        for i, name in enumerate(FIGURES):
+        for i, name in enumerate((*FIGURES, _AT_HORIZON)):
+            if name == _AT_HORIZON:
+                columns |= returns.against(base) | {"risk_aversion": returns.gammas}
             columns |= {name: gap[i], f"{name}_low": low[i], f"{name}_high": high[i]}
-        columns |= returns.against(base) | {"risk_aversion": returns.gammas}
         return pd.DataFrame(columns, pd.Index(names, name="strategy")).drop(baseline)
 
     def _attribution(self) -> "tuple[Backtest, Attribution]":
