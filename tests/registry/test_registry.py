@@ -141,3 +141,59 @@ for call in (
     )
     for package in ("arch", "matplotlib", "daqp", "skfolio"):
         assert f"pip install {package}" in said.stdout
+
+
+def registered(**functions):
+    registry = fv.Registry(discover=False)
+    registry.register(type("Mine", (), functions))
+    return registry.kinds.query("plugin == 'Mine'")["kind"].tolist()
+
+
+def offering(kind, **options):
+    return fv.hookimpl(lambda self: {kind: fv.MyopicPolicy}, **options)
+
+
+def test_an_optional_hook_of_a_later_release_is_left_out(add, tmp_path):
+    later = "@fv.hookimpl(optionalhook=True)\ndef register_reports(study): 1 / 0"
+    add("later", source=PLUGIN.format(hook="register_policies", kind="timid") + later)
+    assert fv.Registry().build("policy", "timid", risk_aversion=9).risk_aversion == 9
+    fv.save(fv.MyopicPolicy(5), tmp_path / "policy.json")
+    assert registered(register_reports=offering("x", optionalhook=True)) == []
+    assert registered(register_policies=offering("x", optionalhook=True)) == ["x"]
+
+
+def test_a_misspelt_hook_is_reported_under_any_option():
+    with pytest.warns(fv.FactorViewsWarning, match="'register_polices'.*'register_policies'"):
+        assert registered(register_polices=offering("x", optionalhook=True)) == []
+    with pytest.raises(fv.PluginError, match="'register_polices', which is no hook"):
+        registered(mine=offering("x", specname="register_polices"))
+    with pytest.raises(fv.PluginError, match="'register_reports', which is no hook"):
+        registered(
+            a=offering("x", specname="register_reports", optionalhook=True),
+            register_reports=offering("y"),
+        )
+
+
+def test_specname_and_the_order_of_calls():
+    assert registered(
+        a=offering("last", specname="register_policies", trylast=True),
+        register_views=offering("first", specname="register_policies", tryfirst=True),
+        register_policies=offering("middle"),
+    ) == ["first", "middle", "last"]
+    with pytest.raises(fv.PluginError, match="'register_policies' must be marked"):
+        registered(a=offering("x", specname="register_policies"), register_policies=lambda _: {})
+
+
+def test_a_wrapper_sees_its_own_plugins_kinds():
+    def wrapping(change):
+        def wrap(self):
+            return change((yield))
+
+        return fv.hookimpl(wrap, wrapper=True, specname="register_policies")
+
+    more = wrapping(lambda answers: [*answers, {"y": fv.MyopicPolicy}])
+    assert registered(wrap=more, register_policies=offering("x")) == ["x", "y"]
+    with pytest.warns(fv.FactorViewsWarning, match="wraps 'register_policies' to no effect"):
+        registered(wrap=wrapping(lambda answers: [a for a in answers if "myopic" not in a]))
+    with pytest.raises(fv.PluginError, match="must return a list of mappings"):
+        registered(wrap=wrapping(lambda answers: {"y": fv.MyopicPolicy}))

@@ -1,5 +1,6 @@
 """Finding plugins, and building their components from names and plain settings."""
 
+import difflib
 import importlib.metadata
 import inspect
 import re
@@ -168,23 +169,41 @@ def _read(source: _Source) -> list[Kind]:
     try:
         manager.register(plugin() if inspect.isclass(plugin) else plugin, source.name)
     except pluggy.PluginValidationError as error:
-        raise TypeError(f"hooks take no arguments. {error}") from error
-    implemented = [name for name, hook in vars(manager.hook).items() if hook.get_hookimpls()]
-    for name in implemented:
-        if name not in hooks:
-            raise PluginError(
-                f"The plugin {source} implements {name!r}, which is no hook. "
-                f"{suggestion(name, hooks)} To go on without it, block it."
-            )
-    unmarked = [name for name in hooks if hasattr(plugin, name) and name not in implemented]
-    if unmarked or not implemented:
+        raise TypeError(f"hooks take no arguments, and wrappers yield. {error}") from error
+    marked = {name: hook.get_hookimpls() for name, hook in vars(manager.hook).items()}
+    marked = {name: functions for name, functions in marked.items() if functions}
+    for name in [name for name in marked if name not in hooks]:
+        _check_unknown(name, all(each.optionalhook for each in marked[name]), hooks, source)
+    written = [name for name in hooks if hasattr(plugin, name)]
+    unmarked = [name for name in written if manager.parse_hookimpl_opts(plugin, name) is None]
+    if unmarked or not marked:
         raise TypeError(f"{listing(unmarked) or 'its hooks'} must be marked with @fv.hookimpl.")
-    return [
-        _checked(role, name, factory, source)
-        for role, (hook, _) in ROLES.items()
-        for answer in getattr(manager.hook, hook)()
-        for name, factory in _entries(answer, hook)
-    ]
+    kinds = []
+    for role, (hook, _) in ROLES.items():
+        answers = getattr(manager.hook, hook)()
+        if not isinstance(answers, list | tuple):
+            raise TypeError(f"a wrapper of {hook} must return a list of mappings; got {answers!r}.")
+        only_wraps = hook in marked and all(f.wrapper or f.hookwrapper for f in marked[hook])
+        if only_wraps and not answers:
+            warn(
+                f"The plugin {source} wraps {hook!r} to no effect: a wrapper sees only its own "
+                "plugin's kinds. To leave out another plugin, use `Registry(block=[...])`."
+            )
+        entries = (entry for answer in answers for entry in _entries(answer, hook))
+        kinds += [_checked(role, name, factory, source) for name, factory in entries]
+    return kinds
+
+
+def _check_unknown(name: str, is_optional: bool, hooks: list[str], source: _Source) -> None:
+    """An optional hook may be for a later release, unless it is within a letter or two of ours."""
+    fault = f"The plugin {source} implements {name!r}, which is no hook. {suggestion(name, hooks)}"
+    if not is_optional:
+        raise PluginError(
+            f"{fault} To go on without it, block it. If it is for a later release, mark it with "
+            "`optionalhook=True`."
+        )
+    if difflib.get_close_matches(name, hooks, cutoff=0.92):
+        warn(f"{fault} It is optional, and is left out.")
 
 
 def _entries(answer: object, hook: str) -> Iterable[tuple[object, object]]:
