@@ -9,12 +9,14 @@ from factorviews.calibration.fit import Fit
 from factorviews.calibration.sample import Window
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Names
+from factorviews.inputs.settings import Settings
 from factorviews.inputs.universe import held_out_of
 from factorviews.models import FactorModel, LinearFactorModel
+from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import selected
 
 
-class Calibrator(ABC):
+class Calibrator(Settings, ABC):
     """How history becomes a model. A subclass writes `fit`.
 
     Pass one as `backtest(calibration=...)`, which calls it again at each refit.
@@ -76,8 +78,9 @@ def _as_in_table(found: FactorModel | Fit, assets: Names) -> FactorModel | Fit:
     A bond has a formula, so a calibrator may give one whose returns it was not shown.
     """
     model = model_of(found)
-    if not isinstance(model, LinearFactorModel):
+    if not isinstance(model, LinearFactorModel) or not model.is_linear:
         return found
+    model = backbone_of(model)
     absent, named = held_out_of(assets), dict.fromkeys([*assets, *model.assets])
     kept = [name for name in named if name in model.assets and name not in absent]
     if tuple(kept) == model.assets or not kept:

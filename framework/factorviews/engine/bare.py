@@ -10,11 +10,12 @@ from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.filters.base import Belief, Filter, checked
 from factorviews.filters.kalman import KalmanBucy
+from factorviews.filters.overrides import refuse_ignored_draw, updates_otherwise
 from factorviews.filters.resumed import original
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.times import Clock
-from factorviews.models.linear import FactorModel, backbone_of
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.numerics.memo import Memo
 from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
@@ -31,9 +32,13 @@ class BareMarket:
         clock: Clock,
     ) -> None:
         self.model, self.filter, self.clock = model, filter, clock
-        self.backbone = backbone = backbone_of(model)
-        self.is_linear = model.is_linear
+        backbone, self.is_linear = backbone_of(model), model.is_linear
+        if isinstance(model, LinearFactorModel) and self.is_linear and model.backbone() is model:
+            backbone = model  # A user's views and filters may read what a subclass has added.
+        self.backbone = backbone
+        self.draws = isinstance(filter, Filter) and type(original(filter)).draw is not Filter.draw
         self.estimate = self.truth = belief = None
+        self._has_own_update = False
         if filter is not None:
             if not isinstance(filter, Filter):
                 raise InputError(f"`filter` must be a Filter or None; got {filter!r}.")
@@ -41,8 +46,8 @@ class BareMarket:
             self.estimate = filter.estimate_dynamics(backbone)
             self.truth = filter.alpha_dynamics(backbone)
             self._check_laws(belief)
+            self._follow_overrides(original(filter))
         self.learns_beta = belief is not None and belief.beta is not None
-        self.draws = filter is not None and type(original(filter)).draw is not Filter.draw
         self.start = States(
             0.0,
             arrays.align(start, "start", backbone.factors)[None],
@@ -120,7 +125,8 @@ class BareMarket:
     def obstacle(self) -> str:
         """What keeps the market from being affine, for messages."""
         if self.is_linear and self.filter is not None:
-            return type(original(self.filter)).__name__
+            why = " (its `update` is not the Kalman filter's, and it has no `estimate_dynamics`)"
+            return type(original(self.filter)).__name__ + why * self._has_own_update
         return "a nonlinear model"
 
     def _system(
@@ -168,6 +174,13 @@ class BareMarket:
                 f"The view {quantity.name!r} is on the returns of {listing(sorted(assets))}, which "
                 f"are not Gaussian under {self.obstacle}. State it on a factor, or {way_out}."
             )
+
+    def _follow_overrides(self, filter: Filter) -> None:
+        """Use no exact law that the filter's own methods contradict."""
+        if self.truth is not None and self.draws:
+            refuse_ignored_draw(filter, self.backbone, self.truth)
+        if updates_otherwise(filter, self.backbone):
+            self.estimate, self._has_own_update = None, True
 
     def _check_laws(self, prior: Belief) -> None:
         name = type(self.filter).__name__

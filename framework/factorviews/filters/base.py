@@ -11,6 +11,7 @@ from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.equations import AlphaDynamics
 from factorviews.filters.moves import Move
 from factorviews.inputs.arrays import Array
+from factorviews.inputs.settings import Settings
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 
@@ -51,7 +52,7 @@ def revision(model: LinearFactorModel, alpha: Array, beta: Array | None, factors
     return alpha - model.alpha + gaussians.applied(beta - model.beta, factors)
 
 
-class Filter(ABC):
+class Filter(Settings, ABC):
     """What we learn from data about the drift of returns: its α, and perhaps its β.
 
     A subclass writes `start` and `update`, which is enough for everything but `DynamicPolicy` and

@@ -1,5 +1,6 @@
 """A filter that goes on from a belief, with time counted from there."""
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from typing import final
 
@@ -21,9 +22,13 @@ class ResumedFilter(Filter):
     """`filter`, `elapsed` years after its own start, when it held `belief`."""
 
     filter: Filter
-    belief: Belief
+    _belief: Belief
     elapsed: float
     assets: Names
+
+    @property
+    def belief(self) -> Belief:
+        return copy.deepcopy(self._belief)
 
     def start(self, model: LinearFactorModel) -> Belief:
         if model.assets != self.assets:

@@ -9,12 +9,14 @@ import numpy as np
 
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
+from factorviews.inputs.overrides import without_overrides
+from factorviews.inputs.settings import Settings
 from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 
 PriceFunction: TypeAlias = Callable[[float, Array, Array], Array]
 
 
-class PriceDrift(ABC):
+class PriceDrift(Settings, ABC):
     """A reusable law for prices, laid over any linear model by `NonlinearFactorModel`.
 
     Factors have shape (paths, factors) and prices (paths, assets), in the model's order.
@@ -69,18 +71,18 @@ class NonlinearFactorModel(FactorModel):
 
     def backbone(self) -> LinearFactorModel:
         """The linear model underneath."""
-        return self._model.backbone()
+        return without_overrides(self._model.backbone(), LinearFactorModel)
 
     def drift(self, time: float, factors: Array, prices: Array) -> Array:
         """Expected annual rates of return before views, shape (paths, assets)."""
         if isinstance(self._drift, PriceDrift):
-            return self._drift.drift(self.backbone(), time, factors, prices)
+            return self._drift.drift(self._model.backbone(), time, factors, prices)
         return (self._drift or self._model.drift)(time, factors, prices)
 
     def diffusion(self, time: float, factors: Array, prices: Array) -> Array:
         """Loadings on the shocks, shape (assets, shocks) or (paths, assets, shocks)."""
         if self._diffusion is None and isinstance(self._drift, PriceDrift):
-            return self._drift.diffusion(self.backbone(), time, factors, prices)
+            return self._drift.diffusion(self._model.backbone(), time, factors, prices)
         return (self._diffusion or self._model.diffusion)(time, factors, prices)
 
     def __repr__(self) -> str:

@@ -22,6 +22,7 @@ from factorviews.filters.resumed import resumed
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
+from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Clock, Time, timestamp
 from factorviews.models import FactorModel
 from factorviews.models.anchoring import warn_if_explosive
@@ -42,7 +43,7 @@ def _as_of(value: Any) -> pd.Timestamp | None:
 
 @final
 @attrs.frozen(eq=False, repr=False)
-class Outlook(Tabular):
+class Outlook(Settings, Tabular):
     """A model, views and a filter, checked against each other.
 
     Methods that take a state default to the start. Given `States`, they return bare arrays with a

@@ -1,5 +1,6 @@
 """One time on one path, with labels."""
 
+import copy
 from typing import final
 
 import attrs
@@ -66,7 +67,7 @@ class State(Tabular):
     @property
     def belief(self) -> Belief | None:
         """The filter's own belief, from the market alone, as bare arrays."""
-        return self._states.belief
+        return copy.deepcopy(self._states.belief)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         assets = {"price": self.prices, "alpha": self.alpha}

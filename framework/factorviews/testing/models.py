@@ -4,9 +4,11 @@ import attrs
 import numpy as np
 
 from factorviews.inputs.arrays import Array
-from factorviews.models import FactorModel, NonlinearFactorModel, PriceDrift
+from factorviews.inputs.overrides import without_overrides
+from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, PriceDrift
 from factorviews.models.linear import backbone_of
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
+from factorviews.models.overrides import refuse_ignored
 from factorviews.outlook import Outlook
 from factorviews.policies import MyopicPolicy
 from factorviews.simulation import evaluate, simulate
@@ -14,7 +16,10 @@ from factorviews.testing.probes import PATHS, Subject, example_outlook
 
 
 def check_model(model: FactorModel) -> None:
-    """Check shapes, purity and rank of the drift and diffusion, and that the model can be used."""
+    """Check shapes, purity and rank of the drift and diffusion, and that the model can be used.
+
+    Nothing that it has under the name of a member of its backbone may contradict that member.
+    """
     _check(Subject(model, FactorModel), model)
 
 
@@ -28,6 +33,8 @@ def check_drift(drift: PriceDrift, outlook: Outlook | None = None) -> None:
 def _check(subject: Subject, model: FactorModel) -> None:
     with subject.during("`backbone`"):
         backbone, again = backbone_of(model), backbone_of(model)
+        own = model.backbone()
+        refuse_ignored(model, own, without_overrides(own, LinearFactorModel), thorough=True)
     fields = [field.name for field in attrs.fields(type(backbone))]
     subject.expect(
         all(np.array_equal(getattr(backbone, name), getattr(again, name)) for name in fields),

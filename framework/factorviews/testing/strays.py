@@ -4,10 +4,11 @@ A method is a stray if it looks like a hook, and none of the class's own code re
 """
 
 import difflib
-import functools
 import inspect
-from collections.abc import Iterable, Iterator
-from types import CodeType, FunctionType
+from collections.abc import Iterable
+from types import FunctionType
+
+from factorviews.inputs.overrides import functions_of, is_ours, unused
 
 # Hooks that a part might be thought to have end in such words.
 _GUESSES = {"covariance", "diffusion", "drift", "dynamics", "jumps", "likelihood", "predict"}
@@ -26,12 +27,12 @@ def strays(kind: type) -> dict[str, str | None]:
         if name in known or name.startswith("__") or inspect.ismemberdescriptor(member):
             continue
         alike = _alike(name.strip("_").lower(), offered)
-        if alike and (_functions(member) or isinstance(member, bool)):
+        if alike and (functions_of(member) or isinstance(member, bool)):
             suspects[name] = alike[0]
         elif _looks_like_a_hook(name, member, {hook: known[hook] for hook in offered}):
             suspects[name] = ""
-    reached = _reached(kind, set(suspects))
-    return {name: hook or None for name, hook in suspects.items() if name not in reached}
+    idle = unused(kind, frozenset(suspects))
+    return {name: hook or None for name, hook in suspects.items() if name in idle}
 
 
 def hooks(kind: type) -> list[str]:
@@ -39,12 +40,12 @@ def hooks(kind: type) -> list[str]:
     return [
         name
         for name, member in _members(_bases(kind)).items()
-        if not name.startswith("_") and _functions(member) and not hasattr(member, "__final__")
+        if not name.startswith("_") and functions_of(member) and not hasattr(member, "__final__")
     ]
 
 
 def _bases(kind: type) -> list[type]:
-    return [base for base in kind.__mro__ if base.__module__.startswith("factorviews.")]
+    return [base for base in kind.__mro__ if is_ours(base)]
 
 
 def _members(classes: Iterable[type]) -> dict[str, object]:
@@ -71,49 +72,4 @@ def _parameters(member: object) -> list[str]:
     if isinstance(member, staticmethod):
         return list(inspect.signature(member.__func__).parameters)
     is_method = isinstance(member, FunctionType | classmethod)
-    return list(inspect.signature(_functions(member)[0]).parameters)[1:] if is_method else []
-
-
-def _functions(member: object) -> list[FunctionType]:
-    """The plain functions behind a method, a property or a class."""
-    if isinstance(member, type):
-        inner = (each for each in vars(member).values() if not isinstance(each, type))
-        return [function for each in inner for function in _functions(each)]
-    if isinstance(member, property | functools.cached_property):
-        return _functions(member.fget if isinstance(member, property) else member.func)
-    function = inspect.unwrap(member) if callable(member) else getattr(member, "__func__", None)
-    return [function] if isinstance(function, FunctionType) else []
-
-
-def _reached(kind: type, suspects: set[str]) -> set[str]:
-    """The names that the class's other code uses, directly or through helpers in its module."""
-    members = [
-        item for each in kind.__mro__ if each not in _bases(kind) for item in vars(each).items()
-    ]
-    waiting = [f for name, member in members if name not in suspects for f in _functions(member)]
-    names: set[str] = set()
-    seen: set[FunctionType] = set()
-    while waiting:
-        function = waiting.pop()
-        if function in seen:
-            continue
-        seen.add(function)
-        used = set(_names(function.__code__))
-        names |= used
-        waiting += [f for name, member in members if name in used for f in _functions(member)]
-        # With slots, attrs moves cached properties into a default argument of `__getattr__`.
-        for moved in (each for each in function.__defaults__ or () if isinstance(each, dict)):
-            waiting += [f for member in moved.values() for f in _functions(member)]
-        for helper in map(function.__globals__.get, used):
-            if helper is not kind and getattr(helper, "__module__", "") == function.__module__:
-                waiting += _functions(helper)
-    return names
-
-
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
-        elif isinstance(constant, str):  # for `getattr`
-            yield constant
+    return list(inspect.signature(functions_of(member)[0]).parameters)[1:] if is_method else []

@@ -1,0 +1,93 @@
+"""Settings that cannot be changed in place.
+
+pandas has no read-only table, and Python no read-only dict that can be pickled. So an object keeps
+such a setting to itself, and each read gives a copy. Arrays are made read-only, and are not copied.
+"""
+
+from collections.abc import Mapping
+from types import MemberDescriptorType
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+# A user's own class may keep a log or a cache in a field, so it is left as it is written.
+_SHIPPED = ("factorviews.", "factorviews_plugins.")
+_CONTAINERS = (np.ndarray, tuple, list, dict, pd.Series, pd.DataFrame, Mapping)
+_SIMPLE = frozenset({type(None), bool, int, float, str})
+
+
+class Settings:
+    """A base that protects the attrs fields of the shipped classes below it."""
+
+    __slots__ = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__module__.startswith(_SHIPPED):
+            for field in vars(cls).get("__attrs_attrs__", ()):
+                slot = vars(cls).get(field.name)
+                if isinstance(slot, MemberDescriptorType) and not field.name.startswith("_"):
+                    setattr(cls, field.name, _Field(slot))
+
+
+class _Private(NamedTuple):
+    """Marks a value that can be written to, and so is never handed out."""
+
+    value: Any
+
+
+class _Field:
+    """Stands in front of a slot. Unpickling and copying go through it too."""
+
+    def __init__(self, slot: MemberDescriptorType) -> None:
+        self._get, self._set = slot.__get__, slot.__set__
+
+    def __get__(self, owner: object, kind: type | None = None) -> Any:
+        if owner is None:
+            return self
+        value = self._get(owner)
+        return _detached(value.value) if type(value) is _Private else value
+
+    def __set__(self, owner: object, value: Any) -> None:
+        own = _detached(value)
+        self._set(owner, _Private(own) if _is_writable(own) else own)
+
+
+def _is_flat(value: Any) -> bool:
+    return type(value) in _SIMPLE or not isinstance(value, _CONTAINERS)
+
+
+def _is_writable(value: Any) -> bool:
+    """Of what `_detached` gives."""
+    if type(value) is tuple:
+        return not _SIMPLE.issuperset(map(type, value)) and any(map(_is_writable, value))
+    return not (_is_flat(value) or isinstance(value, np.ndarray | tuple))
+
+
+def _detached(value: Any) -> Any:
+    """An equal value, through which the first cannot be written to. Components are shared."""
+    if _is_flat(value):
+        return value
+    if isinstance(value, np.ndarray):
+        if value.flags.writeable or (value.base is not None and _may_change(value.base)):
+            value = value.copy("K")
+            value.flags.writeable = False
+        return value
+    if isinstance(value, pd.Series | pd.DataFrame):
+        table = value.copy()
+        table.index = value.index.copy(deep=True)  # Even a deep copy shares its labels.
+        if isinstance(table, pd.DataFrame):
+            table.columns = value.columns.copy(deep=True)
+        return table
+    if isinstance(value, Mapping):
+        return {key: _detached(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_detached, value))
+    if type(value) is tuple and not _SIMPLE.issuperset(map(type, value)):
+        return tuple(map(_detached, value))
+    return value
+
+
+def _may_change(base: object) -> bool:
+    return not isinstance(base, np.ndarray) or base.flags.writeable
