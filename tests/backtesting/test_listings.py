@@ -78,10 +78,12 @@ def test_a_total_loss_is_borne_and_not_foreseen(role):
         fv.calibrate(factors=FACTORS, **{role: table}, risk_free=0)
 
 
-def test_no_trade_foresees_a_halt_or_its_end():
+def test_where_gaps_are_sold_no_trade_foresees_a_halt_or_its_end():
     ends, whole = gold_from(0, 124), run(POLICY).weights
     resumes = PRICES.assign(gold=PRICES["gold"].drop(DATES[125:128]))
-    first, second = (run(POLICY, returns=None, prices=table) for table in (ends, resumes))
+    first, second = (
+        run(POLICY, returns=None, prices=table, price_gaps="sell") for table in (ends, resumes)
+    )
     assert_close(first.weights[:5], whole[:5])
     assert_close(first.weights[:8], second.weights[:8], 0)
     assert spells(second) == [("gold", 125, 127, "stopped trading")]
@@ -155,3 +157,61 @@ def test_an_asset_that_waits_for_a_refit_is_said_to():
     assert spells(once) == [young, ("gold", 122, 139, "not in the fit")]
     yearly = run(POLICY, refit="1Y", **settings)
     assert spells(yearly) == [young, ("gold", 122, 131, "not in the fit")]
+
+
+HELD = {"stocks": 0.4, "bonds": 0.3, "gold": 0.3}
+
+
+def after_gold(policy, **settings):
+    """A backtest in which gold has its last price at row 124, and is sold in period 5."""
+    return run(policy, returns=None, prices=gold_from(0, 124), holdings=HELD, **settings)
+
+
+def limited(kind=fv.ConstrainedPolicy, **limits):
+    if kind is fv.OptimalPolicy:
+        return fv.OptimalPolicy(1, **limits)
+    return fv.ConstrainedPolicy(FIXED, **limits)
+
+
+@pytest.mark.parametrize("kind", [fv.ConstrainedPolicy, fv.OptimalPolicy])
+@pytest.mark.parametrize(("rebalance", "reinvested"), [(None, 5), ("4M", 8)])
+@pytest.mark.parametrize("turnover", [0, 0.02])
+def test_proceeds_are_reinvested_on_top_of_turnover(kind, rebalance, reinvested, turnover):
+    policy = limited(kind, bounds=(0, 1), invested=(1, 1), turnover=turnover)
+    result = after_gold(policy, rebalance=rebalance)
+    trades = result.trades["it"]
+    assert trades["gold"].iloc[5] < -0.1
+    assert_close(result.weights["it"].iloc[reinvested:].sum(axis=1), np.ones(12 - reinvested))
+    chosen = trades.assign(gold=trades["gold"].mask(trades.index == DATES[125], 0))
+    beyond_reinvesting = chosen.abs().sum(axis=1) - chosen.sum(axis=1)
+    assert beyond_reinvesting.max() <= turnover + 1e-9
+
+
+def test_turnover_is_not_widened_where_the_proceeds_may_stay_in_cash():
+    policy = fv.ConstrainedPolicy(
+        fv.FixedWeightsPolicy([2, 0, 0.3], risk_aversion=3), turnover=0.02
+    )
+    assert_close(after_gold(policy).trades["it"][OTHERS].iloc[5].abs().sum(), 0.02)
+
+
+@pytest.mark.parametrize("kind", [fv.ConstrainedPolicy, fv.OptimalPolicy])
+def test_limits_that_need_the_gone_asset_are_passed_over(kind):
+    plain = {"invested": (1, 1), "leverage": 1.5}
+    groups = {"gold - stocks": (0, None), "gold": (0.1, None)}
+    found = after_gold(limited(kind, groups=groups, bounds={"gold": (0.1, 1)}, **plain))
+    assert (found.weights["it"].eval("gold - stocks")[:5] > -1e-9).all()
+    assert_close(found.weights[5:], after_gold(limited(kind, **plain)).weights[5:])
+
+
+@pytest.mark.parametrize(("invested", "total"), [(None, 0.7), ((0.9, 1), 0.9), ((1, 1), 1)])
+def test_the_benchmark_is_reinvested_as_far_as_the_portfolio_must_be(invested, total):
+    result = after_gold(limited(benchmark=HELD, tracking_error=1e-5, invested=invested))
+    right = np.array([0.4, 0.3, 0]) * total / 0.7
+    assert np.abs(result.weights["it"][5:] - right).max(axis=None) < 1e-3
+
+
+@pytest.mark.parametrize("kind", [fv.ConstrainedPolicy, fv.OptimalPolicy])
+@pytest.mark.parametrize("floor", [{"invested": (1, 1)}, {"groups": {"stocks + gold": (0.6, 1)}}])
+def test_limits_out_of_reach_name_the_delisting(kind, floor):
+    with pytest.raises(fv.BacktestError, match=r"2010-06-30.*infeasible.*'gold': delisted"):
+        after_gold(limited(kind, bounds=(0, 0.45), **floor))

@@ -77,7 +77,6 @@ def test_refusals(limits, message):
         ({"bounds": (0, np.array([40, 60, 10]))}, '0.6 or "60%"'),
         ({"invested": (0, 100)}, '1 or "100%"'),
         ({"leverage": 150}, '1.5 or "150%"'),
-        ({"volatility": 12}, '0.12 or "12%"'),
     ],
 )
 def test_limits_that_look_like_percent_show_the_fix(limits, fix):

@@ -11,12 +11,17 @@ from factorviews.simulation.ledger import Ledger
 
 
 class Account:
-    """One strategy's ledger, with every step written down."""
+    """One strategy's ledger, with every step written down.
+
+    Attributes:
+        proceeds: The size of the positions closed between rebalancings, as a fraction of wealth.
+    """
 
     def __init__(self, costs: CostModel | None, holdings: Array) -> None:
         self._ledger = Ledger(1, costs, holdings)
         self.wealth, self.costs = [1.0], list[float]()
         self.weights, self.trades = list[Array](), list[Array]()
+        self.proceeds = 0.0
 
     @property
     def holdings(self) -> Array:
@@ -29,15 +34,27 @@ class Account:
         return self._ledger.any_ruined
 
     def step(
-        self, weights: Array, market: States, years: float, growth: Array, cash_growth: float
+        self,
+        weights: Array,
+        market: States,
+        years: float,
+        growth: Array,
+        cash_growth: float,
+        *,
+        is_chosen: bool,
     ) -> None:
-        """Trade, and let a period of so many years pass."""
+        """Trade, by choice or by force, and let a period of so many years pass."""
         self.weights.append(weights)
         trades, cost = self._ledger.trade(weights[None], market, years)
         self.trades.append(trades[0])
         self.costs.append(float(np.sum(cost)))
         self._ledger.grow(growth[None], cash_growth)
         self.wealth.append(float(self._ledger.wealth[0]))
+        if is_chosen or self.is_ruined:
+            self.proceeds = 0.0
+        else:
+            self.proceeds += float(np.abs(trades).sum())
+            self.proceeds *= cash_growth * self.wealth[-2] / self.wealth[-1]
 
     def cut(self, periods: int) -> "Account":
         """The record of the first periods alone."""

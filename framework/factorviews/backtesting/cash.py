@@ -36,8 +36,19 @@ class Cash:
                 raise InputError(f"`cash_returns` has no number for {timeline.dates[row].date()}.")
             return float(self._given[row])
         if isinstance(rate, str):
-            rate = self._rate(row - 1, timeline.sample.factors.index(rate))
+            column = timeline.sample.factors.index(rate)
+            rate = float(np.mean(self._until(row, column, self._rate(row - 1, column))))
         return float(np.exp(float(rate) * timeline.years(row - 1, row)))
+
+    def _until(self, row: int, column: int, opening: float) -> list[float]:
+        """The rate in each period up to a row. There are several after rows without any price."""
+        history, rates = self._timeline.sample.history, [opening]
+        if history.calendar.every != DAILY:
+            known, periods = history.factor_calendar.periods, history.calendar.periods
+            for period in range(periods[row - 1] + 1, periods[row]):
+                found = history.levels[known == period, column]
+                rates.append(found[0] if np.isfinite(found).any() else rates[-1])
+        return rates
 
     def _rate(self, row: int, column: int) -> float:
         """The rate at a row. While its market is closed, the last one stands."""
@@ -57,7 +68,12 @@ def _growths(given: Calendar, timeline: Timeline) -> Array:
     returns = column.to_numpy(float, na_value=np.nan)
     if rows.every != DAILY:
         at = given.beside(rows)
-        return np.where(at >= 0, 1 + returns[at], np.nan)
+        growths = np.where(at >= 0, 1 + returns[at], np.nan)
+        by_period = pd.Series(1 + returns, given.periods)
+        for row in np.flatnonzero(np.diff(rows.periods) > 1) + 1:  # after rows without any price
+            skipped = range(rows.periods[row - 1] + 1, rows.periods[row])
+            growths[row] *= by_period.reindex(skipped).to_numpy().prod()
+        return growths
     # Cash may keep other holidays than the assets, so each row takes what accrued since the last.
     days, returns = given.days[given.valued], returns[given.valued]
     growths = np.ones(len(rows.days) + 1)

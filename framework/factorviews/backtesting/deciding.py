@@ -1,12 +1,14 @@
 """One investor's choices, date by date."""
 
 import copy
+import itertools
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
+from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.anchors import check_market_weights
 from factorviews.backtesting.desk import Desk
 from factorviews.backtesting.fitting import Fitted, Fitter
@@ -17,18 +19,20 @@ from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
 from factorviews.engine.learning import learned
 from factorviews.engine.states import States, holding
-from factorviews.errors import InputError, warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
-from factorviews.inputs.universe import holding_out
+from factorviews.inputs.universe import Forced, holding_out
 from factorviews.models import FactorModel, LinearFactorModel, anchored
 from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Strategy, risk_aversion_of, solved_after
+from factorviews.policies.projection import InfeasibleError
+from factorviews.policies.stuck import weights_around
 
 
 class _Decision(NamedTuple):
@@ -44,6 +48,8 @@ class _Decision(NamedTuple):
     timeline: Timeline
     """In the order of the outlook."""
     outlook: Outlook
+    learner: tuple[int, Outlook]
+    """The row and the outlook from which the filter goes on: these, unless a price is missing."""
 
 
 class Decider:
@@ -90,22 +96,40 @@ class Decider:
         why = np.where(np.isin(assets, ready), Status.NOT_IN_THE_FIT, Status.TOO_LITTLE_HISTORY)
         return np.where(waits, why, status).astype(np.int8)
 
-    def weights(self, row: int, holdings: Array, wealth: float) -> Array:
+    def weights(self, row: int, account: Account) -> Array:
         """The weights to trade to, in the order of the sample's assets."""
         assets, absent = self._timeline.sample.assets, self._listings.stopped(row, row)
-        weights, fitted = np.zeros(len(assets)), None
-        if self._needs_fit and len(absent) < len(assets):
+        holdings, fitted = account.holdings, None
+        weights = np.where(self._listings.stuck[row], holdings, 0.0)
+        stuck = self._listings.stuck_at(row, holdings)
+        if self._needs_fit and len(absent) + len(stuck) < len(assets):
             fitted = self._fitter.fitted_at(row)
             absent = tuple(name for name in assets if name in absent or name in fitted.absent)
-        if len(absent) == len(assets):
+        if len({*absent, *stuck}) == len(assets):
             return weights
         self._last = decision = self._decide(row, fitted, absent)
         outlook, order = decision.outlook, decision.timeline.assets
-        with self._holding_out(absent):
+        states = holding(outlook.market.start, holdings[None, order], np.array(account.wealth[-1:]))
+        is_sold = np.isin(assets, absent) & ~self._listings.stuck[row]
+        forced = Forced(stuck, account.proceeds + float(np.abs(holdings[is_sold]).sum()))
+        with self._holding_out(absent, forced):
             policy, earlier = self._investor.policy, self._strategy
-            self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
-            states = holding(outlook.market.start, holdings[None, order], np.array([wealth]))
-            weights[order] = strategy.weights(states)
+            try:
+                self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
+                weights[order] = weights_around(stuck, strategy, policy, states)
+            except InfeasibleError:
+                if not stuck:
+                    raise
+                warn(
+                    f"The limits cannot be met while {listing(stuck)} cannot be traded, for a gap "
+                    "in prices. So the other assets are not rebalanced either."
+                )
+                weights[order] = holdings[order]
+        if unseen := [name for name in absent if stuck.get(name)]:
+            warn(
+                f"A gap in prices leaves too few rows to fit {listing(unseen)}. Limits on weights "
+                "count what is held, but its risk is left out. Lengthen any `window`."
+            )
         return weights
 
     def _decide(self, row: int, fitted: Fitted | None, absent: Names) -> _Decision:
@@ -125,19 +149,24 @@ class Decider:
         else:
             model, timeline = self._without(whole, absent, row)
         views = self._desk.views(timeline, row, model.backbone(), absent=absent)
+        learner = last.learner if last is not None and goes_on else None
         with self._holding_out(absent):
             outlook = Outlook(
                 model,
                 start=timeline.level(row),
                 views=views,
-                filter=_learned(last, row) if last is not None and goes_on else self._filter(fit),
+                filter=_learned(last.timeline, *learner, row)
+                if last and learner
+                else self._filter(fit),
                 as_of=timeline.closes[row],
                 prices=timeline.prices(row, self._first),
                 warn=False,
             )
         if last is not None and same_assets and timeline.names != last.timeline.names:
             raise InputError("`model` must give the same factors and assets for every fit.")
-        return _Decision(row, fitted, absent, whole, taught, timeline, outlook)
+        if learner is None or not timeline.gaps[row, timeline.assets].any():
+            learner = row, outlook
+        return _Decision(row, fitted, absent, whole, taught, timeline, outlook, learner)
 
     def _model(
         self,
@@ -175,20 +204,33 @@ class Decider:
         filter = self._investor.filter
         return filter if isinstance(filter, Filter | None) else filter(fit)
 
-    def _holding_out(self, absent: Names) -> AbstractContextManager[None]:
+    def _holding_out(self, absent: Names, *forced: Forced) -> AbstractContextManager[None]:
         """Bare settings follow the model's order, which is the table's unless a model is given."""
         given = self._investor.model
         named = given.backbone() if isinstance(given, FactorModel) else self._timeline.sample
-        return holding_out(named.assets, absent)
+        return holding_out(named.assets, absent, *forced)
 
 
-def _learned(last: _Decision, row: int) -> Filter | None:
-    """The filter, after every row since the last decision."""
-    timeline, outlook = last.timeline, last.outlook
+def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filter | None:
+    """The filter of an outlook at the row `first`, after every row since that has all prices.
+
+    A missing price is no return of 0. The filter waits, and takes the whole gap as one step.
+    """
     if outlook.filter is None:
         return None
+    stops = [first, *(until for _, until in timeline.steps(first, row))]
+    stops = [stop for stop in stops if not timeline.gaps[stop, timeline.assets].any()]
+    if stops and stops[0] != first:  # It was made in a gap, and begins when that ends.
+        outlook = attrs.evolve(
+            outlook,
+            model=resumed_model(outlook.model, timeline.years(first, stops[0])),
+            start=timeline.level(stops[0]),
+            prices=np.asarray(outlook.market.start.prices)[0] * timeline.growth(first, stops[0]),
+            views=(),
+        )
+    assert outlook.filter is not None
     states = outlook.market.start
-    for since, until in timeline.steps(last.row, row):
+    for since, until in itertools.pairwise(stops):
         time, factors = states.time + timeline.years(since, until), timeline.level(until)[None]
         prices = np.asarray(states.prices) * timeline.growth(since, until)
         belief = learned(outlook.market.bare, states, time, factors, prices)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import Span
@@ -107,10 +108,15 @@ class Fitter:
             return Fitted(fit_window(sample.window(since, until), method), absent)
 
     def _unfit(self, window: Window, stopped: Names) -> Names:
-        if self._min_history is not None:
-            return unfit(window, stopped, self._min_history.years / window.usual_step())
-        usual = max(_FEWEST_ROWS, 1 / window.usual_step())
-        return unfit(window, stopped, min(usual, window.rows_by_asset().max() / 2))
+        step, counts = window.usual_step(), window.rows_by_asset()
+        usual = min(max(_FEWEST_ROWS, 1 / step), counts.max() / 2)
+        if self._min_history is None:
+            return unfit(window, stopped, usual)
+        # A gap takes rows from a fit, the one that ends it too, but makes no asset younger.
+        assert self._listings is not None
+        stuck = self._listings.stuck
+        missed = (stuck | np.roll(stuck, 1, axis=0))[window.begin : window.stop].sum(axis=0)
+        return unfit(window, stopped, self._min_history.years / step, missed * (counts >= usual))
 
     def _method(self, sample: Sample) -> Calibrator | Method:
         if isinstance(self._options, Calibrator):
@@ -119,15 +125,19 @@ class Fitter:
         return Method.read(sample, **options)
 
 
-def unfit(window: Window, stopped: Names, rows: float = 0) -> Names:
+def unfit(
+    window: Window, stopped: Names, rows: float = 0, excused: NDArray[np.intp] | int = 0
+) -> Names:
     """The assets to leave out of a fit: those that have stopped, and those with too few rows.
 
-    The oldest is never too young, so that a history which is too short for all is an error.
+    The oldest is never too young, so that a history which is too short for all is an error. An
+    asset's `excused` rows count towards `rows`.
     """
     sample = window.sample
     is_alive = ~np.isin(sample.assets, stopped)
     counts = window.rows_by_asset() * is_alive
-    needed = min(max(round(rows), fewest_rows(sample)), counts.max())
+    oldest = counts.max()
+    needed = np.maximum(min(round(rows), oldest) - excused, min(fewest_rows(sample), oldest))
     is_fit = (counts >= needed) & is_alive if is_alive.any() else ~is_alive
     return tuple(name for name, kept in zip(sample.assets, is_fit, strict=True) if not kept)
 

@@ -24,6 +24,7 @@ class Timeline:
         closes: The day from which a decision there counts time.
         is_open: Whether every market was open, so that the row shows a whole state.
         is_early: Whether its prices were struck before its factors were known.
+        gaps: Whether each of the sample's assets is between two prices, shape (rows, assets).
     """
 
     def __init__(self, sample: Sample) -> None:
@@ -36,7 +37,8 @@ class Timeline:
         news = history.factor_calendar.earliest[history.beside]
         self.is_early = (history.beside >= 0) & (news > as_days(self.known))
         self.is_early &= ~self.calendar.is_prompt
-        self._log_returns = np.where(history.resting, 0.0, history.log_returns)
+        self.gaps = history.gaps & history.priced
+        self._log_returns = np.where(history.resting | self.gaps, 0.0, history.log_returns)
         self._years = _years(sample)
         self._log_prices = np.nancumsum(history.log_returns, axis=0)
         self._last_prices = None if history.prices is None else _carried(history.prices)
@@ -83,7 +85,7 @@ class Timeline:
         return np.asarray(np.exp(self._log_prices[row] - self._log_prices[first])[self.assets])
 
     def growth(self, since: int, until: int) -> Array:
-        """What prices were multiplied by from one row to another."""
+        """What prices were multiplied by from one row to another. In a gap, the last stands."""
         self.check_dates(since, until)
         logs = self._log_returns[since + 1 : until + 1, self.assets]
         if np.isnan(total := logs.sum(axis=0)).any():

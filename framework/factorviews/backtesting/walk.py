@@ -97,20 +97,25 @@ class Course:
                     outcome.failure = failure
                     break
                 count(1)
+            else:
+                for player in players.values():
+                    self.listings.check_end(self.rows[-1], player.account.holdings)
         return outcome
 
     def _step(self, players: Mapping[str, Player], row: int, outcome: Outcome) -> Failure | None:
         who, weights = "", {}
         try:
             for who, (decider, account) in players.items():
-                weights[who] = np.where(self.listings.status[row], 0.0, account.holdings)
+                weights[who] = np.where(self.listings.gone[row], 0.0, account.holdings)
                 if self.trades[row] and not account.is_ruined:
-                    weights[who] = decider.weights(row, account.holdings, account.wealth[-1])
+                    weights[who] = decider.weights(row, account)
             who = ""
             growth, cash_growth = self.listings.growth(row + 1), self.cash.growth(row + 1)
             market, years = self._market(row), self.timeline.years(row, row + 1)
             for who, player in players.items():
-                player.account.step(weights[who], market, years, growth, cash_growth)
+                player.account.step(
+                    weights[who], market, years, growth, cash_growth, is_chosen=self.trades[row]
+                )
         except FactorViewsError as error:
             done = len(outcome.interest)
             outcome.accounts = {name: each.cut(done) for name, each in outcome.accounts.items()}

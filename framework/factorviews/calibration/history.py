@@ -1,5 +1,6 @@
 """Users' tables as checked arrays, on the assets' calendar."""
 
+import json
 from typing import Any
 
 import attrs
@@ -15,6 +16,8 @@ from factorviews.tables.calendar import Calendar, Flags
 from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.periods import DAILY, Days, as_days
 from factorviews.tables.units import check_copies, check_sizes
+
+_FROM_PRICES = "factorviews.from_prices"
 
 
 @attrs.frozen(eq=False)
@@ -41,6 +44,8 @@ class History:
     """Whether an asset has no value because its market was closed, shape (rows, assets)."""
     lost: Flags
     """Whether it has lost everything by then, shape (rows, assets). It has no values after."""
+    priced: Flags
+    """Whether an asset's next value makes up for missing ones, as a price does, shape (assets,)."""
     is_in_doubt: bool = False
     """Whether prices that are read as of their periods' ends may be of their first days."""
 
@@ -66,13 +71,17 @@ class History:
                 f"`factors` ({_extent(left)}) and `{right.name}` ({_extent(right)}) have no "
                 "period in common. Pass tables that overlap."
             )
-        lost = np.logical_or.accumulate(_total_losses(S, returns=prices is None))
+        lost = np.logical_or.accumulate(total_losses(S, returns=prices is None))
         S = np.where(lost & (S >= -1), np.nan, S)
         logs = _from_returns(S, assets, right) if prices is None else _from_prices(S, assets, right)
         check_copies(np.expm1(logs), assets)
-        resting = _resting(right, S, returns=prices is None)
+        priced = np.isin(assets, json.loads(right.table.attrs.get(_FROM_PRICES, "[]")))
+        priced |= prices is not None
+        resting = _resting(right, S, priced)
         kept = None if prices is None else S
-        history = cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost)
+        history = cls(
+            factor_names, assets, right, left, beside, X, kept, logs, resting, lost, priced
+        )
         in_doubt = right.is_in_doubt
         if right.dating == "start" and (in_doubt or left.dating != "start"):
             in_doubt = are_in_doubt(right, logs, assets, history.closing, factor_names)
@@ -89,6 +98,7 @@ class History:
             log_returns=self.log_returns[:, assets],
             resting=self.resting[:, assets],
             lost=self.lost[:, assets],
+            priced=self.priced[assets],
         )
 
     def refuse_total_loss(self) -> None:
@@ -105,6 +115,16 @@ class History:
     def valued(self) -> Flags:
         """Whether each asset has a price or a return, shape (rows, assets)."""
         return ~np.isnan(self.log_returns if self.prices is None else self.prices)
+
+    @property
+    def gaps(self) -> Flags:
+        """Whether an asset lacks a value that it has earlier and later, shape (rows, assets).
+
+        A closure is no gap. A total loss is a later value.
+        """
+        shown = self.valued | self.lost
+        before, after = np.logical_or.accumulate(shown), np.logical_or.accumulate(shown[::-1])
+        return np.asarray(before & after[::-1] & ~shown & ~self.resting)
 
     @property
     def closing(self) -> Array:
@@ -134,7 +154,12 @@ class History:
         return closures.resting(self.calendar.days, valued, returns=False)
 
 
-def _total_losses(values: Array, *, returns: bool) -> Flags:
+def note_from_prices(returns: pd.DataFrame, assets: Names) -> None:
+    """Note on a table that these columns' returns each run from the asset's last price."""
+    returns.attrs[_FROM_PRICES] = json.dumps(assets)  # As text, like the calendar's notes.
+
+
+def total_losses(values: Array, *, returns: bool) -> Flags:
     """Returns of −100%, and prices of 0 that follow others and last. Any other 0 is a mistake."""
     fits = np.isnan(values) | (values > (-1 if returns else 0))
     earlier = np.logical_or.accumulate(fits & ~np.isnan(values))
@@ -144,10 +169,13 @@ def _total_losses(values: Array, *, returns: bool) -> Flags:
     return np.asarray((values == 0) & earlier & ~later)
 
 
-def _resting(calendar: Calendar, values: Array, *, returns: bool) -> Flags:
+def _resting(calendar: Calendar, values: Array, priced: Flags) -> Flags:
     if calendar.every != DAILY:
         return np.zeros(values.shape, dtype=bool)
-    columns = [closures.resting(calendar.days, ~np.isnan(v), returns=returns) for v in values.T]
+    columns = [
+        closures.resting(calendar.days, ~np.isnan(v), returns=not is_priced)
+        for v, is_priced in zip(values.T, priced, strict=True)
+    ]
     return np.column_stack(columns)
 
 

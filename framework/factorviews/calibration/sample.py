@@ -64,6 +64,7 @@ class Sample:
         Y = np.where(history.resting, 0.0, history.log_returns)
         if len(since) and passed.any():
             Y[until] = np.add.reduceat(Y[: until[-1] + 1], since + 1)
+        Y[until] = np.where(history.gaps[since] & history.priced, np.nan, Y[until])
         if history.prices is not None:
             Y[until] = np.where(np.isnan(history.prices[since]), np.nan, Y[until])
         elif (before := _before(history)) is not None:

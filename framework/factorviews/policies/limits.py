@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError, listing
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays, expressions, fields, universe
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.spellings import with_unit
 from factorviews.models import LinearFactorModel
@@ -88,21 +88,31 @@ class Limits(NamedTuple):
     tracking_error: float | None = None
     volatility: float | None = None
     names: tuple[str, ...] = ()
+    held_out: Names = ()
+    """The assets that the limits were also written for."""
+    proceeds: float = 0.0
+    """Of forced sales. They may be reinvested on top of `turnover`."""
 
     @classmethod
-    def of(cls, policy: Policy, model: LinearFactorModel) -> "Limits":
-        """A policy's limits, checked against the model. A policy without any has open ones."""
+    def of(cls, policy: Policy, model: LinearFactorModel, *, lasting: bool = False) -> "Limits":
+        """A policy's limits, checked against the model. A policy without any has open ones.
+
+        They count the holdings that are stuck today, unless they are the `lasting` ones that a
+        plan is made for.
+        """
         N = len(model.assets)
         if not isinstance(policy, LimitedPolicy):
             return cls(np.zeros((0, N)), np.full(N, -FAR), np.full(N, FAR))
         low, high = _bounds(model, policy.bounds)
-        groups, leverage = policy.groups or {}, policy.leverage
-        members = {of: _members(model, of) for of in groups}
-        rows = [row for row in members.values() if row.any()]
-        ranges = [_range(groups[of], f"groups[{of!r}]") for of in groups if members[of].any()]
-        if policy.invested is not None:
-            rows.append(np.ones(N))
-            ranges.append(_range(policy.invested, "invested"))
+        stuck, proceeds = universe.Forced() if lasting else universe.forced()
+        for i in np.flatnonzero(np.isin(model.assets, list(stuck))):
+            low[i] = high[i] = stuck[model.assets[i]]
+        rows, ranges = _sums(policy, model, stuck, low, high)
+        leverage = policy.leverage
+        if leverage is not None:
+            leverage = max(
+                leverage - sum(abs(w) for n, w in stuck.items() if n not in model.assets), 0
+            )
         if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
             rows.append(np.ones(N))
             ranges.append((-FAR, leverage))
@@ -110,9 +120,6 @@ class Limits(NamedTuple):
         matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
         size = np.abs(matrix).max(axis=1, keepdims=True)
         ends = np.where(np.abs(ends) < FAR, ends / size, ends)
-        benchmark = None
-        if policy.benchmark is not None:
-            benchmark = weights_held(policy.benchmark, "benchmark", model.assets)
         settings = [field.name for field in LimitedPolicy.__attrs_attrs__]
         return cls(
             matrix / size,
@@ -120,17 +127,68 @@ class Limits(NamedTuple):
             np.append(high, ends[:, 1]),
             leverage,
             policy.turnover,
-            benchmark,
+            None if policy.benchmark is None else _benchmark(policy, model, stuck),
             policy.tracking_error,
             policy.volatility,
             tuple(name for name in settings if getattr(policy, name) is not None),
+            universe.held_out_of(model.assets),
+            proceeds,
         )
 
 
-def _members(model: LinearFactorModel, group: str) -> Array:
-    """A group's weight on each asset. Those that a backtest holds out drop from it."""
+def _sums(
+    policy: LimitedPolicy,
+    model: LinearFactorModel,
+    stuck: Mapping[str, float],
+    low: Array,
+    high: Array,
+) -> tuple[list[Array], list[tuple[float, float]]]:
+    """The groups and `invested`: each one's weights on the model's assets, and its range."""
     named = universe.widened(model.assets)
-    return model.align(expressions.weights(group, named, "asset"), "groups", "assets")
+    sums = {
+        f"groups[{of!r}]": (expressions.weights(of, named, "asset"), ends)
+        for of, ends in (policy.groups or {}).items()
+    }
+    if policy.invested is not None:
+        sums["invested"] = np.ones(len(named)), policy.invested
+    is_stuck, is_out = np.isin(named, list(stuck)), ~np.isin(named, model.assets)
+    outside = is_out * np.array([stuck.get(name, 0.0) for name in named])
+    rows, ranges = [], []
+    for argument, (members, ends) in sums.items():
+        is_relative = members.min() < 0 < members.max()
+        lowest, highest = _range(ends, argument)
+        # Without one of its sides, "a at least b" would say "no b".
+        if not members[~is_out & ~is_stuck].any() or (
+            is_relative and members[is_out & ~is_stuck].any()
+        ):
+            continue
+        row = model.align(members, argument, "assets")
+        lowest, highest = lowest - members @ outside, highest - members @ outside
+        if members[is_stuck].any():
+            least, most = np.sort([row * low, row * high], axis=0).sum(axis=1)
+            if max(least - highest, lowest - most) > 1e-9:
+                warn(
+                    f"`{argument}` cannot be met while {listing(stuck)} cannot be traded, for a "
+                    "gap in prices. The other weights come as near as their bounds allow."
+                )
+            lowest, highest = min(lowest, most), max(highest, least)
+        rows.append(row)
+        ranges.append((lowest, highest))
+    return rows, ranges
+
+
+def _benchmark(
+    policy: LimitedPolicy, model: LinearFactorModel, stuck: Mapping[str, float]
+) -> Array:
+    """The part of held-out assets is cash, or goes to the others pro rata if `invested` says so."""
+    weights = weights_held(policy.benchmark, "benchmark", model.assets)
+    named = universe.widened(model.assets)
+    if named == model.assets or not (rest := weights.sum()):
+        return weights
+    whole = weights_held(policy.benchmark, "benchmark", named).sum()
+    outside = sum(weight for name, weight in stuck.items() if name not in model.assets)
+    allowed = np.clip(rest + outside, *_range(policy.invested, "invested")) - outside
+    return np.asarray(weights * np.clip(allowed, *sorted((rest, whole))) / rest)
 
 
 def _bounds(model: LinearFactorModel, bounds: object) -> tuple[Array, Array]:
@@ -142,7 +200,7 @@ def _bounds(model: LinearFactorModel, bounds: object) -> tuple[Array, Array]:
     if (low > high).any():
         crossed = listing(np.array(model.assets)[low > high].tolist())
         raise InputError(f"`bounds` is (lowest, highest), and they cross for {crossed}.")
-    return low, high
+    return low.copy(), high.copy()
 
 
 def _pair(ends: object, argument: str) -> tuple[Any, Any]:

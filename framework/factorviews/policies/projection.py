@@ -3,7 +3,7 @@
 import numpy as np
 
 from factorviews.engine import Market, States
-from factorviews.errors import InputError, require
+from factorviews.errors import InputError, listing, require
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.programs import (
     Kink,
@@ -15,6 +15,10 @@ from factorviews.numerics.programs import (
 )
 from factorviews.numerics.programs.program import times
 from factorviews.policies.limits import Limits
+
+
+class InfeasibleError(InputError):
+    """No weights meet all the limits."""
 
 
 def covariance_of(market: Market, states: States) -> Array:
@@ -87,7 +91,17 @@ class Projection:
                 "This policy minds turnover or costs, so it needs `holdings=`: the weights "
                 "held now, or 0 for all cash."
             )
-        return *sizes, Kink(_columns(holdings), zero if prices is None else prices, limits.turnover)
+        cap = None if limits.turnover is None else limits.turnover + self._reinvested(holdings)
+        return *sizes, Kink(_columns(holdings), zero if prices is None else prices, cap)
+
+    def _reinvested(self, holdings: Array) -> float:
+        """How much of a forced sale's proceeds the other limits may call back into the market."""
+        limits, N = self._limits, self._limits.rows.shape[1]
+        if not limits.proceeds or self._risks:
+            return limits.proceeds
+        sums = np.atleast_2d(holdings) @ limits.rows.T
+        breaches = np.abs(sums - np.clip(sums, limits.low[N:], limits.high[N:]))
+        return min(limits.proceeds, float(breaches.sum(axis=1).max()))
 
     def _unsettled(self, time: float) -> InputError:
         return InputError(
@@ -106,8 +120,14 @@ class Projection:
         if isinstance(failure, OverCapError):
             name, _, most = self._risks[failure.cap]
             least = f" At t = {time:g}, `{name}` cannot be under {most * failure.least**0.5:.4g}."
-        return InputError(
-            f"The limits are infeasible: no weights meet {limits}{held}.{least} Relax one."
+        out = ""
+        if self._limits.held_out:
+            out = (
+                f" The other assets must meet them without {listing(self._limits.held_out)}: "
+                "delisted (stopped trading), or too new to hold."
+            )
+        return InfeasibleError(
+            f"The limits are infeasible: no weights meet {limits}{held}.{least}{out} Relax one."
         )
 
 

@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.calibration.history import note_from_prices, total_losses
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
@@ -33,6 +34,7 @@ def read_history(data: Section) -> dict[str, pd.DataFrame]:
         tables["returns"] = tables["returns"].assign(
             **{name: earned[name] for name in earned.columns}
         )
+        note_from_prices(tables["returns"], tuple(earned.columns))
     return tables
 
 
@@ -90,24 +92,28 @@ def since_run(
     if first < 0 or calendar.origins(pd.DatetimeIndex([then]))[0] != calendar.closes[first]:
         raise ValueError(f"The data have no row for {then.date()}, the date of the saved run.")
     last = np.flatnonzero(~np.isnan(closing).any(axis=1)).max(initial=first)
-    logs = np.where(tables.history.resting, 0.0, tables.history.log_returns)[first : last + 1]
+    gaps = tables.history.gaps & tables.history.priced
+    gaps[last:] = False  # Today's state needs every price.
+    logs = np.where(tables.history.resting | gaps, 0, tables.history.log_returns)[first : last + 1]
     logs[0] = 0
     dates = calendar.closes[first + 1 : last + 1].insert(0, then)
     factors = pd.DataFrame(closing[first : last + 1], dates, list(tables.factors))
     prices = pd.DataFrame(np.exp(logs.cumsum(axis=0)), dates, list(tables.assets))
-    is_open = ~tables.passed[first : last + 1] | (dates == then)
+    is_open = ~(tables.passed | gaps.any(axis=1))[first : last + 1] | (dates == then)
     return factors[is_open], prices[is_open]
 
 
 def _as_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    """A day's return runs from the last price before a closure; any other, from the row before."""
-    if (prices <= 0).any(axis=None):
+    """Each return runs from the last price. The first never spans a gap, which would not show."""
+    is_wrong = (prices <= 0) & ~total_losses(prices.to_numpy(float), returns=False)
+    if is_wrong.any(axis=None):
         raise InputError(
-            f"`prices` must be above 0; {listing(prices.columns[prices.min() <= 0])} is not."
+            f"`prices` must be above 0; {listing(prices.columns[is_wrong.any()])} is not."
         )
     is_daily = Calendar(prices, "prices").frequency == "daily"
     opening = prices.ffill(limit=_LONGEST_CLOSURE) if is_daily else prices
-    return prices / opening.shift() - 1
+    has_begun = (prices / opening.shift()).notna().cummax()
+    return (prices / prices.ffill().shift() - 1).where(has_begun)
 
 
 def _joined(data: Section) -> pd.DataFrame:

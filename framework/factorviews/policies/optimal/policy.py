@@ -120,7 +120,7 @@ def has_standing_limits(limits: Limits) -> bool:
 
 def problem_of(policy: OptimalPolicy, outlook: Outlook, horizon: float) -> Problem:
     """The policy's problem without costs or a limit on turnover."""
-    limits = Limits.of(policy, outlook.market.backbone)._replace(turnover=None)
+    limits = Limits.of(policy, outlook.market.backbone, lasting=True)._replace(turnover=None)
     project = Projection(limits) if has_standing_limits(limits) else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
     return Problem(outlook, horizon, Investor(policy.risk_aversion, project), effort)
@@ -156,7 +156,8 @@ class OptimalRule(Rule):
         if last is not None:
             self.bands = last.bands and last.bands._replace(horizon=horizon)
         elif policy.costs is not None and (rates := cost_rates(policy.costs, outlook.assets)).any():
-            free, period = Projection(limits._replace(turnover=None)), period_of(policy.rebalance)
+            lasting = Limits.of(policy, outlook.market.backbone, lasting=True)
+            free, period = Projection(lasting._replace(turnover=None)), period_of(policy.rebalance)
             self.bands = fit_bands(self.problem, self._wanted, free, rates, period)
 
     def weights(self, states: States) -> Array:
