@@ -91,7 +91,7 @@ class Limits(NamedTuple):
     held_out: Names = ()
     """The assets that the limits were also written for."""
     proceeds: float = 0.0
-    """Of forced sales. They may be reinvested on top of `turnover`."""
+    """Of forced sales. The first trade may reinvest them on top of `turnover`."""
 
     @classmethod
     def of(cls, policy: Policy, model: LinearFactorModel, *, lasting: bool = False) -> "Limits":

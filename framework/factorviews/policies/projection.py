@@ -69,7 +69,8 @@ class Projection:
             raise self._unsettled(time)
         largest = variances.max(axis=0)
         H = np.divide(H, largest, order="C")
-        kinks = self._kinks(holdings, None if penalty is None else _columns(penalty) / largest)
+        prices = None if penalty is None else _columns(penalty) / largest
+        kinks = self._kinks(holdings, prices, time)
         program = Program(H, times(H, wanted.T), limits.rows, limits.low, limits.high, kinks)
         caps = [RiskCap(centre[:, None], most**2 / largest) for _, centre, most in self._risks]
         try:
@@ -81,7 +82,7 @@ class Projection:
                 raise self._unsettled(time) from None
             raise self._infeasible(failure, holdings, time) from None
 
-    def _kinks(self, holdings: Array | None, prices: Array | None) -> tuple[Kink, ...]:
+    def _kinks(self, holdings: Array | None, prices: Array | None, time: float) -> tuple[Kink, ...]:
         limits, zero = self._limits, np.zeros((self._limits.rows.shape[1], 1))
         sizes = () if limits.leverage is None else (Kink(zero, zero, limits.leverage),)
         if prices is None and limits.turnover is None:
@@ -91,7 +92,8 @@ class Projection:
                 "This policy minds turnover or costs, so it needs `holdings=`: the weights "
                 "held now, or 0 for all cash."
             )
-        cap = None if limits.turnover is None else limits.turnover + self._reinvested(holdings)
+        if (cap := limits.turnover) is not None and time == 0:
+            cap += self._reinvested(holdings)
         return *sizes, Kink(_columns(holdings), zero if prices is None else prices, cap)
 
     def _reinvested(self, holdings: Array) -> float:

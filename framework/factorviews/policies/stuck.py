@@ -34,4 +34,4 @@ def weights_around(
     ):
         Sigma = covariance_of(strategy.outlook.market, states).reshape(len(s), len(s))
         weights[f] += np.linalg.solve(Sigma[f][:, f], Sigma[f] @ (wanted - weights))
-    return weights
+    return np.asarray(weights)
