@@ -1,6 +1,6 @@
 """How often a model's intervals held, walking forward."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,7 @@ def forecast_coverage(
     if (benchmark is None) != (risk_aversion is None):
         raise InputError("`benchmark` and `risk_aversion` go together. Give both, or neither.")
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
-    spans = _spans(timeline, schedule.walked(timeline, start, end, 1.0), horizon, every)
+    spans = _spans(timeline, schedule.walked(timeline, start, end, 1.0), start, horizon, every)
     history = None if window is None else schedule.Span(timeline, window, "window")
     fitter = Fitter(timeline, risk_free, calibration, [row for row, _ in spans], history)
 
@@ -96,11 +96,13 @@ def forecast_coverage(
 
 
 def _spans(
-    timeline: Timeline, rows: range, horizon: Time, every: Time | None
+    timeline: Timeline, rows: range, start: Time, horizon: Time, every: Time | None
 ) -> list[tuple[int, int]]:
     """The rows of each forecast and of its outcome."""
     ahead = schedule.Span(timeline, horizon, "horizon")
-    origins = rows if every is None else schedule.Span(timeline, every, "every").repeated(rows)
+    origins: Sequence[int] = rows
+    if every is not None:
+        origins = schedule.Span(timeline, every, "every", repeats=True).repeated(rows, start)
     is_whole = timeline.is_open & ~np.isnan(timeline.factors).any(axis=1)
     spans = [(row, ahead.after(row)) for row in origins]
     spans = [(a, b) for a, b in spans if b in rows and is_whole[a] and is_whole[b]]

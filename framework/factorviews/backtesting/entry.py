@@ -88,8 +88,9 @@ def backtest(
         min_history: What an asset that lists late needs before it is held, such as "3Y". By
             default a year and 24 rows, or half as much as the oldest has.
         refit: True to refit at every row, False to fit once, or a span such as "1Y".
-        rebalance: When to trade after `start`: a span such as "3M", or a list of dates, each of
-            which means the first row from it on. By default, at every row.
+        rebalance: When to trade after `start`: a span such as "3M" or "monthly", or a list of
+            dates, each of which means the first row from it on. By default, at every row. Whole
+            months from a month's end, and a list of months' ends, trade on months' last rows.
         costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
         holdings: The weights held before the first trade. By default, all cash.
         cash_returns: The simple return that cash really earned in each period, by date.
@@ -115,7 +116,7 @@ def backtest(
             "The assets' rows are dated on first trading days, and are read as of each period's "
             f"end. If they hold those days' prices, the releases are heard too soon. {ADVICE}"
         )
-    listings, refits = Listings(timeline, price_gaps), _refits(timeline, rows, refit)
+    listings, refits = Listings(timeline, price_gaps), _refits(timeline, rows, start, refit)
     longest = None if window is None else schedule.Span(timeline, window, "window")
     shortest = None if min_history is None else schedule.Span(timeline, min_history, "min_history")
     distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}
@@ -139,7 +140,8 @@ def backtest(
         for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
     }
     cash = Cash(timeline, risk_free, cash_returns)
-    course = Course(timeline, listings, cash, rows, schedule.trading(timeline, rows, rebalance))
+    trades = schedule.trading(timeline, rows, start, rebalance)
+    course = Course(timeline, listings, cash, rows, trades)
     outcome = course.run(players, executor, progress)
 
     done = rows[: len(outcome.interest) + 1]
@@ -204,10 +206,10 @@ def _anchored(investor: Investor, judged_at: float, assets: Names) -> Investor:
     return attrs.evolve(investor, model=Anchoring(model, weights, gamma))
 
 
-def _refits(timeline: Timeline, rows: range, refit: Time | bool) -> Sequence[int]:
+def _refits(timeline: Timeline, rows: range, start: Time, refit: Time | bool) -> Sequence[int]:
     if isinstance(refit, bool):
         return rows if refit else rows[:1]
-    return schedule.Span(timeline, refit, "refit").repeated(rows)
+    return schedule.Span(timeline, refit, "refit", repeats=True).repeated(rows, start)
 
 
 def _warn(first: Mapping[str, int], dates: pd.DatetimeIndex) -> None:

@@ -1,5 +1,6 @@
 """Dates and spans of calendar time as rows of a timeline."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -8,22 +9,37 @@ from numpy.typing import NDArray
 
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs.times import Clock, names_a_date, timestamp
-from factorviews.tables import periods
-from factorviews.tables.periods import DAILY, WEEKLY, as_days
+from factorviews.inputs.times import Clock, names_a_date, span_of, timestamp
+from factorviews.tables import closures, periods
+from factorviews.tables.periods import ANNUAL, DAILY, DAY, WEEKLY, as_days
+
+_TIMES_A_YEAR = {2: "6M", 3: "4M", 4: "3M", 6: "2M", 12: "1M", 26: "2W", 52: "1W", 252: "1D"}
 
 
 class Span:
-    """A length of calendar time such as "10Y", or years."""
+    """A length of calendar time such as "10Y", or years.
 
-    def __init__(self, timeline: Timeline, span: object, argument: str) -> None:
+    From a month's last row, whole months lead to months' last rows.
+
+    Args:
+        repeats: Whether it is the time between trades, fits or forecasts.
+    """
+
+    def __init__(
+        self, timeline: Timeline, span: object, argument: str, *, repeats: bool = False
+    ) -> None:
         if names_a_date(span):
             raise InputError(f"`{argument}` must be years or a span such as '10Y'; got {span!r}.")
         self._calendar, self.years = timeline.calendar, Clock().years(span, argument)
         self._periods = round(self.years / self._calendar.every.years)
         if self._periods < 1:
             raise InputError(f"`{argument}` must be at least one period; got {span!r}.")
-        self._in_days = isinstance(span, str) and span.strip()[-1] in "DWdw"
+        self._timeline, spelt = timeline, span_of(span)
+        self._in_days = spelt is not None and spelt[1] in "DW"
+        is_whole = not self._in_days and math.isclose(12 * self.years, round(12 * self.years))
+        self._months = round(12 * self.years) if is_whole else None
+        if spelt is None:
+            _check_years(timeline, self.years, argument, repeats=repeats)
 
     def before(self, row: int) -> int | None:
         """The first row that is at most this long before a row; None if history is shorter."""
@@ -35,25 +51,71 @@ class Span:
         """The first row that is at least this long after a row. It may be past the last."""
         return self._after(row, 1)
 
-    def repeated(self, rows: range) -> list[int]:
-        """The first of some rows, and the first from each multiple of this span after it."""
-        due = [rows[0]]
+    def repeated(self, rows: range, start: object) -> list[int]:
+        """The first of some rows, and the first from each multiple of this span after it.
+
+        A `start` at a month's end counts as one even if it has no row, as on a Saturday.
+        """
+        due, date = [rows[0]], timestamp(start, "start")
+        is_end = (date + pd.offsets.BDay()).month != date.month
+        is_near = abs(self._timeline.dates[rows[0]] - date) <= closures.LONGEST
         while due[-1] < rows.stop:
-            due.append(self._after(rows[0], len(due)))
+            due.append(self._after(rows[0], len(due), date if is_end and is_near else None))
         return sorted(set(due[:-1]))
 
-    def _after(self, row: int, count: int) -> int:
+    def _after(self, row: int, count: int, month_end: pd.Timestamp | None = None) -> int:
         calendar = self._calendar
         if calendar.every not in (DAILY, WEEKLY):
             return int(calendar.periods.searchsorted(calendar.periods[row] + count * self._periods))
         origin, years = calendar.closes[row], count * self.years
         if abs(years) > (calendar.closes[-1] - calendar.closes[0]).days / 360 + 1:
             return 0 if count < 0 else len(calendar.closes)
+        if self._months is not None:
+            day = self._timeline.dates[row]
+            if month_end is not None or row == _last_of_month(self._timeline, day):
+                later = (month_end or day) + pd.DateOffset(months=count * self._months)
+                return _last_of_month(self._timeline, later)
         if self._in_days:
             date = origin + pd.Timedelta(days=round(years * periods.YEAR))
         else:
             date = Clock(origin).date(years).round("D")
         return int(calendar.closes.searchsorted(date))
+
+
+def _check_years(timeline: Timeline, years: float, argument: str, *, repeats: bool) -> None:
+    """Warn of a whole number that looks like a count of rows, or of times a year."""
+    every, count = timeline.calendar.every, round(years)
+    history = timeline.years(0, len(timeline.dates) - 1)
+    if years != count or count < (2 if repeats else max(history, 12)) or every == ANNUAL:
+        return
+    rows = f"{count}{every.code}"
+    if every == DAILY:  # Spans count calendar days, and rows are trading days.
+        rows = f"{round(count * periods.YEAR * history / (len(timeline.dates) - 1))}D"
+    fix = f"For {count} rows, write {rows!r}"
+    if repeats and _TIMES_A_YEAR.get(count, rows) != rows:
+        fix += f"; for {count} times a year, {_TIMES_A_YEAR[count]!r}"
+    warn(
+        f"`{argument}` is the number {count}, which means {count} years. {fix}. "
+        f"If years are meant, write '{count}Y'."
+    )
+
+
+def _last_of_month(timeline: Timeline, date: pd.Timestamp) -> int:
+    """The last daily or weekly row of a date's month. It may be past the last.
+
+    The next row's date is read, since a market's holidays are known ahead. A longer gap is not, so
+    a month that ends in one gets the row after it.
+    """
+    days = as_days(timeline.dates)
+    beyond = (np.datetime64(date, "M") + 1).astype("datetime64[D]")
+    row = int(days.searchsorted(beyond))
+    if row < len(days):
+        return row - int(row > 0 and days[row] - days[row - 1] <= closures.LONGEST)
+    following = days[-1] + 7 * DAY
+    if timeline.calendar.every == DAILY:
+        market = closures.market_days(days, daily=True)
+        following = np.busday_offset(days[-1], 1, "backward", busdaycal=market)
+    return row - int(following >= beyond)
 
 
 def walked(timeline: Timeline, start: object, end: object, horizon: object) -> range:
@@ -85,19 +147,21 @@ def first_from(timeline: Timeline, date: pd.Timestamp) -> int:
     return int(periods.as_index(latest).searchsorted(date))
 
 
-def trading(timeline: Timeline, rows: range, rebalance: object) -> NDArray[np.bool_]:
+def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -> NDArray[np.bool_]:
     """Whether each of the timeline's rows has a trade. One that cannot waits for the next."""
     if rebalance is None:
         due = list(rows)
     elif isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
         dates = [timestamp(date, "rebalance") for date in rebalance]
-        due = [rows[0], *(first_from(timeline, date) for date in dates)]
+        at_ends = timeline.calendar.every in (DAILY, WEEKLY) and all(d.is_month_end for d in dates)
+        row_of = _last_of_month if at_ends else first_from
+        due = [rows[0], *(row_of(timeline, date) for date in dates)]
         if dates and not any(row in rows for row in due[1:]):
             warn("No date of `rebalance` falls in the backtest, so it trades only at its start.")
     elif names_a_date(rebalance):
         raise InputError(f"`rebalance` must be a span, or dates in a list; got {rebalance!r}.")
     else:
-        due = Span(timeline, rebalance, "rebalance").repeated(rows)
+        due = Span(timeline, rebalance, "rebalance", repeats=True).repeated(rows, start)
     if early := [row for row in due if row in rows[:-1] and timeline.is_early[row]]:
         warn(
             f"On {listing((str(timeline.dates[row].date()) for row in early), 4)}, the prices are "
