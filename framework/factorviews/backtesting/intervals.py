@@ -49,10 +49,11 @@ def intervals(
         gap, error = _jackknife(returns, _block_sums(terms, blocks), base)
         multiple, skewed = _multiples(returns, base, gap, blocks, level, draws, rng)
         found = np.array([gap, gap - multiple * error, gap + multiple * error])
-        if block is None:  # Utility is skewed, which matters more as blocks get shorter.
+        if block is None and blocks > _FEWEST_BLOCKS:
+            # Utility is skewed, which the wide multiple of a few blocks no longer hides.
             found[1:, _SURE] = gap[_SURE] + skewed * error[_SURE]
         # Calm and rough spells last for years, so volatility takes longer blocks.
-        long = max(blocks // 4, _FEWEST_VOLATILITY_BLOCKS) if block is None else blocks
+        long = max(blocks // 6 + 1, _FEWEST_VOLATILITY_BLOCKS) if block is None else blocks
         found[1:, _VOLATILITY] = _volatility_interval(
             returns, _block_sums(terms, long), base, level
         )
