@@ -79,3 +79,36 @@ start = 2024-10-01
     path = study('[calibration]\nrisk_free = "bill"\nbeta_shrinkage = 0.5\n', model)
     with pytest.warns(fv.FactorViewsWarning, match=r"given \[model\].*may look ahead"):
         assert len(fv.run_study(path).backtest.returns) == 3
+
+
+MIX = {"stocks": 0.5, "bonds": 0.3, "gold": 0.1}
+WITH_A_BENCHMARK = """
+[limits]
+turnover = 0.1
+[backtest]
+start = 2023-01-01
+rebalance = "3M"
+costs = 0.001
+"""
+TOP = 'horizon = "1Y"\nbenchmark = { stocks = 0.5, bonds = 0.3, gold = 0.1, cash = 0.1 }'
+
+
+@pytest.mark.parametrize("anchor", [None])
+def test_a_benchmark_means_the_same_as_in_python(study, anchor):
+    without = "" if anchor is None else 'without = ["benchmark"]'
+    found = fv.run_study(study('horizon = "1Y"', TOP, add=without + WITH_A_BENCHMARK))
+    right = fv.backtest(
+        {"main": fv.Investor(found.strategies["main"].policy, benchmark=anchor)},
+        factors=FACTORS,
+        returns=RETURNS,
+        risk_free="bill",
+        start="2023-01-01",
+        horizon="1Y",
+        calibration={"beta_shrinkage": 0.5},
+        benchmark=MIX,
+        rebalance="3M",
+        costs=0.001,
+    )
+    assert_close(found.backtest.trades, right.trades)
+    assert_close(found.backtest.summary, right.summary)
+    assert right.summary.loc["main", "tracking_error"] > 0

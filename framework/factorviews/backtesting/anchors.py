@@ -1,15 +1,20 @@
-"""Anchoring a model at the risk aversion of the policy that uses it."""
+"""An investor's benchmark: the model that is anchored on it, and what it earned."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
+from factorviews.backtesting.investors import Investor
+from factorviews.backtesting.listings import Listings
 from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
-from factorviews.errors import warn
-from factorviews.inputs.arrays import Numbers
+from factorviews.errors import diverted, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.cash import without_cash
 from factorviews.models import FactorModel, anchored
 from factorviews.policies import FixedWeightsPolicy, Policy
 from factorviews.policies.base import risk_aversion_of
@@ -26,6 +31,43 @@ class Anchoring:
     def __call__(self, fit: FactorModel | Fit) -> FactorModel:
         model = (self.first or model_of)(fit)
         return anchored(model, self.benchmark, risk_aversion=self.risk_aversion)
+
+
+def benchmark_of(investor: Investor, shared: Numbers | None, assets: Names) -> Array | None:
+    """The risky weights of its own benchmark, or else of the backtest's."""
+    given = (
+        shared if investor.benchmark is None or investor.benchmark is False else investor.benchmark
+    )
+    if given is None:
+        return None
+    return arrays.align(without_cash(given, "benchmark", assets), "benchmark", assets)
+
+
+def anchored_on(
+    investor: Investor, benchmark: Array | None, judged_at: float, assets: Names
+) -> Investor:
+    """The investor with the benchmark worked into its model, unless it opts out."""
+    if benchmark is None or investor.benchmark is False:
+        return attrs.evolve(investor, benchmark=None)
+    # Bare weights follow the table, and a model may order its assets otherwise.
+    weights = dict(zip(assets, benchmark, strict=True))
+    gamma, model = risk_aversion_of(investor.policy) or judged_at, investor.model
+    investor = attrs.evolve(investor, benchmark=weights)
+    if isinstance(model, FactorModel):
+        return attrs.evolve(investor, model=anchored(model, weights, risk_aversion=gamma))
+    return attrs.evolve(investor, model=Anchoring(model, weights, gamma))
+
+
+def benchmark_returns(
+    benchmarks: Mapping[str, Array], listings: Listings, rows: range, interest: Array
+) -> dict[str, Array]:
+    """What each earned, rebalanced at every row. A weight that cannot be held is in cash."""
+    if not benchmarks or not len(interest):
+        return {}
+    with diverted(lambda message: None):  # The walk has given these warnings.
+        excess = np.array([listings.growth(row) for row in rows[1:]]) - 1 - interest[:, None]
+    excess[listings.gone[rows[:-1]]] = 0
+    return {name: interest + excess @ weights for name, weights in benchmarks.items()}
 
 
 def check_market_weights(fit: object, policy: Policy) -> None:

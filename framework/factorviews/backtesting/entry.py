@@ -11,7 +11,7 @@ import pandas as pd
 
 from factorviews.backtesting import schedule
 from factorviews.backtesting.accounts import Account
-from factorviews.backtesting.anchors import Anchoring
+from factorviews.backtesting.anchors import anchored_on, benchmark_of, benchmark_returns
 from factorviews.backtesting.attribution import Attribution, counterfactuals, first_heard
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.deciding import Decider
@@ -28,12 +28,10 @@ from factorviews.calibration.sample import Sample
 from factorviews.costs.base import Costs, charged_on
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Names, Numbers
+from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.cash import weights_held
 from factorviews.inputs.times import Clock, Time, names_a_date
-from factorviews.inputs.units import check_weights
-from factorviews.models import FactorModel, anchored
 from factorviews.policies import Policy
-from factorviews.policies.base import risk_aversion_of
 from factorviews.simulation.evaluation import risk_aversions
 from factorviews.tables.misdating import ADVICE
 
@@ -58,7 +56,7 @@ def backtest(
     refit: Time | bool = True,
     rebalance: Time | Sequence[Time] | None = None,
     costs: Costs = 0.0,
-    holdings: Numbers = 0.0,
+    holdings: Numbers | None = None,
     cash_returns: "pd.Series[float] | None" = None,
     price_gaps: Literal["hold", "sell"] = "hold",
     risk_aversion: float | None = None,
@@ -84,6 +82,8 @@ def backtest(
         views: The releases that the strategies hear.
         calibration: A `Calibrator`, or options for `calibrate` such as `{"beta_shrinkage": 1}`.
         benchmark: Weights on which each fit is `anchored`, at each policy's own risk aversion.
+            They are also the first `holdings`, and what `tracking_error` is measured from. The
+            rest is cash, which may be listed.
         window: Calibrate on at most this much history, such as "20Y". By default, on all of it.
         min_history: What an asset that lists late needs before it is held, such as "3Y". By
             default a year and 24 rows, or half as much as the oldest has.
@@ -92,7 +92,8 @@ def backtest(
             dates, each of which means the first row from it on. By default, at every row. Whole
             months from a month's end, and a list of months' ends, trade on months' last rows.
         costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
-        holdings: The weights held before the first trade. By default, all cash.
+        holdings: The weights held before the first trade. By default the benchmark, or else all
+            cash, as 0 is.
         cash_returns: The simple return that cash really earned in each period, by date.
         price_gaps: What becomes of an asset whose prices are missing and later resume. "hold"
             keeps it, untraded, and books the move when they resume; that they do is read from
@@ -109,7 +110,7 @@ def backtest(
     """
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
     assets = timeline.sample.assets
-    investors = _investors(strategies, views, calibration, benchmark)
+    investors = _investors(strategies, views, calibration)
     rows = schedule.walked(timeline, start, end, horizon)
     if timeline.sample.history.is_in_doubt and any(i.views for i in investors.values()):
         warn(
@@ -125,17 +126,21 @@ def backtest(
         for key, options in distinct.items()
     }
     gammas = risk_aversions({name: i.policy for name, i in investors.items()}, risk_aversion)
+    benchmarks = {name: benchmark_of(i, benchmark, assets) for name, i in investors.items()}
     investors = {
-        name: _anchored(investor, gamma, assets)
+        name: anchored_on(investor, benchmarks[name], gamma, assets)
         for (name, investor), gamma in zip(investors.items(), gammas, strict=True)
     }
-    charged, held = charged_on(costs, assets), arrays.each(holdings, "holdings", assets)
-    check_weights(held, "holdings", assets)
+    charged = charged_on(costs, assets)
+    held = weights_held(0.0 if holdings is None else holdings, "holdings", assets)
     others = counterfactuals(investors) if arrays.flag(attribution, "attribution") else {}
+    benchmarks |= {title: benchmarks[name] for title, (name, _) in others.items()}
+    mixes = {name: weights for name, weights in benchmarks.items() if weights is not None}
+    first = {name: w * ~listings.gone[rows[0]] for name, w in mixes.items() if holdings is None}
     players = {
         name: Player(
             Decider(investor, timeline, listings, fitters[id(investor.calibration)], horizon),
-            Account(charged, held),
+            Account(charged, first.get(name, held)),
         )
         for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
     }
@@ -148,13 +153,14 @@ def backtest(
     dates, years = timeline.dates[done], timeline.years(done[0], done[-1])
     # A fixed date is never nearer than the last row.
     ahead = years if names_a_date(horizon) else Clock().years(horizon, "horizon")
-    judged = dict(zip(investors, gammas, strict=True))
+    judged, interest = dict(zip(investors, gammas, strict=True)), np.array(outcome.interest)
+    tracked = benchmark_returns(mixes, listings, done, interest)
 
     def results(judged: dict[str, float]) -> Backtest:
         accounts = {name: outcome.accounts[name] for name in judged}
         statuses = {name: outcome.statuses[name] for name in judged}
-        interest, gammas = np.array(outcome.interest), np.array(list(judged.values()))
-        return Backtest(dates, assets, accounts, interest, years, gammas, ahead, statuses)
+        gammas = np.array(list(judged.values()))
+        return Backtest(dates, assets, accounts, interest, years, gammas, ahead, statuses, tracked)
 
     result = results(judged)
     if attribution:
@@ -172,7 +178,6 @@ def _investors(
     strategies: object,
     views: object,
     calibration: Calibrator | Mapping[str, Any] | None,
-    benchmark: Numbers | None,
 ) -> dict[str, Investor]:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
@@ -188,22 +193,8 @@ def _investors(
             own,
             views=releases if own.views is None else own.views,
             calibration=calibration if own.calibration is None else own.calibration,
-            benchmark=benchmark if own.benchmark is None else own.benchmark,
         )
     return investors
-
-
-def _anchored(investor: Investor, judged_at: float, assets: Names) -> Investor:
-    """The investor with its benchmark, if it has one, worked into its model."""
-    if investor.benchmark is None:
-        return investor
-    # Bare weights follow the table, and a model may order its assets otherwise.
-    weights = dict(zip(assets, arrays.align(investor.benchmark, "benchmark", assets), strict=True))
-    gamma, model = risk_aversion_of(investor.policy) or judged_at, investor.model
-    investor = attrs.evolve(investor, benchmark=weights)
-    if isinstance(model, FactorModel):
-        return attrs.evolve(investor, model=anchored(model, weights, risk_aversion=gamma))
-    return attrs.evolve(investor, model=Anchoring(model, weights, gamma))
 
 
 def _refits(timeline: Timeline, rows: range, start: Time, refit: Time | bool) -> Sequence[int]:

@@ -80,9 +80,9 @@ class Returns:
         never_short = (downside < _ROUNDING) & (premium > _ROUNDING)
         return np.where(never_short, np.inf, _ratio(premium, downside) * np.sqrt(self.rate))
 
-    def against(self, base: int) -> dict[str, Array]:
-        """The std of each return less the baseline's, and its mean over that std."""
-        active = self.values - self.values[:, [base]]
+    def against(self, others: Array) -> dict[str, Array]:
+        """The std of each return less another, and its mean over that std."""
+        active = self.values - others
         risk = active.std(axis=0, ddof=1)
         return {
             "tracking_error": risk * np.sqrt(self.rate),

@@ -1,7 +1,7 @@
 """A contestant in a backtest."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, final
+from typing import Any, Literal, final
 
 import attrs
 
@@ -9,10 +9,14 @@ from factorviews.backtesting.releases import Release, as_releases
 from factorviews.calibration import Calibrator
 from factorviews.errors import InputError
 from factorviews.filters import Filter
-from factorviews.inputs import arrays, fields
+from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
 from factorviews.models import FactorModel
 from factorviews.policies import Policy
+
+
+def _kept(benchmark: Numbers | Literal[False] | None) -> Any:
+    return False if benchmark is False else arrays.keep(benchmark, "benchmark")
 
 
 @final
@@ -43,8 +47,11 @@ class Investor:
     keep_learning: bool = attrs.field(default=False, kw_only=True)
     """Whether the filter goes on across refits. They then leave α and β as first fitted, so that
     no return is counted twice, and renew the risks and the factors' law."""
-    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
-    """Weights on which each of its models is `anchored`, at the policy's risk aversion."""
+    benchmark: Numbers | Literal[False] | None = attrs.field(
+        default=None, kw_only=True, converter=_kept
+    )
+    """Its own benchmark, as in `backtest`. With False its models are not anchored, though it still
+    starts from the backtest's benchmark, and is measured from it."""
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.policy, Policy):

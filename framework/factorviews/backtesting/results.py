@@ -35,6 +35,8 @@ class Backtest(Tabular):
     _horizon: float
     """In years, from the first date."""
     _statuses: Mapping[str, Sequence[Statuses]] = attrs.Factory(dict)
+    _benchmarks: Mapping[str, Array] = attrs.Factory(dict)
+    """The returns of each strategy's benchmark, if it has one."""
     _attributed: "tuple[Backtest, Attribution] | None" = None
 
     @property
@@ -127,8 +129,10 @@ class Backtest(Tabular):
         - `growth`: the annually compounded rate that ends in the same wealth.
         - `sortino`: the mean return over cash, over the root mean square of the shortfalls from
           cash; infinite for a gain with no shortfall.
-        - `tracking_error`, `information_ratio`: the standard deviation of the return over the last
-          strategy's, and its mean over that. `differences` gives them against any other.
+        - `tracking_error`, `information_ratio`: the standard deviation of the return over the
+          benchmark's, and its mean over that. The benchmark is rebalanced at every row, without
+          costs. If there is none, the last strategy stands in. `differences` gives them against any
+          strategy.
         - `risk_aversion`: the γ of the certainty equivalent. Rows at different γ do not compare.
         - `horizon_certainty_equivalent`: the certainty equivalent of the returns over all spans of
           the horizon, which overlap. Policies maximise utility at the horizon, so judge them by
@@ -147,7 +151,8 @@ class Backtest(Tabular):
         columns["turnover"] = np.array([np.abs(a.trades[1:]).sum() for a in accounts]) / years
         columns["leverage"] = np.array([np.abs(a.weights).sum() for a in accounts]) / dates
         columns |= {"growth": returns.growth(), "sortino": returns.sortino()}
-        columns |= returns.against(-1) | {"risk_aversion": self._gammas}
+        others = [self._benchmarks.get(name, returns.values[:, -1]) for name in self._accounts]
+        columns |= returns.against(np.column_stack(others)) | {"risk_aversion": self._gammas}
         spans = returns.over(self._span())
         columns[_AT_HORIZON] = spans.overall()["certainty_equivalent"]
         table = pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
@@ -171,8 +176,8 @@ class Backtest(Tabular):
         Args:
             baseline: A strategy's name.
             level: The intervals' probability.
-            block: The length of a block, in years. By default there are 6 blocks in five years
-                and 21 in thirty, and 3 to 5 for volatility. Shorter blocks give narrower
+            block: The length of a block, in years. By default there are 6 blocks in two years
+                and 21 in thirty, and 3 and 4 for volatility. Shorter blocks give narrower
                 intervals, which hold only if neither returns nor their sizes are linked over
                 longer spans.
             draws: How many histories to draw.
@@ -205,7 +210,9 @@ class Backtest(Tabular):
         columns: dict[str, Array] = {}
         for i, name in enumerate((*FIGURES, _AT_HORIZON)):
             if name == _AT_HORIZON:
-                columns |= returns.against(base) | {"risk_aversion": returns.gammas}
+                columns |= returns.against(returns.values[:, [base]]) | {
+                    "risk_aversion": returns.gammas
+                }
             columns |= {name: gap[i], f"{name}_low": low[i], f"{name}_high": high[i]}
         return pd.DataFrame(columns, pd.Index(names, name="strategy")).drop(baseline)
 
