@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
-from factorviews.errors import InputError, suggestion
+from factorviews.errors import InputError
 from factorviews.inputs import arrays, times, universe
 from factorviews.inputs.arrays import Array, Names, Numbers
-from factorviews.inputs.expressions import position
+from factorviews.inputs.expressions import position, rate_or_factor
 from factorviews.inputs.spellings import with_unit
 from factorviews.models.anchoring import portfolio
 from factorviews.tables.interest import period_of
@@ -102,7 +102,7 @@ class Method:
             max_half_life = times.length(
                 max_half_life, "max_half_life", low=sample.frequency.years, high=1e4
             )
-        risk_free = _rate_or_name(risk_free, sample.factors)
+        risk_free = rate_or_factor(risk_free, sample.factors)
         cash, coupled = _cash(risk_free, sample), mean_reversion == "full"
         mask = _mask(beta, sample.assets, sample.factors, risk_free)
         return cls(
@@ -139,17 +139,6 @@ class Method:
     def fixed_rate(self) -> float:
         """The part of the cash rate that no factor moves."""
         return 0.0 if isinstance(self.risk_free, str) else float(self.risk_free)
-
-
-def _rate_or_name(risk_free: object, factors: Names) -> float | str:
-    if isinstance(risk_free, str) and risk_free in factors:
-        return risk_free
-    if isinstance(risk_free, str) and with_unit(risk_free) is None:
-        raise InputError(
-            f"`risk_free` must be a rate or a column of `factors`; got {risk_free!r}. "
-            + suggestion(risk_free, factors)
-        )
-    return arrays.number(risk_free, "risk_free")
 
 
 def _cash(risk_free: float | str, sample: Sample) -> Array:

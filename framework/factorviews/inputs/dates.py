@@ -117,7 +117,7 @@ def typed_date(text: str, argument: str) -> pd.Timestamp | None:
         )
     if not len(days):
         return None
-    return pd.Timestamp(at_times(days, parts.months, np.array([parts.seconds]))[0])
+    return pd.DatetimeIndex(at_times(days, parts.months, np.array([parts.seconds])))[0]
 
 
 def at_times(days: Moments, months: int, seconds: NDArray[np.float64]) -> Moments:
@@ -125,7 +125,7 @@ def at_times(days: Moments, months: int, seconds: NDArray[np.float64]) -> Moment
     if months:
         following = days.astype("datetime64[M]") + np.timedelta64(1, "M")
         days = following.astype("datetime64[D]") - np.timedelta64(1, "D")
-    return days + np.round(seconds * 1e6).astype("timedelta64[us]")
+    return np.asarray(days + np.round(seconds * 1e6).astype("timedelta64[us]"))
 
 
 def calendar_days(

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from factorviews.errors import InputError, suggestion
-from factorviews.inputs.arrays import Array, Names, arrange, unpack
-from factorviews.inputs.spellings import UNIT, scaled
+from factorviews.inputs.arrays import Array, Names, arrange, number, unpack
+from factorviews.inputs.spellings import UNIT, scaled, with_unit
 
 Expression: TypeAlias = str | Mapping[str, float] | pd.Series
 """Text such as "aaa - 0.5 * bill", or weights by name."""
@@ -50,6 +50,18 @@ def position(name: str, known: Names, kind: str) -> int:
     if name not in known:
         raise InputError(f"Unknown {kind} {name!r}. {suggestion(name, known)}")
     return known.index(name)
+
+
+def rate_or_factor(risk_free: object, factors: Names) -> float | str:
+    """What cash earns: a factor's name, or else a number such as 0.02 or "2%"."""
+    if isinstance(risk_free, str) and risk_free in factors:
+        return risk_free
+    if isinstance(risk_free, str) and with_unit(risk_free) is None:
+        raise InputError(
+            f"`risk_free` must be a rate or a column of `factors`; got {risk_free!r}. "
+            + suggestion(risk_free, factors)
+        )
+    return number(risk_free, "risk_free")
 
 
 def describe(combination: Array, known: Names) -> str:
