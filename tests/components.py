@@ -1,5 +1,6 @@
 """One of every registered kind, for `fv.testing.example_outlook()`."""
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -92,5 +93,6 @@ NAMES = [(role, kind) for role, kinds in KINDS.items() for kind in kinds]
 
 
 def model_with(part):
-    bond = part.par(7) if isinstance(part, plugins.YieldCurve) else part
-    return plugins.with_bonds(MODEL, {"bonds": bond})
+    if isinstance(part, plugins.YieldCurve):  # The saved curve's weights are for a convexity of D².
+        part = attrs.evolve(part.par(7), convexity=None)
+    return plugins.with_bonds(MODEL, {"bonds": part})

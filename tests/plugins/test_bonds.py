@@ -96,6 +96,7 @@ def value(weights, yields):
     return sum(weight * yields[name] for name, weight in dict(weights).items())
 
 
+@pytest.mark.filterwarnings("ignore:The curve is extrapolated")
 @pytest.mark.parametrize("quoted", [[0.25, 2, 10], [30, 0.25, 1, 5, 10]])
 def test_the_curve_recovers_a_nelson_siegel_curve_and_its_forward_rates(quoted):
     curve = YieldCurve({f"y{m}": m for m in quoted})
@@ -107,6 +108,7 @@ def test_the_curve_recovers_a_nelson_siegel_curve_and_its_forward_rates(quoted):
         assert value(zero.rate, yields) + value(zero.roll, yields) == pytest.approx(forward)
 
 
+@pytest.mark.filterwarnings("ignore:The curve is extrapolated")
 @pytest.mark.parametrize("count", [1, 2, 3, 4, 6])
 def test_the_curve_passes_through_every_factor_and_its_slope_is_the_roll(count):
     quoted = [10, 0.25, 2, 5, 30, 1][:count]
@@ -155,6 +157,128 @@ def test_own_volatility_is_estimated_from_returns(frequency, per_year):
     assert "ten" not in fit.summary().index.get_level_values("name")
 
 
+def repriced_return(model, curve, maturity, coupon):
+    """A par bond's expected return on a flat curve: its payments, discounted an instant later."""
+    dates, h = np.arange(0.5, maturity + 0.1, 0.5), 1e-5
+    payments, x = coupon / 2 + (dates == maturity), np.full(3, 2 * np.log1p(coupon / 2))
+    loadings = np.array([[curve.rate(t).get(n, 0) for n in model.factors] for t in dates - h])
+    shocks = np.sqrt(h * model.factor_diffusion.shape[1]) * model.factor_diffusion.T
+    later = x + h * (model.intercept - model.mean_reversion @ x) + np.vstack((shocks, -shocks))
+    return x, ((np.exp(-(dates - h) * (later @ loadings.T)) @ payments).mean() - 1) / h
+
+
+@pytest.mark.filterwarnings("ignore:The curve is extrapolated")
+@pytest.mark.parametrize(("maturity", "coupon"), [(2, 0.01), (10, 0.04), (30, 0.08)])
+def test_a_par_bond_has_the_convexity_of_its_payments(maturity, coupon):
+    x, repriced = repriced_return(MODEL, CURVE, maturity, coupon)
+    model = with_bonds(MODEL, {"par": CURVE.par(maturity, coupon=coupon)})
+    assert fv.Outlook(model, start=x).drift()["par"] == pytest.approx(repriced, abs=1e-6)
+
+
+def test_a_stated_convexity_earns_half_of_itself_times_the_variance_of_the_yield():
+    walk = attrs.evolve(MODEL, mean_reversion=np.zeros((3, 3)))
+    model = with_bonds(walk, {"long": Bond("y10", duration=17, convexity=420)})
+    by_hand = 0.04 + 420 / 2 * (0.003**2 + 0.006**2 + 0.005**2)
+    assert fv.Outlook(model, start=START).drift()["long"] == pytest.approx(by_hand, abs=1e-14)
+    with pytest.warns(fv.FactorViewsWarning, match="give 420"):
+        Bond("y10", duration=17, convexity=4.2)
+
+
+def test_settings_may_be_typed_in_percent_and_basis_points():
+    bond = Bond("y10", duration=8, roll="0.4%", loss="10bp", own_volatility="1%")
+    assert (bond.roll, bond.loss, bond.own_volatility) == (0.004, 0.001, 0.01)
+    assert CURVE.par(10, coupon="5%").duration == CURVE.par(10, coupon=0.05).duration
+
+
+def svensson(m):
+    a, b = m / 2.5, m / 9
+    fa, fb = -np.expm1(-a) / a, -np.expm1(-b) / b
+    return 0.007 - 0.013 * fa - 0.015 * (fa - np.exp(-a)) - 0.004 * (fb - np.exp(-b))
+
+
+@pytest.mark.parametrize(
+    "quoted", [[10], [10, 30], [1, 2], [5, 10, 30], [10, 20, 30], [1, 2, 3], [5, 7, 10, 20, 30]]
+)
+@pytest.mark.parametrize("maturity", [0.25, 0.75, 35, 60])
+def test_outside_its_factors_the_curve_warns_and_stays_near_them(quoted, maturity):
+    curve = YieldCurve({f"y{m}": m for m in quoted})
+    yields = {f"y{m}": svensson(m) for m in quoted}
+    end = quoted[0] if maturity < 1 else quoted[-1]
+    with pytest.warns(fv.FactorViewsWarning, match=f"extrapolated to .*'y{end}'") as heard:
+        weights, zero, _ = curve.rate(maturity), curve.zero(maturity), curve.par(maturity)
+    assert len(heard) == 3
+    assert sum(weights.values()) == pytest.approx(1)
+    assert sum(map(abs, weights.values())) < 3 + 1e-9
+    truth = svensson(maturity)
+    assert abs(value(weights, yields) - truth) < abs(svensson(end) - truth) + 0.001
+    with pytest.warns(fv.FactorViewsWarning):
+        slope = (value(curve.rate(maturity + 1e-4), yields) - value(weights, yields)) / 1e-4
+    assert value(zero.roll or {}, yields) == pytest.approx(maturity * slope, abs=1e-6)
+
+
+def test_early_coupons_and_roll_down_below_the_shortest_factor_need_no_warning():
+    curve = YieldCurve({"y5": 5, "y10": 10, "y30": 30})
+    yields = {name: svensson(m) for name, m in curve.maturities.items()}
+    slope = (value(curve.rate(5 + 1e-5), yields) - yields["y5"]) / 1e-5
+    assert value(curve.zero(5).roll, yields) == pytest.approx(5 * slope, abs=1e-6)
+    dates = np.arange(0.5, 10.1, 0.5)
+    values = (0.02 + (dates == 10)) / 1.02 ** (2 * dates)
+    forwards = ((dates + 1e-6) * svensson(dates + 1e-6) - dates * svensson(dates)) / 1e-6
+    bond = curve.par(10)
+    carry = value(bond.rate, yields) + value(bond.roll, yields)
+    assert carry == pytest.approx(values @ forwards, abs=0.002)
+
+
+def history(duration, noise, rows=120, seed=0):
+    """A yield with heavy-tailed moves, stocks, and a bond of this duration."""
+    rng, dates = np.random.default_rng(seed), pd.date_range("2010-01-31", periods=rows, freq="ME")
+    y = pd.Series(0.04 + 0.0015 * rng.standard_t(4, rows).cumsum(), dates)
+    bond = np.expm1(y.shift() / 12 - duration * y.diff() + rng.normal(0, noise, rows))
+    return y.to_frame("y"), pd.DataFrame({"stocks": rng.normal(0.006, 0.04, rows), "bond": bond})
+
+
+def calibrator(duration, **settings):
+    rest = fv.LeastSquares(risk_free=0.02, max_half_life=20)
+    return BondCalibrator(rest, {"bond": Bond("y", duration=duration, **settings)})
+
+
+@pytest.mark.parametrize("own_volatility", [None, 0.01])
+@pytest.mark.parametrize("stated", [0, 0.8, 4, 16, 96])
+def test_a_duration_that_the_returns_contradict_warns_with_theirs(stated, own_volatility):
+    with pytest.warns(fv.FactorViewsWarning, match=rf"'bond'.*of {stated}, .* show 8\.[01] "):
+        calibrator(stated, own_volatility=own_volatility).fit(*history(8, 0.001))
+
+
+@pytest.mark.parametrize(("rows", "noise"), [(24, 0.03), (36, 0.05), (120, 0.1)])
+def test_sampling_noise_does_not_question_a_right_duration(rows, noise):
+    for seed in range(25):
+        calibrator(8).fit(*history(8, noise, rows, seed))
+
+
+def test_a_bond_that_is_fully_stated_needs_no_returns():
+    factors, returns = history(8, 0.001)
+    for kept in (0, 3):
+        short = returns.assign(bond=returns["bond"].iloc[len(returns) - kept :])
+        assert "bond" in calibrator(30, own_volatility=0.01).fit(factors, short).model.assets
+
+
+def test_a_backtest_questions_a_duration_once():
+    factors, returns = history(8, 0.001)
+    with pytest.warns(fv.FactorViewsWarning, match="duration of 25.*more like it") as heard:
+        fv.backtest(
+            {"myopic": fv.MyopicPolicy(5)},
+            factors=factors,
+            returns=returns.iloc[1:],
+            risk_free=0.02,
+            calibration=calibrator(25),
+            horizon="1Y",
+            start="2017-12-31",
+            refit=True,
+        )
+    assert len(heard) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The curve is extrapolated")
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -167,6 +291,11 @@ def test_own_volatility_is_estimated_from_returns(frequency, per_year):
         (lambda: YieldCurve({"a": 2, "b": 2}), "same maturity"),
         (lambda: CURVE.zero(120), "in years"),
         (lambda: CURVE.par(0), "above 0"),
+        (lambda: Bond("y10", duration=5, convexity={"y10": 30}), "table with the same factors"),
+        (
+            lambda: with_bonds(MODEL, {"a": Bond("y2", duration=2, convexity={"y": {"y": 5}})}),
+            "'a'.*Unknown factor 'y'",
+        ),
         (lambda: CURVE.par(5, coupon=4), "units"),
         (lambda: CURVE.zero(5, duration=4), "takes `loss`"),
     ],

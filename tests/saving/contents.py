@@ -36,8 +36,10 @@ def contents():
         fv.FactorView("spread", 0.02, at="6M", std=0.003, degrees_of_freedom=4),
         as_of="2025-01-31",
     )
-    state = outlook.observe(**HISTORY)
+    state, par = outlook.observe(**HISTORY), KINDS["part"]["yield_curve"].par(7)
     return {f"{role}-{kind}": KINDS[role][kind] for role, kind in NAMES} | {
+        "part-par_bond": par,
+        "par-bond-and-risk": example(KINDS["view"]["risk"], model=model_with(par)),
         "outlook": outlook,
         "state": {"outlook": outlook, "state": state},
         "rolled": outlook.roll(state),

@@ -1,7 +1,7 @@
 """The abstract model, and the linear one that every model rests on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, final
 
 import attrs
@@ -14,6 +14,7 @@ from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import Expression
+from factorviews.models.convexity import log_convexity_of
 from factorviews.numerics import gaussians
 
 
@@ -84,6 +85,11 @@ class LinearFactorModel(FactorModel, Tabular):
     trend: Array | None
     """A constant added to the factors' drift, shape (factors,), per year. A factor that does not
     revert has no mean to be pulled toward, and needs this in order to drift."""
+    log_convexity: Mapping[str, Array] | None
+    """∂²log S/∂X², shape (factors, factors), for each asset whose price follows from the factors.
+    `with_bonds` sets it, and it is all zeros for a zero-coupon bond. α includes its effect already.
+    Where a view restates the risks, these assets keep the law of their log price given the
+    factors, so their α changes by Itô's formula; the others keep their α."""
     asset_covariance: Array = attrs.field(init=False)
     """Σˢ = Lˢ Lˢᵀ, shape (assets, assets), per year."""
     _cholesky: Array = attrs.field(init=False)
@@ -101,6 +107,7 @@ class LinearFactorModel(FactorModel, Tabular):
         factors: Sequence[str] | None = None,
         assets: Sequence[str] | None = None,
         trend: Numbers | None = None,
+        log_convexity: Mapping[str, Numbers] | None = None,
     ) -> None:
         given = {
             "long_run_mean": long_run_mean,
@@ -117,6 +124,7 @@ class LinearFactorModel(FactorModel, Tabular):
             factors=axes["factors"],
             assets=axes["assets"],
             trend=None if trend is None else arrays.align(trend, "trend", axes["factors"]),
+            log_convexity=log_convexity_of(log_convexity, axes["factors"], axes["assets"]),
         )
 
     def __attrs_post_init__(self) -> None:

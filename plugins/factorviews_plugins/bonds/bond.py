@@ -1,6 +1,8 @@
 """A bond of constant duration, and how it enters a linear model."""
 
+import itertools
 import numbers
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple, final
 
@@ -9,11 +11,50 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.settings import Array, check_number
+from factorviews_plugins.settings import Array
 
 
 def _kept(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping | pd.Series) else value
+
+
+def read_number(value: object, argument: str, low: float = -np.inf) -> float:
+    """A finite number of at least `low`. It may be typed as "2%" or "25bp"."""
+    if (number := fv.as_number(value, argument)) < low:
+        raise fv.InputError(f"`{argument}` must be at least {low:g}; got {value!r}.")
+    return number
+
+
+def read_rate(value: object, argument: str, low: float = -np.inf) -> float:
+    """An annual decimal."""
+    if abs(rate := read_number(value, argument, low)) >= 1:
+        raise fv.InputError(f"`{argument}` is {rate:.0%} a year. Check the units: 2% is 0.02.")
+    return rate
+
+
+def _rate_or_expression(value: Any, argument: str) -> Any:
+    if isinstance(value, str):
+        try:
+            value = fv.as_number(value, argument)
+        except fv.InputError:  # It names factors.
+            return value
+    return dict(value) if isinstance(value, Mapping | pd.Series) else read_rate(value, argument)
+
+
+def _convexity(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = value.to_dict("index")
+    if not isinstance(value, Mapping):
+        return None if value is None else read_number(value, "convexity")
+    if not all(isinstance(row, Mapping) and set(row) == set(value) for row in value.values()):
+        raise fv.InputError(
+            "`convexity` must be a number, or a table with the same factors as rows and as "
+            f"columns, as in {{'y10': {{'y10': 80}}}}; got {value!r}."
+        )
+    return {
+        a: {b: read_number(entry, f"convexity[{a!r}][{b!r}]") for b, entry in row.items()}
+        for a, row in value.items()
+    }
 
 
 @final
@@ -21,18 +62,25 @@ def _kept(value: Any) -> Any:
 class Bond(fv.Part):
     r"""A bond, or a fund of bonds, that is kept at a constant duration. See `with_bonds`.
 
-    $$d\log P = (y + \text{roll} - \text{loss})\,dt - D\,dy + \sigma\,dB$$
+    $$d\log P = (y + \text{roll} - \text{loss})\,dt - D\,dy + \tfrac12 (C - D^2)\,(dy)^2
+    + \sigma\,dB$$
 
-    Convexity needs no setting: the expected return exceeds that of $\log P$ by half its variance.
+    Its convexity $C$ adds $\tfrac12 C\,(dy)^2$ to its return. A zero-coupon bond has $C = D^2$.
     """
 
     rate: fv.Expression = attrs.field(converter=_kept)
     """y, its yield: any expression of factors, such as `"y10 + spread"`."""
     duration: float = attrs.field(kw_only=True)
     """D, in years."""
-    roll: float | fv.Expression = attrs.field(default=0.0, kw_only=True, converter=_kept)
+    convexity: float | Mapping[str, Mapping[str, float]] | None = attrs.field(
+        default=None, kw_only=True, converter=_convexity
+    )
+    """C = (∂²P/∂y²) / P, in years squared: about 75 for a ten-year bond with a 4% coupon. If None,
+    it is D², which is too little for a bond with coupons. Where its payments have different yields,
+    a table of (∂²P/∂X²) / P by pair of factors, as `YieldCurve.par` gives."""
+    roll: float | fv.Expression = attrs.field(default=0.0, kw_only=True)
     """What it earns a year by rolling down the curve: a number, or an expression of factors."""
-    loss: float | fv.Expression = attrs.field(default=0.0, kw_only=True, converter=_kept)
+    loss: float | fv.Expression = attrs.field(default=0.0, kw_only=True)
     """What it is expected to lose a year to defaults and fees: a number, or an expression."""
     own_volatility: float | None = attrs.field(default=None, kw_only=True)
     """σ, of a shock that nothing else shares. If None, `BondCalibrator` estimates it from the
@@ -41,19 +89,19 @@ class Bond(fv.Part):
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.rate, str | Mapping):
             raise fv.InputError(f"`rate` must name factors, as 'y10' does; got {self.rate!r}.")
-        check_number(self.duration, "duration", low=0)
-        for name in ("roll", "loss"):
-            if not isinstance(getattr(self, name), str | Mapping):
-                check_rate(getattr(self, name), name, low=-np.inf)
+        read = {name: _rate_or_expression(getattr(self, name), name) for name in ("roll", "loss")}
+        read["duration"] = read_number(self.duration, "duration", low=0)
         if self.own_volatility is not None:
-            check_rate(self.own_volatility, "own_volatility", low=0)
-
-
-def check_rate(value: float, argument: str, low: float) -> None:
-    """Refuse anything but an annual decimal."""
-    check_number(value, argument, low=low)
-    if abs(value) >= 1:
-        raise fv.InputError(f"`{argument}` is {value:.0%} a year. Check the units: 2% is 0.02.")
+            read["own_volatility"] = read_rate(self.own_volatility, "own_volatility", low=0)
+        for name, value in read.items():
+            object.__setattr__(self, name, value)
+        if isinstance(C := self.convexity, float) and 0.5 < 100 * C / (self.duration**2 or 1) < 3:
+            warnings.warn(
+                f"`convexity` is {C:g}, where a zero-coupon bond of this duration has "
+                f"{self.duration**2:.3g}. If your source divides it by 100, give {100 * C:g}.",
+                fv.FactorViewsWarning,
+                stacklevel=3,
+            )
 
 
 def checked_bonds(bonds: object) -> dict[str, Bond]:
@@ -67,11 +115,16 @@ def checked_bonds(bonds: object) -> dict[str, Bond]:
 
 
 class Terms(NamedTuple):
-    """A bond on a model's factors: d log P = (carry + carry_slopes X) dt + exposure dX."""
+    """A bond on a model's factors.
+
+    d log P = (carry + carry_slopes X) dt + exposure dX + dX log_convexity dX / 2
+    """
 
     carry: float
     carry_slopes: Array
     exposure: Array
+    log_convexity: Array
+    rate: Array
 
     @classmethod
     def of(cls, name: str, bond: Bond, model: fv.LinearFactorModel) -> "Terms":
@@ -86,13 +139,20 @@ class Terms(NamedTuple):
                 raise fv.InputError(f"The bond {name!r}: {error}") from None
 
         (_, rate), roll, loss = affine(bond.rate), affine(bond.roll), affine(bond.loss)
-        return cls(roll[0] - loss[0], rate + roll[1] - loss[1], -bond.duration * rate)
+        exposure, log_convexity = -bond.duration * rate, np.zeros((len(rate), len(rate)))
+        if isinstance(bond.convexity, Mapping):
+            at = {factor: affine({factor: 1})[1].argmax() for factor in bond.convexity}
+            for (a, i), (b, j) in itertools.product(at.items(), repeat=2):
+                log_convexity[i, j] = bond.convexity[a][b] - exposure[i] * exposure[j]
+        elif bond.convexity is not None:
+            log_convexity += (bond.convexity - bond.duration**2) * np.outer(rate, rate)
+        return cls(roll[0] - loss[0], rate + roll[1] - loss[1], exposure, log_convexity, rate)
 
 
 def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFactorModel:
     """The model with bonds whose returns follow from its factors.
 
-    A view on a yield then gives the return that carry and duration imply.
+    A view on a yield then gives the return that carry, duration and convexity imply.
 
     Args:
         model: A linear model.
@@ -112,12 +172,15 @@ def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFac
     LX = np.pad(linear.factor_diffusion, ((0, 0), (0, len(risky))))
     LS = np.pad(linear.asset_diffusion, ((0, added), (0, len(risky))))
     alpha, beta = np.pad(linear.alpha, (0, added)), np.pad(linear.beta, ((0, added), (0, 0)))
+    log_convexity = dict(linear.log_convexity or {})
     for name, bond in bonds.items():
-        i, (carry, carry_slopes, exposure) = assets.index(name), Terms.of(name, bond, linear)
+        i = assets.index(name)
+        carry, carry_slopes, exposure, log_convexity[name], _ = Terms.of(name, bond, linear)
         LS[i] = exposure @ LX
         if name in risky:
             LS[i, shocks + risky.index(name)] = bond.own_volatility
         alpha[i] = carry + exposure @ linear.intercept + LS[i] @ LS[i] / 2
+        alpha[i] += (log_convexity[name] * linear.factor_covariance).sum() / 2
         beta[i] = carry_slopes - exposure @ linear.mean_reversion
 
     used = LX.any(axis=0) | LS.any(axis=0)  # A replaced asset may leave its own shock behind.
@@ -129,6 +192,7 @@ def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFac
             beta=beta,
             asset_diffusion=LS[:, used],
             assets=assets,
+            log_convexity=log_convexity,
         )
     except fv.InputError as error:
         raise fv.InputError(

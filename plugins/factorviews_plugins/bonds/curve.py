@@ -1,16 +1,21 @@
 """Any point of a yield curve, as a combination of the few that are factors."""
 
+import functools
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, final
 
 import attrs
 import numpy as np
+import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.bonds.bond import Bond, check_rate
-from factorviews_plugins.settings import Array, check_number
+from factorviews_plugins.bonds.bond import Bond, read_number, read_rate
+from factorviews_plugins.settings import Array
 
 LONGEST = 100
+# Outside the factors' maturities. Of limits from 1 to 5, those near 3 missed real curves least.
+MOST_GROSS_WEIGHT = 3
 
 
 def _by_maturity(maturities: Mapping[str, float]) -> dict[str, float]:
@@ -28,10 +33,13 @@ def _by_maturity(maturities: Mapping[str, float]) -> dict[str, float]:
 
 
 def _years(value: float, argument: str) -> float:
-    check_number(value, argument, low=0)
-    if value > LONGEST:
-        raise fv.InputError(f"`{argument}` is in years, at most {LONGEST}; got {value:g}.")
-    return float(value)
+    if (years := read_number(value, argument, low=0)) > LONGEST:
+        raise fv.InputError(f"`{argument}` is in years, at most {LONGEST}; got {years:g}.")
+    return years
+
+
+def _decay(value: float) -> float:
+    return read_number(value, "decay", low=0.01)
 
 
 @final
@@ -43,15 +51,18 @@ class YieldCurve(fv.Part):
 
     This is Nelson and Siegel's form. One factor fixes $a$, two fix $b$ as well, and three all. With
     more, it is fitted by least squares, and a spline through what is left keeps every factor on it.
+
+    Outside the factors' maturities the formula's weights can grow to thousands. So it is followed
+    only until their sizes sum to 3, and the curve is flat from there on. That rule is a heuristic,
+    and asking for such a maturity gives a warning.
     """
 
     maturities: Mapping[str, float] = attrs.field(converter=_by_maturity)
     """By factor, in years."""
-    decay: float = attrs.field(default=0.7308, kw_only=True)
+    decay: float = attrs.field(default=0.7308, kw_only=True, converter=_decay)
     """λ, per year. The default is Diebold and Li's."""
 
     def __attrs_post_init__(self) -> None:
-        check_number(self.decay, "decay", low=0.01)
         if np.linalg.cond(self._shapes(self._quoted)[0]) > 1e8:
             raise fv.InputError(
                 f"At a `decay` of {self.decay:g}, the maturities {self.maturities} cannot tell the "
@@ -60,7 +71,7 @@ class YieldCurve(fv.Part):
 
     def rate(self, maturity: float) -> dict[str, float]:
         """The zero-coupon yield at a maturity, as weights on the factors. A view can be on it."""
-        yields, _ = self._weights(np.array([_years(maturity, "maturity")]))
+        yields, _ = self._weights(np.array([self._asked(maturity)]))
         return self._named(yields[0])
 
     def zero(self, maturity: float, **settings: Any) -> Bond:
@@ -70,24 +81,42 @@ class YieldCurve(fv.Part):
             maturity: In years.
             settings: `loss` and `own_volatility`, as for `Bond`.
         """
-        return self._bond(np.array([_years(maturity, "maturity")]), np.ones(1), settings)
+        return self._bond(np.array([self._asked(maturity)]), np.ones(1), settings)
 
     def par(self, maturity: float, *, coupon: float = 0.04, **settings: Any) -> Bond:
         """A bond that is kept at this maturity and at par, with coupons twice a year.
 
-        It is approximate, since the duration of such a bond moves with its yield, and here each
-        payment's share of the price is fixed.
+        It is the portfolio of its payments, each held as a `zero`, so it has their duration and
+        their convexity. It is approximate, since the duration of such a bond moves with its yield,
+        and here each payment's share of the price is fixed.
 
         Args:
             maturity: In years.
             coupon: The yield at which the shares are fixed. Give today's.
             settings: `loss` and `own_volatility`, as for `Bond`.
         """
-        check_rate(coupon, "coupon", low=-0.05)
-        dates = np.arange(_years(maturity, "maturity"), 1e-9, -0.5)
+        coupon, maturity = read_rate(coupon, "coupon", low=-0.05), self._asked(maturity)
+        dates = np.arange(maturity, 1e-9, -0.5)
         payments = coupon * np.minimum(dates, 0.5) + (dates == maturity)
         values = payments / (1 + coupon / 2) ** (2 * dates)
         return self._bond(dates, values / values.sum(), settings)
+
+    def _asked(self, maturity: float) -> float:
+        """The maturity that a user names, checked. A bond's earlier coupons need no warning."""
+        years, names = _years(maturity, "maturity"), list(self.maturities)
+        side, end = "past its longest", names[-1]
+        if years < self._quoted[0]:
+            side, end = "below its shortest", names[0]
+        # The slack is for maturities such as 1/12, typed once in full and once rounded.
+        if not self._quoted[0] - 0.01 <= years <= self._quoted[-1] + 0.01:
+            warnings.warn(
+                f"The curve is extrapolated to {years:g} years, {side} factor, {end!r} at "
+                f"{self.maturities[end]:g}. That yield is a guess, and can be a percentage point "
+                "off or more. Add a factor near that maturity.",
+                fv.FactorViewsWarning,
+                stacklevel=3,
+            )
+        return years
 
     def _bond(self, dates: Array, shares: Array, settings: Mapping[str, Any]) -> Bond:
         """Zeros, held in fixed shares."""
@@ -101,7 +130,13 @@ class YieldCurve(fv.Part):
         rate = shares * dates @ yields / duration
         forward = shares @ (yields + dates[:, None] * slopes)
         roll = self._named(forward - rate) or 0.0
-        return Bond(self._named(rate), duration=duration, roll=roll, **settings)
+        convexity = None
+        if len(dates) > 1:
+            exposures, names = dates[:, None] * yields, list(self.maturities)
+            convexity = pd.DataFrame(shares * exposures.T @ exposures, names, names)
+        return Bond(
+            self._named(rate), duration=duration, convexity=convexity, roll=roll, **settings
+        )
 
     @property
     def _quoted(self) -> Array:
@@ -109,6 +144,28 @@ class YieldCurve(fv.Part):
 
     def _weights(self, maturities: Array) -> tuple[Array, Array]:
         """Yields and their slopes in maturity, each of shape (maturities, factors)."""
+        followed = np.clip(maturities, *self._reach)
+        yields, slopes = self._formula(followed)
+        return yields, slopes * (followed == maturities)[:, None]
+
+    @functools.cached_property
+    def _reach(self) -> tuple[float, float]:
+        """The maturities between which the formula is followed."""
+        from scipy.optimize import brentq
+
+        def excess(maturities: Any) -> Any:
+            weights, _ = self._formula(np.atleast_1d(maturities))
+            return np.abs(weights).sum(axis=1).squeeze() - MOST_GROSS_WEIGHT
+
+        def last(factor: float, limit: float) -> float:
+            grid = np.linspace(factor, limit, 1000)
+            past = int(np.argmax(excess(grid) > 0))
+            return float(brentq(excess, grid[past - 1], grid[past])) if past else limit
+
+        return last(self._quoted[0], 0), last(self._quoted[-1], LONGEST)
+
+    def _formula(self, maturities: Array) -> tuple[Array, Array]:
+        """As `_weights`, with nothing held flat."""
         at_quotes = self._shapes(self._quoted)[0]
         fit = np.linalg.pinv(at_quotes)
         shapes, slopes = self._shapes(maturities)

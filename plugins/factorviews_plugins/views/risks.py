@@ -15,31 +15,31 @@ def _pairs(given: Any) -> Any:
     return dict(given) if isinstance(given, Mapping) else given
 
 
-def _own(given: Any) -> Any:
-    return dict(given) if hasattr(given, "items") else given
-
-
 @final
 @attrs.frozen(eq=False, kw_only=True)
 class RiskView(fv.ViewModel):
     """The volatilities and correlations that the shocks of factors or assets are to have.
 
-    Those that are not named keep their regression on the named ones, so a bond stays tied to its
-    yield. Expected returns do not change, and the market stays Gaussian. The view has no date.
+    Those that are not named keep their regression on the named ones. A `Bond` stays tied to its
+    yield, so its expected return changes by what its convexity earns. Other expected returns do
+    not change, and the market stays Gaussian. The view has no date.
 
     Example:
         `RiskView(volatility={"stocks": 0.25}, correlation={("stocks", "bonds"): 0.4})`
     """
 
-    volatility: Mapping[str, float] = attrs.field(factory=dict, converter=_own)
-    """Annual volatilities, by name. One that is named only in `correlation` keeps its own."""
+    volatility: Mapping[str, float] = attrs.field(factory=dict)
+    """Annual volatilities, by name. One that is named only in `correlation` keeps its own, except
+    that a `Bond` follows the factors' volatilities."""
     correlation: Mapping[tuple[str, str], float] = attrs.field(factory=dict, converter=_pairs)
     """By pair of names; or nested, as `{"stocks": {"bonds": 0.4}}`."""
     name: str | None = None
     """The label in tables."""
 
     def __attrs_post_init__(self) -> None:
-        fv.Risk("", volatility=self.volatility, correlation=self.correlation)
+        checked = fv.Risk("", volatility=self.volatility, correlation=self.correlation)
+        object.__setattr__(self, "volatility", checked.volatility)
+        object.__setattr__(self, "correlation", checked.correlation)
 
     def evidence(self, prior: fv.Prior) -> fv.Risk:
         """The restated risks."""
