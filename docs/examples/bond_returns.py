@@ -1,7 +1,6 @@
-"""By how much does a `YieldCurve` miss the real returns and yields of US zero-coupon bonds?"""
+"""By how much do bonds on a `YieldCurve` miss the real returns of US zero-coupon bonds?"""
 
 import argparse
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -33,14 +32,3 @@ for quoted in ([0.25, 2, 10], [0.25, 2, 5, 10]):
     rows[f"Missed, with factors at {quoted}"] = misses
 rows["Volatility"] = returns.std() * np.sqrt(12)
 print(pd.DataFrame(rows).T.to_string(float_format="{:.2%}".format))
-
-warnings.filterwarnings("ignore", "The curve is extrapolated")
-yields, rows = yields.dropna(subset="360 m"), {}
-for quoted in ([10], [2, 10], [0.25, 2, 10], [2, 5, 10], [5, 10, 30], [10, 20, 30]):
-    curve, misses = YieldCurve({f"{12 * years:g} m": years for years in quoted}), {}
-    for years in (0.25, 1, 20, 30):
-        if not quoted[0] <= years <= quoted[-1]:
-            found = sum(weight * yields[name] for name, weight in curve.rate(years).items())
-            misses[years] = np.sqrt(((found - yields[f"{12 * years:g} m"]) ** 2).mean())
-    rows[f"Yield missed, with factors at {quoted}"] = misses
-print(pd.DataFrame(rows).T.to_string(float_format="{:.2%}".format, na_rep=""))

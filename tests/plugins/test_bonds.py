@@ -245,7 +245,7 @@ def calibrator(duration, **settings):
 @pytest.mark.parametrize("own_volatility", [None, 0.01])
 @pytest.mark.parametrize("stated", [0, 0.8, 4, 16, 96])
 def test_a_duration_that_the_returns_contradict_warns_with_theirs(stated, own_volatility):
-    with pytest.warns(fv.FactorViewsWarning, match=rf"'bond'.*of {stated}, .* show 8\.[01] "):
+    with pytest.warns(fv.FactorViewsWarning, match=rf"'bond'.*of {stated}, .* show 8\.[01],"):
         calibrator(stated, own_volatility=own_volatility).fit(*history(8, 0.001))
 
 

@@ -182,6 +182,7 @@ class LinearFactorModel(FactorModel, Tabular):
             factors=axes["factors"],
             assets=axes["assets"],
             trend=trend,
+            log_convexity=None,
         )
 
     def backbone(self) -> "LinearFactorModel":

@@ -75,7 +75,7 @@ class Bond(fv.Part):
     convexity: float | Mapping[str, Mapping[str, float]] | None = attrs.field(
         default=None, kw_only=True, converter=_convexity
     )
-    """C = (∂²P/∂y²) / P, in years squared: about 75 for a ten-year bond with a 4% coupon. If None,
+    """C = (∂²P/∂y²) / P, in years squared: about 78 for a ten-year bond with a 4% coupon. If None,
     it is D², which is too little for a bond with coupons. Where its payments have different yields,
     a table of (∂²P/∂X²) / P by pair of factors, as `YieldCurve.par` gives."""
     roll: float | fv.Expression = attrs.field(default=0.0, kw_only=True)

@@ -118,9 +118,9 @@ def _check_duration(name: str, duration: float, miss: Array, fall: Array) -> Non
     if abs(slope) > DURATION_GAP and not low <= duration <= high:
         warnings.warn(
             f"The bond {name!r} is given a duration of {duration:.3g}, and its returns show "
-            f"{shown:.1f} (standard error {error:.2f}). Its risk and its response to views rest on "
-            "the given one. Check that it is in years, that `rate` is this bond's yield as a "
-            "decimal, and that returns and yields are dated alike.",
+            f"{shown:.1f}, with a standard error of {error:.2f}. Its risk and its response to "
+            "views rest on the given duration. Check that it is in years, that `rate` is this "
+            "bond's yield as a decimal, and that returns and yields are dated alike.",
             fv.FactorViewsWarning,
             stacklevel=4,
         )
