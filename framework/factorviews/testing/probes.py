@@ -1,7 +1,7 @@
 """What the checks share."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 
 import numpy as np
 
@@ -43,13 +43,15 @@ def example_outlook() -> Outlook:
 class Subject:
     """The component under test. It must be of its kind, and have no method that goes uncalled."""
 
-    def __init__(self, component: object, base: type) -> None:
+    def __init__(self, component: object, base: type, excused: Container[str] = ()) -> None:
         self.name = type(component).__name__
         self.expect(
             isinstance(component, base),
             f"must be an instance of {base.__name__}; got {component!r}.",
         )
         for method, meant in strays(type(component)).items():
+            if method in excused:
+                continue
             advice = f"Did you mean `{meant}`? " if meant else ""
             raise ConformanceError(
                 f"{self.name} has `{method}`, which nothing will call. {advice}Its class may "
