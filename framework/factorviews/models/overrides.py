@@ -24,8 +24,9 @@ _FACTORS = (
 )
 _PRICES = "Set the backbone's `{}`, or write `{}` for prices that are not linear."
 _CASH = (
-    "Cash earns the backbone's `risk_free`: a constant, or one factor as it is. For another rate, "
-    "add an asset that stands for the deposit, and give it that rate in `drift`."
+    "Cash earns the backbone's `risk_free`: a constant, or one factor as it is. It has no floor "
+    "or cap. For the excess returns that another rate implies, take that rate's excess over "
+    "`risk_free` off each asset's `drift`."
 )
 _FIELDS = {
     "mean_reversion": _FACTORS.format("mean_reversion"),
