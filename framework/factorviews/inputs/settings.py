@@ -4,8 +4,8 @@ pandas has no read-only table, and Python no read-only dict that can be pickled.
 such a setting to itself, and each read gives a copy. Arrays are made read-only, and are not copied.
 """
 
-from collections.abc import Mapping
-from types import MemberDescriptorType
+from collections.abc import MutableMapping
+from types import MappingProxyType, MemberDescriptorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ import pandas as pd
 
 # A user's own class may keep a log or a cache in a field, so it is left as it is written.
 _SHIPPED = ("factorviews.", "factorviews_plugins.")
-_CONTAINERS = (np.ndarray, tuple, list, dict, pd.Series, pd.DataFrame, Mapping)
+_MAPPINGS = (dict, MappingProxyType, MutableMapping)
+_CONTAINERS = (np.ndarray, tuple, list, pd.Series, pd.DataFrame, *_MAPPINGS)
 _SIMPLE = frozenset({type(None), bool, int, float, str})
 
 
@@ -80,7 +81,7 @@ def _detached(value: Any) -> Any:
         if isinstance(table, pd.DataFrame):
             table.columns = value.columns.copy(deep=True)
         return table
-    if isinstance(value, Mapping):
+    if isinstance(value, _MAPPINGS):
         return {key: _detached(item) for key, item in value.items()}
     if isinstance(value, list):
         return list(map(_detached, value))
