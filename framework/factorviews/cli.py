@@ -42,6 +42,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
+    from factorviews.report import scoring
+    from factorviews.report.portfolios import targets
     from factorviews.study import needs
     from factorviews.study.sections import Source
 
@@ -50,7 +52,9 @@ def _run(options: argparse.Namespace) -> None:
     _say("Writing the report")
     written = fv.write_report(study, options.out)
     print(study.title)
-    print(study.weights.rename_axis(None).to_string(float_format=lambda w: f"{w:z.1%}"))
+    print(targets(study).rename_axis(None).to_string(float_format=lambda w: f"{w:z.1%}"))
+    if study.backtest is not None:
+        print(f"\n{scoring.printout(study.backtest)}")
     _say(f"Wrote {', '.join(map(str, written))}")
 
 

@@ -1,6 +1,5 @@
 """The report's words and figures, against the same things worked out through the public API."""
 
-import html
 import re
 
 import attrs
@@ -10,8 +9,7 @@ import pandas as pd
 import pytest
 
 import factorviews as fv
-from factorviews.errors import diverted
-from factorviews.report import charts
+from tests.report.reading import Page
 
 # A yield that drives bonds, and a volatility index, which is no rate, that drives stocks.
 MARKET = """
@@ -58,29 +56,12 @@ INTERNAL = r"\b(nan|inf|None|myopic|instant|max_half_life|no earlier row|kernel|
 START = "start = { yield = 0.04, vix = 20 }"
 
 
-class Report:
+class Report(Page):
     def __init__(self, folder, rest, *, top="", horizon="1Y", steps=4, simulation="", start=START):
         text = MARKET.format(
             start=start, top=top, horizon=horizon, steps=steps, simulation=simulation
         )
-        (folder / "s.toml").write_text(text + rest)
-        with pytest.MonkeyPatch.context() as patch, diverted(lambda message: None):
-            patch.setattr(charts, "MOST_FACTORS", 0)  # They are slow, and are tested elsewhere.
-            patch.setattr(charts, "MOST_ASSETS", 0)
-            self.study = fv.run_study(folder / "s.toml")
-            source = fv.write_report(self.study, folder)[1].read_text("utf-8")
-        body = re.sub(r"(?s)<(style|pre)>.*?</\1>", "", source)
-        self.text = " ".join(html.unescape(re.sub("<[^>]+>", " ", body)).replace("−", "-").split())
-
-    def after(self, words, count=1):
-        """The numbers that follow some words."""
-        rest = self.text[self.text.index(words) + len(words) :]
-        return [float(number) for number in re.findall(r"[-+]?\d+(?:\.\d+)?", rest)[:count]]
-
-    def section(self, title):
-        other = object.__new__(Report)
-        other.text = self.text[self.text.index(title) :]
-        return other
+        super().__init__(folder, text + rest, certified=True)
 
 
 @pytest.fixture(scope="module")

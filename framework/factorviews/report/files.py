@@ -11,6 +11,7 @@ import pandas as pd
 from factorviews.errors import InputError, expect, warn
 from factorviews.inputs.universe import holding_out
 from factorviews.report.page import page
+from factorviews.report.portfolios import targets
 from factorviews.saving.files import dumps
 from factorviews.study import Study
 from factorviews.tables.reading.dates import is_date
@@ -38,7 +39,7 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
     with holding_out(*study.__provenance__().universe):
         html = page(study, warnings)
     files = {
-        Path(folder, "weights.csv"): _spreadsheet(study.weights),
+        Path(folder, "weights.csv"): _spreadsheet(targets(study)),
         Path(folder, "report.html"): html.encode(),
         Path(folder, "strategies.json"): saved.encode(),
     }

@@ -7,9 +7,11 @@ import pandas as pd
 
 from factorviews.calibration import Fit
 from factorviews.calibration.fit import DICKEY_FULLER
+from factorviews.inputs.arrays import Array
 from factorviews.report.figures import Unit, day, figure, percent
 from factorviews.report.mandate import Mandate
 
+_YEARS = np.geomspace(1e-3, 1e4, 500)
 _REASONS = {
     "no earlier row": "the first date, which only gives the starting levels",
     "no opening or closing value for": "no value at the period's start or end for",
@@ -37,18 +39,41 @@ def health(mandate: Mandate, fit: Fit) -> dict[str, Any]:
 def _factors(mandate: Mandate, fit: Fit) -> pd.DataFrame:
     summary, rows = fit.summary().T, {}
     longest = mandate.provenance.root.values["calibration"].get("max_half_life", np.inf)
-    for i, name in enumerate(fit.model.factors):
+    model, half_lives = fit.model, fit.half_lives.to_numpy()
+    speeds, errors = np.array([summary["mean_reversion", name, name] for name in model.factors]).T
+    may_wander = (speeds < DICKEY_FULLER * errors) | (half_lives > longest * (1 - 1e-6))
+    gaps = fit.start.to_numpy() - model.long_run_mean
+    years = np.where(gaps == 0, half_lives, _halfway(model.mean_reversion, gaps))
+    # A factor that follows a random walk need not come back either.
+    never = np.isinf(_halfway(model.mean_reversion * ~may_wander[:, None], gaps)) & (gaps != 0)
+    for i, name in enumerate(model.factors):
         unit = Unit.of(mandate.market, np.array(mandate.market.factors) == name)
-        speed, error = summary["mean_reversion", name, name]
-        half_life = fit.half_lives[name]
-        may_wander = speed < DICKEY_FULLER * error or half_life > longest * (1 - 1e-6)
+        doubt = ", or never" * bool(may_wander[i] or never[i])
         rows[name] = {
             "Today": unit.show(fit.start[name]),
             "Long-run level": unit.show(*summary["long_run_mean", name, ""]),
             "Usual move in a year": unit.show(np.sqrt(fit.model.factor_covariance[i, i])),
-            "Years to get halfway back": f"{half_life:.1f}" + ", or never" * bool(may_wander),
+            "Years to get halfway back": f"{years[i]:.1f}{doubt}" if years[i] < np.inf else "never",
         }
     return pd.DataFrame(rows).T
+
+
+def _halfway(reversion: Array, gaps: Array) -> Array:
+    """When the forecast exp(−Θt) gaps first has each factor's gap halved. Infinite if never."""
+    from scipy.linalg import expm
+    from scipy.optimize import brentq
+
+    def excess(years: Any, i: Any = slice(None)) -> Any:
+        left = expm(-np.multiply.outer(years, reversion)) @ gaps
+        return ((left - gaps / 2) * np.sign(gaps))[..., i]
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_past = excess(_YEARS) < 0
+    found = np.full(len(gaps), np.inf)
+    for i in np.flatnonzero(is_past.any(axis=0)):
+        past = is_past[:, i].argmax()
+        found[i] = brentq(excess, _YEARS[past - 1] if past else 0, _YEARS[past], args=(i,))
+    return found
 
 
 def _plain(reason: str) -> str:

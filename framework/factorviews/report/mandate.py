@@ -6,10 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from factorviews.costs.base import Costs, charged_on
+from factorviews.inputs import arrays
 from factorviews.policies import FixedWeightsPolicy, Strategy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.limits import Limits
 from factorviews.policies.optimal.policy import period_of
+from factorviews.simulation.paths import grid
 from factorviews.study import Study
 from factorviews.study.parts import charging
 
@@ -24,6 +27,7 @@ class Mandate:
         strategy: Its strategy.
         held: The weights that it trades from, or None for all cash.
         origin: What those are, in words.
+        stale: The weights also held in assets that the market leaves out, and that are sold.
     """
 
     def __init__(self, study: Study) -> None:
@@ -34,28 +38,43 @@ class Mandate:
         self.has_limits = bool(Limits.of(self.strategy.policy, self.market.market.backbone).names)
         self.seed = self.provenance.root.values.get("seed", 0)
         self.simulation: dict[str, Any] = self.provenance.root.values.get("simulation", {})
-        self.held: pd.Series[float] | None = study.benchmark
+        self.tail = arrays.number(self.simulation.get("tail", 0.05), "tail")
+        holdings = self.provenance.holdings
+        self.held = None if holdings is None else holdings.modelled
+        self.stale = pd.Series(dtype=float) if holdings is None else holdings.stale
         self.origin = "cash" if study.benchmark is None else "the benchmark"
-        if (holdings := self.provenance.root.values.get("holdings")) is not None:
-            weights = self.market.market.backbone.align(holdings, "holdings", "assets")
-            self.held, self.origin = pd.Series(weights, self.assets), "today's holdings"
+        if "holdings" in self.provenance.root.values:
+            self.origin = "today's holdings"
 
     @functools.cached_property
     def risk_aversion(self) -> float | None:
         """The simulation's γ, or else that of the first policy to have one."""
+        if "risk_aversion" in self.simulation:
+            return arrays.number(self.simulation["risk_aversion"], "risk_aversion")
         own = (risk_aversion_of(each.policy) for each in self.study.strategies.values())
-        return self.simulation.get("risk_aversion") or next(filter(None, own), None)
+        return next(filter(None, own), None)
 
     @functools.cached_property
     def costs(self) -> Any:
-        """Those of the simulation, or else of the policy, or else of the backtest; or None."""
-        stated = (
-            self._charged("simulation"),
-            getattr(self.strategy.policy, "costs", None),
-            self._charged("backtest"),
-        )
-        costs = next((each for each in stated if each is not None), None)
-        return None if isinstance(costs, int | float) and costs == 0 else costs
+        """What the simulations charge, or None. A `[simulation]` table has the only say."""
+        costs = self._charged("simulation") if self.simulation else self._costs_elsewhere
+        return costs if self._charges(costs) else None
+
+    @property
+    def leaves_costs_out(self) -> bool:
+        """Whether the study states costs that its `[simulation]` table does not."""
+        is_unset = bool(self.simulation) and "costs" not in self.simulation
+        return is_unset and self._charges(self._costs_elsewhere)
+
+    @functools.cached_property
+    def charged(self) -> Costs:
+        """The costs as `evaluate` takes them, with that of selling the stale assets."""
+        return self._with_sale(0.0 if self.costs is None else self.costs)
+
+    @property
+    def periods(self) -> int:
+        """How many periods the `steps` make."""
+        return len(grid(self.market, 0.0, self.horizon, self.steps)) - 1
 
     @functools.cached_property
     def steps(self) -> Any:
@@ -85,6 +104,18 @@ class Mandate:
         if self.costs is None:
             return "within the limits, before costs" if self.has_limits else "before costs"
         return "after limits and costs" if self.has_limits else "after costs"
+
+    @property
+    def _costs_elsewhere(self) -> Any:
+        own = getattr(self.strategy.policy, "costs", None)
+        return self._charged("backtest") if own is None else own
+
+    def _charges(self, costs: Any) -> bool:
+        return costs is not None and bool(charged_on(self._with_sale(costs), self.market.assets))
+
+    def _with_sale(self, costs: Costs) -> Costs:
+        holdings = self.provenance.holdings
+        return costs if holdings is None else holdings.with_sale(costs)
 
     def _charged(self, table: str) -> Any:
         section = self.provenance.root.table(table)

@@ -9,9 +9,10 @@ import pandas as pd
 
 from factorviews.errors import FactorViewsError, diverted, require
 from factorviews.registry import Registry
-from factorviews.report import charts, figures, tables, verdict
+from factorviews.report import charts, figures, scoring, tables, verdict
 from factorviews.report.health import health
 from factorviews.report.mandate import Mandate
+from factorviews.report.nearness import nearness
 from factorviews.report.reasons import chain
 from factorviews.report.subjects import Subject, boldness, subjects
 from factorviews.report.trials import Trials
@@ -32,9 +33,10 @@ def page(study: Study, warnings: list[str]) -> str:
     mandate = Mandate(study)
     # Solving again without each view would repeat the study's own warnings.
     with diverted(lambda message: None):
-        content = _advice(mandate) | _appendices(mandate)
-    template = environment.get_template("page.html")
-    return str(template.render(study=study, mandate=mandate, warnings=warnings, **content))
+        content = _advice(mandate)
+        content |= _appendices(mandate, content["trials"])
+        template = environment.get_template("page.html")
+        return str(template.render(study=study, mandate=mandate, warnings=warnings, **content))
 
 
 def _advice(mandate: Mandate) -> dict[str, Any]:
@@ -49,16 +51,16 @@ def _advice(mandate: Mandate) -> dict[str, Any]:
     effects = _effects(explained, views)
     by_size = sorted(views, key=lambda v: -effects[v.name].abs().sum() if v.name in effects else 0)
     trials, positions = Trials(mandate, by_size), verdict.positions(mandate)
-    nearness, method = verdict.nearness(mandate)
+    how_near, method = nearness(mandate, trials)
     content = {
         "as_of": market.as_of and figures.when(market, 0),
         "horizon": figures.when(market, mandate.horizon),
         "hold": verdict.hold(positions),
-        "trade": verdict.trade(positions, mandate.origin),
+        "trade": verdict.trade(positions, mandate),
         "bars": verdict.bars(positions),
         "gain": verdict.gain(mandate, trials),
         "loss": verdict.loss(mandate, trials),
-        "nearness": nearness,
+        "nearness": how_near,
         "views": by_size,
         "chains": {v.name: chain(mandate, v, effects[v.name]) for v in views if v.name in effects},
         "boldness": boldness(market),
@@ -80,15 +82,16 @@ def _effects(explained: pd.DataFrame | None, views: list[Subject]) -> "dict[str,
     return {name: explained[column] for name, column in columns.items() if column in explained}
 
 
-def _appendices(mandate: Mandate) -> dict[str, Any]:
+def _appendices(mandate: Mandate, trials: Trials) -> dict[str, Any]:
     study, baseline = mandate.study, list(mandate.study.strategies)[-1]
     dates = [] if study.backtest is None else list(study.backtest.wealth.index[[0, -1]])
     return {
         "weights": tables.weights(mandate),
         "fans": charts.fans(mandate),
         "fit": study.fit and health(mandate, study.fit),
-        "simulation": study.evaluation and tables.simulation(mandate, study.evaluation, baseline),
-        "backtest": study.backtest and tables.backtest(study.backtest, baseline, mandate.seed),
+        "simulation": trials.table and tables.simulation(mandate, trials.table, baseline),
+        "backtest": study.backtest and tables.backtest(mandate, study.backtest, baseline),
+        "score": study.backtest and scoring.meaning(study.backtest),
         "held_out": study.backtest and tables.held_out(study.backtest, mandate.name),
         "gains": study.backtest and tables.gains(study.backtest),
         "period": " to ".join(map(figures.day, dates)),

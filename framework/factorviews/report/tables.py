@@ -10,6 +10,8 @@ from factorviews.backtesting import Backtest
 from factorviews.errors import InputError
 from factorviews.report.figures import UNDEFINED, annual, chance, day, figure, percent, points
 from factorviews.report.mandate import Mandate
+from factorviews.report.portfolios import targets, with_cash
+from factorviews.report.scoring import SCORE
 from factorviews.report.subjects import Subject
 from factorviews.report.trials import Outcome, Trials
 from factorviews.simulation import Evaluation
@@ -28,10 +30,9 @@ _RISK_ADJUSTED = "Risk-adjusted return"
 
 def weights(mandate: Mandate) -> pd.DataFrame:
     """Each policy's weights, after the benchmark's."""
-    table, benchmark = mandate.study.weights, mandate.study.benchmark
+    table, benchmark = targets(mandate.study), mandate.provenance.benchmark
     if benchmark is not None:
-        table = table.copy()
-        column = [*benchmark[mandate.assets], 1 - benchmark.sum()]
+        column = with_cash(benchmark, table.index)
         table.insert(len(table.columns), "Benchmark", column, allow_duplicates=True)
     return table.map(percent)
 
@@ -99,7 +100,7 @@ def scenarios(mandate: Mandate) -> pd.DataFrame | None:
 
 def bad_outcome(mandate: Mandate) -> str:
     """The heading for the value at risk, as a return."""
-    odds = f"1 in {1 / mandate.simulation.get('tail', 0.05):.3g}".replace(" ", "\N{NO-BREAK SPACE}")
+    odds = f"1 in {1 / mandate.tail:.3g}".replace(" ", "\N{NO-BREAK SPACE}")
     return f"Bad outcome ({odds})"
 
 
@@ -113,7 +114,7 @@ def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.Da
         "Expected return": yearly["mean"].map(percent),
         "Volatility": yearly["volatility"].map(percent),
         _RISK_ADJUSTED: summary["certainty_equivalent"].map(lambda value: percent(value, 2)),
-        **_comparison(worth, summary["risk_aversion"], baseline),
+        f"… less that of {baseline}": worth,
         f"Chance of trailing {baseline}": gaps["chance_of_trailing"].map(chance),
         "Chance of a loss": summary["chance_of_loss"].map(chance),
         bad_outcome(mandate): (-summary["value_at_risk"]).map(percent),
@@ -126,15 +127,15 @@ def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.Da
     return _by_policy(rows, summary.index)
 
 
-def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
+def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
     """A column per policy."""
     summary, against = result.summary, {}
     try:
-        gaps = result.differences(baseline, seed=seed)
+        gaps = result.differences(baseline, seed=mandate.seed)
     except InputError:
         worth = pd.Series("too short a history", summary.index.drop(baseline))
     else:
-        ends = gaps[[f"certainty_equivalent{end}" for end in ("", "_low", "_high")]]
+        ends = gaps[[f"{SCORE}{end}" for end in ("", "_low", "_high")]]
         worth = pd.Series([_interval(*row) for row in ends.to_numpy()], gaps.index, dtype=object)
         against[f"Tracking error against {baseline}"] = gaps["tracking_error"].map(percent)
         against["Information ratio"] = gaps["information_ratio"].map(_ratio)
@@ -142,8 +143,8 @@ def backtest(result: Backtest, baseline: str, seed: int) -> pd.DataFrame:
         "Mean return": summary["return"].map(percent),
         "Compound growth": summary["growth"].map(percent),
         "Volatility": summary["volatility"].map(percent),
-        _RISK_ADJUSTED: summary["certainty_equivalent"].map(percent),
-        **_comparison(worth, summary["risk_aversion"], baseline, " (95% interval)"),
+        _RISK_ADJUSTED: summary[SCORE].map(percent),
+        **_comparison(worth, summary["risk_aversion"], baseline, mandate.risk_aversion),
         "Sharpe ratio": summary["sharpe"].map(_ratio),
         "Sortino ratio": summary["sortino"].map(_ratio),
         **against,
@@ -198,11 +199,11 @@ def _judged(table: pd.DataFrame, mandate: Mandate) -> pd.DataFrame:
 
 
 def _comparison(
-    worth: "pd.Series[Any]", gammas: "pd.Series[float]", baseline: str, note: str = ""
+    worth: "pd.Series[Any]", gammas: "pd.Series[float]", baseline: str, usual: float | None
 ) -> "dict[str, pd.Series[Any]]":
-    """The gap to the baseline, and which risk aversion judges what if there are several."""
-    label = f"… less that of {baseline}{note}"
-    if gammas.nunique() == 1:
+    """The gap to the baseline, and which risk aversion judges what unless all is at the `usual`."""
+    label = f"… less that of {baseline} (95% interval)"
+    if (gammas == usual).all():
         return {label: worth}
     own = {"… at a risk aversion of": gammas.map("{:g}".format)}
     return own | {f"{label}, both at {gammas[baseline]:g}": worth}
@@ -210,7 +211,9 @@ def _comparison(
 
 def _trading(summary: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
     return {
-        "Wealth traded in a year": summary["turnover"].map(lambda value: percent(value, 0)),
+        "Wealth traded in a year, after the first trade": summary["turnover"].map(
+            lambda value: percent(value, 0)
+        ),
         "Long plus short positions": summary["leverage"].map(lambda value: percent(value, 0)),
     }
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from factorviews.engine.sampling import MAX_STEP
 from factorviews.errors import FactorViewsError, diverted
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
@@ -17,7 +18,7 @@ from factorviews.simulation import Evaluation, evaluate
 MOST_VIEWS = 6
 _MOST_SCENARIOS = 6
 _PATHS, _FEWEST_PATHS = 10_000, 1000
-_PATHS_IF_WRONG = 8000
+_PATHS_BY_VIEW = 8000
 _WORK = 60e6  # paths × steps × (factors + assets), summed over every strategy in every market
 _OURS = "ours"
 
@@ -40,7 +41,7 @@ class Outcome:
     """How our strategy fared in one market, beside others."""
 
     def __init__(self, evaluation: Evaluation, others: Sequence[str]) -> None:
-        self._evaluation, self._others = evaluation, list(others)
+        self._evaluation, self.others = evaluation, list(others)
         self._means = annual(evaluation)["mean"]
         self.own: pd.Series[float] = evaluation.summary.T[_OURS]
         self.mean = float(self._means[_OURS])
@@ -48,7 +49,7 @@ class Outcome:
 
     def over(self, other: str) -> Gap:
         """What ours gained over one of the others."""
-        key = str(self._others.index(other))
+        key = str(self.others.index(other))
         gap = self._evaluation.differences(key).T[_OURS]
         return Gap(
             self.mean - float(self._means[key]),
@@ -62,31 +63,55 @@ class Trials:
 
     Attributes:
         views: The views that are tried one by one.
+        paths: How many the first screen rests on.
+        paths_by_view: How many each view's worth, and each case of a wrong view, rest on.
         notes: Why anything could not be computed.
     """
 
     def __init__(self, mandate: Mandate, views: Sequence[Subject]) -> None:
         self._mandate, self.views = mandate, views[:MOST_VIEWS]
         self.notes: dict[str, None] = {}
-        self.paths = self._affordable_paths()
-        self.paths_if_wrong = min(self.paths, _PATHS_IF_WRONG)
-        self._solved: dict[str, Strategy] = {}
+        affordable = self._affordable_paths()
+        # On the study's own paths, the first screen's figures are those of its table.
+        self.paths: int = mandate.simulation.get("paths", min(_PATHS, affordable))
+        self.paths_by_view = min(self.paths, affordable, _PATHS_BY_VIEW)
 
     @functools.cached_property
     def stated(self) -> Outcome | None:
-        """In the study's market: beside the rivals, and the same policy with fewer views."""
+        """In the study's market: beside the rivals, and the same policy without the views."""
         others = {**self._mandate.rivals, **self._ignoring()}
-        for view in self.views if len(self._mandate.strategy.outlook.view_names) > 1 else ():
-            others |= self._ignoring(view.name)
         return self._run("The outcome", self._mandate.market, others, self.paths)
+
+    @functools.cached_property
+    def table(self) -> Evaluation | None:
+        """The study's own simulation, with every policy judged at the page's risk aversion."""
+        mandate, evaluation = self._mandate, self._mandate.study.evaluation
+        if evaluation is None or evaluation.summary["risk_aversion"].nunique() == 1:
+            return evaluation
+        redraw = mandate.simulation.get("redraw_views", False)
+        return self._evaluate(mandate.study.strategies, mandate.market, self.paths, redraw)
 
     def worth(self, *names: str) -> Gap | None:
         """What a view adds to the others; or, with no name, what all add."""
         is_all = not names or len(self._mandate.strategy.outlook.view_names) == 1
+        outcome = self.stated if is_all else self._one_by_one
         key = _ignored() if is_all else _ignored(*names)
-        if self.stated is None or key not in self._solved:
+        return outcome.over(key) if outcome is not None and key in outcome.others else None
+
+    def gaps(self) -> dict[str, Gap]:
+        """What ours gained over each strategy that it met in the study's market."""
+        outcomes = filter(None, [self.stated, self._one_by_one])
+        return {name: outcome.over(name) for outcome in outcomes for name in outcome.others}
+
+    @functools.cached_property
+    def _one_by_one(self) -> Outcome | None:
+        """In the study's market: beside the same policy without each view in turn."""
+        mandate, others = self._mandate, dict[str, Strategy]()
+        for view in self.views if len(mandate.strategy.outlook.view_names) > 1 else ():
+            others |= self._ignoring(view.name)
+        if not others:
             return None
-        return self.stated.over(key)
+        return self._run("Each view's worth", mandate.market, others, self.paths_by_view)
 
     @functools.cached_property
     def wrong(self) -> dict[str, Outcome]:
@@ -102,7 +127,7 @@ class Trials:
             markets[f"The scenario is “{name}”"] = scenario
         rival = dict([next(iter(self._mandate.rivals.items()))])
         for description, truth in markets.items():
-            if outcome := truth and self._run(description, truth, rival, self.paths_if_wrong):
+            if outcome := truth and self._run(description, truth, rival, self.paths_by_view):
                 outcomes[description] = outcome
         return outcomes
 
@@ -112,11 +137,10 @@ class Trials:
         if not ours.outlook.view_names or not set(names) <= set(ours.outlook.view_names):
             return {}
         try:
-            self._solved[key] = ours.policy.solve(ours.outlook.without(*names), ours.horizon)
+            return {key: ours.policy.solve(ours.outlook.without(*names), ours.horizon)}
         except FactorViewsError as error:
-            self.notes[f"The policy cannot be solved {key}. {error}"] = None
+            self.notes[f"There is no solution for {key}. {error}"] = None
             return {}
-        return {key: self._solved[key]}
 
     def _opposite(self, view: Subject) -> Outlook | None:
         try:
@@ -128,36 +152,39 @@ class Trials:
     def _run(
         self, what: str, truth: Outlook, others: Mapping[str, Strategy], paths: int
     ) -> Outcome | None:
-        mandate = self._mandate
-        strategies = {_OURS: mandate.strategy} | {str(i): s for i, s in enumerate(others.values())}
-        settings = mandate.simulation
+        strategies = {str(i): strategy for i, strategy in enumerate(others.values())}
         try:
-            with diverted(lambda message: None):  # The study has given them, or the page will.
-                evaluation = evaluate(
-                    strategies,
-                    truth,
-                    steps=mandate.steps,
-                    paths=paths,
-                    seed=mandate.seed,
-                    costs=0.0 if mandate.costs is None else mandate.costs,
-                    holdings=0.0 if mandate.held is None else mandate.held,
-                    risk_aversion=mandate.risk_aversion or 1.0,
-                    **{key: settings[key] for key in ("tail", "max_step") if key in settings},
-                )
+            evaluation = self._evaluate({_OURS: self._mandate.strategy} | strategies, truth, paths)
         except FactorViewsError as error:
             self.notes[f"{what}: this could not be simulated. {error}"] = None
             return None
         return Outcome(evaluation, list(others))
 
+    def _evaluate(
+        self, strategies: Mapping[str, Strategy], truth: Outlook, paths: int, redraw: bool = False
+    ) -> Evaluation:
+        mandate = self._mandate
+        with diverted(lambda message: None):  # The study has given them, or the page will.
+            return evaluate(
+                strategies,
+                truth,
+                steps=mandate.steps,
+                paths=paths,
+                seed=mandate.seed,
+                redraw_views=redraw,
+                costs=mandate.charged,
+                holdings=0.0 if mandate.held is None else mandate.held,
+                risk_aversion=mandate.risk_aversion or 1.0,
+                tail=mandate.tail,
+                max_step=mandate.simulation.get("max_step", MAX_STEP),
+            )
+
     def _affordable_paths(self) -> int:
-        """The study's own count if there is time, so that the figures are those of its table."""
         mandate, market = self._mandate, self._mandate.market
         runs = 3 + 3 * len(self.views) + min(len(market.scenarios), _MOST_SCENARIOS)
-        steps = mandate.steps if isinstance(mandate.steps, int) else len(mandate.steps)
-        most = _WORK / (runs * steps * (len(market.factors) + len(market.assets)))
-        wanted: int = mandate.simulation.get("paths", _PATHS)
-        return min(wanted, max(int(round(most, -3)), _FEWEST_PATHS))
+        most = _WORK / (runs * mandate.periods * (len(market.factors) + len(market.assets)))
+        return max(int(round(most, -3)), _FEWEST_PATHS)
 
 
 def _ignored(*names: str) -> str:
-    return f"without “{names[0]}”" if names else "without the views"
+    return "the same policy without " + (f"“{names[0]}”" if names else "the views")

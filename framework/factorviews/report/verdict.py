@@ -1,22 +1,17 @@
-"""The first screen: what to hold and trade, what to expect, and how near the best it is."""
+"""The first screen: what to hold and trade, what to expect, and what could be lost."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from factorviews.errors import FactorViewsError
 from factorviews.report.figures import SMALLEST_TRADE, chance, percent, points, series, when
 from factorviews.report.mandate import Mandate
+from factorviews.report.portfolios import targets, with_cash
 from factorviews.report.trials import Outcome, Trials
-from factorviews.simulation import certify
 
-_FREE = "Both are for free and continuous trading, unlike the simulations."
 _MOST_NAMED = 4
 _MOST_BARS = 8
-_LARGEST_CERTIFIED = 30  # factors and assets; past it, a certificate can take minutes
-_CERTIFICATE_PATHS = 1024
 
 
 class Bar(NamedTuple):
@@ -32,9 +27,10 @@ class Bar(NamedTuple):
 
 def positions(mandate: Mandate) -> pd.DataFrame:
     """The weights `before` and `after` trading, with cash last."""
-    after = mandate.study.weights[mandate.name]
-    held = np.zeros(len(mandate.assets)) if mandate.held is None else mandate.held[mandate.assets]
-    return pd.DataFrame({"before": [*held, 1 - held.sum()], "after": after}, after.index)
+    after = targets(mandate.study)[mandate.name]
+    return pd.DataFrame(
+        {"before": with_cash(mandate.provenance.holdings, after.index), "after": after}
+    )
 
 
 def bars(table: pd.DataFrame) -> list[Bar]:
@@ -68,11 +64,12 @@ def hold(table: pd.DataFrame) -> str:
     return f"Hold {series(parts)}{borrowed}."
 
 
-def trade(table: pd.DataFrame, origin: str) -> str:
+def trade(table: pd.DataFrame, mandate: Mandate) -> str:
     """What to trade."""
-    largest, rest = _largest((table["after"] - table["before"]).iloc[:-1])
+    changes = (table["after"] - table["before"]).iloc[:-1]
+    largest, rest = _largest(changes)
     if largest.empty:
-        return f"Nothing: this is the same as {origin}."
+        return f"Nothing: this is the same as {mandate.origin}."
     parts: list[str] = []
     for verb, side in (("buy", largest[largest > 0]), ("sell", largest[largest < 0])):
         trades = [f"{name} for {_share(weight)}" for name, weight in side.items()]
@@ -80,7 +77,16 @@ def trade(table: pd.DataFrame, origin: str) -> str:
             trades[0] += " of wealth"
         parts += [f"{verb} {series(trades)}"] * bool(trades)
     parts += [f"make {rest} other trade{'s' * (rest > 1)}"] * bool(rest)
-    return f"From {origin}, {'; '.join(parts)}."
+    text = f"From {mandate.origin}, {'; '.join(parts)}."
+    if len(largest) > 1:
+        text += f" That is a turnover of {_share(changes.abs().sum())}."
+    if not mandate.stale.empty:
+        names = series([f"{name} ({percent(weight)})" for name, weight in mandate.stale.items()])
+        text += (
+            f" The position in {names} is closed only because its data are late, have ended or "
+            "are too short to fit."
+        )
+    return text
 
 
 def gain(mandate: Mandate, trials: Trials) -> str:
@@ -108,7 +114,7 @@ def loss(mandate: Mandate, trials: Trials) -> str:
     """What could be lost."""
     if (outcome := trials.stated) is None:
         return "Unknown."
-    own, tail = outcome.own, mandate.simulation.get("tail", 0.05)
+    own, tail = outcome.own, mandate.tail
     date, odds = when(mandate.market, mandate.horizon), f"One time in {1 / tail:.3g}"
     text = f"The chance of a loss by {date} is {chance(own['chance_of_loss'])}. "
     if own["value_at_risk"] > 0:
@@ -120,39 +126,6 @@ def loss(mandate: Mandate, trials: Trials) -> str:
             f" All wealth is lost on {own['ruin'] * trials.paths:,.0f} of {trials.paths:,} paths."
         )
     return text + _worst_case(mandate, outcome, trials.wrong)
-
-
-def nearness(mandate: Mandate) -> tuple[str, str]:
-    """How near the optimum it is certified to be, and a note on the method."""
-    strategy, market = mandate.strategy, mandate.strategy.outlook
-    is_exact = market.is_affine and not mandate.has_limits
-    if not is_exact and len(market.factors) + len(market.assets) > _LARGEST_CERTIFIED:
-        why = "A certificate for so many assets takes long. In Python, call fv.certify."
-        return "Not certified: the study is too large to do so here.", why
-    if getattr(strategy.policy, "risk_aversion", None) is None:
-        return "Not certified: this policy has no risk aversion to judge the best by.", ""
-    held = 0.0 if mandate.held is None else mandate.held
-    try:
-        proof = certify(strategy, holdings=held, paths=_CERTIFICATE_PATHS, seed=mandate.seed)
-    except FactorViewsError as error:
-        return "Not certified. The notes below say why.", f"There is no certificate. {error}"
-    if not math.isfinite(proof.gap):
-        return "Not certified: on some paths this strategy loses all wealth.", ""
-    rivals = "strategy within the same limits" if mandate.has_limits else "strategy"
-    if proof.note:
-        terms = ", even if it could trade freely and at no cost"
-    else:
-        terms = ", before costs" * (mandate.costs is not None)
-    if proof.standard_error == 0 and proof.gap < 1e-9:
-        return f"This is the exact optimum for an investor who can trade at any moment{terms}.", ""
-    most = math.ceil(1e4 * (max(proof.gap, 0) + 2 * proof.standard_error)) / 100
-    method = (
-        f"The certificate puts this strategy's risk-adjusted return at {percent(proof.lower, 2)} a "
-        f"year, and a ceiling on every other's at {percent(proof.upper, 2)}. The first page gives "
-        f"their gap plus two standard errors, of {100 * proof.standard_error:.3f} points each. "
-        f"Both take the model and the views as true. {proof.note or _FREE}"
-    )
-    return f"No {rivals} can do better by more than {most:.2f} points a year{terms}.", method
 
 
 def _worst_case(mandate: Mandate, stated: Outcome, wrong: dict[str, Outcome]) -> str:

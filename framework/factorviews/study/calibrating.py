@@ -37,7 +37,8 @@ def read_calibration(
         if absent:
             warn(
                 f"Today's weights leave out {listing(absent)}, whose data have ended or are still "
-                "too short to fit."
+                "too short to fit. Any such holding is sold; to keep it, bring the data up to "
+                "date."
             )
         with holding_out(sample.assets, absent):
             return calibrator, Fitted(

@@ -20,6 +20,12 @@ from factorviews.policies.base import cash_label
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
 from factorviews.study.history import cash_returns, is_earned
+from factorviews.study.holdings import (
+    Holdings,
+    check_first_weights,
+    read_holdings,
+    typed_holdings,
+)
 from factorviews.study.markets import Setting, Statement
 from factorviews.study.parts import Choice, charging, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
@@ -72,11 +78,19 @@ class Study(Tabular):
     _undated_views: int
     _universe: tuple[Names, Names] = (), ()
     _statements: tuple[Statement, ...] = ()
+    _holdings: Holdings | None = None
+    _anchor: Holdings | None = None
 
     def __provenance__(self) -> "Provenance":
         """For the report."""
         return Provenance(
-            self._root, self._registry, self._undated_views, self._universe, self._statements
+            self._root,
+            self._registry,
+            self._undated_views,
+            self._universe,
+            self._statements,
+            self._holdings,
+            self._anchor,
         )
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
@@ -93,6 +107,9 @@ class Provenance(NamedTuple):
     """All the assets, and those that today's weights leave out."""
     statements: tuple[Statement, ...]
     """The undated views, and then each source's last release."""
+    holdings: Holdings | None
+    """What is held before today's trade: `holdings`, or else the benchmark. None is all cash."""
+    benchmark: Holdings | None
 
 
 def run_study(
@@ -136,14 +153,16 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
     choices = read_policies(registry, root)
     say("Reading the data and the views")
     setting = Setting(root, registry, choices)
-    holdings = root.values.get("holdings", setting.benchmark)
     with setting.holding_out():
-        market, strategies, weights = setting.market(), {}, {}
+        market, strategies, columns = setting.market(), {}, {}
         with root.blamed():
             horizon = market.market.horizon(root.values["horizon"])
-            market.model.backbone().align(
-                0.0 if holdings is None else holdings, "holdings", "assets"
-            )
+        held = benchmark = (
+            None if setting.benchmark is None else Holdings(setting.benchmark, market)
+        )
+        if "holdings" in root.values:
+            held = read_holdings(root, market, setting.assets, setting.absent)
+        holdings = None if held is None else held.modelled
         for name, choice in choices.items():
             say(f"Solving {name}")
             with choice.section.blamed():
@@ -151,28 +170,31 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
                     setting.outlook(name, choice.without), horizon
                 )
                 risky = strategies[name].weights(holdings=holdings)
-            weights[name] = [*risky, 1 - risky.sum()]
+            columns[name] = [*risky, 1 - risky.sum()]
+        weights = pd.DataFrame(
+            columns, pd.Index([*market.assets, cash_label(market)], name="asset")
+        )
+        check_first_weights(strategies, weights, held)
         evaluation = None
         if simulation is not None:
             say(SIMULATING)
             with simulation.blamed():
-                held = 0.0 if holdings is None else holdings
-                evaluation = evaluate(
-                    strategies,
-                    market,
-                    seed=seed,
-                    holdings=held,
-                    **simulation.values | charging(registry, simulation),
-                )
+                terms = simulation.values | charging(registry, simulation)
+                if held is not None:
+                    terms |= {
+                        "holdings": holdings,
+                        "costs": held.with_sale(terms.get("costs", 0.0)),
+                    }
+                evaluation = evaluate(strategies, market, seed=seed, **terms)
     if history is not None:
         say("Backtesting")
     return Study(
         title=title,
-        weights=pd.DataFrame(weights, pd.Index([*market.assets, cash_label(market)], name="asset")),
+        weights=weights,
         strategies=strategies,
         outlook=market,
         fit=setting.fit,
-        benchmark=None if setting.benchmark is None else setting.benchmark[list(market.assets)],
+        benchmark=None if benchmark is None else benchmark.modelled,
         evaluation=evaluation,
         backtest=None
         if history is None
@@ -183,6 +205,8 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         undated_views=sum(stated.release is None for stated in setting.stated),
         universe=(setting.assets, setting.absent),
         statements=tuple(setting.statements),
+        holdings=held,
+        anchor=benchmark,
     )
 
 
@@ -209,7 +233,9 @@ def _backtest(
             "each date is fitted on its own past."
         )
     settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
-    if setting.benchmark is not None:
+    if "holdings" in section.values:
+        settings["holdings"] = typed_holdings(section, setting.assets or market.assets)
+    elif setting.benchmark is not None:
         settings["holdings"] = setting.benchmark
     risk_free, data = market.model.backbone().risk_free, root.table("data")
     assert data is not None
@@ -225,7 +251,7 @@ def _backtest(
                 risk_free=risk_free,
                 calibration=setting.calibrator,
                 **settings
-                | section.without("cash_returns", "keep_learning")
+                | section.without("cash_returns", "keep_learning", "holdings")
                 | charging(registry, section),
             )
         except BacktestError as error:
