@@ -76,7 +76,7 @@ def test_two_sources_guesses_of_one_quantity_are_averaged_if_each_has_a_confiden
         ]
 
     prior = outlook(0).forecast("6M").factors.mean["bill"]
-    mean = prior + (0.5 * (0.04 - prior) + 0.2 * (0.02 - prior)) / 2
+    mean = prior + 0.3 * (0.04 - prior) + 0.2 * (0.03 - prior)
     right = weights(DYNAMIC, fv.Release(DATES[0], TargetView("bill", mean, at="6M"), source="a"))
     assert_close(weights(DYNAMIC, *releases(0.5, 0.2)), right)
     with pytest.raises(fv.FactorViewsError, match="contradict each other"):

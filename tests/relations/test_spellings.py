@@ -94,9 +94,7 @@ CASES = [
 @pytest.mark.filterwarnings("ignore::factorviews.FactorViewsWarning")  # of so few paths
 @pytest.mark.parametrize("way", ["python", "study"])
 @pytest.mark.parametrize(("role", "kind", "name"), CASES)
-def test_a_setting_in_percent_or_basis_points_gives_the_same_result(role, kind, name, way, request):
-    if way == "python" and (role == "view" or (role, name) == ("model", "risk_free")):
-        request.applymarker(pytest.mark.xfail(reason="These do not all read text yet."))
+def test_a_setting_in_percent_or_basis_points_gives_the_same_result(role, kind, name, way):
     build, settings = recipe(role, kind)
     if way == "python":
         typed = build(**settings | {name: spelt(settings[name], "%")[0]})

@@ -191,11 +191,11 @@ def test_confidence_is_the_share_of_the_way_from_the_readings(confidence):
     assert_close(after.factors.covariance, before.covariance, 1e-12)
 
 
-def test_guesses_with_a_confidence_are_averaged():
+def test_guesses_of_one_quantity_are_averaged_as_far_as_the_lower_confidence():
     m = example().forecast(1).factors.mean["bill"]
     views = [TargetView("bill", v, at=1, confidence=c) for v, c in ((0.04, 0.5), (0.02, 0.2))]
     found = example(*views).forecast(1).factors.mean["bill"]
-    assert_close(found, m + (0.5 * (0.04 - m) + 0.2 * (0.02 - m)) / 2, 1e-12)
+    assert_close(found, m + 0.3 * (0.04 - m) + 0.2 * (0.03 - m), 1e-12)
 
 
 def test_a_std_alone_keeps_every_mean():

@@ -1,72 +1,111 @@
 """Sources that speak of the same thing.
 
-Readings combine by their errors, and best guesses by their confidences. Spreads, probabilities and
-risks have neither, so two sources that differ would contradict each other. Their average holds.
+Readings combine by their errors, and best guesses by their confidences. Standard deviations,
+probabilities and risks have neither, so two sources that differ would contradict each other. Their
+average holds. So that nothing jumps when a date moves by a day, figures for nearly the same date
+are averaged too, by a heuristic weight that falls from 1 to 0 as the quantities part.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
 from statistics import fmean
 
 import attrs
+import numpy as np
 
+from factorviews.engine.pooling import Moments
+from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk, Target, Weighting
-from factorviews.views.base import ViewModel
+from factorviews.views.base import Mixture, ViewModel
 from factorviews.views.claims import Claim, Claims
+from factorviews.views.quantities import quoted_as, terms_of
 
-Figures = dict[Hashable, float]
-"""By what each is a figure of."""
+# The variance of two quantities' difference, over their own, at which they count as distinct. For
+# a random walk a year ahead, that is five weeks.
+_DISTINCT = 0.1
 
 
-def agreed(views: Mapping[str, Sequence[ViewModel]]) -> list[ViewModel]:
+def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[ViewModel]:
     """The views of all sources, with each figure that several give replaced by their average."""
-    stated: dict[Hashable, list[float]] = {}
-    for own in views.values():
-        for subject, figure in {k: v for view in own for k, v in _figures(view).items()}.items():
-            stated.setdefault(subject, []).append(figure)
-    shared = {subject: fmean(figures) for subject, figures in stated.items() if figures[1:]}
-    every = [view for source in sorted(views) for view in views[source]]
-    return [_with(view, shared) for view in every] if shared else every
+    risks, aims = _average_risks(views), _average_aims(views, moments)
+
+    def restated(view: ViewModel, source: str) -> ViewModel:
+        if isinstance(view, Risk):
+            return attrs.evolve(
+                view,
+                volatility={name: risks[name] for name in view.volatility},
+                correlation={pair: risks[frozenset(pair)] for pair in view.correlation},
+            )
+        if isinstance(view, Mixture):
+            cases = {name: [restated(v, source) for v in own] for name, own in view.views.items()}
+            return Mixture(view.probabilities, cases)
+        if isinstance(view, Claims):
+            return view.changed(lambda row: attrs.evolve(aims.get(row, row), source=source))
+        return view
+
+    return [restated(view, source) for source in sorted(views) for view in views[source]]
 
 
-def _figures(view: ViewModel) -> Figures:
-    if isinstance(view, Risk):
-        pairs = {frozenset(pair): rho for pair, rho in view.correlation.items()}
-        return {subject: v for each in (view.volatility, pairs) for subject, v in each.items()}
-    rows = view.rows if isinstance(view, Claims) else ()
-    return {subject: figure for row in rows for subject, figure in _aims(row).items()}
+def _average_risks(views: Mapping[str, Sequence[ViewModel]]) -> dict[Hashable, float]:
+    """By name for a volatility, and by pair for a correlation."""
+    stated: dict[Hashable, dict[str, float]] = {}
+    for source, own in views.items():
+        for risk in (view for view in own if isinstance(view, Risk)):
+            figures: list[tuple[Hashable, float]] = [*risk.volatility.items()]
+            figures += [(frozenset(pair), rho) for pair, rho in risk.correlation.items()]
+            for subject, figure in figures:
+                stated.setdefault(subject, {})[source] = figure
+    return {subject: fmean(by_source.values()) for subject, by_source in stated.items()}
 
 
-def _aims(row: Claim) -> Figures:
-    aim, figures = row.aim, dict[Hashable, float | None]()
-    if isinstance(aim, Target):
-        figures = {(row.quantity, "std"): aim.std}
-    elif isinstance(aim, Weighting):
-        figures = dict(zip(_bins(row, aim), aim.probabilities or (), strict=True))
-    return {subject: figure for subject, figure in figures.items() if figure is not None}
+def _average_aims(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> dict[Claim, Claim]:
+    """What becomes of each row whose std or probabilities another source states too."""
+    groups: dict[Hashable, list[tuple[str, Claim]]] = {}
+    for source, own in views.items():
+        for row in (row for view in own if isinstance(view, Claims) for row in view.rows):
+            if (form := _form(row)) is not None:
+                groups.setdefault(form, []).append((source, row))
+    averaged = {}
+    for group in groups.values():
+        sources, rows = zip(*group, strict=True)
+        if len(set(sources)) > 1:
+            weights = _closeness(rows, moments)
+            weights[np.equal.outer(sources, sources) & ~np.eye(len(rows), dtype=bool)] = 0
+            figures = weights @ np.array([_figures(row) for row in rows])
+            for row, sums, total in zip(rows, figures, weights.sum(axis=1).tolist(), strict=True):
+                averaged[row] = _with(row, (sums / total).tolist(), total)
+    return averaged
 
 
-def _bins(row: Claim, aim: Weighting) -> list[Hashable]:
-    """Only like histograms are averaged, so that each still adds up."""
-    stated = tuple(p is not None for p in aim.probabilities or ())
-    return [(row.quantity, row.settled, aim.edges, stated, i) for i in range(len(stated))]
+def _form(row: Claim) -> Hashable:
+    """What rows must share to be averaged. Only like histograms are, so that each still adds up."""
+    names = tuple((term.kind, *dict(term.weights)) for term in terms_of(row.quantity))
+    if isinstance(row.aim, Weighting):
+        return names, row.aim.edges, tuple(p is None for p in row.aim.probabilities or ())
+    if isinstance(row.aim, Target) and row.aim.std is not None:
+        measure = quoted_as(row.aim.quantity)
+        return names, None if measure is None else measure.name
+    return None
 
 
-def _with(view: ViewModel, shared: Figures) -> ViewModel:
-    if isinstance(view, Risk):
-        return attrs.evolve(
-            view,
-            volatility={name: shared.get(name, v) for name, v in view.volatility.items()},
-            correlation={p: shared.get(frozenset(p), v) for p, v in view.correlation.items()},
-        )
-    return view.changed(lambda row: _aimed(row, shared)) if isinstance(view, Claims) else view
+def _closeness(rows: Sequence[Claim], moments: Moments) -> Array:
+    V = moments(tuple(row.quantity for row in rows))[1]
+    sums = V.diagonal()[:, None] + V.diagonal()
+    distance = 2 * (sums - 2 * V) / (sums + 1e-300)
+    return np.asarray(np.maximum(1 - (distance / _DISTINCT) ** 2, 0))
 
 
-def _aimed(row: Claim, shared: Figures) -> Claim:
-    aim = row.aim
-    if shared.keys().isdisjoint(_aims(row)):
-        return row
-    if isinstance(aim, Weighting):
-        bins = [shared.get(subject) for subject in _bins(row, aim)]
-        return attrs.evolve(row, aim=attrs.evolve(aim, probabilities=bins))
-    assert isinstance(aim, Target)
-    return attrs.evolve(row, aim=attrs.evolve(aim, std=shared[row.quantity, "std"]))
+def _figures(row: Claim) -> list[float]:
+    assert row.aim is not None
+    figures = (row.aim.probabilities or ()) if isinstance(row.aim, Weighting) else [row.aim.std]
+    return [figure for figure in figures if figure is not None]
+
+
+def _with(row: Claim, figures: list[float], sources: float) -> Claim:
+    if isinstance(row.aim, Weighting):
+        stated = iter(figures)
+        bins = [None if p is None else next(stated) for p in row.aim.probabilities or ()]
+        return attrs.evolve(row, aim=attrs.evolve(row.aim, probabilities=bins))
+    assert isinstance(row.aim, Target)
+    # A std pulls the mean back to where it was stated. The sources share that pull.
+    slope = row.slope if row.confidence else row.slope / sources
+    return attrs.evolve(row, slope=slope, aim=attrs.evolve(row.aim, std=figures[0]))

@@ -11,15 +11,17 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.engine import States
 from factorviews.engine.bare import BareMarket
 from factorviews.engine.market import Market
-from factorviews.engine.rolling import backdated_views, remaining_views
-from factorviews.errors import InputError, diverted
+from factorviews.engine.rolling import backdated, remaining_views
+from factorviews.errors import InputError, diverted, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Clock, Time, names_a_date
 from factorviews.inputs.universe import holding_out
 from factorviews.models import LinearFactorModel
+from factorviews.numerics import gaussians
 from factorviews.outlook import Outlook
+from factorviews.outlook.surprises import near_contradictions
 from factorviews.views.base import ViewModel
-from factorviews.views.quantities import Quantity
+from factorviews.views.quantities import Quantity, Term
 
 # What fell between two rows, such as a part of an average, is inferred with the model. A new model
 # infers it anew for a release of up to this many rows; after that, what is settled stays.
@@ -32,6 +34,17 @@ class Desk:
     def __init__(self, releases: Sequence[Release]) -> None:
         self._waiting = list(reversed(releases))
         self._standing: dict[str, _Followed] = {}
+        self._latest: dict[str, Release] = {}
+
+    @property
+    def latest(self) -> list[Release]:
+        """Each source's last release that has been taken up."""
+        return [self._latest[source] for source in sorted(self._latest)]
+
+    @property
+    def waiting(self) -> list[Release]:
+        """The releases that have not been taken up yet."""
+        return self._waiting[::-1]
 
     def views(
         self,
@@ -40,23 +53,45 @@ class Desk:
         model: LinearFactorModel,
         *,
         absent: Names = (),
-        all_known: bool = False,
+        today: pd.Timestamp | None = None,
     ) -> list[ViewModel]:
         """The standing views, on a clock that starts at the row.
 
-        Views on `absent` assets are set aside. `all_known` counts releases that are newer than the
-        row, as suits today's decision.
+        Views on `absent` assets are set aside. Releases count up to `today`, if that is after the
+        row. For such a live decision, a source that has no views standing may be heard later still.
         """
-        standing = self._standing
-        while self._waiting and (all_known or self._waiting[-1].published <= timeline.known[row]):
-            release = self._waiting.pop()
-            standing[release.source] = _Followed(release, timeline, row)
+        known = timeline.known[row] if today is None else max(today, timeline.known[row])
+        count = len(self._waiting)
+        while self._waiting and self._waiting[-1].published <= known:
+            self._take_up(self._waiting[-1], timeline, row)
         with holding_out((), ()):  # A view on a spread must not lose one of its legs.
-            views = {
-                s: followed.views(timeline, row, model, absent) for s, followed in standing.items()
-            }
+            views = self._stated(timeline, row, model, absent)
+            for release in () if today is None else self.waiting:
+                if release.source not in self._standing:
+                    self._take_up(release, timeline, row)
+                    views = self._stated(timeline, row, model, absent)
+            if not views:
+                return []
+            bare = BareMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
+            together = agreed(views, bare.moments)
+            if len(views) > 1 and len(self._waiting) < count:  # Alone, each is checked on opening.
+                for message in near_contradictions(Market(bare, together)):
+                    warn(message)
+        return together
+
+    def _take_up(self, release: Release, timeline: Timeline, row: int) -> None:
+        self._waiting.remove(release)
+        self._latest[release.source] = release
+        self._standing[release.source] = _Followed(release, timeline, row)
+
+    def _stated(
+        self, timeline: Timeline, row: int, model: LinearFactorModel, absent: Names
+    ) -> dict[str, list[ViewModel]]:
+        """Each source's views. A source whose views have all lapsed stands no more."""
+        standing = self._standing
+        views = {s: each.views(timeline, row, model, absent) for s, each in standing.items()}
         self._standing = {s: standing[s] for s in views if views[s] or standing[s].has_set_aside}
-        return agreed(views)
+        return {source: own for source, own in views.items() if own}
 
 
 class _Followed:
@@ -75,7 +110,7 @@ class _Followed:
         if self._is_stale(timeline, row):
             self.has_set_aside = False
             return []
-        market, states = self._under(timeline, model, absent)
+        market, states = self._under(timeline, row, model, absent)
         if not (market.risks or market.scenarios[0].name or market.scenarios[0].asked.rows):
             return []
         for since, until in timeline.steps(self._row, row):
@@ -93,14 +128,14 @@ class _Followed:
         return clock.years(today, "date") > clock.years(until, "until")
 
     def _under(
-        self, timeline: Timeline, model: LinearFactorModel, absent: Names
+        self, timeline: Timeline, row: int, model: LinearFactorModel, absent: Names
     ) -> tuple[Market, States]:
         """The release's market under a model, and how far it has been followed."""
         if self._seen is not None and self._seen[0].backbone is model:
             return self._seen
         views = [v for v in self._release.views if not is_on(v, absent, model, self._origin)]
         self.has_set_aside = len(views) < len(self._release.views)
-        market = self._opened(timeline, model, views)
+        market = self._opened(timeline, row, model, views)
         if self._seen is not None and _subjects(self._seen[0]) == _subjects(market):
             states = self._seen[1]
             if not states.record.unseen or self._row - self._first > _REVISED_ROWS:
@@ -109,15 +144,28 @@ class _Followed:
         return market, market.start
 
     def _opened(
-        self, timeline: Timeline, model: LinearFactorModel, views: list[ViewModel]
+        self, timeline: Timeline, row: int, model: LinearFactorModel, views: list[ViewModel]
     ) -> Market:
+        """The release's market, from its first row.
+
+        Published between rows, it knew a part of that period's move. So it is measured against the
+        factors on its own day, as the rows on both sides suggest them.
+        """
         release = self._release
         if self._first < 0:
             raise InputError(
                 f"The release of {release.source!r} on {release.published.date()} precedes the "
                 "data, so what it knew cannot be told. Leave it out."
             )
-        start, anchor = timeline.level(self._first), timeline.closes[self._first]
+        start, clock = timeline.level(self._first), Clock(timeline.closes[self._first])
+        earlier, elapsed = (
+            BareMarket(model, start, None, None, clock),
+            clock.years(self._origin, ""),
+        )
+        later = next((r for r in range(self._first + 1, row + 1) if timeline.is_open[r]), None)
+        if elapsed and later is not None:
+            period = clock.years(timeline.closes[later], "")
+            start = _bridge_mean(earlier, elapsed, period, timeline.level(later))
         try:
             market = Outlook(model, start=start, views=views, as_of=self._origin).market
         except InputError:
@@ -125,11 +173,18 @@ class _Followed:
                 raise
             # A view's window may begin between a month's last trading day and its end.
             self._origin, self._first = release.published, self._first - 1
-            return self._opened(timeline, model, views)
-        if anchor == self._origin:
-            return market
-        clock = Clock(anchor)
-        return Market(BareMarket(model, start, None, None, clock), backdated_views(market, clock))
+            return self._opened(timeline, row, model, views)
+        return backdated(market, earlier, keep_weights=later is not None) if elapsed else market
+
+
+def _bridge_mean(market: BareMarket, time: float, end: float, last: Array) -> Array:
+    """The factors' expected levels at a time, given those at the start and at a later end."""
+    names = market.backbone.factors
+    levels = (Term("level", 0.0, at, ((name, 1.0),)) for at in (time, end) for name in names)
+    mean, V = market.moments(tuple(Quantity((term,), "") for term in levels))
+    then, seen = slice(len(names)), slice(len(names), None)
+    gain, _ = gaussians.condition(V[then, then], V[then, seen], V[seen, seen])
+    return np.asarray(mean[then] + gain @ (last - mean[seen]))
 
 
 def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time | None) -> bool:

@@ -30,7 +30,8 @@ class Release:
     """The views."""
     source: str = attrs.field(kw_only=True)
     """Who published them. Different sources' errors are independent. Their probabilities
-    or risks for one thing are averaged, as are best guesses that each have a `confidence`."""
+    or risks for one thing are averaged. Their best guesses are blended, if each has a
+    `confidence`."""
     until: Time | None = attrs.field(default=None, kw_only=True)
     """A date, or a span from publication, after which they are too stale to use."""
 

@@ -94,7 +94,7 @@ def bin_probabilities(law: Normal, claims: Claims, row: int) -> Array:
 
 def met(claims: Claims, moments: Moments) -> Claims:
     """The claims, with the weight of each row that has an aim solved for."""
-    if claims.is_plain:
+    if not claims.axes() and not any(row.aim for row in claims.rows):
         return claims
     if len(axes := claims.axes()) > MOST_WEIGHED:
         raise InputError(
@@ -106,7 +106,7 @@ def met(claims: Claims, moments: Moments) -> Claims:
     law = tilted(unviewed, claims)
     for axis, weight in zip(axes, claims.weights(), strict=True):
         _check_weight(weight, law.of(axis[:1]), claims.names[axis[0]])
-    targets = _Targets(claims, after(unviewed, claims) if _counts_shares(claims) else law)
+    targets = _Targets(claims)
     if not axes:
         solved = targets.met(law)
     elif not targets.rows:
@@ -116,8 +116,11 @@ def met(claims: Claims, moments: Moments) -> Claims:
     return solved.changed(lambda row: attrs.evolve(row, aim=None))
 
 
-def _counts_shares(claims: Claims) -> bool:
-    return any(isinstance(row.aim, Target) and row.aim.confidence for row in claims.rows)
+def mean_range(aim: Target) -> tuple[float, float]:
+    """Where a target wants the mean. A guess with a confidence has had its say, and leaves it."""
+    if aim.mean is not None and aim.confidence is None:
+        return aim.mean, aim.mean
+    return -np.inf if aim.low is None else aim.low, np.inf if aim.high is None else aim.high
 
 
 def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
@@ -133,27 +136,12 @@ def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
 class _Targets:
     """The Gaussian aims. In relative entropy, means and covariances are separate problems."""
 
-    def __init__(self, claims: Claims, after_readings: Normal) -> None:
+    def __init__(self, claims: Claims) -> None:
         self.claims = claims
         aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Target)}
         self.rows = list(aims)
         self.stds = np.array([aim.std for aim in aims.values()], dtype=np.float64)  # NaN if free
-        ranges = [self._range(row, aim, after_readings.mean[row]) for row, aim in aims.items()]
-        self._low, self._high = np.reshape(ranges, (-1, 2)).T
-
-    def _range(self, row: int, aim: Target, now: float) -> tuple[float, float]:
-        if aim.mean is None or aim.confidence == 0:
-            return -np.inf if aim.low is None else aim.low, np.inf if aim.high is None else aim.high
-        if aim.confidence is None:
-            return aim.mean, aim.mean
-        own = self.claims.rows[row]
-        moves = [
-            other.aim.confidence * (other.aim.mean - other.settled + own.settled - now)
-            for other in self.claims.rows
-            if other.quantity == own.quantity and isinstance(other.aim, Target)
-            if other.aim.mean is not None and other.aim.confidence
-        ]
-        return now + np.mean(moves).item(), now + np.mean(moves).item()
+        self._low, self._high = np.reshape([mean_range(aim) for aim in aims.values()], (-1, 2)).T
 
     def met(self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0) -> Claims:
         """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
@@ -170,9 +158,8 @@ class _Targets:
             raise contradiction(self.claims, [self.rows[i] for i in clash.which]) from None
         rows, noise = list(self.claims.rows), self.claims.noise.copy()
         for i, (row, centre) in enumerate(zip(self.rows, (mean + V @ nu).tolist(), strict=True)):
-            rows[row] = attrs.evolve(
-                rows[row], value=centre, slope=nu[i].item(), is_read=i in noises
-            )
+            slope = rows[row].slope + nu[i].item()
+            rows[row] = attrs.evolve(rows[row], value=centre, slope=slope, is_read=i in noises)
             noise[row, row] = noises.get(i, 0.0)
         return Claims(tuple(rows), noise, self.claims.blur)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from factorviews.engine import pooling
+from factorviews.engine import confidence, pooling
 from factorviews.engine.bare import BareMarket
 from factorviews.engine.risks import restated
 from factorviews.errors import InputError, UnsupportedError, diverted, listing
@@ -69,8 +69,8 @@ def _scenario(draft: _Draft, bare: BareMarket) -> Scenario:
     sources = [view for view, part in zip(views, parts, strict=True) for _ in part.rows]
     adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
     asked = _distinct(joined(parts))
-    name = " & ".join(draft.names)
-    return Scenario(name, draft.probability, asked, pooling.met(asked, bare.moments), adapted)
+    claims = asked if asked.is_plain else confidence.solved(asked, bare.moments)
+    return Scenario(" & ".join(draft.names), draft.probability, asked, claims, adapted)
 
 
 def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
@@ -155,7 +155,7 @@ def _prior_among(parts: list[Claims], own: int, bare: BareMarket) -> Prior:
     def given_others(quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         rest = joined(parts[:own] + parts[own + 1 :])
         n = len(rest.rows)
-        others = pooling.met(joined([rest, parts[own]]), bare.moments).select(range(n))
+        others = confidence.solved(joined([rest, parts[own]]), bare.moments).select(range(n))
         mean, covariance = pooling.after(pooling.before(others, bare.moments, quantities), others)
         return mean[n:], covariance[n:, n:]
 

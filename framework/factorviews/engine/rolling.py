@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from factorviews.engine import pooling
+from factorviews.engine.bare import BareMarket
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.gaussian.pending import linked
 from factorviews.engine.market import Market
@@ -17,7 +18,7 @@ from factorviews.inputs.times import Clock
 from factorviews.views.answers import Target, Weighting
 from factorviews.views.base import Mixture, ViewModel, trusted
 from factorviews.views.claims import Claim, Claims, claims_of
-from factorviews.views.quantities import retimed
+from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as, retimed, terms_of
 
 Retiming = Callable[[float], float]
 
@@ -27,8 +28,9 @@ def remaining_views(
 ) -> list[ViewModel]:
     """What the views still say after a state, on the clock that starts there.
 
-    Targets and probabilities keep their weights. With `as_aims` they state the figures that they
-    have now come to, which is the same alone, and holds together with other sources' views.
+    Targets and probabilities keep their weights. With `as_aims`, all but the means that have a
+    confidence state the figures that they have now come to. That is the same alone, and holds
+    together with other sources' views.
     """
     clock = market.bare.clock
 
@@ -48,14 +50,26 @@ def remaining_views(
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
 
 
-def backdated_views(market: Market, earlier: Clock) -> list[ViewModel]:
-    """The views with their dates unchanged, on a clock that starts earlier."""
+def backdated(market: Market, earlier: BareMarket, *, keep_weights: bool) -> Market:
+    """The views with their dates unchanged, in a market that starts earlier.
+
+    With `keep_weights`, they say what they did against their own market's start. Otherwise their
+    targets and probabilities are met anew, as seen from the earlier one.
+    """
 
     def time(years: float) -> float:
-        return earlier.years(market.bare.clock.date(years), "a view's date")
+        return earlier.clock.years(market.bare.clock.date(years), "a view's date")
 
-    parts = [_retimed(scenario.asked, time) for scenario in market.scenarios]
-    return _as_views(market, parts, [scenario.probability for scenario in market.scenarios])
+    parts = [_retimed(s.claims if keep_weights else s.asked, time) for s in market.scenarios]
+    stated = np.array([scenario.probability for scenario in market.scenarios])
+    found = Market(earlier, _as_views(market, parts, stated.tolist()))
+    if not keep_weights or len(found.scenarios) == 1:
+        return found
+    # The scenarios' probabilities were stated after the move between the two starts.
+    start = market.start
+    then = found.tracker.advance(found.start, time(0.0), start.factors, start.prices)
+    before = stated**2 / np.maximum(found.probabilities(then)[0], 1e-200)
+    return Market(earlier, _as_views(market, parts, (before / before.sum()).tolist()))
 
 
 def in_scenarios(
@@ -96,8 +110,9 @@ def _remaining_claims(case: GaussianCase, states: States, time: Retiming, as_aim
     live = np.array([quantity.date > states.time for quantity in claims.quantities])
     noise = claims.noise + (0.0 if unseen is None else unseen)
     settled = _settled_gaps(case, states, z) + [row.value for row in claims.rows]
+    claims = attrs.evolve(claims, rows=tuple(map(_unquoted, claims.rows, settled.tolist())))
     if as_aims:
-        claims = _aimed(case, states, z, live)
+        claims = _aimed(claims, case, states, z, live)
     rows = [
         attrs.evolve(row, quantity=retimed(row.quantity, time, states.time), settled=part)
         for row, part in zip(claims.rows, settled.tolist(), strict=True)
@@ -106,14 +121,26 @@ def _remaining_claims(case: GaussianCase, states: States, time: Retiming, as_aim
     return Claims(tuple(rows), claims.noise, unseen).select(kept)
 
 
+def _unquoted(row: Claim, settled: float) -> Claim:
+    """Once a combination of quoted returns is under way, only its total in logs is known."""
+    measure = quoted_as(row.quantity)
+    if measure is None or len(legs_of(row.quantity)) == 1 or abs(settled) < 1e-14:
+        return row
+    said, log = row.said, Quantity(terms_of(row.quantity), row.quantity.name, measure.in_logs())
+    if isinstance(said, Target):
+        key = "mean" if said.mean is not None else "low" if row.slope > 0 else "high"
+        said = Target(log, **{key: row.value}, confidence=said.confidence)
+    return attrs.evolve(row, quantity=log, said=said)
+
+
 def _settled_gaps(case: GaussianCase, states: States, z: Array) -> Array:
     """The gaps without the levels that are still to come."""
     return np.asarray(z[case.rows, 0] - case.system.levels(states.time) @ states.factors[0])
 
 
-def _aimed(case: GaussianCase, states: States, z: Array, live: Array) -> Claims:
+def _aimed(claims: Claims, case: GaussianCase, states: States, z: Array, live: Array) -> Claims:
     """The claims, with each live target or probability asking for what it has now come to."""
-    claims, span, unseen = case.claims, case.likelihood.tail(states.time), case.unseen(states)
+    span, unseen = case.likelihood.tail(states.time), case.unseen(states)
     law = pooling.Normal(
         span.E[case.rows] @ z[:, 0] + [row.value for row in claims.rows],
         span.R[case.rows, case.rows] + (0.0 if unseen is None else unseen),
@@ -121,27 +148,34 @@ def _aimed(case: GaussianCase, states: States, z: Array, live: Array) -> Claims:
     mean, covariance = pooling.after(law, claims)
     rows, noise = list(claims.rows), claims.noise.copy()
     for i in np.flatnonzero(live).tolist():
-        row = rows[i]
+        row, said = rows[i], rows[i].said
         aim: Target | Weighting | None = None
-        if isinstance(row.said, Target):
-            aim = _target_now(row, row.said, mean[i].item(), abs(covariance[i, i].item()) ** 0.5)
-        elif isinstance(row.said, Weighting) and row.said.probabilities:
-            aim = _probabilities_now(row.said, pooling.tilted(law, claims), claims, i)
+        slope = 0.0
+        if isinstance(said, Target):
+            aim = _target_now(row, said, mean[i].item(), abs(covariance[i, i].item()) ** 0.5)
+            if aim is not None and aim.mean is None and aim.std is not None:
+                # The std will be met around the present mean, so keep the weight's slope there.
+                pull = (mean[i] - row.value) / noise[i, i] if row.is_read else 0.0
+                slope = row.slope - float(pull)
+        elif isinstance(said, Weighting) and said.probabilities:
+            aim = _probabilities_now(said, pooling.tilted(law, claims), claims, i)
         if aim is not None:
-            rows[i] = Claim(row.quantity, 0.0, is_read=False, said=row.said, aim=aim)
+            rows[i] = Claim(row.quantity, 0.0, is_read=False, slope=slope, said=said, aim=aim)
             noise[i, i] = 0.0
     return Claims(tuple(rows), noise)
 
 
 def _target_now(row: Claim, said: Target, mean: float, std: float) -> Target | None:
+    """What a target in logs would now state. None if the row is to keep its weight."""
+    quantity = in_logs(row.quantity)
     if said.low is not None or said.high is not None:
         if row.is_read:
             return None
-        return Target(row.quantity, low=mean) if row.slope > 0 else Target(row.quantity, high=mean)
-    if said.mean is None or said.confidence == 0:  # It left the mean to others, and still does.
-        return None
-    confidence = None if said.confidence is None else 1.0
-    return Target(row.quantity, mean, std=None if said.std is None else std, confidence=confidence)
+        return Target(quantity, low=mean) if row.slope > 0 else Target(quantity, high=mean)
+    if said.mean is not None and said.confidence is None:
+        return Target(quantity, mean, std=None if said.std is None else std)
+    # It left the mean to others, or moved it by a multiplier, and still does.
+    return Target(quantity, std=std) if said.std else None
 
 
 def _probabilities_now(

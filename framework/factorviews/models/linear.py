@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import lapack
 
-from factorviews.errors import InputError, listing, suggestion, warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
@@ -260,15 +260,8 @@ _AXES = {
 
 
 def _cash(risk_free: object, factors: Names) -> float | str:
-    if isinstance(risk_free, str):
-        if risk_free not in factors:
-            raise InputError(
-                f"`risk_free` must be a rate or a factor's name; got {risk_free!r}. "
-                + suggestion(risk_free, factors)
-            )
-        return risk_free
-    rate = arrays.number(risk_free, "risk_free")
-    if abs(rate) >= 1:
+    rate = expressions.rate_or_factor(risk_free, factors)
+    if not isinstance(rate, str) and abs(rate) >= 1:
         warn(f"`risk_free` is {rate:.0%} a year. Check the units: 2% is 0.02.")
     return rate
 

@@ -5,20 +5,24 @@ import math
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import Market, pooling
+from factorviews.engine import Market, pooling, quoted_returns
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.errors import listing, warn
+from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import view_slip
 from factorviews.numerics import gaussians
 from factorviews.numerics.spans import identity
 from factorviews.views.answers import Target, Weighting
-from factorviews.views.claims import Claim, Claims, in_words, risk_in_words, typed
-from factorviews.views.quantities import terms_of
+from factorviews.views.claims import Claim, Claims
+from factorviews.views.describing import in_words, risk_in_words, typed, typed_edges
+from factorviews.views.quantities import measure_of, quoted_as, terms_of
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
 ABSURD_DISTANCE = 50.0
 ABSURD_RETURN = 2.0
+_ANNUAL_RETURNS = (-0.1, 0.2)  # the range in which people forecast them
+_NEARLY_THE_SAME = 0.01  # the share of one quantity's variance that the other leaves unexplained
 
 
 def surprises(market: Market) -> pd.DataFrame:
@@ -36,26 +40,37 @@ def surprises(market: Market) -> pd.DataFrame:
 
 def _figures(case: GaussianCase) -> pd.DataFrame:
     claims = case.stated
-    before = pooling.before(claims, case.bare.moments)
-    after = pooling.after(before, claims)
+    (model_mean, model_std), (mean, std) = _as_quoted(case), _as_quoted(case, given_views=True)
     as_typed = np.array([typed(claims, row) for row in range(len(claims.rows))], dtype=np.float64)
     values, stds = as_typed.reshape(-1, 2).T
     # A reading's value has its own error too. A view with no value is judged by its result.
     errors = np.where([isinstance(row.said, Target) for row in claims.rows], 0, np.nan_to_num(stds))
-    variances = np.abs(before.covariance.diagonal()) + errors**2
-    surprise = np.where(np.isnan(values), after.mean, values) - before.mean
+    variances = model_std**2 + errors**2
+    surprise = np.where(np.isnan(values), mean, values) - model_mean
     score = surprise / np.sqrt(np.where(variances > 0, variances, np.inf))
     columns = {
         "value": values,
         "std": stds,
-        "model_mean": before.mean,
-        "model_std": np.sqrt(np.abs(before.covariance.diagonal())),
-        "forecast_mean": after.mean,
-        "forecast_std": np.sqrt(np.abs(after.covariance.diagonal())),
+        "model_mean": model_mean,
+        "model_std": model_std,
+        "forecast_mean": mean,
+        "forecast_std": std,
         "z_score": score,
         "p_value": [math.erfc(abs(z) / math.sqrt(2)) for z in score],
     }
     return pd.DataFrame(columns, pd.Index(list(claims.names), name="view"))
+
+
+def _as_quoted(case: GaussianCase, *, given_views: bool = False) -> tuple[Array, Array]:
+    """Each row's mean and standard deviation, in the measure that it is stated in."""
+    claims, moments = case.stated, case.bare.moments
+    law = pooling.before(claims, moments)
+    mean, covariance = pooling.after(law, claims) if given_views else law
+    std = np.sqrt(np.abs(covariance.diagonal()))
+    for i in (i for i, quantity in enumerate(claims.quantities) if quoted_as(quantity)):
+        heard = claims if given_views else claims.silencing(range(len(claims.rows)))
+        mean[i], std[i], *_ = quoted_returns.figures(heard, moments, i)
+    return mean, std
 
 
 def warn_of_absurdities(market: Market) -> None:
@@ -67,7 +82,9 @@ def warn_of_absurdities(market: Market) -> None:
             "of both (5% is 0.05)."
         )
     found = (
-        _far_from_the_model(case, scenario.adapted) or _far_from_each_other(case, scenario.adapted)
+        _far_from_the_model(case, scenario.adapted)
+        or _nearly_contradicting(case)
+        or _far_from_each_other(case, scenario.adapted)
         for case, scenario in zip(market.cases, market.scenarios, strict=True)
         if case.stated.rows
     )
@@ -77,10 +94,10 @@ def warn_of_absurdities(market: Market) -> None:
 
 def _far_from_the_model(case: GaussianCase, adapted: frozenset[int]) -> list[str]:
     claims, messages = case.stated, []
-    before = pooling.before(claims, case.bare.moments)
-    result = pooling.after(before, claims).mean if adapted else before.mean
+    means, stds = _as_quoted(case)
+    result = _as_quoted(case, given_views=True)[0] if adapted else means
     for i, row in enumerate(claims.rows):
-        mean, std = before.mean[i].item(), math.sqrt(abs(before.covariance[i, i]))
+        mean, std = means[i].item(), stds[i].item()
         # A view that adapts is judged by the forecast that it asked for.
         value, error = (result[i].item(), 0.0) if i in adapted else _level(claims, i, mean)
         on_returns = all(term.kind == "return" for term in terms_of(row.quantity))
@@ -97,6 +114,8 @@ def _far_from_the_model(case: GaussianCase, adapted: frozenset[int]) -> list[str
                 f"{mean:.4g} ± {std:.2g}. Check its units (5% is 0.05), and see "
                 f"`outlook.surprises()`. {slip}".rstrip()
             )
+        elif advice := _annual_slip(row, value, mean):
+            messages.append(advice)
         elif std == 0 and distance > ABSURD_SCORE * error > 0:
             messages.append(f"The view {row.quantity.name!r} says {value:g}; it is {mean:.4g}.")
         elif isinstance(row.said, Target) and (row.said.std or 0) > 20 * std > 0:
@@ -105,6 +124,21 @@ def _far_from_the_model(case: GaussianCase, adapted: frozenset[int]) -> list[str
                 f"model has {std:.2g}. Check its units (1% is 0.01)."
             )
     return messages
+
+
+def _annual_slip(row: Claim, value: float, mean: float) -> str:
+    """Advice for a "return" over several years that looks like an annual figure. Else ""."""
+    measure, (low, high) = measure_of(row.quantity), _ANNUAL_RETURNS
+    if measure is None or measure.name != "return" or measure.years < 1.99:
+        return ""
+    annual_miss = min(abs(value - mean / measure.years), abs(value * measure.years - mean))
+    if not value or not low <= value <= high or annual_miss >= abs(value - mean):
+        return ""
+    return (
+        f"The view {row.quantity.name!r} takes {value:g} as the whole {measure.words}, and it "
+        'looks like a figure a year. If it is, set measure="annual_return". If the whole log '
+        'return is meant, measure="log_return" says so.'
+    )
 
 
 def _level(claims: Claims, row: int, expected: float) -> tuple[float, float]:
@@ -118,7 +152,36 @@ def _level(claims: Claims, row: int, expected: float) -> tuple[float, float]:
 def _thresholds(row: Claim) -> list[float]:
     if isinstance(row.said, Target):
         return [end for end in (row.said.low, row.said.high) if end is not None]
-    return list(row.said.edges) if row.said and row.said.probabilities else []
+    return list(typed_edges(row))
+
+
+def near_contradictions(market: Market) -> list[str]:
+    """Messages on best guesses of nearly the same quantity that differ."""
+    return list(
+        dict.fromkeys(text for case in market.cases for text in _nearly_contradicting(case))
+    )
+
+
+def _nearly_contradicting(case: GaussianCase) -> list[str]:
+    """On one date such guesses are averaged or refused. A day apart, they forecast a jump."""
+    claims = case.stated
+    rows = [i for i, row in enumerate(claims.rows) if row.slope]
+    if len(rows) < 2:
+        return []
+    before = pooling.before(claims, case.bare.moments)
+    V = before.of(rows).covariance
+    slopes = V / V.diagonal()  # of each row's quantity on each column's
+    unexplained = 1 - slopes * slopes.T
+    pairs = np.argwhere(np.triu((unexplained > 1e-9) & (unexplained < _NEARLY_THE_SAME)))
+    moves = (pooling.after(before, claims).mean - before.mean)[rows] if len(pairs) else np.zeros(0)
+    return [
+        f"The views {listing([claims.names[rows[i]], claims.names[rows[j]]])} nearly contradict "
+        "each other: they are about nearly the same thing, and can both hold only by a sudden "
+        "move. Give them one date and a `confidence` each, so that they are averaged. The guesses "
+        "of different sources need only a `confidence`."
+        for i, j in pairs.tolist()
+        if (moves[i] - slopes[i, j] * moves[j]) ** 2 > V[i, i] * unexplained[i, j]
+    ]
 
 
 def _far_from_each_other(case: GaussianCase, adapted: frozenset[int]) -> list[str]:

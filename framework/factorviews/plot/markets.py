@@ -20,8 +20,9 @@ from factorviews.outlook.outlook import market_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
 from factorviews.views.answers import StudentWeight, Target, Weighting
-from factorviews.views.claims import Claims, typed
-from factorviews.views.quantities import terms_of
+from factorviews.views.claims import Claims
+from factorviews.views.describing import typed
+from factorviews.views.quantities import legs_of, quoted_as, terms_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,14 +96,20 @@ def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: fl
     dots, bounds, chances = set(), set(), []
     for claims, row, since, until, scale in _views_on(outlook, weights, is_return):
         said, (value, std), middle = claims.rows[row].said, typed(claims, row), (since + until) / 2
-        if until > end:
-            continue
+        measure = quoted_as(claims.quantities[row])
+        is_combined = measure is not None and len(legs_of(claims.quantities[row])) > 1
+        if until > end or (is_combined and isinstance(said, Target)):
+            continue  # A combination of simple returns has no place on a chart of log returns.
+        to_log = float if measure is None else measure.to_log
         if value is not None:
-            reach = _half_range(said, std or 0) / abs(scale)
+            std = (std or 0) * (1 if measure is None else measure.derivative(value))
+            value, reach = to_log(value), _half_range(said, std) / abs(scale)
             dots.add((middle, value / scale, reach, (until - since) / 2))
         elif isinstance(said, Target):
             ends = ((said.low, scale > 0), (said.high, scale < 0))
-            bounds |= {(middle, x / scale, "^" if up else "v") for x, up in ends if x is not None}
+            bounds |= {
+                (middle, to_log(x) / scale, "^" if up else "v") for x, up in ends if x is not None
+            }
         elif said is not None and said.probabilities and said.edges:
             order = 1 if scale > 0 else -1
             edges = tuple(edge / scale for edge in said.edges)

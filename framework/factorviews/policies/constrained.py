@@ -9,12 +9,16 @@ from factorviews.costs.base import weighed
 from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
-from factorviews.inputs import arrays, fields
+from factorviews.inputs import arrays, times
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
 from factorviews.policies.limits import LimitedPolicy, Limits
 from factorviews.policies.projection import Projection, covariance_of
+
+
+def _years(value: float | str | None) -> float | None:
+    return None if value is None else times.length(value, "holding_period")
 
 
 @final
@@ -35,9 +39,7 @@ class ConstrainedPolicy(LimitedPolicy):
     costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
     """c, as a fraction of the value traded; one number or one per asset. It only deters trades:
     `evaluate` and `backtest` charge the `costs` that they are given."""
-    holding_period: float | None = attrs.field(
-        default=None, kw_only=True, converter=fields.optional_number
-    )
+    holding_period: float | None = attrs.field(default=None, kw_only=True, converter=_years)
     """The years in which a trade must earn back its cost. By default, the horizon."""
 
     def __attrs_post_init__(self) -> None:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import pooling
+from factorviews.engine import quoted_returns
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.rolling import in_scenarios
 from factorviews.errors import FactorViewsError
@@ -17,8 +17,9 @@ from factorviews.report.figures import Unit, chance, day, figure, series, when
 from factorviews.report.mandate import Mandate
 from factorviews.study.markets import Statement
 from factorviews.views import Quantity, Risk, Target, Weighting
-from factorviews.views.claims import Claim, claims_of, joined, typed
-from factorviews.views.quantities import involves_returns, terms_of
+from factorviews.views.claims import Claim, claims_of, joined
+from factorviews.views.describing import typed, typed_edges
+from factorviews.views.quantities import in_logs, involves_returns, quoted_as, terms_of
 
 _UNUSUAL = 2  # standard deviations
 _UNMOVED = 1e-3
@@ -90,7 +91,7 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
         parts.append(scenario.asked)
         if view.name not in case.stated.names:
             continue
-        quantity = case.stated.quantities[case.stated.names.index(view.name)]
+        quantity = in_logs(case.stated.quantities[case.stated.names.index(view.name)])
         (heard, _), (unheard, std) = _forecast(case, quantity), _forecast(other, quantity)
         if abs(heard - unheard) > _UNMOVED * std:
             parts[-1] = joined([parts[-1], claims_of(Target(quantity, 2 * unheard - heard))])
@@ -131,8 +132,9 @@ def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None
     statement, as_said, i = first or (Statement(outlook, None), case, row)
     claim, value = claims.rows[row], typed(claims, row)[0]
     quantity, unit = claim.quantity, wording.unit_of(outlook, claim.quantity)
-    before = pooling.before(claims, mandate.viewless.market.bare.moments)
-    mean, std = before.mean[row], np.sqrt(abs(before.covariance[row, row]))
+    unheard = claims.silencing(range(len(claims.rows)))
+    before = quoted_returns.figures(unheard, mandate.viewless.market.bare.moments, row)
+    mean, std = before.mean, before.std
     baseline = "From history alone" if mandate.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
@@ -142,10 +144,10 @@ def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None
     levels[baseline] = mean
     if len(outlook.view_names) > 1:
         others = outlook.without(quantity.name).market.cases[outlook.market.cases.index(case)]
-        levels["With the other views"] = _forecast(others, quantity)[0] + claim.settled
+        levels["With the other views"] = _mean(others, claim)
     if value is not None:
         levels["The view"] = value
-    levels["With all views"] = _forecast(case, quantity)[0] + claim.settled
+    levels["With all views"] = _mean(case, claim)
     scale = _to_an_average(outlook, claim, statement.outlook, as_said.stated.rows[i])
     figures = {label: unit.show(scale * level) for label, level in levels.items()}
 
@@ -163,7 +165,7 @@ def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None
         wording.sentence(statement.outlook, as_said.stated, i, spellings),
         " ".join(notes),
         figures,
-        _chances(claim, mean, std, unit, baseline),
+        _chances(claim, before.log_mean, before.log_variance**0.5, unit, baseline),
         wording.names_in(quantity),
         quantity,
     )
@@ -188,7 +190,7 @@ def _notes(outlook: Outlook, claim: Claim, statement: Statement) -> list[str]:
         notes.append(f"Only in {series(within)}, which the forecast below is for.")
     elif len(scenarios) > 1:
         notes.append(f"The forecast below is for the scenario {within[0]}.")
-    if claim.is_idle:
+    if claim.is_idle and not claim.confidence:
         notes.append("The forecast meets this without it.")
     return notes
 
@@ -203,7 +205,9 @@ def _chances(
     if not isinstance(said, Weighting) or not said.probabilities or not std:
         return None
     below = ndtr((np.array([-np.inf, *said.edges, np.inf]) - mean) / std)
-    rows = zip(wording.bins(said.edges, unit), np.diff(below), said.probabilities, strict=True)
+    rows = zip(
+        wording.bins(typed_edges(claim), unit), np.diff(below), said.probabilities, strict=True
+    )
     stated = {
         f"Chance {where}": [chance(before), Unit(True).typed(after)]
         for where, before, after in rows
@@ -231,5 +235,12 @@ def _risk(outlook: Outlook, risk: Risk) -> Subject:
 
 def _forecast(case: GaussianCase, quantity: Quantity) -> tuple[float, float]:
     """The mean and standard deviation of any quantity, given the views of one scenario."""
-    law = pooling.after(pooling.before(case.stated, case.bare.moments, [quantity]), case.stated)
-    return float(law.mean[-1]), float(np.sqrt(abs(law.covariance[-1, -1])))
+    return quoted_returns.figures(case.stated, case.bare.moments, quantity)[:2]
+
+
+def _mean(case: GaussianCase, claim: Claim) -> float:
+    """The forecast of a row's quantity in its own measure, with what is settled of it."""
+    mean, measure = _forecast(case, claim.quantity)[0], quoted_as(claim.quantity)
+    if measure is None or not claim.settled:
+        return mean + claim.settled
+    return measure.from_log(measure.to_log(mean) + claim.settled)

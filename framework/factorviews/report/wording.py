@@ -1,6 +1,7 @@
 """A view as a sentence, in the words and units that it was typed in."""
 
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -12,10 +13,18 @@ from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.report.figures import Unit, series, when
 from factorviews.views import Quantity, Risk, SingleView, Target
-from factorviews.views.claims import Claims, typed
-from factorviews.views.quantities import Term, terms_of
+from factorviews.views.claims import Claims
+from factorviews.views.describing import typed, typed_edges
+from factorviews.views.measures import Measure, span_in_words
+from factorviews.views.quantities import Term, measure_of, terms_of
 
 _SHARE = Unit(is_percent=True)
+_RETURNS = {
+    "simple_return": "the simple return of {} over the whole {}",
+    "annual_return": "the annual return of {}, compounded over {},",
+} | dict.fromkeys(
+    ("log_return", "return"), "the continuously compounded return of {} over the whole {}"
+)
 
 
 def sentence(outlook: Outlook, claims: Claims, row: int, spellings: Mapping[str, str]) -> str:
@@ -28,7 +37,9 @@ def sentence(outlook: Outlook, claims: Claims, row: int, spellings: Mapping[str,
     if said is not None and said.probabilities:
         chances = [
             f"{_SHARE.typed(chance)} {where}"
-            for chance, where in zip(said.probabilities, bins(said.edges, unit), strict=True)
+            for chance, where in zip(
+                said.probabilities, bins(typed_edges(claim), unit), strict=True
+            )
             if chance is not None
         ]
         if len(chances) > 1:
@@ -101,7 +112,7 @@ def _error(outlook: Outlook, quantity: Quantity, value: float, std: float, unit:
     alike = [
         view
         for view in outlook.views
-        if isinstance(view, SingleView) and view.value == value
+        if isinstance(view, SingleView) and math.isclose(view.value, value, rel_tol=1e-11)
         if view.name in (None, quantity.name)
     ]
     if len(alike) == 1 and alike[0].confidence is not None:
@@ -122,8 +133,11 @@ def _subject(outlook: Outlook, quantity: Quantity, spellings: Mapping[str, str])
     if len(terms) == 1 and last.kind == "level":
         return f"{'On' if outlook.as_of else 'At'} {end}", what
     if len(terms) == 1:
-        measure = "continuously compounded return of" if last.kind == "return" else "average of"
-        return f"From {when(outlook, last.since)} to {end}", f"the {measure} {what}"
+        window = f"From {when(outlook, last.since)} to {end}"
+        if last.kind != "return":
+            return window, f"the average of {what}"
+        measure = measure_of(quantity) or Measure("log_return", last.until - last.since)
+        return window, _RETURNS[measure.name].format(what, span_in_words(measure.years))
     is_pair = len(terms) == 2 and first.kind == last.kind == "level"
     if is_pair and np.allclose(weights_of(outlook, first), -weights_of(outlook, last)):
         return f"From {when(outlook, first.until)} to {end}", f"the change in {what}"

@@ -16,6 +16,7 @@ from factorviews.outlook import State
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
 from factorviews.saving.encoding import DEEPEST, RECORDS
+from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, Term
 
 
@@ -70,7 +71,7 @@ def _array(shape: list[int], values: list[float]) -> Any:
     return array.reshape(shape)
 
 
-def _quantity(name: str, terms: list[Any]) -> Quantity:
+def _quantity(name: str, terms: list[Any], measure: list[Any] | None = None) -> Quantity:
     if not terms or not all(term[0] in ("level", "integral", "return") for term in terms):
         raise ValueError("a quantity has no terms, or one of an unknown kind")
     return Quantity(
@@ -84,7 +85,12 @@ def _quantity(name: str, terms: list[Any]) -> Quantity:
             for kind, since, until, weights in terms
         ),
         str(name),
+        None if measure is None else _measure(*measure),
     )
+
+
+def _measure(name: Any, years: float, multiple: float) -> Measure:
+    return Measure(name, arrays.positive(years, "years"), arrays.number(multiple, "multiple"))
 
 
 def _state(**parts: Any) -> State:

@@ -24,7 +24,7 @@ from factorviews.registry.hooks import ROLES
 from factorviews.views import Evidence, Mixture, Quantity
 from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
 from factorviews.views.claims import Claim, Claims
-from factorviews.views.quantities import terms_of
+from factorviews.views.quantities import measure_of, terms_of
 
 DEEPEST = 64
 
@@ -107,7 +107,10 @@ def _plain(value: Any) -> tuple[str, dict[str, Any]]:
             return "datetime" if has_time else "date", {"value": value.isoformat()}
         case Quantity():
             terms = [[*term[:3], dict(term.weights)] for term in terms_of(value)]
-            return "quantity", {"name": value.name, "terms": terms}
+            parts = {"name": value.name, "terms": terms}
+            if measure := measure_of(value):
+                parts["measure"] = list(attrs.astuple(measure))
+            return "quantity", parts
         case State():
             return "state", _state(value)
     name = getattr(value, "__name__", type(value).__name__)

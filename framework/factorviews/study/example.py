@@ -28,6 +28,6 @@ def write_example(folder: str | os.PathLike[str]) -> Path:
 
 
 _VIEWS = """\
-name,kind,of,value,at,std,note
-Stocks disappoint,return,stocks,-10%,1Y,35%,An illustration. std is the forecaster's usual error.
+name,kind,of,measure,value,at,std,note
+Stocks disappoint,return,stocks,simple_return,-10%,1Y,35%,An illustration. std is the usual error.
 """

@@ -234,8 +234,10 @@ class Setting:
                 with self.holding_out():
                     timeline = timeline.ordered_as(model)
                 desk = Desk(releases)
-                views += desk.views(timeline, row, model, absent=self.absent, all_known=True)
-                for _, last in sorted({each.source: each for each in releases}.items()):
+                today = self._until() or timeline.known[row]
+                views += desk.views(timeline, row, model, absent=self.absent, today=today)
+                _warn_of_later_releases(desk, today)
+                for last in desk.latest:
                     origin = timeline.calendar.origins(pd.DatetimeIndex([last.published]))[0]
                     self._note(plain, last.views, last, origin)
             # Resolved once here, so that warnings come once and every policy hears the same.
@@ -249,11 +251,15 @@ class Setting:
                 Statement(attrs.evolve(plain, views=views, as_of=as_of), release)
             )
 
+    def _until(self) -> pd.Timestamp | None:
+        data = self._root.table("data")
+        until = None if data is None else data.values.get("until")
+        return None if until is None else timestamp(until, "until")
+
     def _published(self) -> Any:
-        releases, data = as_releases(parts.releases(self.stated)), self._root.table("data")
-        if data is None or "until" not in data.values:
+        releases, until = as_releases(parts.releases(self.stated)), self._until()
+        if until is None:
             return releases
-        until = timestamp(data.values["until"], "until")
         if later := sum(release.published > until for release in releases):
             warn(f"{later} releases of views come after `until` ({until.date()}) and are left out.")
         return releases[: len(releases) - later]
@@ -267,6 +273,22 @@ class Setting:
         for key in keys:
             if key in self._root.values:
                 raise self._root.error(f"`{key}` has no effect, since {because}. Remove it.", key)
+
+
+def _warn_of_later_releases(desk: Desk, today: pd.Timestamp) -> None:
+    for release in {each.source: each for each in desk.waiting}.values():
+        day = release.published.date()
+        warn(
+            f"The release of {release.source!r} on {day} is dated after today, {today.date()}, so "
+            f"it is left out and the source's earlier one stands. Check its date. If it is right, "
+            f"set `until = {day}` in [data]."
+        )
+    for release in desk.latest:
+        if release.published > today + pd.DateOffset(years=1):
+            warn(
+                f"The release of {release.source!r} on {release.published.date()} is dated over a "
+                f"year after today, {today.date()}, and is used all the same. Check its date."
+            )
 
 
 def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from factorviews.errors import InputError, expect
-from factorviews.inputs import arrays
+from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array
 from factorviews.views.base import Prior, ViewModel
 from factorviews.views.quantities import Quantity
@@ -24,27 +24,29 @@ def _optional(value: object, argument: str, **limits: float) -> float | None:
 class Target(ViewModel):
     """An answer that states the forecast itself: its mean or a range for that, and its std.
 
-    All targets hold at once, after the readings, by the change of least relative entropy. The
-    market stays Gaussian. What is left as None is free.
+    All targets without a `confidence` hold at once, after the readings, by the change of least
+    relative entropy. The market stays Gaussian. What is left as None is free.
     """
 
     quantity: Quantity
     """What is forecast."""
-    mean: float | None = None
+    mean: float | None = attrs.field(default=None, converter=fields.optional_number)
     """The forecast's mean."""
-    std: float | None = attrs.field(default=None, kw_only=True)
+    std: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The forecast's standard deviation, narrower or wider than the model's."""
-    low: float | None = attrs.field(default=None, kw_only=True)
+    low: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The least that the mean may be."""
-    high: float | None = attrs.field(default=None, kw_only=True)
+    high: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The most that the mean may be."""
-    confidence: float | None = attrs.field(default=None, kw_only=True)
+    confidence: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """The share of the way from the forecast after the readings to `mean`. At 0 the mean is free.
-    Means of one quantity that each have a confidence are averaged."""
+    Means that each have a confidence are blended first, and the other targets then hold in full."""
 
     def __attrs_post_init__(self) -> None:
         expect(self.quantity, Quantity, "quantity")
-        mean, low, high = (_optional(getattr(self, key), key) for key in ("mean", "low", "high"))
+        mean, low, high = self.mean, self.low, self.high
         _optional(self.std, "std", low=0, high=1e150)
         _optional(self.confidence, "confidence", low=0, high=1)
         has_range = low is not None or high is not None

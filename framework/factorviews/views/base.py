@@ -16,7 +16,17 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Clock, Time
 from factorviews.models import LinearFactorModel
-from factorviews.views.quantities import Kind, Quantity, Term
+from factorviews.views.measures import RETURN_MEASURES, Measure, ReturnMeasure
+from factorviews.views.quantities import Kind, Quantity, Term, quoted_as, terms_of
+
+_OF_AN_ASSET = (
+    'This view is on an asset, so say which return is meant: measure = "simple_return", '
+    '"annual_return" or "log_return". For a reading, the kind is "return" (ReturnView).'
+)
+_OF_A_FACTOR = (
+    'This view is on a factor, which has no return. Use measure = "level", "average" or "change". '
+    'For a reading, the kind is "factor" (FactorView), "average" or "change".'
+)
 
 
 class ViewModel(ABC):
@@ -198,6 +208,24 @@ class Prior:
         """A combination of the assets' log returns over a window, not annualised."""
         return self._quantity("return", of, self.time(since, "since"), self.time(at))
 
+    def returns(self, of: Expression, since: Time, at: Time, *, measure: ReturnMeasure) -> Quantity:
+        """A return as people quote it. All that an answer says of it is in that measure's units.
+
+        Args:
+            of: An asset, or a combination, which is the same combination of the assets' figures.
+            since: When the window opens.
+            at: When it closes.
+            measure: "simple_return" over the whole window, "annual_return", which compounds to
+                that, or "log_return" over the whole window. "return" is the last of these too.
+        """
+        if measure not in RETURN_MEASURES:
+            raise InputError(f"`measure` must be one of {list(RETURN_MEASURES)}; got {measure!r}.")
+        log = self.log_return(of, since, at)
+        (term,) = terms_of(log)
+        multiple = term.weights[0][1] if len(term.weights) == 1 else 1.0
+        name = log.name.replace("return", measure.replace("_", " "), 1)
+        return Quantity((term,), name, Measure(measure, term.until - term.since, multiple))
+
     def moments(
         self, quantities: Sequence[Quantity], *, given_others: bool = False
     ) -> tuple[Array, Array]:
@@ -207,6 +235,8 @@ class Prior:
             quantities: What to forecast.
             given_others: Condition on all other views. The view must then set `adapts`.
         """
+        if quoted := [quantity.name for quantity in quantities if quoted_as(quantity)]:
+            raise InputError(f"{listing(quoted)} is not Gaussian. Ask for its `log_return`.")
         if not given_others:
             return self._moments(tuple(quantities))
         if self._others is None:
@@ -224,7 +254,7 @@ class Prior:
                 f"on {of!r}."
             )
         known = self.model.assets if kind == "return" else self.model.factors
-        weights = self.model.combination(of, "assets" if kind == "return" else "factors")
+        weights = self._weights(of, on_returns=kind == "return")
         pairs = sorted(pair for pair in zip(known, weights.tolist(), strict=True) if pair[1])
         subject = expressions.describe(weights, known)
         name = (
@@ -233,6 +263,16 @@ class Prior:
             else f"{kind} of {subject}, {label(since)} to {label(until)}"
         )
         return Quantity((Term(kind, since, until, tuple(pairs)),), name)
+
+    def _weights(self, of: Expression, *, on_returns: bool) -> Array:
+        try:
+            return self.model.combination(of, "assets" if on_returns else "factors")
+        except InputError as error:
+            try:
+                self.model.combination(of, "factors" if on_returns else "assets")
+            except InputError:
+                raise error from None
+            raise InputError(f"{error} {_OF_A_FACTOR if on_returns else _OF_AN_ASSET}") from None
 
     def __repr__(self) -> str:
         return f"<Prior over {listing(self.model.factors)}>"

@@ -8,8 +8,7 @@ where only the rows that are read enter the first term. Ω is negative where a v
 """
 
 import functools
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import final
 
 import attrs
@@ -19,15 +18,19 @@ import scipy.linalg
 from factorviews.errors import UnsupportedError
 from factorviews.inputs.arrays import Array, Names
 from factorviews.numerics.weights import Weight
-from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
+from factorviews.views.answers import Target, Weighting
 from factorviews.views.base import Evidence, Prior, ViewModel, trusted
-from factorviews.views.quantities import Quantity
+from factorviews.views.conversion import reading_in_logs, statable, weighting_in_logs
+from factorviews.views.quantities import Quantity, in_logs, quoted_as
 
 
 @final
 @attrs.frozen(eq=False)
 class Claim:
-    """One row. With its defaults, it is a plain reading."""
+    """One row. With its defaults, it is a plain reading.
+
+    A return's figures are in logs, but for a Target's, which are in the measure of its quantity.
+    """
 
     quantity: Quantity
     value: float
@@ -47,6 +50,11 @@ class Claim:
         edges = np.array(self.said.edges)
         heights = np.ones(len(edges) + 1) if self.heights is None else self.heights
         return Weight(edges, heights, (self.said.weight,) if self.said.weight else ())
+
+    @property
+    def confidence(self) -> float:
+        """That of a best guess which has one, or else 0."""
+        return (self.said.confidence or 0.0) if isinstance(self.said, Target) else 0.0
 
     @property
     def is_idle(self) -> bool:
@@ -78,14 +86,14 @@ class Claims(ViewModel):
 
     @functools.cached_property
     def is_plain(self) -> bool:
-        """Whether all rows are readings."""
-        return self.blur is None and all(row.said is None for row in self.rows)
+        """Whether all rows are readings, with their figures as they were typed."""
+        return self.blur is None and not any(r.said or quoted_as(r.quantity) for r in self.rows)
 
     @functools.cached_property
     def centres(self) -> Evidence:
         """The values from which the gaps count, and Ω. For plain readings, that is everything."""
         values = np.array([row.value - row.settled for row in self.rows], dtype=np.float64)
-        return trusted(self.quantities, values, self.noise)
+        return trusted(map(in_logs, self.quantities), values, self.noise)
 
     def as_view(self) -> "Evidence | Claims":
         """The simplest view that says the same."""
@@ -100,6 +108,18 @@ class Claims(ViewModel):
     def changed(self, change: Callable[[Claim], Claim]) -> "Claims":
         """With a change made to every row."""
         return Claims(tuple(map(change, self.rows)), self.noise, self.blur)
+
+    def aiming(self, aims: Mapping[int, Target | None]) -> "Claims":
+        """With other aims for some rows."""
+        rows = (attrs.evolve(r, aim=aims[i]) if i in aims else r for i, r in enumerate(self.rows))
+        return Claims(tuple(rows), self.noise, self.blur)
+
+    def silencing(self, silent: Iterable[int]) -> "Claims":
+        """With some rows saying nothing. They stay, so that their forecasts can be read."""
+        rows = list(self.rows)
+        for i in silent:
+            rows[i] = Claim(rows[i].quantity, 0.0, is_read=False, settled=rows[i].settled)
+        return Claims(tuple(rows), self.noise, self.blur)
 
     def axes(self) -> list[list[int]]:
         """The rows that have a w, grouped by what they weigh."""
@@ -123,11 +143,11 @@ def claims_of(answer: Evidence | Target | Weighting | Claims) -> Claims:
     if isinstance(answer, Claims):
         return answer
     if isinstance(answer, Evidence):
-        return Claims(
-            tuple(map(Claim, answer.quantities, answer.values.tolist())), answer.covariance
-        )
-    aim = answer if isinstance(answer, Target) or answer.probabilities else None
-    row = Claim(answer.quantity, 0.0, is_read=False, said=answer, aim=aim)
+        values, covariance = reading_in_logs(answer)
+        return Claims(tuple(map(Claim, answer.quantities, values.tolist())), covariance)
+    said = statable(answer) if isinstance(answer, Target) else weighting_in_logs(answer)
+    aim = said if isinstance(said, Target) or said.probabilities else None
+    row = Claim(answer.quantity, 0.0, is_read=False, said=said, aim=aim)
     return Claims((row,), np.zeros((1, 1)))
 
 
@@ -158,53 +178,4 @@ def as_readings(claims: Claims) -> Evidence:
             )
     noise = claims.noise + (0.0 if claims.blur is None else claims.blur)
     values = claims.centres.values + variances * [row.slope for row in claims.rows]
-    return trusted(claims.quantities, values, noise)
-
-
-def typed(claims: Claims, row: int) -> tuple[float | None, float | None]:
-    """A row's value and std as they were typed, where it has them."""
-    claim = claims.rows[row]
-    if claim.said is None:
-        return claim.value, float(np.sqrt(claims.noise[row, row]))
-    if isinstance(claim.said, Target):
-        return claim.said.mean, claim.said.std
-    weight = claim.said.weight
-    return (weight.value, weight.std) if isinstance(weight, StudentWeight) else (None, None)
-
-
-def in_words(claims: Claims, row: int, number: Callable[[float], str] = "{:.6g}".format) -> str:
-    """A row as it was typed. `number` writes a value of its quantity."""
-    said, (value, std) = claims.rows[row].said, typed(claims, row)
-    if isinstance(said, Target):
-        return _target_in_words(said, number)
-    if said is not None and said.probabilities:
-        return _bins_in_words(said.edges, said.probabilities, number)
-    if value is None or std is None:
-        return "a weight on its values"
-    return f"{number(value)} ± {number(std)}" + ("" if said is None else ", with fat tails")
-
-
-def risk_in_words(risk: Risk) -> str:
-    """A restatement as it was typed."""
-    parts = [f"volatility of {name} {value:g}" for name, value in risk.volatility.items()]
-    parts += [f"correlation of {a} and {b} {rho:g}" for (a, b), rho in risk.correlation.items()]
-    return ", ".join(parts)
-
-
-def _target_in_words(target: Target, number: Callable[[float], str]) -> str:
-    labels = {"mean": "best guess", "low": "at least", "high": "at most", "std": "std"}
-    given = {label: getattr(target, field) for field, label in labels.items()}
-    parts = [f"{label} {number(value)}" for label, value in given.items() if value is not None]
-    if target.confidence is not None:
-        parts.append(f"confidence {100 * target.confidence:.3g}%")
-    return ", ".join(parts)
-
-
-def _bins_in_words(
-    edges: Sequence[float], probabilities: Sequence[float | None], number: Callable[[float], str]
-) -> str:
-    ends = [number(edge) for edge in edges]
-    inner = [f"from {low} to {high}" for low, high in itertools.pairwise(ends)]
-    bins = [f"below {ends[0]}", *inner, f"above {ends[-1]}"] if ends else ["anywhere"]
-    stated = [(p, where) for p, where in zip(probabilities, bins, strict=True) if p is not None]
-    return ", ".join(f"{100 * p:.4g}% chance {where}" for p, where in stated)
+    return trusted(claims.centres.quantities, values, noise)

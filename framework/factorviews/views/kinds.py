@@ -1,5 +1,6 @@
 """The views of the paper."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -16,7 +17,15 @@ from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time, is_date
 from factorviews.views.answers import StudentWeight, Weighting
 from factorviews.views.base import Evidence, Mixture, Prior, ViewModel, as_views, stack, trusted
-from factorviews.views.quantities import Quantity
+from factorviews.views.measures import Measure
+from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
+
+
+def _interval(given: Any) -> Any:
+    if given is None:
+        return None
+    ends = arrays.unpack(given, "interval")[0]
+    return tuple(ends.tolist()) if ends.ndim else ends.item()
 
 
 def _expression(of: Any) -> Any:
@@ -33,28 +42,35 @@ class SingleView(ViewModel):
 
     of: Expression = attrs.field(converter=_expression)
     """A linear combination of names, as text such as `"aaa - 0.5 * bill"` or as weights."""
-    value: float
+    value: float = attrs.field(converter=fields.number)
     """The expert's number, as a decimal."""
     at: Time = attrs.field(kw_only=True)
     """Its date: before, at or after the horizon. If it precedes `as_of`, the view has expired."""
-    std: float | None = attrs.field(default=None, kw_only=True)
+    std: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The standard deviation of the error. 0 makes the view exact."""
-    interval: tuple[float, float] | float | None = attrs.field(default=None, kw_only=True)
+    interval: tuple[float, float] | float | None = attrs.field(
+        default=None, kw_only=True, converter=_interval
+    )
     """A range centred on the value, or its half-width, that holds with `probability`."""
-    probability: float | None = attrs.field(default=None, kw_only=True)
+    probability: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """The probability of `interval`. By default 0.95."""
-    tau: float | None = attrs.field(default=None, kw_only=True)
+    tau: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The paper's τ: the error's variance over the model's own variance of the quantity."""
-    confidence: float | None = attrs.field(default=None, kw_only=True)
+    confidence: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """From 0 to 1: the fraction of the way that this view, alone, moves the forecast."""
-    degrees_of_freedom: float | None = attrs.field(default=None, kw_only=True)
+    degrees_of_freedom: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """Above 2: the error has Student's t law with the same std, so that a wild value is discounted.
     The market is then not Gaussian; see `Weighting`."""
     name: str | None = attrs.field(default=None, kw_only=True)
     """The label in tables. By default, the quantity and its date."""
 
     def __attrs_post_init__(self) -> None:
-        arrays.number(self.value, "value")
         _check_date(self.at)
         _exactly_one(std=self.std, interval=self.interval, tau=self.tau, confidence=self.confidence)
         if self.probability is not None and self.interval is None:
@@ -79,12 +95,26 @@ class SingleView(ViewModel):
         if tau == np.inf:
             return stack([])
         if tau:
-            variance = tau * prior.moments([quantity])[1][0, 0]
+            (mean,), ((model_variance,),) = prior.moments([in_logs(quantity)])
+            variance = tau * model_variance
+            if (measure := quoted_as(quantity)) and len(legs_of(quantity)) == 1:
+                variance = self._quoted_variance(measure, tau, mean, model_variance)
         if self.degrees_of_freedom is not None and variance > 0:
-            weight = StudentWeight(float(self.value), variance**0.5, float(self.degrees_of_freedom))
-            edges = weight.edges(abs(prior.moments([quantity])[1][0, 0]) ** 0.5)
+            weight = StudentWeight(self.value, variance**0.5, self.degrees_of_freedom)
+            edges = weight.edges(abs(prior.moments([in_logs(quantity)])[1][0, 0]) ** 0.5)
             return Weighting(quantity, weight, edges=edges)
         return trusted([quantity], np.array([self.value], float), np.array([[variance]], float))
+
+    def _quoted_variance(self, measure: Measure, tau: float, mean: float, variance: float) -> float:
+        """The error's variance in a measure's units, from the log return's mean and variance."""
+        if self.confidence is not None:
+            # A reading moves the log of the forecast; the share is to hold for the forecast.
+            is_expected = measure.name == "simple_return"
+            now = mean + is_expected * variance / 2 / measure.multiple
+            way = (measure.to_log(self.value) - now) / measure.multiple / measure.periods
+            if abs(way) > 1e-9:
+                tau = max(way / math.log1p(self.confidence * math.expm1(way)) - 1, 0.0)
+        return tau * variance / measure.derivative(self.value) ** 2
 
     def _error(self) -> tuple[float, float]:
         """The error's variance, as a number or as a multiple τ of the model's."""
@@ -157,7 +187,7 @@ class LinearViews(ViewModel):
     """T, the views' date."""
     covariance: Numbers | None = attrs.field(default=None, converter=fields.kept)
     """Ω, shape (views, views). Give this or `tau`."""
-    tau: float | None = None
+    tau: float | None = attrs.field(default=None, converter=fields.optional_number)
     """Sets Ω = τ P Var[X(T)] Pᵀ, as in Section 7."""
 
     def __attrs_post_init__(self) -> None:

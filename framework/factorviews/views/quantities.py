@@ -5,7 +5,9 @@ from typing import Literal, NamedTuple, final
 
 import attrs
 
+from factorviews.errors import InputError
 from factorviews.inputs import arrays
+from factorviews.views.measures import Measure
 
 Kind = Literal["level", "integral", "return", "shock"]
 
@@ -29,12 +31,13 @@ class Quantity:
     """A number that the future will reveal.
 
     Get one from `Prior.level`, `Prior.integral` or `Prior.log_return`. Quantities add, subtract,
-    and multiply or divide by numbers.
+    and multiply or divide by numbers. A simple or annual one from `Prior.returns` does not.
     """
 
     _terms: tuple[Term, ...]
     name: str = attrs.field(eq=False)
     """The label in tables and messages."""
+    _measure: Measure | None = attrs.field(default=None, eq=False)
 
     @property
     def date(self) -> float:
@@ -43,23 +46,23 @@ class Quantity:
 
     def named(self, name: str) -> "Quantity":
         """The same quantity under another name."""
-        return Quantity(self._terms, name)
+        return Quantity(self._terms, name, self._measure)
 
     def __add__(self, other: "Quantity") -> "Quantity":
         if not isinstance(other, Quantity):
             return NotImplemented
-        return Quantity(self._terms + other._terms, f"{self.name} + {other.name}")
+        return Quantity(_linear(self) + _linear(other), f"{self.name} + {other.name}")
 
     def __sub__(self, other: "Quantity") -> "Quantity":
         if not isinstance(other, Quantity):
             return NotImplemented
-        return Quantity(self._terms + (-other)._terms, f"{self.name} - ({other.name})")
+        return Quantity(_linear(self) + _linear(-other), f"{self.name} - ({other.name})")
 
     def __mul__(self, scale: float) -> "Quantity":
         scale = arrays.number(scale, "a quantity's multiplier")
         terms = tuple(
             term._replace(weights=tuple((name, scale * weight) for name, weight in term.weights))
-            for term in self._terms
+            for term in _linear(self)
         )
         return Quantity(terms, f"{scale:g} * ({self.name})")
 
@@ -73,6 +76,37 @@ class Quantity:
 
     def __repr__(self) -> str:
         return f"<Quantity {self.name}>"
+
+
+def _linear(quantity: Quantity) -> tuple[Term, ...]:
+    if quoted_as(quantity):
+        raise InputError(
+            f"{quantity.name!r} is not linear in log prices, so it cannot be added or scaled. "
+            "Use `prior.log_return`."
+        )
+    return quantity._terms
+
+
+def measure_of(quantity: Quantity) -> Measure | None:
+    """How a return was asked for, if that was said."""
+    return quantity._measure
+
+
+def quoted_as(quantity: Quantity) -> Measure | None:
+    """The measure of a simple or annual return. Any other quantity needs no conversion."""
+    measure = quantity._measure
+    return None if measure is None or measure.is_log else measure
+
+
+def in_logs(quantity: Quantity) -> Quantity:
+    """The quantity that the engine follows, whatever its measure."""
+    return quantity if quantity._measure is None else Quantity(quantity._terms, quantity.name)
+
+
+def legs_of(quantity: Quantity) -> dict[Quantity, float]:
+    """Each asset's log return in a combination over one window, and its weight."""
+    term = quantity._terms[0]
+    return {Quantity((term._replace(weights=((name, 1.0),)),), name): w for name, w in term.weights}
 
 
 def terms_of(quantity: Quantity) -> tuple[Term, ...]:
@@ -90,7 +124,7 @@ def retimed(quantity: Quantity, time: Callable[[float], float], after: float = -
         for term in quantity._terms
         if term.until > after
     )
-    return Quantity(terms or (Term("level", 0.0, 0.0, ()),), quantity.name)
+    return Quantity(terms or (Term("level", 0.0, 0.0, ()),), quantity.name, quantity._measure)
 
 
 def involves_returns(quantity: Quantity) -> bool:

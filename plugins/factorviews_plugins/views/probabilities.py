@@ -1,12 +1,12 @@
 """Views that state probabilities. The market is then not Gaussian."""
 
 from collections.abc import Sequence
-from typing import Any, final
+from typing import final
 
 import attrs
 
 import factorviews as fv
-from factorviews_plugins.settings import check_number
+from factorviews_plugins import fields
 from factorviews_plugins.views.subjects import SubjectView
 
 
@@ -22,20 +22,17 @@ class ProbabilityView(SubjectView):
         `ProbabilityView("aaa", 0.3, at="1Y", above=0.05)`
     """
 
-    probability: float
+    probability: float = attrs.field(converter=fields.number)
     """From 0 to 1."""
-    above: float | None = attrs.field(default=None, kw_only=True)
+    above: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The event's lower end."""
-    below: float | None = attrs.field(default=None, kw_only=True)
+    below: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The event's upper end."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Weighting:
-        check_number(self.probability, "probability", low=0)
-        if self.probability > 1:
+        if not 0 <= self.probability <= 1:
             raise fv.InputError(f"`probability` is a decimal (30% is 0.3); got {self.probability}.")
         ends = {key: end for key in ("above", "below") if (end := getattr(self, key)) is not None}
-        for key, end in ends.items():
-            check_number(end, key)
         if not ends or (len(ends) == 2 and ends["above"] >= ends["below"]):
             raise fv.InputError(
                 "ProbabilityView needs `above`, `below`, or both for a range with `above` the "
@@ -43,12 +40,6 @@ class ProbabilityView(SubjectView):
             )
         bins = [*[None] * ("above" in ends), self.probability, *[None] * ("below" in ends)]
         return fv.Weighting(quantity, edges=list(ends.values()), probabilities=bins)
-
-
-def _listed(given: Any) -> Any:
-    if isinstance(given, str | dict) or not hasattr(given, "__iter__"):
-        raise fv.InputError(f"`edges` and `probabilities` must be lists of numbers; got {given!r}.")
-    return tuple(given)
 
 
 @final
@@ -62,15 +53,13 @@ class DistributionView(SubjectView):
         `DistributionView("bill", at="1Y", edges=[0.02, 0.03], probabilities=[0.2, 0.5, 0.3])`
     """
 
-    edges: Sequence[float] = attrs.field(kw_only=True, converter=_listed)
+    edges: Sequence[float] = attrs.field(kw_only=True, converter=fields.numbers)
     """Where the bins meet, rising. The first and the last bin are open."""
-    probabilities: Sequence[float] = attrs.field(kw_only=True, converter=_listed)
+    probabilities: Sequence[float] = attrs.field(kw_only=True, converter=fields.numbers)
     """Of each bin, lowest first: one more than there are edges. They sum to 1; a sum within 0.005
     of it is put down to rounding, and divided by."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Weighting:
-        for probability in self.probabilities:
-            check_number(probability, "probabilities", low=0)
         total = sum(self.probabilities)
         bins = [p / total if abs(total - 1) <= 0.005 else p for p in self.probabilities]
         return fv.Weighting(quantity, edges=self.edges, probabilities=bins)

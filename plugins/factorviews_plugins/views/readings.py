@@ -5,26 +5,40 @@ from typing import final
 import attrs
 
 import factorviews as fv
-from factorviews_plugins.views.subjects import average_of, change_of
+from factorviews_plugins.views.subjects import (
+    RETURN_MEASURES,
+    ReturnMeasure,
+    average_of,
+    change_of,
+    check_measure,
+)
 
 
 @final
 @attrs.frozen(eq=False, repr=False)
 class ReturnView(fv.SingleView):
-    """A forecast of a combination of the assets' log returns over a window, not annualised.
+    """A forecast of a return over a window.
 
     With a filter it also informs α. `SingleView` lists the other arguments.
 
     Example:
-        `ReturnView("stocks - 0.5 * bonds", 0.04, at=1.0, std=0.1)`
+        `ReturnView("stocks", 0.07, measure="annual_return", at="10Y", std=0.03)`
     """
 
     since: fv.Time = attrs.field(default=0.0, kw_only=True)
     """When the window opens. It closes at `at`."""
+    measure: ReturnMeasure = attrs.field(default="return", kw_only=True)
+    """The units of the value and its error: "simple_return" over the whole window, or the compound
+    "annual_return", of one asset; or "log_return" over the whole window, of any combination.
+    "return" is a log return too."""
+
+    def __attrs_post_init__(self) -> None:
+        check_measure(self.measure, RETURN_MEASURES)
+        super().__attrs_post_init__()
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
-        """The log return."""
-        return prior.log_return(self.of, self.since, self.at)
+        """The return."""
+        return prior.returns(self.of, self.since, self.at, measure=self.measure)
 
 
 @final

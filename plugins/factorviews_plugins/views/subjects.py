@@ -2,7 +2,8 @@
 
 import copy
 from abc import abstractmethod
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, TypeAlias, get_args
 
 import attrs
 
@@ -23,7 +24,15 @@ def change_of(prior: fv.Prior, of: fv.Expression, since: fv.Time, at: fv.Time) -
     return change.named(window.name.replace("integral", "change", 1))
 
 
-WINDOWS = {"average": average_of, "change": change_of, "return": fv.Prior.log_return}
+WINDOWS = {"average": average_of, "change": change_of}
+ReturnMeasure: TypeAlias = Literal["simple_return", "annual_return", "log_return", "return"]
+RETURN_MEASURES = get_args(ReturnMeasure)
+
+
+def check_measure(measure: object, known: Sequence[str]) -> None:
+    """Refuse a measure that a view does not have."""
+    if measure not in known:
+        raise fv.InputError(f"`measure` must be one of {list(known)}; got {measure!r}.")
 
 
 def _own_expression(of: fv.Expression) -> fv.Expression:
@@ -38,20 +47,21 @@ class SubjectView(fv.ViewModel):
     """A linear combination of factors; or of assets, for a return."""
     at: fv.Time = attrs.field(kw_only=True)
     """The date."""
-    measure: Literal["level", "average", "change", "return"] = attrs.field(
+    measure: Literal["level", "average", "change"] | ReturnMeasure = attrs.field(
         default="level", kw_only=True
     )
-    """What is forecast. All but a level are over the window from `since`. Returns are in logs."""
+    """What is forecast. All but a level are over the window from `since`.
+
+    For assets, "simple_return" is S(at) / S(since) − 1, and its forecast is its expected value.
+    "annual_return" is the rate a year that compounds to that, and its forecast is the rate that
+    gives the mean log return. "log_return" is log(S(at) / S(since)), and so is "return"."""
     since: fv.Time = attrs.field(default=0.0, kw_only=True)
     """When the window opens."""
     name: str | None = attrs.field(default=None, kw_only=True)
     """The label in tables."""
 
     def __attrs_post_init__(self) -> None:
-        if self.measure not in ("level", *WINDOWS):
-            raise fv.InputError(
-                f"`measure` must be one of {['level', *WINDOWS]}; got {self.measure!r}."
-            )
+        check_measure(self.measure, ("level", *WINDOWS, *RETURN_MEASURES))
         if self.measure == "level" and self.since != 0:
             raise fv.InputError("A level has no window. Drop `since`, or set `measure`.")
         self._about(fv.Quantity((), ""))  # The answer checks the other settings.
@@ -62,8 +72,10 @@ class SubjectView(fv.ViewModel):
             return fv.Evidence([], [], [])
         if self.measure == "level":
             quantity = prior.level(self.of, self.at)
-        else:
+        elif self.measure == "average" or self.measure == "change":
             quantity = WINDOWS[self.measure](prior, self.of, self.since, self.at)
+        else:
+            quantity = prior.returns(self.of, self.since, self.at, measure=self.measure)
         return self._about(quantity.named(str(self.name or quantity.name)))
 
     @abstractmethod

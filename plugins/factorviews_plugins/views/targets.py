@@ -5,7 +5,7 @@ from typing import final
 import attrs
 
 import factorviews as fv
-from factorviews_plugins.settings import check_number
+from factorviews_plugins import fields
 from factorviews_plugins.views.subjects import SubjectView
 
 
@@ -14,25 +14,27 @@ from factorviews_plugins.views.subjects import SubjectView
 class TargetView(SubjectView):
     """A best guess: the mean that the forecast is to have, its std, or both.
 
-    All targets hold at once, whatever other views there are, by the change of least relative
-    entropy. A std above the model's makes the quantity trend; for larger shocks, use `RiskView`.
+    All targets without a `confidence` hold at once, whatever other views there are, by the change
+    of least relative entropy. A std above the model's makes the quantity trend; for larger shocks,
+    use `RiskView`.
 
     Example:
         `TargetView("bill", 0.03, at="1Y")`, or with `std=0.004` or `confidence=0.3`
     """
 
-    value: float | None = None
+    value: float | None = attrs.field(default=None, converter=fields.optional_number)
     """The forecast's mean. None leaves it where the model and the other views put it."""
-    std: float | None = attrs.field(default=None, kw_only=True)
+    std: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The forecast's standard deviation, of any size. None leaves it."""
-    confidence: float | None = attrs.field(default=None, kw_only=True)
+    confidence: float | None = attrs.field(
+        default=None, kw_only=True, converter=fields.optional_number
+    )
     """From 0 to 1: the share of the way to `value` that the mean moves, from where the model and
-    the noisy readings put it. Guesses of one quantity that each have a confidence are averaged."""
+    the noisy readings put it. At 0 the mean is free. Several such guesses hold together as far as
+    the lower confidence reaches, and those of one quantity are averaged that far."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Target:
-        if self.value is not None:
-            check_number(self.value, "value")
-        elif self.std is None:
+        if self.value is None and self.std is None:
             raise fv.InputError("TargetView needs a `value`, a `std`, or both.")
         return fv.Target(quantity, self.value, std=self.std, confidence=self.confidence)
 
@@ -45,12 +47,12 @@ class BoundView(SubjectView):
     A ranking is a bound on a difference. To rule out outcomes, use `ProbabilityView`.
 
     Example:
-        `BoundView("stocks - bonds", measure="return", at="1Y", low=0.0)`
+        `BoundView("stocks - bonds", measure="simple_return", at="1Y", low=0.0)`
     """
 
-    low: float | None = attrs.field(default=None, kw_only=True)
+    low: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The least that the mean may be."""
-    high: float | None = attrs.field(default=None, kw_only=True)
+    high: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
     """The most that the mean may be."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Target:

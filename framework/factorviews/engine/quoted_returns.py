@@ -1,0 +1,180 @@
+"""Targets that are stated as simple or annual returns.
+
+With q an asset's log return over T years, the forecast of its simple return is E[exp q] − 1, and
+that of its annual return is exp(E[q] / T) − 1. A combination's is the same combination of those.
+
+Such a target is met by one on the log return, so the market stays Gaussian. Which one depends on
+the variance of q after all the views, so the two are found together, by iteration.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from factorviews.engine import pooling
+from factorviews.engine.pooling import Moments, Normal
+from factorviews.errors import InputError, listing
+from factorviews.inputs.arrays import Array
+from factorviews.views.answers import Target
+from factorviews.views.claims import Claims
+from factorviews.views.measures import Measure
+from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
+
+_MOST_STEPS = 200
+
+
+class Figures(NamedTuple):
+    """The forecast of one row, in the measure that it is stated in, and in logs."""
+
+    mean: float
+    std: float
+    log_mean: float
+    log_variance: float
+    sensitivity: float = 1.0  # of `mean` to `log_mean`
+    # Of x, the log of one plus a lone asset's quoted return; both are 0 if x is Gaussian.
+    excess_mean: float = 0.0  # log E[exp x] − E[x] − Var[x] / 2
+    excess_variance: float = 0.0  # log(E[exp 2x] / E[exp x]²) − Var[x]
+
+
+def figures(claims: Claims, moments: Moments, quantity: int | Quantity) -> Figures:
+    """The forecast, under the claims, of one of their rows or of another quantity."""
+    if isinstance(quantity, Quantity):
+        row, more, quantity = len(claims.rows), [quantity], quantity
+    else:
+        row, more, quantity = quantity, [], claims.quantities[quantity]
+    measure = quoted_as(quantity)
+    legs = {} if measure is None else legs_of(quantity)
+    more += list(legs) if len(legs) > 1 else []
+    prior = pooling.before(claims, moments, more)
+    mean, V = pooling.after(prior, claims)
+    m, v = mean[row].item(), abs(V[row, row].item())
+    if measure is None:
+        return Figures(m, math.sqrt(v), m, v)
+
+    # x = X q has a row for each asset: the log of one plus its quoted return.
+    unit, w = np.eye(len(mean)), np.array(list(legs.values()))
+    X = (unit[-len(w) :] if len(w) > 1 else unit[[row]] / w) / measure.periods
+    log_growth, log_ratios = _exponential_moments(prior, claims, X)
+    with np.errstate(over="ignore", invalid="ignore"):
+        growth = np.exp(log_growth)
+        variance = (w * growth) @ np.expm1(log_ratios) @ (w * growth)
+        gross = growth if measure.name == "simple_return" else np.exp(X @ mean)
+        regression = X @ prior.covariance[row] / prior.covariance[row, row]
+    x_mean, x_variance = X[0] @ mean, X[0] @ V @ X[0]
+    return Figures(
+        float(w @ (gross - 1)),
+        math.sqrt(abs(variance)),
+        m,
+        v,
+        float(w * gross @ regression),
+        float(log_growth[0] - x_mean - x_variance / 2),
+        float(log_ratios[0, 0] - x_variance),
+    )
+
+
+def _exponential_moments(prior: Normal, claims: Claims, X: Array) -> tuple[Array, Array]:
+    """log E[exp xᵢ], and log(E[exp(xᵢ + xⱼ)] / E[exp xᵢ] E[exp xⱼ]), for x = X q."""
+    mean, V = pooling.tilted(prior, claims)
+    log_ratios = X @ V @ X.T
+    log_growth = X @ mean + log_ratios.diagonal() / 2
+    if not claims.axes():
+        return log_growth, log_ratios
+    # Tilting by exp x shifts the means of the weighed quantities by their covariance with x.
+    rows, weighed = pooling.reweighted(V, claims)
+    shifts = np.vstack((np.zeros(len(rows)), X @ V[:, rows]))
+    pairs = (shifts[:, None] + shifts).reshape(-1, len(rows))
+    logs = weighed.log_mass(mean[rows] + pairs).reshape(len(shifts), -1)
+    logs = logs - logs[0, 0]
+    singles = logs[0, 1:]
+    return log_growth + singles, log_ratios + logs[1:, 1:] - singles - singles[:, None]
+
+
+def met(claims: Claims, moments: Moments) -> Claims:
+    """As `pooling.met`, where targets may be stated in any measure."""
+    quoted = {
+        i: row.aim
+        for i, row in enumerate(claims.rows)
+        if isinstance(row.aim, Target) and quoted_as(row.aim.quantity)
+    }
+    if not quoted:
+        return pooling.met(claims, moments)
+    if free := [i for i, aim in quoted.items() if _would_move_its_mean(claims, i, aim)]:
+        rest = met(claims.aiming(dict.fromkeys(free)), moments)
+        means = {i: figures(rest, moments, i).mean for i in free}
+        quoted |= {i: Target(quoted[i].quantity, means[i], std=quoted[i].std) for i in free}
+
+    # Combinations join once their assets' own targets hold, so that the two can agree.
+    active = {i: aim for i, aim in quoted.items() if len(legs_of(aim.quantity)) == 1}
+    solved, aims = claims, dict[int, Target]()
+    for _ in range(_MOST_STEPS):
+        last = aims
+        aims = {i: log_target(aim, figures(solved, moments, i)) for i, aim in active.items()}
+        if len(last) == len(quoted) and _agree(last, aims):
+            return solved
+        solved = pooling.met(claims.aiming(dict.fromkeys(quoted) | aims), moments)
+        active = quoted
+    raise _unreachable([claims.names[i] for i in quoted])
+
+
+def _would_move_its_mean(claims: Claims, own: int, aim: Target) -> bool:
+    """A std alone keeps the log return's mean, which changes the expected simple return."""
+    measure = quoted_as(aim.quantity)
+    return (
+        aim.std is not None
+        and measure is not None
+        and measure.name == "simple_return"
+        and not any(
+            isinstance(row.aim, Target) and np.isfinite(pooling.mean_range(row.aim)).any()
+            for row in claims.rows
+            if row.quantity == claims.quantities[own]
+        )
+    )
+
+
+def log_target(aim: Target, now: Figures) -> Target:
+    """The target on the log return that meets `aim`, if the law otherwise stays as it is `now`."""
+    measure, (low, high) = quoted_as(aim.quantity), pooling.mean_range(aim)
+    if measure is None:
+        return aim
+    std = None
+    if len(legs_of(aim.quantity)) > 1:
+        if not 0 < now.sensitivity < math.inf:
+            raise _unreachable([aim.quantity.name])
+        ends = [now.log_mean + (end - now.mean) / now.sensitivity for end in (low, high)]
+    else:
+        scale = measure.multiple * measure.periods
+        variance, convexity = now.log_variance / scale**2, 0.0
+        if aim.std is not None:
+            variance = _variance(measure, min(max(now.mean, low), high), aim.std, now)
+            std = abs(scale) * math.sqrt(variance)
+        if measure.name == "simple_return":
+            convexity = scale * (variance / 2 + now.excess_mean)
+        ends = [measure.to_log(x) - convexity if math.isfinite(x) else x for x in (low, high)]
+    first, last = (end if math.isfinite(end) else None for end in ends)
+    if first is None and last is None and std is None:
+        return Target(in_logs(aim.quantity), now.log_mean, confidence=0)  # It leaves all free.
+    return Target(in_logs(aim.quantity), low=first, high=last, std=std)
+
+
+def _variance(measure: Measure, mean: float, std: float, now: Figures) -> float:
+    """Var[x] at which a lone asset's quoted return has this std, by the lognormal's moments."""
+    log_gross = measure.to_log(mean) / measure.multiple / measure.periods
+    ratio = (std / measure.multiple / math.exp(log_gross)) ** 2
+    if measure.name == "annual_return":  # Its mean is compound, and below the expected value.
+        ratio *= math.exp(now.excess_variance - 2 * now.excess_mean)
+        ratio = 2 * ratio / (1 + math.sqrt(1 + 4 * ratio))
+    return max(math.log1p(ratio) - now.excess_variance, 0.0) if std else 0.0
+
+
+def _agree(first: Mapping[int, Target], second: Mapping[int, Target]) -> bool:
+    a, b = ([(t.low, t.high, t.std) for t in aims.values()] for aims in (first, second))
+    return np.allclose(np.array(a, float), np.array(b, float), 0, 1e-11, equal_nan=True)
+
+
+def _unreachable(names: list[str]) -> InputError:
+    return InputError(
+        f"No forecast was found that meets {listing(names)} as stated. Check the units (5% is "
+        '0.05). Or state each asset\'s return on its own, or use measure="log_return".'
+    )
