@@ -25,7 +25,7 @@ from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
 from factorviews.inputs.universe import Forced, holding_out
-from factorviews.models import FactorModel, LinearFactorModel, anchored
+from factorviews.models import FactorModel, anchored
 from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted
 from factorviews.models.resumed import resumed_model
@@ -241,11 +241,12 @@ def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filt
 def _with_drift_of(first: FactorModel | Fit, fit: FactorModel | Fit) -> FactorModel | Fit:
     """A fit with an earlier one's α and β, so that only the filter counts the returns since."""
     old, new = model_of(first), model_of(fit)
-    if not isinstance(old, LinearFactorModel) or not isinstance(new, LinearFactorModel):
+    if not (old.is_linear and new.is_linear):
         raise InputError(
             "`keep_learning` needs a calibrator that gives a linear model. Lay nonlinear prices "
             "over it with the investor's `model`."
         )
+    old, new = backbone_of(old), backbone_of(new)
     alpha, beta = new.alpha.copy(), new.beta.copy()
     # A bond's drift follows from its yield, and was never estimated.
     doubts = np.diag(fit.alpha_covariance) if isinstance(fit, Fit) else np.ones(len(alpha))

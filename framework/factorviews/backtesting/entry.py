@@ -1,5 +1,6 @@
 """The public way in: a backtest's arguments, checked and set on their way."""
 
+import pickle
 import re
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -120,7 +121,7 @@ def backtest(
     listings, refits = Listings(timeline, price_gaps), _refits(timeline, rows, start, refit)
     longest = None if window is None else schedule.Span(timeline, window, "window")
     shortest = None if min_history is None else schedule.Span(timeline, min_history, "min_history")
-    distinct = {id(investor.calibration): investor.calibration for investor in investors.values()}
+    distinct = {_key(investor.calibration): investor.calibration for investor in investors.values()}
     fitters = {
         key: Fitter(timeline, risk_free, options, refits, longest, listings, shortest)
         for key, options in distinct.items()
@@ -139,7 +140,7 @@ def backtest(
     first = {name: w * ~listings.gone[rows[0]] for name, w in mixes.items() if holdings is None}
     players = {
         name: Player(
-            Decider(investor, timeline, listings, fitters[id(investor.calibration)], horizon),
+            Decider(investor, timeline, listings, fitters[_key(investor.calibration)], horizon),
             Account(charged, first.get(name, held)),
         )
         for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
@@ -172,6 +173,11 @@ def backtest(
         who, error = outcome.failure
         raise BacktestError(dates[-1], who, error, result) from error
     return result
+
+
+def _key(calibration: object) -> object:
+    """The same for investors who can share their fits. Each read of options gives a new copy."""
+    return pickle.dumps(calibration) if isinstance(calibration, Mapping) else id(calibration)
 
 
 def _investors(

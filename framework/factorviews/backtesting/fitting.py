@@ -143,7 +143,7 @@ def unfit(
 
 
 def _checked(options: object) -> Calibrator | dict[str, Any]:
-    if isinstance(options, LeastSquares):  # The same fits, without reading the tables for each.
+    if type(options) is LeastSquares:  # The same fits, without reading the tables for each.
         return attrs.asdict(options, recurse=False)
     if isinstance(options, Calibrator):
         return options

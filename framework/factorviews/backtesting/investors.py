@@ -11,6 +11,7 @@ from factorviews.errors import InputError
 from factorviews.filters import Filter
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.settings import Settings
 from factorviews.models import FactorModel
 from factorviews.policies import Policy
 
@@ -21,7 +22,7 @@ def _kept(benchmark: Numbers | Literal[False] | None) -> Any:
 
 @final
 @attrs.frozen(eq=False)
-class Investor:
+class Investor(Settings):
     """One contestant in a backtest: a policy, and what it is told.
 
     What is left as None follows the arguments of `backtest`. A function of the fit gets what the

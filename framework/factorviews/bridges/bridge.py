@@ -14,6 +14,7 @@ from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
+from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import length, span_of
 from factorviews.numerics import gaussians
 
@@ -64,7 +65,7 @@ def factor_dynamics(
 
 @final
 @attrs.frozen(eq=False, init=False, repr=False)
-class MeanRevertingBridge(Tabular):
+class MeanRevertingBridge(Settings, Tabular):
     r"""Ornstein-Uhlenbeck factors, each pinned to a target at a time of its own (Section 4).
 
     $$dX = \Theta(\mu - X)\,dt + L\,dW \quad\text{given}\quad X_i(T_i) = y_i$$

@@ -1,5 +1,6 @@
 """The abstract cost model, and the two that numbers and `+` stand for."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, TypeAlias, final
@@ -12,9 +13,11 @@ from factorviews.engine import States
 from factorviews.errors import InputError
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.overrides import outdates
+from factorviews.inputs.settings import Settings
 
 
-class CostModel(ABC):
+class CostModel(Settings, ABC):
     """What share of wealth do trading and holding take? A subclass writes `cost`.
 
     Arrays follow the order of the true market in `evaluate`, and of the tables in `backtest`. The
@@ -62,14 +65,14 @@ class ProportionalCosts(CostModel):
         return summed(np.abs(trades), self.rate)
 
     def aligned(self, assets: Names) -> CostModel:
-        return ProportionalCosts(cost_rates(self.rate, assets))
+        return with_setting(self, "rate", cost_rates(self.rate, assets))
 
 
 def _terms(costs: Sequence[Any]) -> tuple[CostModel, ...]:
     if not isinstance(costs, list | tuple) or not costs:
         raise InputError(f"`costs` must be a list of the costs to add; got {costs!r}.")
     models = map(as_cost_model, costs)
-    return tuple(t for m in models for t in (m.costs if isinstance(m, SummedCosts) else [m]))
+    return tuple(t for m in models for t in (m.costs if type(m) is SummedCosts else [m]))
 
 
 @final
@@ -86,7 +89,14 @@ class SummedCosts(CostModel):
         return np.asarray(sum(holding_rate(each, weights, states) for each in self.costs))
 
     def aligned(self, assets: Names) -> CostModel:
-        return SummedCosts([_aligned(each, assets) for each in self.costs])
+        return with_setting(self, "costs", tuple(_aligned(each, assets) for each in self.costs))
+
+
+def with_setting(model: CostModel, name: str, value: object) -> CostModel:
+    """A copy of the same class, whose constructor is not run again."""
+    changed = copy.copy(model)
+    object.__setattr__(changed, name, value)
+    return changed
 
 
 def as_cost_model(costs: Any) -> CostModel:
@@ -106,7 +116,7 @@ def as_cost_model(costs: Any) -> CostModel:
 def charged_on(costs: Costs, assets: Names) -> CostModel | None:
     """What a ledger of these assets charges, or None if that is nothing."""
     model = _aligned(as_cost_model(costs), assets)
-    is_free = isinstance(model, ProportionalCosts) and not np.asarray(model.rate).any()
+    is_free = type(model) is ProportionalCosts and not np.asarray(model.rate).any()
     return None if is_free else model
 
 
@@ -154,4 +164,10 @@ def _aligned(model: CostModel, assets: Names) -> CostModel:
     aligned = model.aligned(assets)
     if not isinstance(aligned, CostModel):
         raise InputError(f"{type(model).__name__}.aligned must give a CostModel; got {aligned!r}.")
+    for method in () if isinstance(aligned, type(model)) else ("cost", "holding_cost"):
+        if outdates(model, method, "aligned"):
+            raise InputError(
+                f"{type(model).__name__} has `{method}`, which nothing will call: the `aligned` "
+                f"that it inherits gives a {type(aligned).__name__}. Write `aligned` too."
+            )
     return aligned

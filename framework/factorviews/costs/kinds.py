@@ -1,14 +1,14 @@
 """Market impact, and the costs of holding."""
 
-from typing import Any, final
+from typing import final
 
 import attrs
 import numpy as np
 
-from factorviews.costs.base import CostModel
+from factorviews.costs.base import CostModel, with_setting
 from factorviews.costs.rates import summed
 from factorviews.engine import States
-from factorviews.errors import InputError, diverted, warn
+from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 
@@ -82,9 +82,7 @@ class HoldingCosts(CostModel):
 
 
 def _in_order(model: MarketImpact | HoldingCosts, setting: str, assets: Names) -> CostModel:
-    ordered: dict[str, Any] = {setting: arrays.each(getattr(model, setting), setting, assets)}
-    with diverted(lambda message: None):  # Its warnings were given when it was built.
-        return attrs.evolve(model, **ordered)
+    return with_setting(model, setting, arrays.each(getattr(model, setting), setting, assets))
 
 
 def _check_fractions(value: Numbers | None, argument: str, suspect: float) -> None:

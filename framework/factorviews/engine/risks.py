@@ -11,6 +11,7 @@ from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import position
 from factorviews.models import FactorModel, LinearFactorModel
+from factorviews.models.linear import backbone_of
 from factorviews.numerics import entropy, gaussians
 from factorviews.views.answers import Risk
 
@@ -23,7 +24,7 @@ _Stated: TypeAlias = dict[tuple[str, str], float]
 
 def restated(model: FactorModel, risks: Sequence[Risk]) -> FactorModel:
     """The model with the stated volatilities and correlations."""
-    linear, views = model.backbone(), listing(risk.name for risk in risks)
+    linear, views = backbone_of(model), listing(risk.name for risk in risks)
     M = np.eye(linear.asset_diffusion.shape[1])
     for stated in _stages(linear, _stated(risks)):
         M = M @ _mixing(linear, _loadings(linear) @ M, stated, views)

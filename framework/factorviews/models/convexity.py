@@ -30,6 +30,9 @@ class LogConvexity(Mapping[str, Array]):
     def __len__(self) -> int:
         return len(self._matrices)
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return LogConvexity, (self._matrices, self.factors)  # So that copies are read-only too.
+
     def __repr__(self) -> str:
         return repr(self._matrices)
 

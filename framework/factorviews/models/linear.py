@@ -14,11 +14,14 @@ from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import Expression
+from factorviews.inputs.overrides import without_overrides
+from factorviews.inputs.settings import Settings
 from factorviews.models.convexity import log_convexity_of
+from factorviews.models.overrides import refuse_ignored
 from factorviews.numerics import gaussians
 
 
-class FactorModel(ABC):
+class FactorModel(Settings, ABC):
     r"""How factors and prices move, by history alone.
 
     $$dX = \Theta(\mu - X)\,dt + L^X dW, \qquad dS/S = b(t, X, S)\,dt + \Xi(t, X, S)\,dW$$
@@ -186,8 +189,8 @@ class LinearFactorModel(FactorModel, Tabular):
         )
 
     def backbone(self) -> "LinearFactorModel":
-        """The model itself."""
-        return self
+        """The model itself; or, for a subclass with prices of its own, its linear part."""
+        return self if self.is_linear else without_overrides(self, LinearFactorModel)
 
     @property
     def intercept(self) -> Array:
@@ -278,4 +281,6 @@ def backbone_of(model: object) -> LinearFactorModel:
             f"{type(model).__name__}.backbone must return a LinearFactorModel; "
             f"got {type(backbone).__name__}."
         )
-    return backbone
+    plain = without_overrides(backbone, LinearFactorModel)
+    refuse_ignored(model, backbone, plain)
+    return plain

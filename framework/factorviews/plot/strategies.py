@@ -38,7 +38,7 @@ def weight_split(
     """
     expect(strategy, Strategy, "strategy")
     outlook = strategy.outlook
-    plain = strategy.policy.solve(outlook.without(), strategy.horizon)
+    plain = Strategy(strategy.policy, outlook.without(), strategy.horizon)
     i = position(asset, outlook.assets, "asset")
     paths = paths or simulate(outlook, horizon=strategy.horizon, steps=48, paths=2000, seed=0)
     times, rows = paths.times[paths.times < strategy.horizon], []

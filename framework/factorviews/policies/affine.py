@@ -48,6 +48,11 @@ class AffineRule(Rule):
             raise UnsupportedError("A value needs a policy with a `risk_aversion`.")
         return self._gamma
 
+    def is_for(self, outlook: Outlook, horizon: float, gamma: float) -> bool:
+        """Whether it was solved for this very problem, so that its value is that problem's."""
+        is_market = self.case is outlook.market.cases[0]
+        return is_market and (self.horizon, self._gamma) == (horizon, gamma)
+
     def weights(self, states: States) -> Array:
         unseen = self.case.unseen(states)
         gain = self._gains.get(_key(states.time, unseen), lambda: self.gain(unseen, states.time))

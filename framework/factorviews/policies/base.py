@@ -18,6 +18,8 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
+from factorviews.inputs.overrides import outdates
+from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import market_of
@@ -54,7 +56,7 @@ class _Function(Rule):
         return self._function(states)
 
 
-class Policy(ABC):
+class Policy(Settings, ABC):
     """Given an outlook and a horizon, which strategy? A subclass writes `rule`.
 
     If it has an attribute `risk_aversion`, values and simulations are judged by that.
@@ -293,7 +295,7 @@ class _Variants:
         if self._lender is not None:
             self._lender.lend_to(outlook.market.cases[0])
         policy, horizon = self._strategy.policy, self._strategy.horizon
-        return solved_after(
+        return _strategy_after(
             self._strategy if outlook.view_names else None, policy, outlook, horizon
         )
 
@@ -312,8 +314,17 @@ def solved_after(
     last: Strategy | None, policy: Policy, outlook: Outlook, horizon: Time
 ) -> Strategy:
     """`policy.solve`, starting from the same policy's last strategy if it can."""
-    years = outlook.market.horizon(horizon)
-    rule = None if last is None else policy.rule_after(last.rule, outlook, years)
+    if type(policy).solve is not Policy.solve:
+        return policy.solve(outlook, horizon)
+    return _strategy_after(last, policy, outlook, outlook.market.horizon(horizon))
+
+
+def _strategy_after(
+    last: Strategy | None, policy: Policy, outlook: Outlook, years: float
+) -> Strategy:
+    rule = None
+    if last is not None and not outdates(policy, "rule", "rule_after"):
+        rule = policy.rule_after(last.rule, outlook, years)
     source = policy if rule is None else _Solved(rule, risk_aversion_of(policy))
     return Strategy(source, outlook, years)
 

@@ -137,7 +137,7 @@ class Trials:
         if not ours.outlook.view_names or not set(names) <= set(ours.outlook.view_names):
             return {}
         try:
-            return {key: ours.policy.solve(ours.outlook.without(*names), ours.horizon)}
+            return {key: Strategy(ours.policy, ours.outlook.without(*names), ours.horizon)}
         except FactorViewsError as error:
             self.notes[f"There is no solution for {key}. {error}"] = None
             return {}

@@ -113,7 +113,7 @@ def certify(
     lower = upper = None
     if outlook.is_affine and not has_standing_limits(Limits.of(best, model)):
         upper = Estimate(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
-        if isinstance(strategy.rule, AffineRule) and risk_aversion_of(policy) == gamma and not note:
+        if _has_exact_value(strategy, gamma) and not note:
             lower = Estimate(strategy.certainty_equivalent(), 0.0)
     if note:
         summary = evaluate(
@@ -130,7 +130,8 @@ def certify(
         ).summary.iloc[0]
         lower = Estimate(summary["certainty_equivalent"], summary["certainty_equivalent_se"])
     if lower is None or upper is None:
-        own = strategy.rule if best is policy and isinstance(strategy.rule, OptimalRule) else None
+        is_own = best is policy and type(best).rule is OptimalPolicy.rule
+        own = strategy.rule if is_own and isinstance(strategy.rule, OptimalRule) else None
         problem = problem_of(best, outlook, horizon) if own is None else own.problem
         trial = Trial(problem, None if own or lower else strategy, bool(against), held, chunks)
         found, fitted, ceiling = _estimates(trial, executor, progress)
@@ -140,6 +141,16 @@ def certify(
     # No optimum is below a strategy's own value, though noise can put the ceiling there.
     top = max(upper.value, lower.value)
     return Certificate(float(lower.value), float(top), float(max(lower.error, upper.error)), note)
+
+
+def _has_exact_value(strategy: Strategy, gamma: float) -> bool:
+    """A user's policy may hand on a rule that was solved for another market, horizon or γ."""
+    rule = strategy.rule
+    return (
+        isinstance(rule, AffineRule)
+        and risk_aversion_of(strategy.policy) == gamma
+        and rule.is_for(strategy.outlook, strategy.horizon, gamma)
+    )
 
 
 def _rival(

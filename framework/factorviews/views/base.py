@@ -14,6 +14,7 @@ from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import Expression
+from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Clock, Time
 from factorviews.models import LinearFactorModel
 from factorviews.views.measures import RETURN_MEASURES, Measure, ReturnMeasure
@@ -29,7 +30,7 @@ _OF_A_FACTOR = (
 )
 
 
-class ViewModel(ABC):
+class ViewModel(Settings, ABC):
     """What an expert said, about what, and how surely. A subclass writes `evidence`."""
 
     @abstractmethod

@@ -164,7 +164,8 @@ def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFac
             f"`model` must be a linear model, such as `fit.model`; got {type(model).__name__}. "
             "For nonlinear prices, add the bonds to the backbone and lay the drift over that."
         )
-    linear, bonds = model.backbone(), checked_bonds(bonds)
+    # The wrapper refuses whatever the model has written that its backbone would drop.
+    linear, bonds = fv.NonlinearFactorModel(model).backbone(), checked_bonds(bonds)
     assets = list(dict.fromkeys([*linear.assets, *bonds]))
     risky = [name for name, bond in bonds.items() if bond.own_volatility]
     added, shocks = len(assets) - len(linear.assets), linear.asset_diffusion.shape[1]
