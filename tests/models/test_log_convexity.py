@@ -8,7 +8,14 @@ import pandas as pd
 import pytest
 
 import factorviews as fv
-from factorviews_plugins import Bond, RiskView, SaturatingDrift, YieldCurve, with_bonds
+from factorviews_plugins import (
+    Bond,
+    BondCalibrator,
+    RiskView,
+    SaturatingDrift,
+    YieldCurve,
+    with_bonds,
+)
 from tests.markets import assert_close
 
 ROUGH, START = RiskView(volatility={"y": 0.016}), [0.05]
@@ -119,6 +126,42 @@ def test_a_backtest_keeps_the_tie_after_an_asset_stops():
     )
     assert result.weights["built"]["gold"].iloc[-1] == 0
     assert_close(result.weights["viewed"], result.weights["built"])
+
+
+def test_a_view_may_come_and_go_while_a_filter_learns():
+    filter = fv.KalmanFilter(prior_covariance=np.diag([1e-3, 1e-3, 0]))
+    for before, after in (([], [ROUGH]), ([ROUGH], []), ([ROUGH], [ROUGH])):
+        first = fv.Outlook(market(0.008), start=START, views=before, filter=filter)
+        rolled = attrs.evolve(first.roll(first.state()), views=after)
+        assert_close(rolled.drift(), drift(market(0.008), *after), 1e-14)
+
+
+def test_a_filter_that_keeps_learning_takes_a_bonds_drift_from_each_refit():
+    dates = pd.date_range("2010-01-31", periods=60, freq="ME")
+    path = fv.simulate(fv.Outlook(market(0.008), start=START), horizon=5, steps=60, paths=1, seed=0)
+    simple = np.expm1(np.diff(path.log_returns[0], axis=0))
+    seen, filter = [], fv.KalmanFilter(prior_covariance=np.diag([0, 1e-3]))
+
+    class Watching(fv.Policy):
+        def rule(self, outlook, horizon):
+            seen.append(outlook)
+            return lambda states: np.zeros(2)
+
+    rest = fv.LeastSquares(risk_free=0.03, max_half_life=20)
+    fv.backtest(
+        {"learning": fv.Investor(Watching(), filter=filter, keep_learning=True)},
+        factors=pd.DataFrame({"y": path.factors[0, 1:, 0]}, dates),
+        returns=pd.DataFrame({"bond": simple[:, 2], "stocks": simple[:, 0]}, dates),
+        risk_free=0.03,
+        calibration=BondCalibrator(rest, {"bond": BOND}),
+        horizon="1Y",
+        start="2014-06-30",
+        refit=True,
+        risk_aversion=5,
+    )
+    assert len(seen) == 6
+    for outlook in seen:
+        assert_close(outlook.drift()["bond"], attrs.evolve(outlook, filter=None).drift()["bond"])
 
 
 def test_it_follows_the_names_through_evolve():

@@ -235,7 +235,7 @@ def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filt
         prices = np.asarray(states.prices) * timeline.growth(since, until)
         belief = learned(outlook.market.bare, states, time, factors, prices)
         states = States(time, factors, prices, belief)
-    return resumed(outlook.filter, states.belief, states.time, outlook.assets)
+    return resumed(outlook.filter, states.belief, states.time, outlook.market.backbone)
 
 
 def _with_drift_of(first: FactorModel | Fit, fit: FactorModel | Fit) -> FactorModel | Fit:

@@ -25,6 +25,8 @@ class ResumedFilter(Filter):
     _belief: Belief
     elapsed: float
     assets: Names
+    model_alpha: Array | None = None
+    """The α of the model in which it held that belief."""
 
     @property
     def belief(self) -> Belief:
@@ -36,7 +38,12 @@ class ResumedFilter(Filter):
                 f"This filter has learned about {listing(self.assets)}, in that order, and the "
                 f"model has {listing(model.assets)}. Use the same assets, or a new filter."
             )
-        return self.belief
+        belief = self.belief
+        if self.model_alpha is None or not model.log_convexity:
+            return belief
+        # A bond's α follows from the factors' law, which a refit or a view on risk can change.
+        is_tied = np.isin(model.assets, list(model.log_convexity))
+        return attrs.evolve(belief, alpha=belief.alpha + is_tied * (model.alpha - self.model_alpha))
 
     def update(self, belief: Belief, move: Move) -> Belief:
         later = attrs.evolve(move, since=move.since + self.elapsed, until=move.until + self.elapsed)
@@ -73,11 +80,11 @@ def original(filter: Filter) -> Filter:
 
 
 def resumed(
-    filter: Filter | None, belief: Belief | None, elapsed: float, assets: Names
+    filter: Filter | None, belief: Belief | None, elapsed: float, model: LinearFactorModel
 ) -> Filter | None:
-    """The filter, if there is one, going on from a belief."""
+    """The filter, if there is one, going on from a belief that it held in this model."""
     if filter is None or belief is None:
         return None
     if isinstance(filter, ResumedFilter):
-        return ResumedFilter(filter.filter, belief, filter.elapsed + elapsed, assets)
-    return ResumedFilter(filter, belief, elapsed, assets)
+        elapsed += filter.elapsed
+    return ResumedFilter(original(filter), belief, elapsed, model.assets, model.alpha)

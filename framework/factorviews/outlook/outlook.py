@@ -158,7 +158,7 @@ class Outlook(Settings, Tabular):
             resumed_model(self.model, states.time),
             start=states.factors[0],
             views=remaining_views(market, states, later),
-            filter=resumed(self.filter, states.belief, states.time, self.assets),
+            filter=resumed(self.filter, states.belief, states.time, market.backbone),
             as_of=later.origin,
             prices=None if states.prices is None else states.prices[0],
             warn=False,

@@ -179,7 +179,8 @@ class Risk(ViewModel):
     """An answer that restates the volatilities and correlations of the model's shocks.
 
     Factors and assets that no such answer names keep their regression on those that are named.
-    Expected returns and the factors' drift stay as they are.
+    The factors' drift stays as it is. So do expected returns, except those of the assets in the
+    model's `log_convexity`, such as bonds.
     """
 
     name: str
