@@ -29,6 +29,7 @@ from factorviews.policies.optimal.problem import Problem
 Wanted: TypeAlias = Callable[[States], Array]
 
 _MOST_TRADES = 60  # simulated; a finer schedule takes what was best on this one
+_SLIGHT_COST = 1e-4
 _SIGHT = 1.75  # how far to look ahead, in times that a trade is kept
 # −ζ(½)/√(2π): how far a random walk overshoots a barrier, in standard deviations of its step.
 _OVERSHOOT = 0.5826
@@ -124,6 +125,8 @@ def fit_bands(
         return total
 
     multiple, foresight = _lowest(loss)
+    # Without costs there are no bands and no looking ahead, so the weights must tend to those.
+    foresight *= min(float(costs.max()) / _SLIGHT_COST, 1.0)
     return bands._replace(period=period, multiple=multiple, foresight=foresight)
 
 
