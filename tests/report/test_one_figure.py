@@ -166,7 +166,7 @@ def test_a_backtest_is_shown_once_and_judged_at_its_horizon(tmp_path, capsys, ho
     page = Page(tmp_path, FITTED + more)
     result, table = page.study.backtest, page.section("Each decision uses")
     assert page.text.count("What each source's views added") == 1
-    assert page.text.count("could not be held at times") == 1
+    assert page.text.count("could not be traded at times") == 1
     assert said in table.text
     scores = result.summary["horizon_certainty_equivalent"]
     assert table.after("Risk-adjusted return", 2) == list((100 * scores).round(1))

@@ -74,6 +74,13 @@ def test_a_sale_past_the_limit_on_turnover_or_without_a_cost_is_warned_of(stale)
     assert "no rate for 'gold'" in warnings
 
 
+def test_the_proceeds_are_reinvested_if_the_limits_demand_it_as_in_a_backtest(stale):
+    page = stale(f"holdings = {HELD}", f"[limits]\nturnover = 0.1\ninvested = [1, 1]\n{SIMULATION}")
+    assert page.study.weights["main"]["cash"] == pytest.approx(0, abs=1e-9)
+    assert 60 <= page.after("a turnover of")[0] <= 70
+    assert "could not be simulated" not in page.text
+
+
 def test_holdings_may_list_cash(study):
     def run(held):
         add = f"[limits]\nturnover = 0.1\n[backtest]\nstart = 2024-11-30\nholdings = {held}"

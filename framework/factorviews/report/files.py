@@ -14,6 +14,7 @@ from factorviews.report.page import page
 from factorviews.report.portfolios import targets
 from factorviews.saving.files import dumps
 from factorviews.study import Study
+from factorviews.study.holdings import forced_on
 from factorviews.tables.reading.dates import is_date
 from factorviews.tables.reading.numbers import is_number
 from factorviews.tables.writing import write_all
@@ -29,14 +30,15 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
     it holds `null`, with a warning.
     """
     expect(study, Study, "study")
-    warnings, registry = list(study.warnings), study.__provenance__().registry
+    provenance = study.__provenance__()
+    warnings, registry = list(study.warnings), provenance.registry
     try:
         saved = dumps(dict(study.strategies), registry)
     except InputError as error:
         saved = dumps(None, registry)
         warnings.append(f"strategies.json is empty. {error}")
         warn(warnings[-1])
-    with holding_out(*study.__provenance__().universe):
+    with holding_out(*provenance.universe, forced_on(provenance.holdings)):
         html = page(study, warnings)
     files = {
         Path(folder, "weights.csv"): _spreadsheet(targets(study)),

@@ -155,7 +155,7 @@ def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
 
 
 def held_out(result: Backtest, lead: str) -> pd.DataFrame | None:
-    """A row for each stretch in which the first policy could not hold an asset."""
+    """A row for each stretch in which the first policy could not trade an asset."""
     spells = result.held_out.set_index("asset")
     spells = spells.loc[spells["strategy"] == lead]
     if spells.empty:
@@ -225,7 +225,7 @@ def _by_policy(rows: "dict[str, pd.Series[Any]]", names: "pd.Index[Any]") -> pd.
 
 def _interval(value: float, low: float, high: float) -> str:
     if not np.isfinite([value, low, high]).all():
-        return points(value) if math.isfinite(value) else UNDEFINED
+        return f"{points(value)} (no interval)" if math.isfinite(value) else UNDEFINED
     return f"{points(value)} ({points(low)} to {points(high)})"
 
 

@@ -13,6 +13,7 @@ from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.cash import weights_held, without_cash
 from factorviews.inputs.spellings import with_unit
+from factorviews.inputs.universe import Forced
 from factorviews.outlook import Outlook
 from factorviews.policies import FixedWeightsPolicy, Policy, Strategy
 from factorviews.policies.limits import Limits
@@ -102,6 +103,11 @@ def read_holdings(root: Section, market: Outlook, in_data: Names, absent: Names)
     return Holdings(pd.Series(weights, named).reindex(assets, fill_value=0.0), market)
 
 
+def forced_on(held: Holdings | None) -> Forced:
+    """What the sale of stale assets imposes on today's trade, as in a backtest."""
+    return Forced(proceeds=0.0 if held is None else float(held.stale.abs().sum()))
+
+
 def check_first_weights(
     strategies: Mapping[str, Strategy], weights: pd.DataFrame, held: Holdings | None
 ) -> None:
@@ -130,7 +136,7 @@ def check_first_weights(
             warn(
                 f"With the sale of {listing(held.stale.index)}, {name!r} trades {traded:.1%} of "
                 f"wealth, which is over its `turnover` of {limit:.1%}. A forced sale comes on top "
-                "of that limit. Bring the data up to date, or lower the limit by the sale."
+                "of that limit. To avoid it, bring the data up to date."
             )
 
 

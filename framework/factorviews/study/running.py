@@ -14,6 +14,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
+from factorviews.inputs.universe import holding_out
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
@@ -23,6 +24,7 @@ from factorviews.study.history import cash_returns, is_earned
 from factorviews.study.holdings import (
     Holdings,
     check_first_weights,
+    forced_on,
     read_holdings,
     typed_holdings,
 )
@@ -162,7 +164,8 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         )
         if "holdings" in root.values:
             held = read_holdings(root, market, setting.assets, setting.absent)
-        holdings = None if held is None else held.modelled
+    holdings = None if held is None else held.modelled
+    with holding_out(setting.assets, setting.absent, forced_on(held)):
         for name, choice in choices.items():
             say(f"Solving {name}")
             with choice.section.blamed():
