@@ -178,3 +178,14 @@ def test_a_backtest_is_shown_once_and_judged_at_its_horizon(tmp_path, capsys, ho
     shown = " ".join(capsys.readouterr().out.split())
     assert f"main {scores['main']:.1%} 5 mix {scores['mix']:.1%} 5" in shown
     assert said in shown
+
+
+def test_every_policys_tracking_error_is_from_the_benchmark(tmp_path):
+    DATA.to_csv(tmp_path / "d.csv")
+    more = other(more='without = ["benchmark"]') + "[backtest]\nstart = 2018-12-31\nrefit = false"
+    page = Page(tmp_path, BENCHMARK + FITTED + more)
+    returns = page.study.backtest.returns
+    active = returns.sub(DATA[["stocks", "bonds"]] @ [0.6, 0.4], axis=0).dropna()
+    right = 100 * np.sqrt(12) * active.std()
+    assert page.after("Tracking error against the benchmark", 2) == pytest.approx(right, abs=0.06)
+    assert right["main"] < 0.1 < right["other"]

@@ -19,7 +19,8 @@ def meaning(result: Backtest) -> str:
     length = f"{round(size, 1):g} {unit}{'s' * (round(size, 1) != 1)}"
     return (
         f"{start} the returns over every span of {length}, since a policy aims at wealth at its "
-        f"horizon. The spans overlap, and the history is {years / span:.1f} spans long."
+        f"horizon. The history is {years / span:.1f} spans long. They overlap, so its first and "
+        "last dates count for less, and the figure can be above the mean return."
     )
 
 

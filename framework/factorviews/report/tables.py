@@ -129,7 +129,7 @@ def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.Da
 
 def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
     """A column per policy."""
-    summary, against = result.summary, {}
+    summary = result.summary
     try:
         gaps = result.differences(baseline, seed=mandate.seed)
     except InputError:
@@ -137,8 +137,9 @@ def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
     else:
         ends = gaps[[f"{SCORE}{end}" for end in ("", "_low", "_high")]]
         worth = pd.Series([_interval(*row) for row in ends.to_numpy()], gaps.index, dtype=object)
-        against[f"Tracking error against {baseline}"] = gaps["tracking_error"].map(percent)
-        against["Information ratio"] = gaps["information_ratio"].map(_ratio)
+    # With no benchmark, the summary measures these two against the last policy.
+    rival = baseline if mandate.study.benchmark is None else "the benchmark"
+    active = summary.drop(baseline) if mandate.study.benchmark is None else summary
     rows = {
         "Mean return": summary["return"].map(percent),
         "Compound growth": summary["growth"].map(percent),
@@ -147,7 +148,8 @@ def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
         **_comparison(worth, summary["risk_aversion"], baseline, mandate.risk_aversion),
         "Sharpe ratio": summary["sharpe"].map(_ratio),
         "Sortino ratio": summary["sortino"].map(_ratio),
-        **against,
+        f"Tracking error against {rival}": active["tracking_error"].map(percent),
+        "Information ratio": active["information_ratio"].map(_ratio),
         "Deepest fall from a peak": summary["max_drawdown"].map(percent),
         **_trading(summary),
     }

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, final
 import attrs
 import pandas as pd
 
-from factorviews.backtesting import Backtest, BacktestError, backtest
+from factorviews.backtesting import Backtest, BacktestError, Investor, backtest
 from factorviews.calibration import Fit
 from factorviews.errors import diverted, warn
 from factorviews.inputs import arrays
@@ -238,8 +238,6 @@ def _backtest(
     settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
     if "holdings" in section.values:
         settings["holdings"] = typed_holdings(section, setting.assets or market.assets)
-    elif setting.benchmark is not None:
-        settings["holdings"] = setting.benchmark
     risk_free, data = market.model.backbone().risk_free, root.table("data")
     assert data is not None
     keep_learning = section.values.get("keep_learning", False)
@@ -250,7 +248,11 @@ def _backtest(
             settings["cash_returns"] = cash_returns(data, str(risk_free))
         try:
             return backtest(
-                {name: setting.investor(choice, keep_learning) for name, choice in choices.items()},
+                {
+                    name: _investor(setting, choice, keep_learning)
+                    for name, choice in choices.items()
+                },
+                benchmark=setting.benchmark,
                 risk_free=risk_free,
                 calibration=setting.calibrator,
                 **settings
@@ -262,3 +264,9 @@ def _backtest(
                 raise
             warn(f"{error} The results cover the dates until then.")
             return error.result
+
+
+def _investor(setting: Setting, choice: Choice, keep_learning: bool) -> Investor:
+    """All start from the benchmark and are measured against it, but not all are anchored again."""
+    investor = setting.investor(choice, keep_learning)
+    return attrs.evolve(investor, benchmark=False) if investor.benchmark is None else investor
