@@ -161,7 +161,17 @@ def backtest(
         accounts = {name: outcome.accounts[name] for name in judged}
         statuses = {name: outcome.statuses[name] for name in judged}
         gammas = np.array(list(judged.values()))
-        return Backtest(dates, assets, accounts, interest, years, gammas, ahead, statuses, tracked)
+        return Backtest(
+            dates,
+            assets,
+            accounts,
+            interest,
+            years,
+            gammas,
+            statuses,
+            horizon=ahead,
+            benchmarks=tracked,
+        )
 
     result = results(judged)
     if attribution:

@@ -32,12 +32,10 @@ class Backtest(Tabular):
     _cash: Array
     _years: float
     _gammas: Array
-    _horizon: float
-    """In years, from the first date."""
     _statuses: Mapping[str, Sequence[Statuses]] = attrs.Factory(dict)
-    _benchmarks: Mapping[str, Array] = attrs.Factory(dict)
-    """The returns of each strategy's benchmark, if it has one."""
     _attributed: "tuple[Backtest, Attribution] | None" = None
+    _horizon: float = 0.0  # in years
+    _benchmarks: Mapping[str, Array] = attrs.Factory(dict)  # their returns, by strategy
 
     @property
     def wealth(self) -> pd.DataFrame:
