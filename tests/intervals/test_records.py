@@ -4,6 +4,7 @@ import pytest
 
 from factorviews_plugins import TrackRecord
 from factorviews_plugins.records.inference import Overlap
+from tests.intervals.forecasters import pooled_rates, traded_shares
 from tests.intervals.histories import record_rates
 from tests.plugins.test_track_record import DATES, FACTORS, MODEL, expected
 
@@ -16,6 +17,19 @@ def test_slopes_are_covered_and_false_verdicts_are_rare(kind, ahead, years):
     assert 0.92 <= rates["slope"] <= 0.98
     assert max(rates["equal"], rates["biased"]) <= 0.08
     assert rates["better"] > 2 * rates["equal"]
+
+
+def test_pooled_slopes_are_covered_and_false_verdicts_are_rare():
+    rates = pooled_rates(10, 2, 120)  # The rates have a standard error of 0.02.
+    assert rates["slope"] >= 0.9
+    assert rates["equal"] <= 0.1
+    assert rates["better"] >= 0.2
+
+
+def test_luck_at_returns_seldom_earns_a_share():
+    skilled, lucky = traded_shares(10, 60)
+    assert skilled.mean() > 0.9
+    assert lucky.mean() < 0.05
 
 
 def summary(values, count):

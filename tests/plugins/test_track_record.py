@@ -14,6 +14,8 @@ DATES = pd.date_range("1800-01-31", periods=MONTHS + 1, freq="ME")
 PATH = fv.simulate(example(), horizon=MONTHS / 12, steps=MONTHS, paths=1, seed=0)
 FACTORS = PATH.path(0)["factors"].set_axis(DATES)
 ERRORS = np.array([[0.003**2, 0.6 * 0.003 * 0.005], [0.6 * 0.003 * 0.005, 0.005**2]])
+# The example's bill rate is not traded.
+pytestmark = pytest.mark.filterwarnings("ignore:The record on 'bill' is of an untraded rate")
 
 
 def expected(months):
@@ -78,6 +80,12 @@ def test_nothing_after_as_of_is_read():
     assert_close(*values, 0)
 
 
+def test_values_may_be_written_in_percent():
+    table = forecasts("desk")[:40].round({"value": 4})
+    written = table.assign(value=table["value"].map("{:.2%}".format))
+    assert_close(record(written).summary["rmse"], record(table).summary["rmse"])
+
+
 def test_an_average_is_judged_by_the_rows_in_its_window():
     truth = FACTORS["bill"].rolling(3).mean().shift(-6)
     columns = {"published": DATES, "of": "bill", "since": "3M", "at": "6M", "value": truth + 0.01}
@@ -109,7 +117,9 @@ def test_a_short_record_gives_no_view():
     [
         (lambda t: t.drop(columns="at"), "columns"),
         (lambda t: t.assign(value=np.nan), "Row 0.*finite"),
-        (lambda t: t.assign(at="2020-01-31"), "spans from publication"),
+        (lambda t: t.assign(at="1801-01-31"), "Row 5.*before the publication"),
+        (lambda t: t.assign(since="3M"), "`since` must come before `at`"),
+        (lambda t: t.assign(at="longer run"), "`at` must be years"),
         (lambda t: pd.concat([t, t]), "repeats"),
         (lambda t: t.assign(of="bil"), "Did you mean 'bill'"),
     ],

@@ -9,6 +9,7 @@ import factorviews as fv
 from tests.markets import assert_close, example
 from tests.plugins.test_track_record import DATES, FACTORS, MODEL, expected, forecasts, record
 
+pytestmark = pytest.mark.filterwarnings("ignore:The record on 'bill' is of an untraded rate")
 OTHER = attrs.evolve(MODEL, long_run_mean=MODEL.long_run_mean + 0.02)
 
 

@@ -1,19 +1,16 @@
-"""A table of dated forecasts, set beside what happened and what the model expected."""
+"""A table of dated forecasts, read and checked."""
 
-import re
-from collections.abc import Mapping
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.settings import Array, check_number
 from factorviews_plugins.views.readings import AverageView
+from factorviews_plugins.views.targets import TargetView
 
 _REQUIRED, _OPTIONAL = ["published", "of", "at", "value"], ["source", "since", "outcome"]
-_CLOSURE = pd.Timedelta(days=12)
-_AT_ONCE = 8  # More views in one outlook would cost more each.
 
 
 class Subject(NamedTuple):
@@ -22,182 +19,138 @@ class Subject(NamedTuple):
     of: str
     since: float | None
     at: float
+    since_date: pd.Timestamp | None = None
+    at_date: pd.Timestamp | None = None
+    """If the time was given as a date."""
 
-    def view(self, value: float, std: float, name: str | None = None) -> fv.SingleView:
-        """A view on it."""
+    def reading(self, value: float, std: float, source: str) -> fv.SingleView:
+        """A noisy reading of it."""
         if self.since is None:
-            return fv.FactorView(self.of, value, at=self.at, std=std, name=name)
-        return AverageView(self.of, value, since=self.since, at=self.at, std=std, name=name)
+            return fv.FactorView(self.of, value, std=std, **self._settings(source))
+        return AverageView(self.of, value, std=std, **self._settings(source))
+
+    def guess(self, value: float, confidence: float, source: str) -> TargetView:
+        """A best guess at it."""
+        settings = self._settings(source)
+        settings["measure"] = "level" if self.since is None else "average"
+        return TargetView(self.of, value, confidence=confidence, **settings)
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether it names a fixed date."""
+        return self.at_date is not None or self.since_date is not None
+
+    @property
+    def pooled(self) -> "Subject":
+        """What stands for the same levels, or the same averages, at every horizon."""
+        return Subject(self.of, None if self.since is None else 0.0, math.inf)
 
     @property
     def label(self) -> str:
-        """The horizon, in months."""
-        at = f"{12 * self.at:.3g}M"
-        return at if self.since is None else f"{12 * self.since:.3g}M to {at}"
-
-
-class History:
-    """The factors by date, and the model's forecast from any of them."""
-
-    def __init__(self, factors: pd.DataFrame, models: object) -> None:
-        self._refits, self._models = _dated(models)
-        self.model, names = self._models[0], list(self._models[0].factors)
-        self._blank = fv.Outlook(self.model, start=self.model.long_run_mean)
-        self._calendar = fv.Calendar(factors, "factors")
-        self._levels = _levels(self._calendar.table.rename(columns=str), names)
-        self.dates = self._calendar.known
-        self._complete = np.flatnonzero(~np.isnan(self._levels).any(axis=1))
-        self._is_daily = self._calendar.frequency == "daily"
-        self._spacing = pd.Series(self._calendar.closes).diff().median()
-
-    def subject(self, of: Any, since: Any, at: Any) -> Subject:
-        """A row's subject. Its times must be spans, since records are kept by horizon."""
-        if any(re.match(r"\s*\d{4}-", str(time)) for time in (since, at)):
-            raise fv.InputError(
-                f"`at` and `since` must be spans from publication, such as '6M'; got {at!r}."
-            )
-        start = None if pd.isna(since) else self._blank.time(since, "since")
-        return Subject(str(of), start, self._blank.time(at, "at"))
-
-    def expected(self, subjects: list[Subject], published: pd.DatetimeIndex) -> Array:
-        """The model's forecasts, by date and subject; NaN where there is no row or no model."""
-        rows = self._calendar.rows(published)
-        if self._is_daily:  # On a holiday of one factor, the day before stands.
-            rows = np.r_[-1, self._complete][self._complete.searchsorted(rows, "right")]
-        starts = self._levels[rows]
-        in_force = np.zeros(len(published), dtype=int)
-        if self._refits is not None:
-            in_force = self._refits.searchsorted(published, "right") - 1
-        in_force[(rows < 0) | np.isnan(starts).any(axis=1)] = -1
-        means = np.full((len(published), len(subjects)), np.nan)
-        for i in np.unique(in_force[in_force >= 0]):
-            means[in_force == i] = _forecasts(self._models[i], subjects, starts[in_force == i])
-        return means
-
-    def outcomes(self, subject: Subject, published: pd.DatetimeIndex) -> Array:
-        """What happened: the nearest row's level, or the mean of the rows in the window."""
-        values = self._levels @ self.model.combination(subject.of, "factors")
-        origins = self._calendar.origins(published)
-        last = self._nearest(later(origins, subject.at))
-        if subject.since is None:
-            return np.where(last >= 0, values[last], np.nan)
-        first = self._nearest(later(origins, subject.since))
-        return np.array([self._mean(values, a, b) for a, b in zip(first, last, strict=True)])
-
-    def known_by(self, subject: Subject, published: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """When each outcome is known: with its last row, or else on its own date."""
-        due = later(self._calendar.origins(published), subject.at)
-        rows = self._nearest(due)
-        return pd.DatetimeIndex(np.where(rows >= 0, self.dates[rows], due))
-
-    def _mean(self, values: Array, after: int, last: int) -> float:
-        """Over a window's rows; NaN if it lacks a period, or for days more than a closure."""
-        if not 0 <= after < last:
-            return np.nan
-        window = values[after : last + 1]
-        valued = np.r_[True, ~np.isnan(window[1:])]
-        steps = np.diff(self._calendar.closes.to_numpy()[after : last + 1][valued])
-        longest = _CLOSURE if self._is_daily else 1.6 * self._spacing
-        is_whole = valued[-1] and steps.max() <= longest
-        return float(window[valued][1:].mean()) if is_whole else np.nan
-
-    def _nearest(self, dates: pd.DatetimeIndex) -> Any:
-        """The row that closes nearest each date, or −1 if none is near."""
-        calendar = self._calendar
-        rows = self._complete if self._is_daily else np.flatnonzero(calendar.whole)
-        near = max(self._spacing * 0.55, pd.Timedelta(days=3))
-        found = calendar.closes[rows].get_indexer(dates, "nearest", tolerance=near)
-        return np.r_[rows, -1][found]
-
-
-def _dated(models: object) -> tuple[pd.DatetimeIndex | None, list[fv.LinearFactorModel]]:
-    """The dates of the refits in order, or None for one model; and the models."""
-    if isinstance(models, fv.FactorModel):
-        return None, [models.backbone()]
-    given = dict(models) if isinstance(models, Mapping) else {}
-    if not given or not all(isinstance(model, fv.FactorModel) for model in given.values()):
-        raise fv.InputError(
-            "`model` must be a FactorModel, or map the dates of refits to FactorModels. "
-            "From a `Fit`, pass its `.model`."
+        """The horizon, in months or as a date."""
+        if self == self.pooled:
+            return "pooled" if self.since is None else "pooled averages"
+        times = ((self.since, self.since_date), (self.at, self.at_date))
+        return " to ".join(
+            f"{12 * years:.3g}M" if date is None else str(date.date())
+            for years, date in times
+            if years is not None
         )
-    dated = {as_date(date): model.backbone() for date, model in given.items()}
-    if len(dated) < len(given):
-        raise fv.InputError("`model` names one date twice. Keep one model for each date.")
-    if len(factors := {tuple(model.factors) for model in dated.values()}) > 1:
-        raise fv.InputError(f"Every model must have the same factors; got {sorted(factors)}.")
-    return pd.DatetimeIndex(sorted(dated)), [dated[date] for date in sorted(dated)]
+
+    def _settings(self, source: str) -> dict[str, Any]:
+        window = {} if self.since is None else {"since": self.since_date or self.since}
+        return {
+            "at": self.at_date or self.at,
+            "name": f"{source}: {self.of}, {self.label}",
+        } | window
 
 
-def _forecasts(model: fv.LinearFactorModel, subjects: list[Subject], starts: Array) -> Array:
-    """The model's means, a row per start and a column per subject."""
-    count, d = starts.shape
-    if count > d + 1:  # The means are affine in the start.
-        means = _forecasts(model, subjects, np.eye(d + 1, d, -1))
-        return np.asarray(means[0] + starts @ (means[1:] - means[0]))
-    views = [subject.view(0.0, 1.0, str(i)) for i, subject in enumerate(subjects)]
-    means = np.empty((count, len(subjects)))
-    for row, start in zip(means, starts, strict=True):
-        for first in range(0, len(views), _AT_ONCE):
-            some = slice(first, first + _AT_ONCE)
-            outlook = fv.Outlook(model, start=start, views=views[some], warn=False)
-            row[some] = outlook.surprises()["model_mean"]
-    return means
+class Forecast(NamedTuple):
+    """A row of the table. The outcome is NaN unless it was given."""
+
+    published: pd.Timestamp
+    subject: Subject
+    value: float
+    outcome: float
 
 
-def _levels(table: pd.DataFrame, names: list[str]) -> Array:
-    if missing := [name for name in names if name not in table]:
-        raise fv.InputError(f"`factors` lacks the model's factors {missing}.")
-    try:
-        levels = table[names].to_numpy(float, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise fv.InputError(f"`factors` must hold numbers: {error}.") from None
-    if levels.shape[1] > len(names) or np.isinf(levels).any():
-        raise fv.InputError("`factors` must have one column for each factor, and finite values.")
-    return levels
-
-
-def later(dates: pd.DatetimeIndex, years: float) -> pd.DatetimeIndex:
-    """Dates moved on by calendar months, and by days for what is left."""
-    months = int(12 * years + 1e-9)
-    moved = dates + pd.DateOffset(months=months)
-    moved = moved.where(~dates.is_month_end, moved + pd.offsets.MonthEnd(0))
-    return moved + pd.Timedelta(days=round((years - months / 12) * 365.25))
-
-
-def read(forecasts: pd.DataFrame, history: History) -> dict[str, dict[Subject, pd.DataFrame]]:
-    """By source and subject, the `value` and any `outcome`, indexed by publication."""
+def read(
+    forecasts: pd.DataFrame, model: fv.LinearFactorModel, calendar: fv.Calendar
+) -> dict[str, list[Forecast]]:
+    """Each source's forecasts, in the table's order."""
     columns = list(getattr(forecasts, "columns", ()))
     if not set(_REQUIRED) <= set(columns) <= {*_REQUIRED, *_OPTIONAL} or not len(forecasts):
         raise fv.InputError(
             f"`forecasts` must be a table with rows, the columns {_REQUIRED}, and optionally "
             f"{_OPTIONAL}; got {columns or type(forecasts).__name__}."
         )
-    found: dict[str, dict[Subject, dict[pd.Timestamp, tuple[Any, Any]]]] = {}
-    subjects: dict[str, Subject] = {}
+    found: dict[str, dict[tuple[pd.Timestamp, Subject], Forecast]] = {}
+    reader = _SubjectReader(model, calendar)
     for label, row in zip(forecasts.index, forecasts.to_dict("records"), strict=True):
         try:
-            check_number(row["value"], "value")
-            if not pd.isna(outcome := row.get("outcome")):
-                check_number(outcome, "outcome")
-            date, settings = as_date(row["published"]), (row["of"], row.get("since"), row["at"])
-            if repr(settings) not in subjects:
-                subjects[repr(settings)] = history.subject(*settings)
-            rows = found.setdefault(str(row.get("source", "forecasts")), {})
-            past = rows.setdefault(subjects[repr(settings)], {})
-            if date in past:
+            value, outcome = fv.as_number(row["value"], "value"), row.get("outcome")
+            outcome = np.nan if pd.isna(outcome) else fv.as_number(outcome, "outcome")
+            date = as_date(row["published"])
+            subject = reader.subject(date, str(row["of"]), row.get("since"), row["at"])
+            earlier = found.setdefault(str(row.get("source", "forecasts")), {})
+            if (date, subject) in earlier:
                 raise fv.InputError("It repeats an earlier row's source, date and subject.")
-            past[date] = row["value"], np.nan if pd.isna(outcome) else outcome
+            earlier[date, subject] = Forecast(date, subject, value, outcome)
         except fv.InputError as error:
             raise fv.InputError(f"Row {label!r} of `forecasts`: {error}") from None
-    return {
-        source: {
-            subject: pd.DataFrame(
-                list(past.values()), pd.DatetimeIndex(list(past)), ["value", "outcome"]
-            ).sort_index()
-            for subject, past in rows.items()
-        }
-        for source, rows in found.items()
-    }
+    return {source: list(rows.values()) for source, rows in found.items()}
+
+
+class _SubjectReader:
+    """Counts time as an outlook does that starts at the publication."""
+
+    def __init__(self, model: fv.LinearFactorModel, calendar: fv.Calendar) -> None:
+        self._model, self._calendar = model, calendar
+        self._outlooks: dict[pd.Timestamp | None, fv.Outlook] = {}
+        self._by_spans: dict[str, Subject] = {}
+
+    def subject(self, published: pd.Timestamp, of: str, since: Any, at: Any) -> Subject:
+        if (key := repr((of, since, at))) in self._by_spans:
+            return self._by_spans[key]
+        self._model.combination(of, "factors")
+        opens, since_date = (
+            (None, None) if pd.isna(since) else self._time(published, since, "since")
+        )
+        closes, at_date = self._time(published, at, "at")
+        if opens is not None and opens >= closes:
+            raise fv.InputError(f"`since` must come before `at`; got {since!r} and {at!r}.")
+        subject = Subject(of, opens, closes, since_date, at_date)
+        if not subject.is_dated:
+            self._by_spans[key] = subject
+        return subject
+
+    def _time(
+        self, published: pd.Timestamp, when: Any, argument: str
+    ) -> tuple[float, pd.Timestamp | None]:
+        """The years from publication, and the date if one is named."""
+        try:
+            date = as_date(when)
+        except fv.InputError:
+            if (years := self._outlook(None).time(when, argument)) > 1000:
+                raise fv.InputError(
+                    f"`{argument}` is {when!r}, and a number is years from publication. "
+                    f"Write a year's end as '{years:.0f}-12-31'."
+                ) from None
+            return years, None
+        if date < published.normalize():
+            raise fv.InputError(
+                f"`{argument}` is {date.date()}, before the publication on {published.date()}. "
+                "Give a forecast of what was still to come."
+            )
+        outlook = self._outlook(published)
+        return outlook.time(max(date, as_date(outlook.as_of)), argument), date
+
+    def _outlook(self, day: pd.Timestamp | None) -> fv.Outlook:
+        if day not in self._outlooks:
+            as_of = None if day is None else self._calendar.origins(pd.DatetimeIndex([day]))[0]
+            start = self._model.long_run_mean
+            self._outlooks[day] = fv.Outlook(self._model, start=start, as_of=as_of, warn=False)
+        return self._outlooks[day]
 
 
 def as_date(value: Any) -> pd.Timestamp:

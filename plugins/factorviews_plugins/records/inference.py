@@ -11,6 +11,9 @@ import pandas as pd
 
 from factorviews_plugins.settings import Array
 
+FEWEST = 12
+"""The forecasts with known outcomes that a subject needs before it gives a view."""
+
 FEWEST_HORIZONS = 3
 """A record must be this many times as long as its horizon, so that no block is shorter than one."""
 
@@ -44,16 +47,17 @@ class Estimate(NamedTuple):
 
 
 class Overlap:
-    """How much separate evidence some dated forecasts of one horizon hold."""
+    """How much separate evidence some forecasts hold. Those of one date share a block."""
 
-    def __init__(self, published: pd.DatetimeIndex, horizon: float) -> None:
-        gaps = np.diff(published.to_numpy()) / np.timedelta64(1, "D") / 365.25
+    def __init__(self, dates: pd.DatetimeIndex, horizon: float) -> None:
+        distinct, where = np.unique(dates.to_numpy(), return_inverse=True)
+        gaps = np.diff(distinct) / np.timedelta64(1, "D") / 365.25
         gaps = np.append(gaps, gaps[-1])
         # A forecast is new for the share of its horizon that has passed when the next comes out.
         new = np.minimum(gaps / max(horizon, 1e-6), 1)
         self.horizons = round(float(new.sum()), 1)
         self._horizon, self._years = horizon, round(float(gaps.sum()), 1)
-        self._progress = (new.cumsum() - new / 2) / new.sum()
+        self._progress = ((new.cumsum() - new / 2) / new.sum())[where]
 
     def mean(self, series: Array) -> Estimate:
         """The mean of a series."""
@@ -68,11 +72,19 @@ class Overlap:
 
     def multiple(self, x: Array, y: Array) -> Estimate:
         """The least-squares slope of y on x, with no constant."""
-        xx, xy = self._means(self._blocks, x * x, x * y)
-        return Estimate.jackknife(xy / (xx + 1e-300))
+        return self.ratio(x * y, x * x)
+
+    def ratio(self, above: Array, below: Array) -> Estimate:
+        """The ratio of two series' means."""
+        a, b = self._means(self._blocks, above, below)
+        return Estimate.jackknife(a / (b + 1e-150))
 
     def equal_accuracy(self, first: Array, second: Array) -> float:
-        """The p-value of equal mean squares in two series of errors.
+        """The p-value of equal mean squares in two series of errors."""
+        return self.equal_mean_squares(first**2, second**2)
+
+    def equal_mean_squares(self, first: Array, second: Array) -> float:
+        """The same from the squares: a test after Diebold and Mariano (1995).
 
         Squares are skewed, and come in rough spells that last for years. So there are fewer
         blocks here, and the mean squares must differ both by difference and by ratio.
@@ -82,7 +94,7 @@ class Overlap:
         # Set by simulation. Spells matter most beside the small noise of short horizons.
         most = 3 + 2 * min(self._horizon, 1) + min(self._years / 30, 1)
         blocks = int(np.clip(self.horizons, 3, most))
-        a, b = self._means(blocks, first**2, second**2) + 1e-300
+        a, b = np.maximum(self._means(blocks, first, second), 1e-300)
         by_difference = Estimate.jackknife(a - b)
         by_ratio = Estimate.jackknife(np.log(a) - np.log(b))
         return max(by_difference.p_value, by_ratio.p_value)

@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap
+from factorviews_plugins.records.inference import FEWEST, FEWEST_HORIZONS, Estimate, Overlap
+from factorviews_plugins.records.pasts import Past
 from factorviews_plugins.settings import Array
-
-FEWEST = 12
-"""The forecasts with known outcomes that a subject needs before it gives a view."""
 
 COLUMNS = [
     *("count", "bias", "slope", "slope_se", "error_std"),
@@ -17,72 +15,111 @@ COLUMNS = [
 ]
 
 
-class Past(NamedTuple):
-    """One source's forecasts of one subject, in order of publication."""
-
-    horizon: float
-    published: pd.DatetimeIndex
-    value: Array
-    expected: Array
-    """The model's forecast on the same day, m."""
-    outcome: Array
-    known_by: pd.DatetimeIndex
-
-
 class Line(NamedTuple):
     """The regression forecast − m = offset + slope (outcome − m) + error, and the share earned."""
 
-    errors: "pd.Series[float]"
+    past: Past
+    errors: Array
+    """An entry for each forecast, over its `scale`; NaN where the outcome is not known."""
+    scale: Array
+    """The size of each forecast's offset and error, beside those at the record's mean horizon."""
     figures: dict[str, object]
     offset: float = 0.0
     slope: float = 0.0
     """0 if the source shows no skill."""
     doubt: float = 0.0
-    """What the errors of offset and slope add to the error's variance."""
+    """What the errors of offset and slope, and a weaker record on returns, add to the variance."""
     share: float = 0.0
 
     @classmethod
-    def fit(cls, past: Past, today: pd.Timestamp) -> "Line":
+    def fit(cls, past: Past, today: pd.Timestamp, *, is_pooled: bool, is_traded: bool) -> "Line":
         """From the outcomes known today."""
-        x, y = past.outcome - past.expected, past.value - past.expected
-        known = ~np.isnan(x) & (past.known_by <= today)
-        x, y, dates = x[known], y[known], past.published[known]
+        rows = ~np.isnan(past.outcome - past.expected) & (past.known_by <= today)
+        known, errors, scale = past.select(rows), np.full(len(rows), np.nan), np.ones(len(rows))
+        x, y = known.outcome - known.expected, known.value - known.expected
         if len(x) < FEWEST or x.std() == 0:
-            return cls(pd.Series(dtype=float), {"count": len(x), "verdict": "too few forecasts"})
+            return cls(past, errors, scale, {"count": len(x), "verdict": "too few forecasts"})
+        if (overlap := _overlap(known, is_pooled)) is None:
+            return cls(past, errors, scale, {"count": len(x), "verdict": "too short a record"})
 
-        overlap = Overlap(dates, past.horizon)
+        # An m that is inferred between rows has seen the later one. These are the squared errors
+        # that the model would have made from the true level.
+        squares, model_squares = (
+            (y - x) ** 2,
+            x**2 + (1 - 2 * known.leak) * known.inference_variance,
+        )
+        rmse, model_rmse = np.sqrt(squares.mean()), np.sqrt(max(model_squares.mean(), 0))
+        figures: dict[str, object] = {"count": len(x), "bias": (y - x).mean()}
+        figures |= {"rmse": rmse, "model_rmse": model_rmse, "verdict": "too short a record"}
+
+        if is_pooled:  # Weighted least squares, as surprises grow with the root of the horizon.
+            horizons = np.maximum(past.horizon, 1 / 12)
+            scale = np.sqrt(horizons / horizons[rows].mean())
+        x, y = x / scale[rows], y / scale[rows]
+        own = _reliability(overlap, x, y, known.inference_variance / scale[rows] ** 2)
+        x = x - known.leak * min(1 - own.value, 1) * y
+        reliability = max(own.value - 1.96 * own.widened_error, 0.0)
         estimate = overlap.slope(x, y)
         slope, slope_se = estimate.value, estimate.widened_error
         offset = float(y.mean() - slope * x.mean())
-        errors = y - offset - slope * x
-        doubt = overlap.mean(errors).widened_error ** 2 + slope_se**2 * x.var()
-        rmse, model_rmse = np.sqrt(np.mean((y - x) ** 2)), np.sqrt(np.mean(x**2))
-        figures: dict[str, object] = {
-            "count": len(x),
-            "bias": (y - x).mean(),
-            "slope": slope,
-            "error_std": errors.std(ddof=2),
-            "rmse": rmse,
-            "model_rmse": model_rmse,
-            "verdict": "too short a record",
-        }
+        errors[rows] = e = y - offset - slope * x
+        doubt = overlap.mean(e).widened_error ** 2 + slope_se**2 * x.var()
+        figures |= {"slope": slope, "error_std": e.std(ddof=2)}
         share = 0.0
         if overlap.horizons >= FEWEST_HORIZONS:
-            p, share = overlap.equal_accuracy(x, x - y), _share(overlap, x, y)
+            # Only a source that is shown to depart from the model can differ from it in accuracy.
+            departs = own.p_value if own.value > 0 else 1.0
+            p = max(overlap.equal_mean_squares(model_squares, squares), departs)
+            share = _share(overlap.multiple(y, x), reliability)
             verdict = "beat the model" if rmse < model_rmse else "lost to the model"
             figures |= {"slope_se": slope_se, "p_value": p, "share": share}
             figures["verdict"] = verdict if p < 0.05 else "no clear difference"
         # Dividing by a slope near 0 would give a wild value that says almost nothing.
-        has_skill = slope * x.std() > errors.std() / 10
-        slope = slope if has_skill else 0.0
-        return cls(pd.Series(errors, dates), figures, offset, slope, doubt, share)
+        has_skill = reliability**0.5 * slope * x.std() > e.std() / 10
+        if is_traded:
+            figures["share"] = earned = _traded_share(known, today, is_pooled, reliability)
+            has_skill &= earned > 0
+            if 0 < earned < share:  # A reading then moves the forecast less, in the same ratio.
+                doubt += y.var() * (share / earned - 1)
+            share = earned if earned > 0 else 0.0
+        return cls(past, errors, scale, figures, offset, slope if has_skill else 0.0, doubt, share)
 
 
-def _share(overlap: Overlap, x: Array, y: Array) -> float:
-    """How much of the source's departures y from the model came true, less what luck could give."""
+def _overlap(past: Past, is_pooled: bool) -> Overlap | None:
+    """Pooled forecasts go by the date that they are for, since those of one date err together."""
+    dates = past.due if is_pooled else past.published
+    if len(np.unique(dates)) < 2:
+        return None
+    return Overlap(pd.DatetimeIndex(dates), past.horizon.mean() if is_pooled else past.horizon[0])
+
+
+def _reliability(overlap: Overlap, x: Array, y: Array, inference_variance: Array) -> Estimate:
+    """The share of the departures' mean square that is the source's own, not the error in m.
+
+    It is the reliability ratio of regression with errors in variables, and is 1 on rows.
+    """
     if np.abs(y).max() <= 1e-9 * np.abs(x).max():
-        return 0.0  # The source repeats the model.
-    estimate = overlap.multiple(y, x)
-    if estimate.value <= estimate.error:
+        return Estimate(0.0, 0.0, 1)  # The source repeats the model.
+    inferred = overlap.ratio(inference_variance, y**2)
+    return inferred._replace(value=1 - inferred.value)
+
+
+def _share(multiple: Estimate, reliability: float) -> float:
+    """How much of the source's departures from the model came true, less what luck could give.
+
+    The less of them is its own, the more evidence that takes.
+    """
+    if reliability**0.5 * multiple.value <= multiple.error:
         return 0.0
-    return min(estimate.value - estimate.error**2 / estimate.value, 1.0)
+    return min(multiple.value - multiple.error**2 / (reliability * multiple.value), 1.0)
+
+
+def _traded_share(past: Past, today: pd.Timestamp, is_pooled: bool, reliability: float) -> float:
+    """The same for the returns that the departures implied; NaN if too few of them are known."""
+    past = past.select(~np.isnan(past.realised) & (past.realised_by <= today))
+    overlap = _overlap(past, is_pooled)
+    if len(past.value) < FEWEST or overlap is None or overlap.horizons < FEWEST_HORIZONS:
+        return np.nan
+    multiple = overlap.multiple(past.implied * (past.value - past.expected), past.realised)
+    # Returns are so noisy that luck alone would often earn a large share.
+    return _share(multiple, reliability) * max(1 - multiple.p_value / 0.1, 0.0)

@@ -1,6 +1,7 @@
 """How much to trust a source, judged by its past forecasts."""
 
-import math
+import functools
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, final
 
@@ -8,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.forecasts import History, Subject, as_date, read
-from factorviews_plugins.records.lines import COLUMNS, FEWEST, Line, Past
-from factorviews_plugins.settings import Array
-from factorviews_plugins.views.targets import TargetView
+from factorviews_plugins.records import issuing
+from factorviews_plugins.records.forecasts import Subject, as_date, read
+from factorviews_plugins.records.history import History
+from factorviews_plugins.records.inference import FEWEST
+from factorviews_plugins.records.lines import COLUMNS, Line
+from factorviews_plugins.records.pasts import Models, Source
+from factorviews_plugins.records.trades import Trades, spanned
 
-_Pasts = dict[Subject, Past]
-_Lines = dict[Subject, Line]
+_SPANNED = 0.8
+"""A rate counts as traded if the assets' returns explain this share of its variance."""
 
 
 @final
@@ -31,17 +35,24 @@ class TrackRecord:
     `releases` gives those views. `best_guesses` keeps each forecast as it was said, and moves the
     model's forecast toward it by the share that the source has earned.
 
+    Forecasts for fixed dates, such as year ends, are pooled over their horizons. For a forecast
+    published between two rows, $m$ starts from the mean of the model's bridge between them.
+
     Args:
         forecasts: A row per forecast: `published`, a date; `of`, a combination of factors; `at`, a
-            span from publication such as "6M"; and `value`. Optionally `source`; `since`, for an
-            average over a window; and `outcome`, where `factors` should not decide it.
-        factors: The factors' history. An outcome is the row nearest its date, or the mean of the
-            rows in its window.
+            span from publication such as "6M", or a date; and `value`. Optionally `source`;
+            `since`, for an average over a window; and `outcome`, where `factors` should not
+            decide it.
+        factors: The factors' history. An outcome is the level on its date, inferred in the same
+            way between rows, or the mean of the rows in its window.
+        returns: The simple returns of the model's assets. With them, a share is earned on the
+            returns that the forecasts implied. Without them, skill at a rate that the assets do
+            not span gives a warning.
         model: Gives m. If it was fitted on the same years, the comparison flatters it. For a fair
             one, map the dates of refits to their models: each forecast then meets the latest
             model at its publication, and those before the first model are not counted.
         as_of: Today. Later forecasts and outcomes are not read. By default, the last date in
-            either table.
+            `forecasts` or `factors`.
     """
 
     def __init__(
@@ -49,30 +60,43 @@ class TrackRecord:
         forecasts: pd.DataFrame,
         *,
         factors: pd.DataFrame,
+        returns: pd.DataFrame | None = None,
         model: fv.FactorModel | Mapping[Any, fv.FactorModel],
         as_of: fv.Time | None = None,
     ) -> None:
-        history = History(factors, model)
-        given = read(forecasts, history)
-        self._pasts = {source: _pasts(tables, history) for source, tables in given.items()}
-        latest = [past.published[-1] for pasts in self._pasts.values() for past in pasts.values()]
-        self._as_of = max(history.dates[-1], *latest) if as_of is None else as_date(as_of)
-        self._lines = {source: self._fit(source, self._as_of) for source in self._pasts}
+        self._models = models = Models(model)
+        history = History(factors, models.all[0].factors)
+        trades = None if returns is None else Trades(returns, history, models.all)
+        given = read(forecasts, models.all[0], history.calendar)
+        self._sources = {
+            name: Source(rows, history, models, trades) for name, rows in given.items()
+        }
+        latest = [forecast.published for rows in given.values() for forecast in rows]
+        self._as_of = max(history.calendar.known[-1], *latest) if as_of is None else as_date(as_of)
+        self._is_traded, self._checked = trades is not None, set[str]()
+        self._lines = {source: self._fit(source, self._as_of) for source in self._sources}
+        for source, lines in self._lines.items():
+            for subject, line in lines.items():
+                if self._is_traded:
+                    _warn_of_missing_returns(source, subject, line)
+                elif line.share > 0:
+                    self._warn_if_untraded(subject.of, stacklevel=3)
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row per source, subject and horizon.
+        """A row per source, subject and horizon. A pooled record's horizon is "pooled".
 
         - `count`: forecasts whose outcome is known. With fewer than 12, the figures are NaN.
         - `bias`: the mean of forecast less outcome.
         - `slope`, `slope_se`: b, which is 1 for the paper's kind of view, and 0 for no skill. The
           error is widened for a short record, so that b ± 1.96 `slope_se` is a 95% interval.
-        - `error_std`: the std of e.
+        - `error_std`: the std of e; if pooled, at the mean horizon.
         - `rmse`, `model_rmse`: the root mean squared errors of the source and of the model.
         - `p_value`: two-sided, of equal mean squared errors.
         - `verdict`: whether the source beat the model, at the 5% level.
         - `share`: how far to follow the source, from 0 to 1. With s the least-squares multiple of
           (forecast − m) in (outcome − m), it is s − se²/s, or 0 if s is within its error se of 0.
+          With `returns`, s is the multiple of the implied returns in those that came.
 
         Forecasts whose horizons overlap count for less. A record under three horizons long has
         the verdict "too short a record", and no `slope_se`, `p_value` or `share`.
@@ -86,27 +110,38 @@ class TrackRecord:
         return pd.DataFrame(list(rows.values()), index, COLUMNS)
 
     def error_covariance(self, source: str | None = None) -> pd.DataFrame:
-        """The covariance of e across subjects and horizons. One source needs no name."""
+        """The covariance of e across subjects and horizons. One source needs no name.
+
+        A pooled record has a row for each release's nearest forecast, "pooled 1", one for its next
+        nearest, and so on.
+        """
         if source is None and len(self._lines) == 1:
             source = next(iter(self._lines))
         if source not in self._lines:
             raise fv.InputError(f"`source` must be one of {list(self._lines)}; got {source!r}.")
-        lines = {s: line for s, line in self._lines[source].items() if len(line.errors) >= FEWEST}
-        index = pd.MultiIndex.from_tuples([(s.of, s.label) for s in lines], names=["of", "horizon"])
-        return pd.DataFrame(_covariance(list(lines.values())), index, index)
+        errors = {
+            (s.of, f"{s.label} {rank}" if s == s.pooled else s.label): each
+            for s, line in self._lines[source].items()
+            for rank, each in enumerate(issuing.errors_by_rank(line), 1)
+            if len(each) >= FEWEST
+        }
+        index = pd.MultiIndex.from_tuples(list(errors), names=["of", "horizon"])
+        return pd.DataFrame(issuing.covariance(list(errors.values())), index, index)
 
     def releases(self, *, since: fv.Time | None = None) -> list[fv.Release]:
         """Each source's latest forecasts as views, with their times counted from publication.
 
         A subject gives no view if it shows no skill: b times the std of (outcome − m) must be
         above a tenth of the std of e. Nor does it while it shares fewer than 12 known outcomes
-        with the source's subjects that have longer records.
+        with the source's subjects that have longer records, or, given `returns`, while it has no
+        share. The value of a view published between rows uses the later row, so trade it on rows
+        no finer than those of `factors`. Until that row is known, the view's std is wider.
 
         Args:
             since: For a backtest, a date. Every publication from then on gives a release, judged
                 only by the outcomes known on its own day.
         """
-        return self._issue(_readings, since)
+        return self._issue(functools.partial(issuing.readings, as_of=self._as_of), since)
 
     def best_guesses(self, *, since: fv.Time | None = None) -> list[fv.Release]:
         """Each source's latest forecasts as `TargetView`s, with its `share` as their confidence.
@@ -117,25 +152,53 @@ class TrackRecord:
         Args:
             since: As in `releases`.
         """
-        return self._issue(_best_guesses, since)
+        return self._issue(issuing.best_guesses, since)
 
     def _issue(
         self,
-        views: Callable[[str, pd.Timestamp, _Pasts, _Lines], list[fv.ViewModel]],
+        views: Callable[[str, list[issuing.Entry]], list[fv.ViewModel]],
         since: fv.Time | None,
     ) -> list[fv.Release]:
         releases, first = [], None if since is None else as_date(since)
-        for source, pasts in self._pasts.items():
-            published = {date for past in pasts.values() for date in past.published}
-            dates = sorted(date for date in published if date <= self._as_of)
-            for date in dates[-1:] if first is None else [d for d in dates if d >= first]:
-                lines = self._lines[source] if first is None else self._fit(source, date)
-                lines = {s: line for s, line in lines.items() if date in pasts[s].published}
-                releases.append(fv.Release(date, views(source, date, pasts, lines), source=source))
+        for name, source in self._sources.items():
+            dates = pd.DatetimeIndex(np.unique(source.past.published))
+            dates = dates[dates <= self._as_of]
+            for date in dates[-1:] if first is None else dates[dates >= first]:
+                lines = self._lines[name] if first is None else self._fit(name, date)
+                entries = [
+                    issuing.Entry(source.subjects[line.past.subject[row]], line, int(row))
+                    for line in lines.values()
+                    for row in np.flatnonzero(
+                        (line.past.published == date) & (line.past.horizon > 0)
+                    )
+                ]
+                releases.append(fv.Release(date, views(name, entries), source=name))
+                for subject, line, _ in entries:
+                    if releases[-1].views and max(line.share, line.slope) > 0:
+                        self._warn_if_untraded(subject.of, stacklevel=4)
         return releases
 
-    def _fit(self, source: str, today: pd.Timestamp) -> _Lines:
-        return {subject: Line.fit(past, today) for subject, past in self._pasts[source].items()}
+    def _fit(self, source: str, today: pd.Timestamp) -> dict[Subject, Line]:
+        return {
+            s: Line.fit(past, today, is_pooled=s == s.pooled, is_traded=self._is_traded)
+            for s, past in self._sources[source].records(today).items()
+        }
+
+    def _warn_if_untraded(self, of: str, stacklevel: int) -> None:
+        """Once for each rate that earns a share today, or gives a view in some release."""
+        if self._is_traded or of in self._checked:
+            return
+        self._checked.add(of)
+        model = self._models.all[self._models.in_force(pd.DatetimeIndex([self._as_of]))[0]]
+        if (explained := spanned(model, of)) < _SPANNED:
+            warnings.warn(
+                f"The record on {of!r} is of an untraded rate: the model's assets explain "
+                f"{explained:.0%} of its variance. A source can foresee such a rate and know "
+                "nothing of any return, and a policy would still trade on it. Pass `returns=` to "
+                "TrackRecord, so that the share is earned on what can be traded.",
+                fv.FactorViewsWarning,
+                stacklevel=stacklevel,
+            )
 
     def __repr__(self) -> str:
         table = self.summary.to_string(float_format=lambda value: f"{value:.3g}")
@@ -145,87 +208,13 @@ class TrackRecord:
         return self.summary.to_html(float_format=lambda value: f"{value:.3g}")
 
 
-def _pasts(tables: dict[Subject, pd.DataFrame], history: History) -> _Pasts:
-    """One source's forecasts, set beside the model's and the outcomes."""
-    published = pd.DatetimeIndex(sorted({date for t in tables.values() for date in t.index}))
-    expected, pasts = history.expected(list(tables), published), {}
-    for m, (subject, table) in zip(expected.T, tables.items(), strict=True):
-        dates, given = pd.DatetimeIndex(table.index), table["outcome"].to_numpy(float)
-        pasts[subject] = Past(
-            horizon=subject.at,
-            published=dates,
-            value=table["value"].to_numpy(float),
-            expected=m[published.get_indexer(dates)],
-            outcome=np.where(np.isnan(given), history.outcomes(subject, dates), given),
-            known_by=history.known_by(subject, dates),
+def _warn_of_missing_returns(source: str, subject: Subject, line: Line) -> None:
+    is_known = ~np.isnan(line.errors)
+    if 2 * (missing := np.isnan(line.past.realised[is_known]).sum()) > is_known.sum():
+        warnings.warn(
+            f"`returns` does not cover {missing} of the {is_known.sum()} forecasts by {source!r} "
+            f"of {subject.of!r} ({subject.label}), so its share rests on the others. Give every "
+            "asset's returns for the same years as `factors`.",
+            fv.FactorViewsWarning,
+            stacklevel=3,
         )
-    return pasts
-
-
-def _best_guesses(
-    source: str, date: pd.Timestamp, pasts: _Pasts, lines: _Lines
-) -> list[fv.ViewModel]:
-    views: list[fv.ViewModel] = []
-    for subject, line in lines.items():
-        if line.share > 0:
-            value = pasts[subject].value[pasts[subject].published.get_loc(date)]
-            views.append(
-                TargetView(
-                    subject.of,
-                    float(value),
-                    at=subject.at,
-                    measure="level" if subject.since is None else "average",
-                    since=subject.since or 0.0,
-                    confidence=line.share,
-                    name=_name(source, subject),
-                )
-            )
-    return views
-
-
-def _readings(source: str, date: pd.Timestamp, pasts: _Pasts, lines: _Lines) -> list[fv.ViewModel]:
-    lines = {subject: line for subject, line in lines.items() if line.slope > 0}
-    while lines and len(_shared(list(lines.values()))) < FEWEST:
-        del lines[min(lines, key=lambda subject: len(lines[subject].errors))]
-    # The inverse of an estimated covariance is too large by this factor.
-    n = min((len(line.errors) for line in lines.values()), default=0)
-    V = _covariance(list(lines.values())) * (n - 2) / max(n - len(lines) - 3, 1)
-    V += np.diag([line.doubt for line in lines.values()])
-    std, views = np.sqrt(V.diagonal()), []
-    for (subject, line), own in zip(lines.items(), std, strict=True):
-        past = pasts[subject]
-        row = past.published.get_loc(date)
-        said, m = float(past.value[row]), float(past.expected[row])
-        if math.isnan(m):
-            raise fv.InputError(f"`factors` has no complete row for {date.date()}.")
-        value = m + (said - m - line.offset) / line.slope
-        views.append(subject.view(value, own / line.slope, _name(source, subject)))
-    if len(views) < 2:
-        return list(views)
-    correlation = V / np.outer(std + 1e-150, std + 1e-150)
-    np.fill_diagonal(correlation, 1)
-    return [fv.JointViews(views, correlation=correlation)]
-
-
-def _name(source: str, subject: Subject) -> str:
-    return f"{source}: {subject.of}, {subject.label}"
-
-
-def _shared(lines: list[Line]) -> pd.DataFrame:
-    return pd.concat([line.errors for line in lines], axis=1, join="inner")
-
-
-def _covariance(lines: list[Line]) -> Array:
-    """Each variance from all of its errors, and the correlations from the dates that all share."""
-    if not lines:
-        return np.zeros((0, 0))
-    std = np.array([line.errors.std(ddof=2) for line in lines])
-    shared = _shared(lines)
-    if len(shared) < FEWEST:
-        raise fv.InputError(
-            f"A source's subjects share only {len(shared)} dates with known outcomes, too few to "
-            "tell how their errors move together. List them under separate sources."
-        )
-    centred = (shared - shared.mean()).to_numpy()
-    unit = centred / (np.linalg.norm(centred, axis=0) + 1e-150)
-    return np.asarray(unit.T @ unit * np.outer(std, std))
