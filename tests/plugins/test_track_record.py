@@ -118,6 +118,7 @@ def test_a_short_record_gives_no_view():
         (lambda t: t.drop(columns="at"), "columns"),
         (lambda t: t.assign(value=np.nan), "Row 0.*finite"),
         (lambda t: t.assign(at="1801-01-31"), "Row 5.*before the publication"),
+        (lambda t: t.assign(at=0), "`at` must be above 0"),
         (lambda t: t.assign(since="3M"), "`since` must come before `at`"),
         (lambda t: t.assign(at="longer run"), "`at` must be years"),
         (lambda t: pd.concat([t, t]), "repeats"),

@@ -84,19 +84,17 @@ def test_a_best_guess_moves_the_forecast_by_the_share_earned():
     assert_close(outlook.forecast(0.25).factors.mean["bill"], right)
 
 
-def test_two_sources_best_guesses_are_averaged():
+def test_two_sources_best_guesses_are_averaged_as_far_as_the_lower_share_reaches():
     bold, timid = exaggerating(4, 600), exaggerating(2.5, 600)
     timid["value"] += 0.001
     table = pd.concat([bold.assign(source="bold"), timid.assign(source="timid")])
     first, second = record(table).best_guesses()
-
-    def mean(*views):
-        outlook = example(*views, start=FACTORS.loc[first.published])
-        return outlook.forecast(0.25).factors.mean["bill"]
-
-    alone = [mean(*first.views), mean(*second.views)]
-    assert abs(alone[0] - alone[1]) > 1e-5
-    assert_close(mean(*first.views, *second.views), np.mean(alone))
+    (low,), (high,), m = first.views, second.views, expected(3)[599]
+    outlook = example(low, high, start=FACTORS.loc[first.published])
+    shared = low.confidence * ((low.value + high.value) / 2 - m)
+    alone = (high.confidence - low.confidence) * (high.value - m)
+    assert 0 < low.confidence < high.confidence
+    assert_close(outlook.forecast(0.25).factors.mean["bill"], m + shared + alone)
 
 
 def test_a_guess_at_an_average_keeps_its_window():

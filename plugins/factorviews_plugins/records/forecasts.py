@@ -117,6 +117,8 @@ class _SubjectReader:
             (None, None) if pd.isna(since) else self._time(published, since, "since")
         )
         closes, at_date = self._time(published, at, "at")
+        if closes == 0 and at_date is None:
+            raise fv.InputError("`at` must be above 0; got 0.")
         if opens is not None and opens >= closes:
             raise fv.InputError(f"`since` must come before `at`; got {since!r} and {at!r}.")
         subject = Subject(of, opens, closes, since_date, at_date)
@@ -131,12 +133,7 @@ class _SubjectReader:
         try:
             date = as_date(when)
         except fv.InputError:
-            if (years := self._outlook(None).time(when, argument)) > 1000:
-                raise fv.InputError(
-                    f"`{argument}` is {when!r}, and a number is years from publication. "
-                    f"Write a year's end as '{years:.0f}-12-31'."
-                ) from None
-            return years, None
+            return self._outlook(None).time(when, argument), None
         if date < published.normalize():
             raise fv.InputError(
                 f"`{argument}` is {date.date()}, before the publication on {published.date()}. "

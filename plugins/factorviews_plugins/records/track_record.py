@@ -146,8 +146,8 @@ class TrackRecord:
     def best_guesses(self, *, since: fv.Time | None = None) -> list[fv.Release]:
         """Each source's latest forecasts as `TargetView`s, with its `share` as their confidence.
 
-        A subject with no share gives no view. Where several sources guess at one quantity, its
-        forecast is the average of the means that each would give alone.
+        A subject with no share gives no view. Several sources' guesses are blended, and one with
+        a larger share counts for more.
 
         Args:
             since: As in `releases`.
