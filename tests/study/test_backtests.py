@@ -93,7 +93,7 @@ costs = 0.001
 TOP = 'horizon = "1Y"\nbenchmark = { stocks = 0.5, bonds = 0.3, gold = 0.1, cash = 0.1 }'
 
 
-@pytest.mark.parametrize("anchor", [None])
+@pytest.mark.parametrize("anchor", [None, False])
 def test_a_benchmark_means_the_same_as_in_python(study, anchor):
     without = "" if anchor is None else 'without = ["benchmark"]'
     found = fv.run_study(study('horizon = "1Y"', TOP, add=without + WITH_A_BENCHMARK))
