@@ -82,9 +82,9 @@ def test_a_kind_picks_the_calibrator(study):
     registry = fv.Registry()
     registry.register(Given(0))
     mine = '[calibration]\nkind = "given"\nduration = 3\n'
-    found = fv.run_study(
-        study(CALIBRATION, mine, add="[backtest]\nstart = 2024-11-30\n"), registry=registry
-    )
+    path = study(CALIBRATION, mine, add="[backtest]\nstart = 2024-11-30\n")
+    with pytest.warns(fv.FactorViewsWarning, match="gross exposure"):
+        found = fv.run_study(path, registry=registry)
     model = Given(3).fit(None, None)
     assert found.fit is None
     assert_close(found.outlook.model.beta, model.beta)
