@@ -46,6 +46,7 @@ nav:
       - how-to/report.md
       - how-to/save.md
       - how-to/subclass.md
+      - upgrade.md
   - How far to trust it: [limits.md, exactness.md, case-study.md, intervals.md, benchmarks.md]
   - The method and the paper: [mathematics.md, notation.md, departures.md, paper.md]
   - Reference:

@@ -12,6 +12,7 @@ import factorviews as fv
 from factorviews_plugins import AverageView, BondCalibrator, TargetView, TrackRecord, YieldCurve
 
 GAMMA, COSTS, HORIZON = 5, 0.001, "1Y"
+CE = "horizon_certainty_equivalent"
 BENCHMARK = {"stocks": 0.6, "two": 0.0, "ten": 0.4}
 CURVE, MATURITIES = YieldCurve({"bill": 0.25, "y2": 2, "y10": 10}), {"two": 2, "ten": 10}
 CALIBRATOR = BondCalibrator(
@@ -129,11 +130,11 @@ def points(value):
 def report_real(result):
     gaps, rows = result.differences("60/40"), []
     for name, row in result.summary.iterrows():
-        cells = [f"{row['certainty_equivalent']:.2%}", ""]
+        cells = [f"{row[CE]:.2%}", ""]
         if (ruined := result.wealth[name] <= 0).any():
             cells[0] = f"ruined in {ruined.idxmax().year}"
         elif name != "60/40":
-            cells[1] = "{} ({} to {})".format(*map(points, gaps.loc[name].iloc[:3]))
+            cells[1] = "{} ({} to {})".format(*map(points, gaps.loc[name, [CE, f"{CE}_low", f"{CE}_high"]]))
         rows.append([name, *cells, f"{row['leverage']:.1f}", f"{row['turnover']:.1f}"])
     show(["Investor", "CE", "Less 60/40", "Gross", "Turnover"], rows)
 
@@ -151,7 +152,7 @@ def gains(result, baseline):
             table.filter(like=f"{policy, error} ", axis=0),
             plain.loc[f"{policy}, no views"],
         )
-        gain = seeds["certainty_equivalent"] - base["certainty_equivalent"]
+        gain = seeds[CE] - base[CE]
         found[policy, error] = seeds.assign(gain=gain, costs=seeds["costs"] - base["costs"])
     return found
 

@@ -16,6 +16,7 @@ from factorviews.calibration.sample import Sample
 from factorviews.errors import FactorViewsError, InputError, diverted, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.expressions import rate_or_factor
 from factorviews.inputs.times import Time
 from factorviews.models import FactorModel, anchored
 from factorviews.numerics.threads import one_thread
@@ -61,6 +62,7 @@ def forecast_coverage(
     if (benchmark is None) != (risk_aversion is None):
         raise InputError("`benchmark` and `risk_aversion` go together. Give both, or neither.")
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
+    risk_free = rate_or_factor(risk_free, timeline.sample.factors)
     spans = _spans(timeline, schedule.walked(timeline, start, end, 1.0), start, horizon, every)
     history = None if window is None else schedule.Span(timeline, window, "window")
     fitter = Fitter(timeline, risk_free, calibration, [row for row, _ in spans], history)

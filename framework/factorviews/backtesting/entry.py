@@ -31,6 +31,7 @@ from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.cash import weights_held
+from factorviews.inputs.expressions import rate_or_factor
 from factorviews.inputs.times import Clock, Time, names_a_date
 from factorviews.policies import Policy
 from factorviews.simulation.evaluation import risk_aversions
@@ -110,6 +111,7 @@ def backtest(
             `result` holds everything until then.
     """
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
+    risk_free = rate_or_factor(risk_free, timeline.sample.factors)
     assets = timeline.sample.assets
     investors = _investors(strategies, views, calibration)
     rows = schedule.walked(timeline, start, end, horizon)

@@ -70,11 +70,11 @@ class Backtest(Tabular):
 
     @property
     def held_out(self) -> pd.DataFrame:
-        """The assets that a `strategy` could not hold: each `asset`, `since`, `until` and `reason`.
+        """The assets that a `strategy` could not trade: `asset`, `since`, `until` and `reason`.
 
         The reason is "not listed yet", "too little history", "not in the fit" (it waits for a
-        refit), "stopped trading" or "lost everything". The dates are the first and last of
-        `weights` that it covers.
+        refit), "price gap" (it is still held), "stopped trading" or "lost everything". The dates
+        are the first and last of `weights` that it covers.
         """
         return spells(self._statuses, self._assets, self._dates)
 
