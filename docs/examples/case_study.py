@@ -134,7 +134,9 @@ def report_real(result):
         if (ruined := result.wealth[name] <= 0).any():
             cells[0] = f"ruined in {ruined.idxmax().year}"
         elif name != "60/40":
-            cells[1] = "{} ({} to {})".format(*map(points, gaps.loc[name, [CE, f"{CE}_low", f"{CE}_high"]]))
+            cells[1] = "{} ({} to {})".format(
+                *map(points, gaps.loc[name, [CE, f"{CE}_low", f"{CE}_high"]])
+            )
         rows.append([name, *cells, f"{row['leverage']:.1f}", f"{row['turnover']:.1f}"])
     show(["Investor", "CE", "Less 60/40", "Gross", "Turnover"], rows)
 

@@ -58,6 +58,7 @@ def write_publishers_files():
     return survey
 
 
+@pytest.mark.filterwarnings("ignore:The record on 'bill' is of an untraded rate")
 def test_case_study(run):
     survey = write_publishers_files()
     said, names = run("case_study.py", ".", "--start", "1994-12-31", "--seeds", "1")

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from factorviews.backtesting.figures import FIGURES
-from tests.intervals import histories, paths
+from tests.intervals import forecasters, histories, paths
 
 YEARS = (2, 3, 5, 10, 30)
 
@@ -55,6 +55,17 @@ def records():
             row(kind, f"{ahead}M", *(percentages(r.values()) if r else "too short" for r in found))
 
 
+def pooled_records():
+    header("Year ends", columns=[f"{years} years" for years in (5, 10, 30)])
+    for count in (2, 3):
+        found = (forecasters.pooled_rates(years, count, 400) for years in (5, 10, 30))
+        row(str(count), *(percentages(rates.values()) for rates in found))
+    header("Years", columns=["Share with skill", "Share without", "Any share without"])
+    for years in (10, 30):
+        skilled, lucky = forecasters.traded_shares(years, 200)
+        row(str(years), *(f"{each.mean():.3f}" for each in (skilled, lucky, lucky > 0)))
+
+
 def evaluations():
     header("Statistic", columns=["500 paths", "5,000 paths"])
     found = [paths.coverage(count, 1000) for count in (500, 5000)]
@@ -70,7 +81,7 @@ def rare_paths():
 
 
 if __name__ == "__main__":
-    every = backtests, widths, horizons, records, evaluations, rare_paths
+    every = backtests, widths, horizons, records, pooled_records, evaluations, rare_paths
     tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

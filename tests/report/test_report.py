@@ -229,7 +229,15 @@ MYOPIC = DYNAMIC.replace("dynamic", "myopic")
             ["slump 30%", "The scenario is “steady”", "opposite of “Cuts”", "From history alone"],
         ),
         (GUESSES + MYOPIC, {}, AS_TYPED),
-        (WINDOWS + DYNAMIC, {}, ["compounded return of stocks - bonds over the whole", "will be 10%", "average of yield"]),
+        (
+            WINDOWS + DYNAMIC,
+            {},
+            [
+                "compounded return of stocks - bonds over the whole",
+                "will be 10%",
+                "average of yield",
+            ],
+        ),
         (FIXED.format("4.9, -4.9"), {"simulation": "risk_aversion = 2"}, ["short", "All wealth"]),
     ],
 )
