@@ -64,6 +64,17 @@ def test_bonds_and_a_benchmark_on_a_given_model_with_a_drift(tmp_path):
     assert_close(weights[assets], [0.2, 0, 0, 0.3, 0, 0.5])
 
 
+def test_a_dated_view_works_beside_a_bond_that_has_no_returns(study):
+    bond = CURVE + "[bonds.new]\nzero = 7\nown_volatility = 0.01\n"
+    dated = 'published = 2025-01-31\nsource = "desk"\n'
+    undated, weights = (fv.run_study(study(add=bond + VIEW + d)).weights for d in ("", dated))
+    assert_close(weights, undated)
+
+    on_it = '[[views]]\nkind = "return"\nof = "new"\nvalue = 0.03\nat = "1Y"\nstd = 0.1\n'
+    with pytest.raises(fv.InputError, match=r"views #2.*no returns for 'new'"):
+        fv.run_study(study(add=bond + on_it + dated))
+
+
 class Given(fv.Calibrator):
     def __init__(self, duration):
         self.duration = duration

@@ -20,8 +20,9 @@ from factorviews.filters import Filter
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
 from factorviews.inputs.universe import holding_out
-from factorviews.models import FactorModel, NonlinearFactorModel, anchored
+from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, anchored
 from factorviews.models.anchoring import portfolio
+from factorviews.models.restricted import selected
 from factorviews.outlook import Outlook
 from factorviews.policies import Policy, Strategy
 from factorviews.policies.base import risk_aversion_of
@@ -31,7 +32,7 @@ from factorviews.study import parts
 from factorviews.study.bonds import read_bonds, read_curve
 from factorviews.study.calibrating import read_calibration
 from factorviews.study.history import latest, prices_at, read_history, since_run
-from factorviews.study.sections import Section, placed
+from factorviews.study.sections import PlacedError, Section, placed
 from factorviews.views import ViewModel
 
 _ORIGINS = {"calibration": "[calibration]", "model": "[model]", "resume": "`resume`"}
@@ -230,7 +231,7 @@ class Setting:
             if releases := self._published():
                 timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
                 row = timeline.row(timestamp(plain.as_of, "as_of"))
-                model = plain.model.backbone()
+                model = self._with_history(plain.model.backbone(), timeline)
                 with self.holding_out():
                     timeline = timeline.ordered_as(model)
                 desk = Desk(releases)
@@ -243,6 +244,21 @@ class Setting:
             # Resolved once here, so that warnings come once and every policy hears the same.
             attrs.evolve(plain, views=views, warn=True)
         return views
+
+    def _with_history(self, model: LinearFactorModel, timeline: Timeline) -> LinearFactorModel:
+        """The model without the bonds that have no returns, as dated views follow the data."""
+        lacking = tuple(name for name in model.assets if name not in timeline.sample.assets)
+        if not lacking:
+            return model
+        followed = selected(model, [i for i, n in enumerate(model.assets) if n not in lacking])
+        for place, view, release in self.stated:
+            if release and is_on(view, lacking, followed, release.published):
+                raise PlacedError(
+                    f"{place}: A dated view is followed through the data, which have no returns "
+                    f"for {listing(lacking)}. Add them, state the view on a yield, or leave out "
+                    "`published` and `source`."
+                )
+        return followed
 
     def _note(self, plain: Outlook, views: Any, release: Release | None, as_of: Any) -> None:
         """Keep views as typed. The report words any that fail here as they stand today."""
