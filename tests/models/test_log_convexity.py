@@ -182,3 +182,10 @@ def test_it_follows_the_names_through_evolve():
     assert attrs.evolve(model, **rest).log_convexity is None
     with pytest.raises(fv.InputError, match=r"Unknown asset 'bnd'.*Did you mean 'bond'"):
         attrs.evolve(model, log_convexity={"bnd": 0})
+
+
+@pytest.mark.parametrize("names", [["stocks", "gold", "long"], ["a", "b", "c"]])
+def test_a_renamed_bond_stays_tied_to_its_yield(names):
+    calm, rough = (attrs.evolve(market(volatility), assets=names) for volatility in (0.008, 0.016))
+    assert list(calm.log_convexity) == names[2:]
+    assert_close(drift(calm, ROUGH), drift(rough), 1e-14)

@@ -14,8 +14,8 @@ from factorviews.inputs.expressions import position
 class LogConvexity(Mapping[str, Array]):
     """A read-only matrix of shape (factors, factors), by asset."""
 
-    def __init__(self, matrices: Mapping[str, object], factors: Names) -> None:
-        self.factors = factors
+    def __init__(self, matrices: Mapping[str, object], factors: Names, assets: Names) -> None:
+        self.factors, self.assets = factors, assets
         self._matrices = {
             name: arrays.align(matrix, f"log_convexity[{name!r}]", factors, factors)
             for name, matrix in matrices.items()
@@ -31,7 +31,8 @@ class LogConvexity(Mapping[str, Array]):
         return len(self._matrices)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return LogConvexity, (self._matrices, self.factors)  # So that copies are read-only too.
+        # So that copies are read-only too.
+        return LogConvexity, (self._matrices, self.factors, self.assets)
 
     def __repr__(self) -> str:
         return repr(self._matrices)
@@ -44,12 +45,22 @@ def log_convexity_of(given: object, factors: Names, assets: Names) -> LogConvexi
     if not isinstance(given, Mapping):
         raise InputError(f"`log_convexity` must map assets to matrices; got {given!r}.")
     if isinstance(given, LogConvexity):  # From `attrs.evolve`, which may have changed the names.
-        given = {name: _on(factors, matrix, given.factors) for name, matrix in given.items()}
+        renamed, old = _renamed(given.assets, assets), given.factors
+        given = {renamed[name]: _on(factors, matrix, old) for name, matrix in given.items()}
     else:
         for name in given:
             position(name, assets, "asset")
     kept = {name: given[name] for name in assets if name in given}
-    return LogConvexity(kept, factors) if kept else None
+    return LogConvexity(kept, factors, assets) if kept else None
+
+
+def _renamed(old: Names, new: Names) -> dict[str, str]:
+    """Each old name's new one. A name that takes the place of one that is gone renames it."""
+    renamed = {name: name for name in old}
+    if len(old) == len(new):
+        pairs = zip(old, new, strict=True)
+        renamed |= {was: now for was, now in pairs if was not in new and now not in old}
+    return renamed
 
 
 def _on(factors: Names, matrix: Array, old: Names) -> Array:
