@@ -103,7 +103,10 @@ LIMITS = {"bounds": (0, 0.6), "invested": (1, 1), "turnover": 0.3, "costs": 0.00
 )
 def test_nothing_trades_a_stuck_asset(investor):
     prices = blanked(126, 128, blanked(123, 126), "stocks")
-    views = [view(at="2Y"), ReturnView("stocks - gold", 0.1, at="2Y", std=0.2)]
+    views = [
+        view(at="2Y"),
+        ReturnView("stocks - gold", 0.1, at="2Y", std=0.2, measure="log_return"),
+    ]
     releases = [fv.Release(DATES[row], views, source=str(row)) for row in (119, 124)]
     result = through(investor, prices, views=releases, holdings=HELD, refit="2M")
     trades = result.trades["it"]
@@ -164,3 +167,11 @@ def test_cash_earns_through_rows_without_any_price(cash_returns):
     policy = fv.FixedWeightsPolicy(0.1, risk_aversion=3)
     found = through(policy, PRICES.drop(DATES[125:127]), **settings).wealth
     assert_close(found.iloc[-1], through(policy, PRICES, **settings).wealth.iloc[-1], 1e-12)
+
+
+@pytest.mark.parametrize("first", [119, 125])
+def test_the_benchmark_cannot_trade_in_a_gap_either(first):
+    mix = [0.3, 0.2, 0.4]
+    policy = fv.FixedWeightsPolicy(mix, risk_aversion=3)
+    result = through(policy, blanked(first, prices=CRASH), benchmark=mix)
+    assert result.summary.loc["it", "tracking_error"] < 1e-14

@@ -68,7 +68,7 @@ def test_of_later_rows_only_that_prices_resume_is_read(code, seed):
     gappy.iloc[START + 2 : START + 4, 1] = np.nan
     limits = {"bounds": (0, 0.7), "invested": (1, 1)} if seed else {}
     policy = fv.ConstrainedPolicy(fv.DynamicPolicy(20), **limits)
-    view = ReturnView("a - b", rng.normal(0, 0.05), at="10Y", std=0.5)
+    view = ReturnView("a - b", rng.normal(0, 0.05), at="10Y", std=0.5, measure="log_return")
     investor = fv.Investor(
         policy,
         views=[fv.Release(prices.index[START - 2], view, source="desk")],

@@ -61,13 +61,22 @@ def anchored_on(
 def benchmark_returns(
     benchmarks: Mapping[str, Array], listings: Listings, rows: range, interest: Array
 ) -> dict[str, Array]:
-    """What each earned, rebalanced at every row. A weight that cannot be held is in cash."""
+    """What each earned, rebalanced at every row.
+
+    A weight that cannot be held is in cash, and one in a price gap stays untraded.
+    """
     if not benchmarks or not len(interest):
         return {}
     with diverted(lambda message: None):  # The walk has given these warnings.
-        excess = np.array([listings.growth(row) for row in rows[1:]]) - 1 - interest[:, None]
-    excess[listings.gone[rows[:-1]]] = 0
-    return {name: interest + excess @ weights for name, weights in benchmarks.items()}
+        growth = np.array([listings.growth(row) for row in rows[1:]])
+    targets = np.array(list(benchmarks.values()))
+    held, earned = targets, np.empty((len(benchmarks), len(interest)))
+    for i, row in enumerate(rows[:-1]):
+        held = np.where(listings.stuck[row], held, targets * ~listings.gone[row])
+        earned[:, i] = interest[i] + held @ (growth[i] - 1 - interest[i])
+        wealth = 1 + earned[:, [i]]
+        held = held * growth[i] / np.where(wealth > 0, wealth, np.inf)
+    return dict(zip(benchmarks, earned, strict=True))
 
 
 def check_market_weights(fit: object, policy: Policy) -> None:
