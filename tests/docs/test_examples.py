@@ -76,6 +76,18 @@ def test_bond_returns(run):
     assert run("bond_returns.py", "liu_wu.csv")[0].count("%") == 12
 
 
+def test_curve_extrapolation(run):
+    months, dates = np.arange(1, 361), pd.date_range("1990-01-31", periods=24, freq="ME")
+    curves = np.add.outer(np.linspace(3, 5, 24), months / 120)  # A point for each ten years.
+    labels = dates.strftime("%Y%m").astype(int)
+    pd.DataFrame(curves, labels, [f"{month:3} m" for month in months]).to_csv("liu_wu.csv")
+    said, names = run("curve_extrapolation.py", "liu_wu.csv")
+    assert "1990 to 1991" in said
+    assert said.count("%") == 18
+    flat = {years: abs(years - 10) / 1000 for years in (0.25, 1, 20, 30)}
+    assert names["rows"]["Factors at [10]"] == pytest.approx(flat)
+
+
 def test_five_etfs(run):
     rng, days = (
         np.random.default_rng(0),
