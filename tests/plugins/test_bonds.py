@@ -1,5 +1,7 @@
 """Bonds against Vasicek's closed forms and against prices worked out by hand."""
 
+import re
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -229,6 +231,19 @@ def test_early_coupons_and_roll_down_below_the_shortest_factor_need_no_warning()
     assert carry == pytest.approx(values @ forwards, abs=0.002)
 
 
+@pytest.mark.parametrize("quoted", [[10, 20, 30], [10, 15, 20, 30]])
+@pytest.mark.parametrize("kind", ["zero", "par"])
+def test_a_roll_down_that_the_decay_distorts_warns_with_a_better_one(quoted, kind):
+    maturities, yields = {f"y{m}": m for m in quoted}, {f"y{m}": svensson(m) for m in quoted}
+    with pytest.warns(fv.FactorViewsWarning, match="roll-down of the 10-year bond") as heard:
+        getattr(YieldCurve(maturities), kind)(10)
+    getattr(YieldCurve(maturities), kind)(20)
+    decay = float(re.search(r"`decay` to ([\d.]+),", str(heard[0].message))[1])
+    advised = YieldCurve(maturities, decay=decay)
+    roll = 10 * (svensson(10 + 1e-6) - svensson(10)) / 1e-6
+    assert value(advised.zero(10).roll, yields) == pytest.approx(roll, abs=0.001)
+
+
 def history(duration, noise, rows=120, seed=0):
     """A yield with heavy-tailed moves, stocks, and a bond of this duration."""
     rng, dates = np.random.default_rng(seed), pd.date_range("2010-01-31", periods=rows, freq="ME")
@@ -247,6 +262,29 @@ def calibrator(duration, **settings):
 def test_a_duration_that_the_returns_contradict_warns_with_theirs(stated, own_volatility):
     with pytest.warns(fv.FactorViewsWarning, match=rf"'bond'.*of {stated}, .* show 8\.[01],"):
         calibrator(stated, own_volatility=own_volatility).fit(*history(8, 0.001))
+
+
+@pytest.mark.parametrize("stated", [0.8, 4, 16, 96])
+def test_a_duration_that_the_replaced_asset_contradicts_warns(stated):
+    factors, returns = history(8, 0.001)
+    model = fv.LeastSquares(risk_free=0.02, max_half_life=20).fit(factors, returns).model
+    bonds = {"bond": Bond("y", duration=stated)}
+    with pytest.warns(
+        fv.FactorViewsWarning, match=rf"of {stated}, .* replaces shows (7\.9|8\.[01])"
+    ):
+        with_bonds(model, bonds)
+    with_bonds(with_bonds(model, {"bond": Bond("y", duration=8)}), bonds)  # It was stated, too.
+    with pytest.warns(fv.FactorViewsWarning) as heard:
+        calibrator(stated).fit(factors, returns[["bond"]])
+    assert len(heard) == 1
+
+
+@pytest.mark.filterwarnings("ignore:The bond 'bond' is given a duration")
+def test_a_duration_in_months_is_blamed_for_an_absurd_miss():
+    with pytest.raises(
+        fv.InputError, match=r"misses its returns by .* `duration`, 360, is in years"
+    ):
+        calibrator(360).fit(*history(30, 0.001))
 
 
 @pytest.mark.parametrize(("rows", "noise"), [(24, 0.03), (36, 0.05), (120, 0.1)])

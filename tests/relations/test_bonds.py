@@ -63,6 +63,7 @@ def test_volatility_from_the_model_or_from_a_view(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.filterwarnings("ignore:The roll-down of")
 def test_a_coupon_bond_whole_or_as_its_zeros(seed):
     rng = np.random.default_rng(seed)
     curve, model, start = random_market(rng)

@@ -13,6 +13,10 @@ import pandas as pd
 import factorviews as fv
 from factorviews_plugins.settings import Array
 
+# A real bond's duration drifts with its yield, and a yield that is averaged over the month makes it
+# look a quarter shorter. So a stated one must be off by this factor, and by this many years.
+DURATION_RATIO, DURATION_GAP = 1.75, 0.5
+
 
 def _kept(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping | pd.Series) else value
@@ -157,8 +161,44 @@ def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFac
     Args:
         model: A linear model.
         bonds: By name. Each replaces the asset of that name, or else is added last. There may be
-            more bonds than factors, if the surplus have an `own_volatility`.
+            more bonds than factors, if the surplus have an `own_volatility`. A duration that the
+            replaced asset's risks contradict gives a warning.
     """
+    found, old = put_in(model, bonds), model.backbone()
+    for name, bond in checked_bonds(bonds).items():
+        if name in old.assets and name not in (old.log_convexity or ()):
+            _check_replaced(name, bond, old)
+    return found
+
+
+def contradicts(empirical: float, duration: float, margin: float = 0.0) -> bool:
+    """Whether an empirical duration, give or take a margin, is too far from the stated one."""
+    low, high = (empirical - margin) / DURATION_RATIO, (empirical + margin) * DURATION_RATIO
+    return abs(empirical - duration) > DURATION_GAP and not low <= duration <= high
+
+
+def _check_replaced(name: str, bond: Bond, model: fv.LinearFactorModel) -> None:
+    """A model has no standard errors, so the yield must explain most of the asset's variance.
+
+    An asset that it explains in full, or that rises with it, is taken for a placeholder.
+    """
+    own = model.asset_diffusion[model.assets.index(name)]
+    fall = -Terms.of(name, bond, model).rate @ model.factor_diffusion
+    perfect = np.linalg.norm(own) * np.linalg.norm(fall)
+    if not perfect * 0.5**0.5 < own @ fall < perfect * (1 - 1e-12):
+        return
+    if contradicts(empirical := own @ fall / (fall @ fall), bond.duration):
+        warnings.warn(
+            f"The bond {name!r} is given a duration of {bond.duration:.3g}, and the asset that it "
+            f"replaces shows {empirical:.1f}. Its risk and its response to views rest on the given "
+            "duration. Check that it is in years, and that `rate` is this bond's yield.",
+            fv.FactorViewsWarning,
+            stacklevel=3,
+        )
+
+
+def put_in(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFactorModel:
+    """As `with_bonds`, without questioning the durations."""
     if not isinstance(model, fv.FactorModel) or not model.is_linear:
         raise fv.InputError(
             f"`model` must be a linear model, such as `fit.model`; got {type(model).__name__}. "

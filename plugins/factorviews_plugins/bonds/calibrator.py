@@ -9,13 +9,10 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.bonds.bond import Bond, Terms, checked_bonds, with_bonds
+from factorviews_plugins.bonds.bond import Bond, Terms, checked_bonds, contradicts, put_in
 from factorviews_plugins.settings import Array
 
 FEWEST_ROWS = 6
-# A real bond's duration drifts with its yield, and a yield that is averaged over the month makes it
-# look a quarter shorter. So a stated one must be off by this factor, and by this many years.
-DURATION_RATIO, DURATION_GAP = 1.75, 0.5
 
 
 @final
@@ -49,7 +46,7 @@ class BondCalibrator(fv.Calibrator):
         model = found.model if isinstance(found, fv.Fit) else found
         observed = {name: bond for name, bond in self.bonds.items() if name in returns}
         estimated = _beside_returns(observed, model.backbone(), factors, returns)
-        model = with_bonds(model, {**self.bonds, **estimated})
+        model = put_in(model, {**self.bonds, **estimated})
         model = _columns_first(model, list(returns.columns))
         return found.with_model(model) if isinstance(found, fv.Fit) else model
 
@@ -96,6 +93,12 @@ def _beside_returns(
                 "are needed to estimate its `own_volatility`. State it, or use a longer history."
             )
         volatility = float(miss.std(ddof=1) / np.sqrt(step))
+        if volatility >= 1:
+            raise fv.InputError(
+                f"The bond {name!r} misses its returns by {volatility:.0%} a year. Check that its "
+                f"`duration`, {bond.duration:g}, is in years, and that its yield and its returns "
+                "are decimals."
+            )
         found[name] = attrs.evolve(bond, own_volatility=volatility)
     return found
 
@@ -114,8 +117,7 @@ def _check_duration(name: str, duration: float, miss: Array, fall: Array) -> Non
     error = np.linalg.norm(x * (y - slope * x) / (1 - leverage)) / (x @ x)
     # The level is strict because a backtest asks again at each refit.
     shown, margin = duration + slope, stdtrit(rows - 2, 0.9999) * error
-    low, high = (shown - margin) / DURATION_RATIO, (shown + margin) * DURATION_RATIO
-    if abs(slope) > DURATION_GAP and not low <= duration <= high:
+    if contradicts(shown, duration, margin):
         warnings.warn(
             f"The bond {name!r} is given a duration of {duration:.3g}, and its returns show "
             f"{shown:.1f}, with a standard error of {error:.2f}. Its risk and its response to "

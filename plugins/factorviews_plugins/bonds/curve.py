@@ -16,6 +16,11 @@ from factorviews_plugins.settings import Array
 LONGEST = 100
 # Outside the factors' maturities. Of limits from 1 to 5, those near 3 missed real curves least.
 MOST_GROSS_WEIGHT = 3
+# The curvature term peaks where decay times maturity is this.
+HUMP = 1.79
+# A heuristic: a roll-down's weights are suspect if their sizes sum to more than this, and to this
+# many times what they do with the hump among the factors.
+MOST_GROSS_ROLL, ROLL_RATIO = 15, 3
 
 
 def _by_maturity(maturities: Mapping[str, float]) -> dict[str, float]:
@@ -126,17 +131,43 @@ class YieldCurve(fv.Part):
             )
         if not (duration := float(shares @ dates)):
             raise fv.InputError("A bond's `maturity` must be above 0. At 0 it is cash.")
-        yields, slopes = self._weights(dates)
-        rate = shares * dates @ yields / duration
-        forward = shares @ (yields + dates[:, None] * slopes)
-        roll = self._named(forward - rate) or 0.0
+        rate, roll = self._rate_and_roll(dates, shares)
+        self._check_roll(dates, shares, roll)
         convexity = None
         if len(dates) > 1:
-            exposures, names = dates[:, None] * yields, list(self.maturities)
+            exposures, names = dates[:, None] * self._weights(dates)[0], list(self.maturities)
             convexity = pd.DataFrame(shares * exposures.T @ exposures, names, names)
         return Bond(
-            self._named(rate), duration=duration, convexity=convexity, roll=roll, **settings
+            self._named(rate),
+            duration=duration,
+            convexity=convexity,
+            roll=self._named(roll) or 0.0,
+            **settings,
         )
+
+    def _rate_and_roll(self, dates: Array, shares: Array) -> tuple[Array, Array]:
+        """Of zeros held in fixed shares, as weights on the factors. Their sum is the carry."""
+        yields, slopes = self._weights(dates)
+        rate = shares * dates @ yields / (shares @ dates)
+        return rate, shares @ (yields + dates[:, None] * slopes) - rate
+
+    def _check_roll(self, dates: Array, shares: Array, roll: Array) -> None:
+        """Warn if a hump far below the factors bends the curve steeply at the shortest."""
+        if (gross := np.abs(roll).sum()) <= MOST_GROSS_ROLL:
+            return
+        decay = float(f"{HUMP / np.median(self._quoted):.2g}")
+        if decay >= self.decay:
+            return
+        _, calmer = YieldCurve._rate_and_roll(attrs.evolve(self, decay=decay), dates, shares)
+        if gross > ROLL_RATIO * np.abs(calmer).sum():
+            warnings.warn(
+                f"The roll-down of the {dates[0]:g}-year bond is unreliable: 10 bp in one factor "
+                f"moves it by up to {10 * np.abs(roll).max():.0f} bp a year, because a `decay` of "
+                f"{self.decay:g} suits shorter maturities than these. Set `decay` to {decay:g}, "
+                "or add a short factor.",
+                fv.FactorViewsWarning,
+                stacklevel=4,
+            )
 
     @property
     def _quoted(self) -> Array:
