@@ -39,7 +39,8 @@ def test_exact_problems_get_exact_answers():
 def test_limits_that_never_bind_give_the_exact_hedge_through_every_kind_of_date():
     views = VIEW, plugins.ReturnView("stocks", 0.1, since=0.25, at=0.75, std=0.15)
     outlook = example(*views, filter=KINDS["filter"]["kalman"])
-    fitted = fv.OptimalPolicy(4, bounds=(-19, 19)).solve(outlook, 1)
+    with pytest.warns(fv.FactorViewsWarning, match="19 times wealth"):
+        fitted = fv.OptimalPolicy(4, bounds=(-19, 19)).solve(outlook, 1)
     exact, myopic = (p(4).solve(outlook, 1) for p in (fv.DynamicPolicy, fv.MyopicPolicy))
     for time in (0.1, 0.25, 0.4, 0.5, 0.75, 0.9):
         paths = fv.simulate(outlook, horizon=time, steps=20, paths=20, seed=0)
