@@ -154,3 +154,19 @@ def test_a_subclass_is_never_saved_as_its_parent(role, kind, tmp_path):
         object.__setattr__(mine, field.name, getattr(component, field.name))
     with pytest.raises(fv.InputError, match="Mine cannot be saved"):
         fv.save(mine, tmp_path / "it.json")
+
+
+def test_a_price_drift_is_laid_over_the_backbone_that_a_subclass_gives():
+    plain, law = example().model, plugins.SaturatingDrift(0.02)
+    richer = attrs.evolve(plain, alpha=plain.alpha + 0.05)
+    mine = sub(fv.NonlinearFactorModel, backbone=lambda _: richer)(plain, drift=law)
+    same = fv.NonlinearFactorModel(richer, drift=law)
+    assert_close(example(model=mine).drift(), example(model=same).drift())
+
+
+def test_a_price_drift_can_read_what_a_linear_models_subclass_adds():
+    plain = example().model
+    settings = {f.name: getattr(plain, f.name) for f in attrs.fields(type(plain)) if f.init}
+    law = sub(fv.PriceDrift, drift=lambda _, model, *given: model.drift(*given) + model.premium)()
+    mine = fv.NonlinearFactorModel(sub(type(plain), premium=0.05)(**settings), drift=law)
+    assert_close(example(model=mine).drift(), example().drift() + 0.05)

@@ -76,14 +76,19 @@ class NonlinearFactorModel(FactorModel):
     def drift(self, time: float, factors: Array, prices: Array) -> Array:
         """Expected annual rates of return before views, shape (paths, assets)."""
         if isinstance(self._drift, PriceDrift):
-            return self._drift.drift(self._model.backbone(), time, factors, prices)
+            return self._drift.drift(self._under_the_law(), time, factors, prices)
         return (self._drift or self._model.drift)(time, factors, prices)
 
     def diffusion(self, time: float, factors: Array, prices: Array) -> Array:
         """Loadings on the shocks, shape (assets, shocks) or (paths, assets, shocks)."""
         if self._diffusion is None and isinstance(self._drift, PriceDrift):
-            return self._drift.diffusion(self._model.backbone(), time, factors, prices)
+            return self._drift.diffusion(self._under_the_law(), time, factors, prices)
         return (self._diffusion or self._model.diffusion)(time, factors, prices)
+
+    def _under_the_law(self) -> LinearFactorModel:
+        """The backbone as its author wrote it, whose own members a `PriceDrift` may read."""
+        is_overridden = type(self).backbone is not NonlinearFactorModel.backbone
+        return (self if is_overridden else self._model).backbone()
 
     def __repr__(self) -> str:
         laws = f"drift={self._drift!r}, diffusion={self._diffusion!r}"
