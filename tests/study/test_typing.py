@@ -23,6 +23,7 @@ def weights(path, **options):
     [
         ("value = 0.03", 'value = "3%"'),
         ("std = 0.01", 'std = "100 bp"'),
+        ("std = 0.01", 'std = "1\\uff05"'),
         ('at = "6M"', 'at = "Jul 2025"'),
         ('at = "6M"', 'at = "6 months"'),
         ('horizon = "1Y"', 'horizon = "31 January 2026"'),
@@ -44,6 +45,9 @@ def test_a_name_in_percent_stays_a_name(study):
         ("std", "25bp", 0.0025),
         ("value", "−12,5 BPS", -0.00125),
         ("value", "(25bp)", -0.0025),
+        ("std", "0.5％", 0.005),
+        ("value", "４．５％", 0.045),
+        ("edges", "2％,3 ％", [0.02, 0.03]),
         ("low", "41 basis points", 0.0041),
         ("interval", "50bp", 0.005),
         ("interval", "2%; 4.1%", [0.02, 0.041]),

@@ -3,7 +3,10 @@
 import re
 from decimal import Decimal
 
-UNIT = r"(?i:%|bps?|basis points?)"
+PERCENT = "%％﹪"
+"""The percent sign, and its forms on East Asian keyboards."""
+
+UNIT = rf"(?i:[{PERCENT}]|bps?|basis points?)"
 """The pattern of what may follow a number."""
 
 _WITH_UNIT = re.compile(rf"\s*([-+−–]?)\s*([0-9]+\.?[0-9]*|\.[0-9]+)\s*({UNIT})\s*")
@@ -20,4 +23,4 @@ def with_unit(text: str) -> float | None:
 def scaled(digits: str, unit: str) -> float:
     """So many percent or basis points, as a decimal."""
     # In decimal arithmetic, so that "4.1%" is the very float that 0.041 is.
-    return float(Decimal(digits).scaleb(-2 if unit == "%" else -4))
+    return float(Decimal(digits).scaleb(-2 if unit in PERCENT else -4))

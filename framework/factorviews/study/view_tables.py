@@ -8,7 +8,7 @@ from typing import Any, Literal
 import attrs
 
 from factorviews.errors import InputError, warn
-from factorviews.inputs.spellings import UNIT, scaled
+from factorviews.inputs.spellings import PERCENT, UNIT, scaled
 from factorviews.inputs.times import span_of
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, spell
 from factorviews.tables.reading.dates import is_date, period_length, read_dates
@@ -23,7 +23,7 @@ _LISTS = ("edges", "probabilities")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks", "rationale")
 _UNIT = re.compile(rf"(?<=[0-9.,)])\s*({UNIT})(?=\)?$)")
 # The first of these that a list holds is what parts it. A bare comma may be a decimal mark.
-_PARTINGS = (r"[;|]", r",\s|(?<=[%a-zA-Z]),", r"\s+(?![\s%a-zA-Z])")
+_PARTINGS = (r"[;|]", rf",\s|(?<=[{PERCENT}a-zA-Z]),", rf"\s+(?![\s{PERCENT}a-zA-Z])")
 
 
 def read_views(
@@ -211,7 +211,7 @@ def _split(cell: Cell) -> tuple[Cell, str]:
     """A cell such as `25bp` as its number and its unit, which may be empty."""
     unit = _UNIT.search(cell) if isinstance(cell, str) else None
     if unit is None:
-        return cell, "%" * ("%" in spell(cell))
+        return cell, "%" * any(sign in spell(cell) for sign in PERCENT)
     return unit.string[: unit.start()] + unit.string[unit.end() :], unit[1]
 
 
