@@ -1,8 +1,6 @@
 """Checks on settings, shared by the components here."""
 
 import copy
-import math
-import numbers
 from typing import TypeAlias
 
 import numpy as np
@@ -16,14 +14,6 @@ Array: TypeAlias = NDArray[np.float64]
 def own_copy(value: fv.Numbers | None) -> fv.Numbers:
     """An attrs converter, so that a later change to the caller's array changes nothing here."""
     return copy.deepcopy(value)  # type: ignore[return-value]
-
-
-def check_number(value: object, argument: str, *, low: float = -math.inf) -> None:
-    """Refuse anything but a finite number of at least `low`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise fv.InputError(f"`{argument}` must be a finite number; got {value!r}.")
-    if float(value) < low:
-        raise fv.InputError(f"`{argument}` must be at least {low:g}; got {value!r}.")
 
 
 def positive_by_asset(model: fv.LinearFactorModel, value: fv.Numbers, argument: str) -> Array:

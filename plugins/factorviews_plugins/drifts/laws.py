@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import factorviews as fv
+from factorviews_plugins import fields
 from factorviews_plugins.settings import Array, own_copy, positive_by_asset
 
 
@@ -32,10 +33,6 @@ class SaturatingDrift(fv.PriceDrift):
         return np.asarray(model.drift(time, mu, prices) + cash + c * np.tanh(signal / c))
 
 
-def _threshold(value: float | str) -> float:
-    return fv.as_number(value, "threshold")
-
-
 @final
 @attrs.frozen(eq=False)
 class ThresholdDrift(fv.PriceDrift):
@@ -43,7 +40,7 @@ class ThresholdDrift(fv.PriceDrift):
 
     of: fv.Expression
     """The combination, such as `"baa - aaa"`."""
-    threshold: float = attrs.field(kw_only=True, converter=_threshold)
+    threshold: float = attrs.field(kw_only=True, converter=fields.number)
     """Its critical level."""
     shift: fv.Numbers = attrs.field(kw_only=True, converter=own_copy)
     """What is added to the annual returns above it. One number, or one per asset."""
