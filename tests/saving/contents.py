@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins import AverageView, BondCalibrator, ReturnView
+from factorviews_plugins import (
+    AverageView,
+    BondCalibrator,
+    BoundView,
+    ProbabilityView,
+    ReturnView,
+    TargetView,
+)
 from tests.components import KINDS, NAMES, model_with
 from tests.markets import example
 
@@ -37,9 +44,18 @@ def contents():
         as_of="2025-01-31",
     )
     state, par = outlook.observe(**HISTORY), KINDS["part"]["yield_curve"].par(7)
+    quoted = example(
+        ReturnView("stocks", "7%", measure="annual_return", at="10Y", std="4%"),
+        TargetView("bonds", "5%", measure="simple_return", at="Q4 2025"),
+        ProbabilityView("stocks", "10%", measure="simple_return", at="1Y", below="-20%"),
+        BoundView("gold", measure="log_return", at="6 months", low="450bp"),
+        model=model_with(par),
+        as_of="2025-01-31",
+    )
     return {f"{role}-{kind}": KINDS[role][kind] for role, kind in NAMES} | {
         "part-par_bond": par,
         "par-bond-and-risk": example(KINDS["view"]["risk"], model=model_with(par)),
+        "par-bond-and-quoted-returns": quoted,
         "outlook": outlook,
         "state": {"outlook": outlook, "state": state},
         "rolled": outlook.roll(state),
