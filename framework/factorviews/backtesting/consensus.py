@@ -17,6 +17,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk, Target, Weighting
 from factorviews.views.base import Mixture, ViewModel
 from factorviews.views.claims import Claim, Claims
+from factorviews.views.describing import typed_edges
 from factorviews.views.quantities import quoted_as, terms_of
 
 # The variance of two quantities' difference, over their own, at which they count as distinct. For
@@ -80,30 +81,49 @@ def _form(row: Claim) -> Hashable:
     """What rows must share to be averaged. Only like histograms are, so that each still adds up."""
     names = tuple((term.kind, *dict(term.weights)) for term in terms_of(row.quantity))
     if isinstance(row.aim, Weighting):
-        return names, row.aim.edges, tuple(p is None for p in row.aim.probabilities or ())
+        measure = quoted_as(row.quantity)
+        # In logs, the same annual figure differs with the length of its window.
+        is_annual = measure is not None and measure.name == "annual_return" and any(row.aim.edges)
+        edges = tuple(typed_edges(row)) if is_annual else row.aim.edges
+        return names, is_annual, edges, tuple(p is None for p in _bins(row.aim))
     if isinstance(row.aim, Target) and row.aim.std is not None:
-        measure = quoted_as(row.aim.quantity)
-        return names, None if measure is None else measure.name
+        return names
     return None
+
+
+def _bins(aim: Weighting) -> list[float | None]:
+    """The bins' probabilities. A lone blank has the rest, so "above" and "below" are alike."""
+    bins = list(aim.probabilities or ())
+    if bins.count(None) == 1:
+        bins[bins.index(None)] = max(1 - sum(p for p in bins if p is not None), 0.0)
+    return bins
 
 
 def _closeness(rows: Sequence[Claim], moments: Moments) -> Array:
     V = moments(tuple(row.quantity for row in rows))[1]
     sums = V.diagonal()[:, None] + V.diagonal()
-    distance = 2 * (sums - 2 * V) / (sums + 1e-300)
+    # Windows that opened on different days leave different distances to the same threshold.
+    left = np.array([_thresholds_left(row) for row in rows])
+    apart = ((left[:, None] - left) ** 2).max(axis=2)
+    distance = 2 * (sums - 2 * V + apart) / (sums + 1e-300)
     return np.asarray(np.maximum(1 - (distance / _DISTINCT) ** 2, 0))
+
+
+def _thresholds_left(row: Claim) -> list[float]:
+    edges = row.aim.edges if isinstance(row.aim, Weighting) else ()
+    return [edge - row.settled for edge in edges] or [0.0]
 
 
 def _figures(row: Claim) -> list[float]:
     assert row.aim is not None
-    figures = (row.aim.probabilities or ()) if isinstance(row.aim, Weighting) else [row.aim.std]
+    figures = _bins(row.aim) if isinstance(row.aim, Weighting) else [row.aim.std]
     return [figure for figure in figures if figure is not None]
 
 
 def _with(row: Claim, figures: list[float], sources: float) -> Claim:
     if isinstance(row.aim, Weighting):
         stated = iter(figures)
-        bins = [None if p is None else next(stated) for p in row.aim.probabilities or ()]
+        bins = [None if p is None else next(stated) for p in _bins(row.aim)]
         return attrs.evolve(row, aim=attrs.evolve(row.aim, probabilities=bins))
     assert isinstance(row.aim, Target)
     # A std pulls the mean back to where it was stated. The sources share that pull.

@@ -41,13 +41,21 @@ def remaining_views(
 
     parts = []
     for scenario, case in zip(market.scenarios, market.cases, strict=True):
-        if as_aims and not states.time and not scenario.asked.is_plain:
+        if as_aims and not states.time and _stands_as_asked(scenario.asked):
             parts.append(_retimed(scenario.asked, time))
         elif case.claims.is_plain:
             parts.append(_remaining_readings(case, states, time))
         else:
             parts.append(_remaining_claims(case, states, time, as_aims))
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
+
+
+def _stands_as_asked(claims: Claims) -> bool:
+    """A quoted return's std goes into logs at once, to be averaged with those of earlier days."""
+    return not claims.is_plain and not any(
+        isinstance(row.aim, Target) and row.aim.std is not None and quoted_as(row.quantity)
+        for row in claims.rows
+    )
 
 
 def backdated(market: Market, earlier: BareMarket, *, keep_weights: bool) -> Market:
