@@ -93,3 +93,19 @@ def test_averages_over_fixed_years_are_pooled_apart_from_levels():
     summary = WORLD.record(pd.concat([levels, averages])).summary.droplevel([0, 1])
     assert summary.index.tolist() == ["pooled", "pooled averages"]
     assert summary.loc["pooled averages", "rmse"] < 1e-12
+
+
+def test_a_forecast_dated_years_ahead_does_not_displace_the_current_one():
+    table = nearly_perfect()
+    slip = table[-1:].assign(published=pd.Timestamp("2029-06-15"), at=pd.Timestamp("2029-12-31"))
+    both = pd.concat([table, slip])
+    with pytest.warns(fv.FactorViewsWarning, match='left out.*as_of="2029-06-15"'):
+        (current,) = WORLD.record(both).best_guesses()
+    (later,) = WORLD.record(both, as_of="2029-06-15").best_guesses()
+    assert (current.published, later.published.year) == (table["published"].max(), 2029)
+
+
+def test_values_in_percent_warn():
+    table = nearly_perfect()
+    with pytest.warns(fv.FactorViewsWarning, match="units of `factors`"):
+        WORLD.record(table.assign(value=100 * table["value"]))

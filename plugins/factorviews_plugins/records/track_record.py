@@ -19,6 +19,9 @@ from factorviews_plugins.records.trades import Trades, spanned
 
 _SPANNED = 0.8
 """A rate counts as traded if the assets' returns explain this share of its variance."""
+_LONGEST_SILENCE = pd.Timedelta(days=184)
+_ABSURD_ERRORS = 20
+"""A source whose errors are this many times the model's is probably in other units."""
 
 
 @final
@@ -52,7 +55,8 @@ class TrackRecord:
             one, map the dates of refits to their models: each forecast then meets the latest
             model at its publication, and those before the first model are not counted.
         as_of: Today. Later forecasts and outcomes are not read. By default, the last date in
-            `forecasts` or `factors`.
+            `forecasts` or `factors`. A publication that comes over six months, and over two rows,
+            after every earlier date is taken for a slip, and is left out with a warning.
     """
 
     def __init__(
@@ -72,9 +76,10 @@ class TrackRecord:
             name: Source(rows, history, models, trades) for name, rows in given.items()
         }
         latest = [forecast.published for rows in given.values() for forecast in rows]
-        self._as_of = max(history.calendar.known[-1], *latest) if as_of is None else as_date(as_of)
+        self._as_of = _today(history, latest) if as_of is None else as_date(as_of)
         self._is_traded, self._checked = trades is not None, set[str]()
         self._lines = {source: self._fit(source, self._as_of) for source in self._sources}
+        _warn_of_percent(self.summary)
         for source, lines in self._lines.items():
             for subject, line in lines.items():
                 if self._is_traded:
@@ -206,6 +211,38 @@ class TrackRecord:
 
     def _repr_html_(self) -> str:
         return self.summary.to_html(float_format=lambda value: f"{value:.3g}")
+
+
+def _today(history: History, published: list[pd.Timestamp]) -> pd.Timestamp:
+    """The last row's date, or that of the last publication which follows soon enough."""
+    known = history.calendar.known
+    today: pd.Timestamp = known[-1]
+    longest = max(_LONGEST_SILENCE, 2 * (known[-1] - known[0]) / (len(known) - 1))
+    for date in sorted(set(published)):
+        if date - today > longest:
+            warnings.warn(
+                f"The forecasts published on or after {date.date()} are left out, since every "
+                f"other date ends by {today.date()}. Check their dates. If they are right, pass "
+                f'as_of="{max(published).date()}".',
+                fv.FactorViewsWarning,
+                stacklevel=3,
+            )
+            break
+        today = max(today, date)
+    return today
+
+
+def _warn_of_percent(summary: pd.DataFrame) -> None:
+    errors = summary[["rmse", "model_rmse"]].reset_index().itertuples(index=False)
+    for source, of, horizon, rmse, model_rmse in errors:
+        if rmse > _ABSURD_ERRORS * model_rmse > 0:
+            warnings.warn(
+                f"The forecasts by {source!r} of {of!r} ({horizon}) miss by {rmse:.2g}, and the "
+                f"model's by {model_rmse:.2g}. Check that `value` has the units of `factors` (5% "
+                'is 0.05, or "5%").',
+                fv.FactorViewsWarning,
+                stacklevel=3,
+            )
 
 
 def _warn_of_missing_returns(source: str, subject: Subject, line: Line) -> None:
