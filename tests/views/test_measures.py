@@ -179,6 +179,20 @@ def test_a_return_over_years_that_looks_annual_warns(view):
         example(view)
 
 
+@pytest.mark.parametrize("of", ["stocks", "gold"])
+def test_over_three_years_only_what_the_model_expects_passes_as_the_whole(of):
+    whole = example().forecast(3).log_returns.mean[of]
+    example(TargetView(of, 0.9 * whole, at=3, measure="return"))
+    with pytest.warns(fv.FactorViewsWarning, match="a figure a year"):
+        example(TargetView(of, 0.7 * whole, at=3, measure="return"))
+
+
+def test_an_outlook_says_which_return_a_plain_reading_is():
+    outlook = example(ReturnView("stocks", 0.05, at=1, std=0.1, name="desk"))
+    assert "0.05 ± 0.1 (log return over 1 year)" in repr(outlook)
+    assert "stated" not in outlook.surprises()
+
+
 def test_one_that_says_it_is_a_log_return_does_not():
     outlook = example(TargetView("stocks", 0.07, at=10, **LOG))
     assert_close(outlook.forecast(10).log_returns.mean["stocks"], 0.07)

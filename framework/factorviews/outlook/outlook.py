@@ -366,7 +366,7 @@ class Outlook(Settings, Tabular):
         title += "" if self.filter is None else f", with {type(self.filter).__name__}"
         if not self.view_names:
             return f"{title}, without views", []
-        return title, [self.surprises().drop(columns="p_value")]
+        return title, [surprises.surprises(self.market, in_full=True).drop(columns="p_value")]
 
 
 def market_of(outlook: object) -> Market:

@@ -22,13 +22,16 @@ ABSURD_SCORE = 5.0
 ABSURD_DISTANCE = 50.0
 ABSURD_RETURN = 2.0
 _ANNUAL_RETURNS = (-0.1, 0.2)  # the range in which people forecast them
+_ABOUT = 0.2  # as a share of the expected return
 _NEARLY_THE_SAME = 0.01  # the share of one quantity's variance that the other leaves unexplained
 
 
-def surprises(market: Market) -> pd.DataFrame:
-    """See `Outlook.surprises`."""
+def surprises(market: Market, *, in_full: bool = False) -> pd.DataFrame:
+    """See `Outlook.surprises`. `in_full` also puts plain readings of returns in words."""
     tables = [_figures(case) for case in market.cases]
-    if market.risks or not all(case.stated.is_plain for case in market.cases):
+    on_returns = any(measure_of(q) for case in market.cases for q in case.stated.quantities)
+    is_plain = all(case.stated.is_plain for case in market.cases)
+    if market.risks or not is_plain or (in_full and on_returns):
         risks = {risk.name: risk_in_words(risk) for risk in market.risks}
         for i, case in enumerate(market.cases):
             words = [in_words(case.stated, row) for row in range(len(case.stated.rows))]
@@ -132,7 +135,9 @@ def _annual_slip(row: Claim, value: float, mean: float) -> str:
     if measure is None or measure.name != "return" or measure.years < 1.99:
         return ""
     annual_miss = min(abs(value - mean / measure.years), abs(value * measure.years - mean))
-    if not value or not low <= value <= high or annual_miss >= abs(value - mean):
+    # From three years on, such a figure passes as the whole only if the model expects about that.
+    is_doubtful = measure.years > 2.99 and abs(value - mean) > _ABOUT * abs(mean)
+    if not (value and low <= value <= high and (is_doubtful or annual_miss < abs(value - mean))):
         return ""
     return (
         f"The view {row.quantity.name!r} takes {value:g} as the whole {measure.words}, and it "
