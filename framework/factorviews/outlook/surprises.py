@@ -15,7 +15,7 @@ from factorviews.numerics.spans import identity
 from factorviews.views.answers import Target, Weighting
 from factorviews.views.claims import Claim, Claims
 from factorviews.views.describing import in_words, risk_in_words, typed, typed_edges
-from factorviews.views.quantities import measure_of, quoted_as, terms_of
+from factorviews.views.quantities import legs_of, measure_of, quoted_as, terms_of
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -134,9 +134,12 @@ def _annual_slip(row: Claim, value: float, mean: float) -> str:
     measure, (low, high) = measure_of(row.quantity), _ANNUAL_RETURNS
     if measure is None or measure.name != "return" or measure.years < 1.99:
         return ""
+    is_long = measure.years > 2.99
+    if not is_long and len(legs_of(row.quantity)) > 1:  # A spread's two readings overlap too much.
+        return ""
     annual_miss = min(abs(value - mean / measure.years), abs(value * measure.years - mean))
     # From three years on, such a figure passes as the whole only if the model expects about that.
-    is_doubtful = measure.years > 2.99 and abs(value - mean) > _ABOUT * abs(mean)
+    is_doubtful = is_long and abs(value - mean) > _ABOUT * abs(mean)
     if not (value and low <= value <= high and (is_doubtful or annual_miss < abs(value - mean))):
         return ""
     return (
