@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         Learning,
         Move,
     )
+    from factorviews.mandates import Mandate
     from factorviews.models import (
         FactorModel,
         LinearFactorModel,
@@ -124,6 +125,7 @@ __all__ = [
     "LeastSquares",
     "LinearFactorModel",
     "LinearViews",
+    "Mandate",
     "Market",
     "MarketImpact",
     "MeanRevertingBridge",
@@ -178,17 +180,9 @@ __all__ = [
 
 # Lowest first. A name loads only the layers up to its own, when it is first used.
 _LAYERS = (
-    *("models", "views", "filters", "bridges", "engine", "outlook", "costs", "policies"),
-    *(
-        "calibration",
-        "tables",
-        "simulation",
-        "backtesting",
-        "registry",
-        "saving",
-        "study",
-        "report",
-    ),
+    *("models", "views", "filters", "bridges", "engine", "outlook", "costs", "mandates"),
+    *("policies", "calibration", "tables", "simulation", "backtesting", "registry", "saving"),
+    *("study", "report"),
 )
 
 if not TYPE_CHECKING:

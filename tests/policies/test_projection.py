@@ -4,10 +4,10 @@ import attrs
 import daqp
 import numpy as np
 import pytest
+from factorviews.policies.limits import Limits
 
 import factorviews as fv
 from factorviews.numerics.programs import solving
-from factorviews.policies.limits import Limits
 from factorviews.policies.projection import Projection
 from factorviews_plugins import ElasticVolatility
 from tests.markets import example, paper

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import attrs
@@ -24,10 +23,10 @@ from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
-from factorviews.inputs.universe import Forced, holding_out
+from factorviews.inputs.universe import Universe, calling_user_code, without
 from factorviews.models import FactorModel, anchored
 from factorviews.models.linear import backbone_of
-from factorviews.models.restricted import restricted
+from factorviews.models.restricted import restricted, trading
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Strategy, risk_aversion_of, solved_after
@@ -109,22 +108,22 @@ class Decider:
             return weights
         self._last = decision = self._decide(row, fitted, absent)
         outlook, order = decision.outlook, decision.timeline.assets
-        states = holding(outlook.market.start, holdings[None, order], np.array(account.wealth[-1:]))
         is_sold = np.isin(assets, absent) & ~self._listings.stuck[row]
-        forced = Forced(stuck, account.proceeds + float(np.abs(holdings[is_sold]).sum()))
-        with self._holding_out(absent, forced):
-            policy, earlier = self._investor.policy, self._strategy
-            try:
-                self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
-                weights[order] = weights_around(stuck, strategy, policy, states)
-            except InfeasibleError:
-                if not stuck:
-                    raise
-                warn(
-                    f"The limits cannot be met while {listing(stuck)} cannot be traded, for a gap "
-                    "in prices. So the other assets are not rebalanced either."
-                )
-                weights[order] = holdings[order]
+        if (proceeds := account.proceeds + float(np.abs(holdings[is_sold]).sum())) or stuck:
+            outlook = attrs.evolve(outlook, model=trading(outlook.model, stuck, proceeds))
+        states = holding(outlook.market.start, holdings[None, order], np.array(account.wealth[-1:]))
+        policy, earlier = self._investor.policy, self._strategy
+        try:
+            self._strategy = strategy = solved_after(earlier, policy, outlook, self._horizon)
+            weights[order] = weights_around(stuck, strategy, policy, states)
+        except InfeasibleError:
+            if not stuck:
+                raise
+            warn(
+                f"The limits cannot be met while {listing(stuck)} cannot be traded, for a gap "
+                "in prices. So the other assets are not rebalanced either."
+            )
+            weights[order] = holdings[order]
         if unseen := [name for name in absent if stuck.get(name)]:
             warn(
                 f"A gap in prices leaves too few rows to fit {listing(unseen)}. Limits on weights "
@@ -142,7 +141,8 @@ class Decider:
             goes_on = set(self._listings.stopped(last.row, row)) <= set(absent)
         taught = last.taught if last is not None and goes_on else fit
 
-        with holding_out(self._timeline.sample.assets, () if fitted is None else fitted.absent):
+        assets = self._timeline.sample.assets
+        with calling_user_code(without(assets, () if fitted is None else fitted.absent)):
             whole = self._model(row, fit, taught, is_refit)
         if last is not None and same_assets and whole is last.model:
             model, timeline = last.outlook.model, last.timeline
@@ -150,18 +150,19 @@ class Decider:
             model, timeline = self._without(whole, absent, row)
         views = self._desk.views(timeline, row, model.backbone(), absent=absent)
         learner = last.learner if last is not None and goes_on else None
-        with self._holding_out(absent):
-            outlook = Outlook(
-                model,
-                start=timeline.level(row),
-                views=views,
-                filter=_learned(last.timeline, *learner, row)
-                if last and learner
-                else self._filter(fit),
-                as_of=timeline.closes[row],
-                prices=timeline.prices(row, self._first),
-                warn=False,
+        with calling_user_code(model.backbone().assets):
+            filter = (
+                _learned(last.timeline, *learner, row) if last and learner else self._filter(fit)
             )
+        outlook = Outlook(
+            model,
+            start=timeline.level(row),
+            views=views,
+            filter=filter,
+            as_of=timeline.closes[row],
+            prices=timeline.prices(row, self._first),
+            warn=False,
+        )
         if last is not None and same_assets and timeline.names != last.timeline.names:
             raise InputError("`model` must give the same factors and assets for every fit.")
         if learner is None or not timeline.gaps[row, timeline.assets].any():
@@ -189,26 +190,23 @@ class Decider:
 
     def _without(self, whole: FactorModel, absent: Names, row: int) -> tuple[FactorModel, Timeline]:
         """The model of the assets that can be held, and the timeline in its order."""
-        with holding_out(self._timeline.sample.assets, absent):
-            timeline = self._timeline.ordered_as(backbone_of(whole))
-            if not absent or self._first is None:
-                return whole, timeline
-            model = restricted(whole, absent, timeline.prices(row, self._first))
-            benchmark, gamma = self._investor.benchmark, risk_aversion_of(self._investor.policy)
-            if benchmark is not None and gamma is not None and model is not whole:
-                # Else the others would be bought to stand in for an asset that has just stopped.
-                model = anchored(model, benchmark, risk_aversion=gamma)
-            return model, self._timeline.ordered_as(model.backbone())
+        own = backbone_of(whole).assets
+        timeline = self._timeline.ordered_as(backbone_of(whole), absent)
+        if not absent or self._first is None:
+            return whole, timeline
+        # Bare settings follow the model's order, which is the table's unless a model is given.
+        listed = own if isinstance(self._investor.model, FactorModel) else timeline.sample.assets
+        assets = Universe((name for name in own if name not in absent), listed)
+        model = restricted(whole, assets, timeline.prices(row, self._first))
+        benchmark, gamma = self._investor.benchmark, risk_aversion_of(self._investor.policy)
+        if benchmark is not None and gamma is not None and assets != own:
+            # Else the others would be bought to stand in for an asset that has just stopped.
+            model = anchored(model, benchmark, risk_aversion=gamma)
+        return model, self._timeline.ordered_as(model.backbone(), absent)
 
     def _filter(self, fit: FactorModel | Fit | None) -> Filter | None:
         filter = self._investor.filter
         return filter if isinstance(filter, Filter | None) else filter(fit)
-
-    def _holding_out(self, absent: Names, *forced: Forced) -> AbstractContextManager[None]:
-        """Bare settings follow the model's order, which is the table's unless a model is given."""
-        given = self._investor.model
-        named = given.backbone() if isinstance(given, FactorModel) else self._timeline.sample
-        return holding_out(named.assets, absent, *forced)
 
 
 def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filter | None:

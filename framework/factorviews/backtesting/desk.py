@@ -15,8 +15,9 @@ from factorviews.engine.rolling import backdated, remaining_views
 from factorviews.errors import InputError, diverted, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Clock, Time, names_a_date
-from factorviews.inputs.universe import holding_out
+from factorviews.inputs.universe import Universe
 from factorviews.models import LinearFactorModel
+from factorviews.models.restricted import selected
 from factorviews.numerics import gaussians
 from factorviews.outlook import Outlook
 from factorviews.outlook.surprises import near_contradictions
@@ -35,6 +36,7 @@ class Desk:
         self._waiting = list(reversed(releases))
         self._standing: dict[str, _Followed] = {}
         self._latest: dict[str, Release] = {}
+        self._models: tuple[LinearFactorModel, LinearFactorModel] | None = None
 
     @property
     def latest(self) -> list[Release]:
@@ -64,20 +66,28 @@ class Desk:
         count = len(self._waiting)
         while self._waiting and self._waiting[-1].published <= known:
             self._take_up(self._waiting[-1], timeline, row)
-        with holding_out((), ()):  # A view on a spread must not lose one of its legs.
-            views = self._stated(timeline, row, model, absent)
-            for release in () if today is None else self.waiting:
-                if release.source not in self._standing:
-                    self._take_up(release, timeline, row)
-                    views = self._stated(timeline, row, model, absent)
-            if not views:
-                return []
-            bare = BareMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
-            together = agreed(views, bare.moments)
-            if len(views) > 1 and len(self._waiting) < count:  # Alone, each is checked on opening.
-                for message in near_contradictions(Market(bare, together)):
-                    warn(message)
+        model = self._unlisted(model)
+        views = self._stated(timeline, row, model, absent)
+        for release in () if today is None else self.waiting:
+            if release.source not in self._standing:
+                self._take_up(release, timeline, row)
+                views = self._stated(timeline, row, model, absent)
+        if not views:
+            return []
+        bare = BareMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
+        together = agreed(views, bare.moments)
+        if len(views) > 1 and len(self._waiting) < count:  # Alone, each is checked on opening.
+            for message in near_contradictions(Market(bare, together)):
+                warn(message)
         return together
+
+    def _unlisted(self, model: LinearFactorModel) -> LinearFactorModel:
+        """The model with plain names, so that a view on a spread cannot lose one of its legs."""
+        if not isinstance(model.assets, Universe):
+            return model
+        if self._models is None or self._models[0] is not model:
+            self._models = model, selected(model, tuple(model.assets))
+        return self._models[1]
 
     def _take_up(self, release: Release, timeline: Timeline, row: int) -> None:
         self._waiting.remove(release)
@@ -193,6 +203,7 @@ def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time 
         return False
     try:
         with diverted(lambda message: None):
+            model = selected(model, tuple(model.assets))
             Outlook(model, start=model.long_run_mean, views=[view], as_of=as_of)
     except InputError as error:
         return any(repr(name) in str(error) for name in assets)

@@ -34,7 +34,7 @@ from factorviews.inputs.cash import weights_held
 from factorviews.inputs.expressions import rate_or_factor
 from factorviews.inputs.times import Clock, Time, names_a_date
 from factorviews.policies import Policy
-from factorviews.simulation.evaluation import risk_aversions
+from factorviews.policies.judging import risk_aversions
 from factorviews.tables.misdating import ADVICE
 
 _FIGURE = re.compile(r"(?<= )-?\d[\d.e-]*(?=[%,.;)]?(?: |$))")  # not a part of a quoted name

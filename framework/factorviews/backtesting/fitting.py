@@ -21,7 +21,6 @@ from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample, Window
 from factorviews.errors import InputError, suggestion
 from factorviews.inputs.arrays import Names
-from factorviews.inputs.universe import holding_out
 from factorviews.models import FactorModel
 
 _FEWEST_ROWS = 24
@@ -98,14 +97,13 @@ class Fitter:
 
     def _fit(self, row: int) -> Fitted:
         timeline, (since, until), absent = self._timeline, self._dates(row), self._unfit_at(row)
-        with holding_out(timeline.sample.assets, absent):
-            if absent != self._among[0]:
-                sample = timeline.sample.without(absent)
-                self._among = absent, sample, self._method(sample)
-            _, sample, method = self._among
-            if isinstance(method, Calibrator):
-                return Fitted(fitted_to(method, sample.window(since, until)), absent)
-            return Fitted(fit_window(sample.window(since, until), method), absent)
+        if absent != self._among[0]:
+            sample = timeline.sample.without(absent)
+            self._among = absent, sample, self._method(sample)
+        _, sample, method = self._among
+        if isinstance(method, Calibrator):
+            return Fitted(fitted_to(method, sample.window(since, until)), absent)
+        return Fitted(fit_window(sample.window(since, until), method), absent)
 
     def _unfit(self, window: Window, stopped: Names) -> Names:
         step, counts = window.usual_step(), window.rows_by_asset()

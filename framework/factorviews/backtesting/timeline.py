@@ -8,8 +8,9 @@ import pandas as pd
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array
+from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.expressions import position
+from factorviews.inputs.universe import Universe
 from factorviews.models import LinearFactorModel
 from factorviews.tables import closures, periods
 from factorviews.tables.periods import DAILY, WEEKLY, as_days
@@ -44,13 +45,15 @@ class Timeline:
         self._last_prices = None if history.prices is None else _carried(history.prices)
         self.names = sample.factors, sample.assets
 
-    def ordered_as(self, model: LinearFactorModel) -> "Timeline":
-        """The same history with the columns in a model's order. It may ignore some factors."""
+    def ordered_as(self, model: LinearFactorModel, absent: Names = ()) -> "Timeline":
+        """The same history in a model's order. It may lack some factors, and `absent` assets."""
         sample = self.sample
         if (model.factors, model.assets) == (sample.factors, sample.assets):
             return self
         other, kind = copy.copy(self), "column of `factors`"
-        other.assets = arrays.order(sample.assets, model.assets, "returns")
+        other.assets = arrays.order(
+            sample.assets, Universe(model.assets, model.assets + absent), "returns"
+        )
         other.factors = self.factors[:, [position(f, sample.factors, kind) for f in model.factors]]
         other.names = model.factors, model.assets
         return other

@@ -8,9 +8,9 @@ import pandas as pd
 from factorviews.calibration.fit import Fit
 from factorviews.calibration.sample import Window
 from factorviews.errors import InputError
+from factorviews.inputs import universe
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.settings import Settings
-from factorviews.inputs.universe import held_out_of
 from factorviews.models import FactorModel, LinearFactorModel
 from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import selected
@@ -64,11 +64,12 @@ def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
         levels = np.vstack((sample.values[:d, 0], levels))
         returns = np.vstack((np.full(len(sample.assets), np.nan), returns))
     dates = pd.DatetimeIndex(days, name="date")
-    found = fitted(
-        calibrator,
-        pd.DataFrame(levels, dates, list(sample.factors), copy=True),
-        pd.DataFrame(returns, dates, list(sample.assets)),
-    )
+    with universe.calling_user_code(sample.assets):
+        found = fitted(
+            calibrator,
+            pd.DataFrame(levels, dates, list(sample.factors), copy=True),
+            pd.DataFrame(returns, dates, list(sample.assets)),
+        )
     return _as_in_table(found, sample.assets)
 
 
@@ -81,11 +82,14 @@ def _as_in_table(found: FactorModel | Fit, assets: Names) -> FactorModel | Fit:
     if not isinstance(model, LinearFactorModel) or not model.is_linear:
         return found
     model = backbone_of(model)
-    absent, named = held_out_of(assets), dict.fromkeys([*assets, *model.assets])
-    kept = [name for name in named if name in model.assets and name not in absent]
-    if tuple(kept) == model.assets or not kept:
+    absent, named = (
+        universe.absent(assets),
+        dict.fromkeys([*universe.listed(assets), *model.assets]),
+    )
+    kept = universe.without(tuple(n for n in named if n in model.assets or n in absent), absent)
+    if not kept or (kept == model.assets and not absent):
         return found
-    model = selected(model, [model.assets.index(name) for name in kept])
+    model = selected(model, kept)
     return found.with_model(model) if isinstance(found, Fit) else model
 
 

@@ -89,11 +89,12 @@ class History:
             in_doubt |= right.is_in_doubt and left.is_in_doubt
         return attrs.evolve(history, is_in_doubt=in_doubt)
 
-    def among(self, assets: list[int]) -> "History":
+    def among(self, names: Names) -> "History":
         """The history of some assets, on the same rows."""
+        assets = [self.assets.index(name) for name in names]
         return attrs.evolve(
             self,
-            assets=tuple(self.assets[i] for i in assets),
+            assets=names,
             prices=None if self.prices is None else self.prices[:, assets],
             log_returns=self.log_returns[:, assets],
             resting=self.resting[:, assets],

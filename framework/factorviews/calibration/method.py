@@ -178,7 +178,7 @@ def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDA
             return np.ones((len(assets), len(factors)), dtype=bool)
         if beta != "diagonal":
             raise InputError(f"`beta` must be 'full', 'diagonal' or a mask; got {beta!r}.")
-        beta = _pairs(universe.widened(assets), factors, risk_free)
+        beta = _pairs(universe.listed(assets), factors, risk_free)
     if isinstance(beta, Mapping) and not any(isinstance(row, Mapping) for row in beta.values()):
         mask = np.zeros((len(beta), len(factors)), dtype=bool)
         for row, (asset, chosen) in zip(mask, beta.items(), strict=True):

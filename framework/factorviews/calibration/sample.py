@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from factorviews.calibration.history import History
 from factorviews.errors import listing
 from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.universe import without
 from factorviews.tables import closures, periods
 from factorviews.tables.calendar import Flags
 from factorviews.tables.periods import DAILY, Days
@@ -95,8 +96,7 @@ class Sample:
 
     def without(self, assets: Names) -> "Sample":
         """The sample of the other assets, on the same rows."""
-        kept = [i for i, name in enumerate(self.assets) if name not in assets]
-        return Sample.of(self.history.among(kept)) if assets else self
+        return Sample.of(self.history.among(without(self.assets, assets))) if assets else self
 
     def window(
         self, since: pd.Timestamp | None = None, until: pd.Timestamp | None = None

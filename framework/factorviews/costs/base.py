@@ -113,6 +113,11 @@ def as_cost_model(costs: Any) -> CostModel:
     return ProportionalCosts(arrays.keep(costs, "costs"))
 
 
+def proportional_rate(model: CostModel) -> Numbers | None:
+    """The fraction of the value traded, if that is all that the model charges."""
+    return model.rate if type(model) is ProportionalCosts else None
+
+
 def charged_on(costs: Costs, assets: Names) -> CostModel | None:
     """What a ledger of these assets charges, or None if that is nothing."""
     model = _aligned(as_cost_model(costs), assets)

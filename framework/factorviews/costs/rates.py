@@ -8,7 +8,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 
 
-def cost_rates(costs: Numbers, assets: Names) -> Array:
+def cost_rates(costs: object, assets: Names) -> Array:
     """Each asset's cost per unit of value traded, from one number or one for each."""
     rates = arrays.each(costs, "costs", assets)
     units = "`costs` are fractions of the value traded, so 10 basis points is 0.001"

@@ -88,7 +88,7 @@ def names(labels: Iterable[object], argument: str) -> Names:
     """Distinct labels, as text."""
     if isinstance(labels, str) or not isinstance(labels, Iterable) or isinstance(labels, set):
         raise InputError(f"`{argument}` must be a list of names; got {labels!r}.")
-    result = tuple(map(str, labels))
+    result = labels if isinstance(labels, universe.Universe) else tuple(map(str, labels))
     if len(set(result)) < len(result):
         repeated = [name for name, times in Counter(result).items() if times > 1]
         raise InputError(f"`{argument}` has duplicate labels: {listing(repeated)}. Keep one each.")
@@ -170,8 +170,8 @@ def arrange(
 
 
 def _meant(want: Names, size: int) -> Names | None:
-    """The labels of a bare axis that also runs over assets which are held out."""
-    whole = universe.widened(want)
+    """The labels of a bare axis that also runs over assets which cannot be held today."""
+    whole = universe.listed(want)
     return whole if len(want) < len(whole) == size else None
 
 
@@ -223,7 +223,7 @@ def order(have: Names, want: Names, argument: str) -> list[int]:
     """Where each wanted label stands among those that came."""
     position = {name: i for i, name in enumerate(have)}
     missing = [name for name in want if name not in position]
-    wanted = {*want, *universe.held_out_of(want)}
+    wanted = {*want, *universe.absent(want)}
     unknown = [name for name in have if name not in wanted]
     if missing or unknown:
         faults = [f"lacks {listing(missing)}"] if missing else []

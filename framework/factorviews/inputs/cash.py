@@ -27,7 +27,7 @@ def without_cash(weights: Any, argument: str, assets: Names) -> Any:
     """
     if not isinstance(weights, Mapping | pd.Series):
         return weights
-    known = universe.widened(assets)
+    known = universe.listed(assets)
     labels = [str(label) for label in weights.keys()]  # noqa: SIM118
     cash = [label for label in labels if label.lower() in _LABELS and label not in known]
     if not cash:

@@ -1,61 +1,77 @@
-"""Settings written for all assets, while some of them are held out.
+"""The investment universe: the assets that can be held on a date.
 
-A backtest's model has only the assets that can be held on the day. Bounds, fixed weights and priors
-are still written for all. Inside `holding_out`, what they say of the others is passed over, so that
-no policy, filter or calibrator needs to know. Limits also learn there what is `Forced` on a trade.
+A backtest's model has only those assets, while bounds, fixed weights and priors are written for
+all. So the model's `assets` is a `Universe`, and whatever aligns a setting to it passes over the
+entries of the others.
 """
 
 import contextlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, Self
 
 _Names = tuple[str, ...]
-_UNIVERSE = ContextVar[tuple[_Names, _Names]]("universe", default=((), ()))
 
 
-class Forced(NamedTuple):
-    """What gaps in prices and delistings impose on the trade at hand, in fractions of wealth."""
+class Universe(tuple[str, ...]):
+    """The names of the assets that can be held.
 
-    stuck: Mapping[str, float] = {}
-    """The holdings that have no price, and so cannot be traded."""
-    proceeds: float = 0.0
-    """The size of the positions that had to be closed since the last trade."""
+    Attributes:
+        listed: All the assets that settings are written for, in the order that bare ones follow.
+        halted: The weights held in assets that have no price today, and so cannot be traded.
+        proceeds: The fraction of wealth that had to be sold since the last trade.
+    """
+
+    listed: _Names
+    halted: Mapping[str, float]
+    proceeds: float
+
+    def __new__(
+        cls,
+        assets: Iterable[str],
+        listed: _Names | None = None,
+        halted: Mapping[str, float] | None = None,
+        proceeds: float = 0.0,
+    ) -> Self:
+        self = super().__new__(cls, assets)
+        self.listed, self.halted, self.proceeds = listed or tuple(self), halted or {}, proceeds
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (tuple(self), self.listed, self.halted, self.proceeds)
 
 
-_NOTHING = Forced()
-_FORCED = ContextVar[Forced]("forced", default=_NOTHING)
+def without(assets: _Names, absent: Collection[str]) -> _Names:
+    """The universe that is left of these assets."""
+    return Universe((n for n in assets if n not in absent), listed(assets)) if absent else assets
+
+
+def listed(names: _Names) -> _Names:
+    """All the assets that settings for this universe are written for. Other names are as given."""
+    known = names if isinstance(names, Universe) else _SHOWN_TO_USER_CODE.get()
+    return known.listed if known is not None and known == names else names
+
+
+def absent(names: _Names) -> _Names:
+    """The listed assets that this universe lacks. Other names lack none."""
+    known = names if isinstance(names, Universe) else _SHOWN_TO_USER_CODE.get()
+    if known is None or set(known).isdisjoint(names):
+        return ()
+    return tuple(name for name in known.listed if name not in known and name not in names)
+
+
+_SHOWN_TO_USER_CODE = ContextVar[Universe | None]("universe", default=None)
 
 
 @contextlib.contextmanager
-def holding_out(
-    assets: _Names, absent: Collection[str], forced: Forced = _NOTHING
-) -> Iterator[None]:
-    """Let settings for all these assets serve models that lack the absent ones."""
-    present = tuple(name for name in assets if name not in absent)
-    token = _UNIVERSE.set((assets, present) if absent else ((), ()))
-    other = _FORCED.set(forced)
+def calling_user_code(assets: _Names) -> Iterator[None]:
+    """Lend the universe to a user's calibrator or function of the fit, for the length of the call.
+
+    Their released signatures have no argument for it, and they may use settings for all the
+    assets on a model that they build from plain tables.
+    """
+    token = _SHOWN_TO_USER_CODE.set(assets if isinstance(assets, Universe) else None)
     try:
         yield
     finally:
-        _UNIVERSE.reset(token)
-        _FORCED.reset(other)
-
-
-def forced() -> Forced:
-    """What is imposed on the trade at hand."""
-    return _FORCED.get()
-
-
-def widened(names: _Names) -> _Names:
-    """All the assets, if these are the ones that are not held out. Otherwise the same names."""
-    assets, present = _UNIVERSE.get()
-    return assets if assets and names == present else names
-
-
-def held_out_of(names: _Names) -> _Names:
-    """The held-out assets, if these names are assets."""
-    assets, present = _UNIVERSE.get()
-    if not assets or not set(names) & set(present):
-        return ()
-    return tuple(name for name in assets if name not in present and name not in names)
+        _SHOWN_TO_USER_CODE.reset(token)

@@ -1,12 +1,13 @@
 """A model of some of another's assets."""
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import final
 
 import attrs
 import numpy as np
 
-from factorviews.inputs.arrays import Array
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.universe import Universe, listed
 from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 
 
@@ -36,22 +37,31 @@ class RestrictedModel(FactorModel):
         return every
 
 
-def restricted(model: FactorModel, absent: Collection[str], prices: Array) -> FactorModel:
-    """The model without some assets. `prices` are the last of all its own."""
+def restricted(model: FactorModel, assets: Names, prices: Array | None = None) -> FactorModel:
+    """The model of these assets, in this order. `prices` are the last of all its own."""
     whole = backbone_of(model)
-    kept = [i for i, name in enumerate(whole.assets) if name not in absent]
-    if len(kept) == len(whole.assets):
-        return model
-    linear = selected(whole, kept)
-    return linear if model.is_linear else RestrictedModel(model, linear, kept, prices)
+    linear = selected(whole, assets)
+    if model.is_linear:
+        return linear
+    kept = [whole.assets.index(name) for name in assets]
+    return RestrictedModel(
+        model, linear, kept, np.ones(len(whole.assets)) if prices is None else prices
+    )
 
 
-def selected(model: LinearFactorModel, positions: list[int]) -> LinearFactorModel:
-    """The model of the assets at these positions, in that order."""
+def selected(model: LinearFactorModel, assets: Names) -> LinearFactorModel:
+    """As `restricted`, for a linear model."""
+    rows = [model.assets.index(name) for name in assets]
     return attrs.evolve(
         model,
-        alpha=model.alpha[positions],
-        beta=model.beta[positions],
-        asset_diffusion=model.asset_diffusion[positions],
-        assets=[model.assets[i] for i in positions],
+        alpha=model.alpha[rows],
+        beta=model.beta[rows],
+        asset_diffusion=model.asset_diffusion[rows],
+        assets=assets,
     )
+
+
+def trading(model: FactorModel, halted: Mapping[str, float], proceeds: float) -> FactorModel:
+    """The model for a trade on which some holdings are halted, or have had to be sold."""
+    assets = backbone_of(model).assets
+    return restricted(model, Universe(assets, listed(assets), halted, proceeds))

@@ -21,6 +21,7 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.overrides import outdates
 from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Time
+from factorviews.mandates import Mandate
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import market_of
 from factorviews.outlook.state import one_path, states_of
@@ -59,7 +60,7 @@ class _Function(Rule):
 class Policy(Settings, ABC):
     """Given an outlook and a horizon, which strategy? A subclass writes `rule`.
 
-    If it has an attribute `risk_aversion`, values and simulations are judged by that.
+    If it has an attribute `mandate`, or just a `risk_aversion`, it is judged by that.
     """
 
     @abstractmethod
@@ -82,7 +83,10 @@ class Policy(Settings, ABC):
 def risk_aversion_of(policy: Policy) -> float | None:
     """The policy's γ, if it has one."""
     gamma = getattr(policy, "risk_aversion", None)
-    return None if gamma is None else arrays.positive(gamma, "risk_aversion")
+    if gamma is None:
+        mandate = getattr(policy, "mandate", None)
+        return mandate.risk_aversion if isinstance(mandate, Mandate) else None
+    return arrays.positive(gamma, "risk_aversion")
 
 
 @final

@@ -8,20 +8,25 @@ import numpy as np
 
 from factorviews.engine import States
 from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.errors import InfiniteValueError, InputError
+from factorviews.errors import InfiniteValueError, InputError, UnsupportedError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.cash import weights_held
+from factorviews.mandates import Mandate
+from factorviews.mandates.limits import Limits
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
 from factorviews.policies.affine import AffineRule, affine_case
-from factorviews.policies.base import Policy, Rule
+from factorviews.policies.base import Rule, risk_aversion_of
+from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
+
+_WRAP = "ConstrainedPolicy(FixedWeightsPolicy(weights), mandate=mandate) keeps within them."
 
 
 @final
 @attrs.frozen(eq=False)
-class BlackLittermanPolicy(Policy):
+class BlackLittermanPolicy(MandatedPolicy):
     r"""The paper's static benchmark: at each date, one mean-variance bet to the horizon.
 
     With m and V the mean and covariance of the log returns over the time left, given the views:
@@ -29,8 +34,8 @@ class BlackLittermanPolicy(Policy):
     $$\pi = \frac1\gamma V^{-1}\big(m + \tfrac12\operatorname{diag} V - \text{cash's return}\big)$$
     """
 
-    risk_aversion: float = attrs.field(converter=fields.positive)
-    """γ."""
+    risk_aversion: float = attrs.field(converter=risk_aversion_or_mandate)
+    """γ, or a `Mandate` without limits or costs."""
     as_printed: bool = attrs.field(default=False, kw_only=True, converter=fields.flag)
     """Use the paper's printed formula, for reproduction only. It counts the return already
     earned as still to come, and subtracts a whole year's cash rate however little time is left."""
@@ -92,21 +97,30 @@ class _StaticRule(Rule):
 
 @final
 @attrs.frozen(eq=False)
-class FixedWeightsPolicy(Policy):
+class FixedWeightsPolicy(MandatedPolicy):
     """Rebalance to the same weights, whatever happens."""
 
     weights: Numbers = attrs.field(converter=fields.kept)
     """Fractions of wealth, one for each risky asset. Cash is the rest, listed or not."""
     risk_aversion: float | None = attrs.field(
-        default=None, kw_only=True, converter=attrs.converters.optional(fields.positive)
+        default=None, kw_only=True, converter=attrs.converters.optional(risk_aversion_or_mandate)
     )
-    """γ, only to judge the result by."""
+    """γ or a `Mandate`, only to judge the result by. The weights must be within its limits."""
+
+    def _refuse(self, mandate: Mandate) -> None:
+        if mandate.turnover is not None:
+            raise UnsupportedError(f"FixedWeightsPolicy cannot honour `turnover`. {_WRAP}")
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule | Callable[[States], Array]:
         """The rule. It has an exact value where the outlook is affine."""
         weights = weights_held(self.weights, "weights", outlook.assets)
+        if self.mandate is not None:
+            model = outlook.market.backbone
+            limits = Limits.of(self.mandate, model, lasting=True)
+            if not limits.allow(weights[None], model.asset_covariance):
+                raise UnsupportedError(f"These `weights` break the mandate's limits. {_WRAP}")
         if outlook.is_affine:
-            return _FixedRule(outlook.market.cases[0], horizon, self.risk_aversion, weights)
+            return _FixedRule(outlook.market.cases[0], horizon, risk_aversion_of(self), weights)
         return lambda states: weights
 
 

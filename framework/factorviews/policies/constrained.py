@@ -5,15 +5,16 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.costs.base import weighed
 from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays, times
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Array
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.mandate import call_text
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
-from factorviews.policies.limits import LimitedPolicy, Limits
+from factorviews.policies.mandated import LimitedPolicy, mandate_of
 from factorviews.policies.projection import Projection, covariance_of
 
 
@@ -30,15 +31,12 @@ class ConstrainedPolicy(LimitedPolicy):
     + \frac{c^\top |w - \text{holdings}|}{\gamma \cdot \text{holding period}}$$
 
     This is an approximation to the constrained optimum: the wrapped policy hedges as if it could
-    always trade freely. `OptimalPolicy` finds the optimum, and `certify` the distance to it. In a
-    range, None or an infinity leaves that end open.
+    always trade freely. `OptimalPolicy` finds the optimum, and `certify` the distance to it. The
+    limits and the costs c are those of `mandate=`.
     """
 
     policy: Policy
     """The policy whose weights w* are wanted."""
-    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
-    """c, as a fraction of the value traded; one number or one per asset. It only deters trades:
-    `evaluate` and `backtest` charge the `costs` that they are given."""
     holding_period: float | None = attrs.field(default=None, kw_only=True, converter=_years)
     """The years in which a trade must earn back its cost. By default, the horizon."""
 
@@ -48,33 +46,34 @@ class ConstrainedPolicy(LimitedPolicy):
                 f"`policy` must be a Policy, such as DynamicPolicy(5); got {self.policy!r}."
             )
         super().__attrs_post_init__()
+        mandate = mandate_of(self)
         if self.holding_period is not None:
             arrays.positive(self.holding_period, "holding_period")
-            if self.costs is None:
+            if mandate.costs is None:
                 raise InputError("`holding_period` has no effect without `costs`. Pass both.")
-        if self.costs is not None and self.risk_aversion is None:
+        if mandate.costs is not None and self.risk_aversion is None:
             raise InputError("`costs` are weighed against risk: give `policy` a `risk_aversion`.")
 
     @property
     def risk_aversion(self) -> float | None:
-        """The wrapped policy's γ."""
-        return risk_aversion_of(self.policy)
+        """The wrapped policy's γ, or else the mandate's."""
+        return risk_aversion_of(self.policy) or (self.mandate and self.mandate.risk_aversion)
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `evaluate`."""
-        model = outlook.market.backbone
+        model, mandate = outlook.market.backbone, mandate_of(self)
         penalty = None
-        if self.costs is not None:
+        if mandate.costs is not None:
             years = self.holding_period or horizon
-            penalty = cost_rates(self.costs, model.assets) / ((self.risk_aversion or 1.0) * years)
-        projection = Projection(Limits.of(self, model))
+            penalty = cost_rates(mandate.costs, model.assets) / (
+                (self.risk_aversion or 1.0) * years
+            )
+        projection = Projection(Limits.of(mandate, model))
         return _ConstrainedRule(self.policy.solve(outlook, horizon), projection, penalty)
 
     def __repr__(self) -> str:
         settings = attrs.asdict(self, recurse=False)
-        wrapped = settings.pop("policy")
-        given = (f", {key}={value!r}" for key, value in settings.items() if value is not None)
-        return f"ConstrainedPolicy({wrapped!r}{''.join(given)})"
+        return call_text("ConstrainedPolicy", settings.pop("policy"), settings)
 
 
 class _ConstrainedRule(Rule):

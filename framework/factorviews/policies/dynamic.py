@@ -11,17 +11,17 @@ from factorviews.engine.gaussian.backward import Backward
 from factorviews.engine.gaussian.conditioning import GaussianCase
 from factorviews.engine.gaussian.traces import JUST_BEFORE, Traces, stretches
 from factorviews.errors import InfiniteValueError
-from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.spans import rate
 from factorviews.outlook import Outlook
 from factorviews.policies.affine import AffineRule, affine_case
-from factorviews.policies.base import Policy, Rule
+from factorviews.policies.base import Rule
+from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
 
 
 @final
 @attrs.frozen(eq=False)
-class DynamicPolicy(Policy):
+class DynamicPolicy(MandatedPolicy):
     r"""The policy that maximises the expected power utility of wealth at the horizon.
 
     $$\pi = \frac1\gamma (\Sigma^S)^{-1}\big(\text{drift given the views} - r
@@ -32,8 +32,9 @@ class DynamicPolicy(Policy):
     `OptimalPolicy` solves the rest, and plans for limits.
     """
 
-    risk_aversion: float = attrs.field(converter=fields.positive)
-    """γ. At 1 the utility is logarithmic. Below 1 the value can be infinite, which is reported."""
+    risk_aversion: float = attrs.field(converter=risk_aversion_or_mandate)
+    """γ, or a `Mandate` without limits or costs. Below 1 the value can be infinite, which is
+    reported."""
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The solution of the Riccati equation."""

@@ -7,16 +7,16 @@ import numpy as np
 
 from factorviews.engine import States
 from factorviews.errors import InputError
-from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.policies.affine import AffineRule
-from factorviews.policies.base import Policy, Rule
+from factorviews.policies.base import Rule
+from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
 
 
 @final
 @attrs.frozen(eq=False)
-class MyopicPolicy(Policy):
+class MyopicPolicy(MandatedPolicy):
     r"""The mean-variance portfolio for the next instant, with no hedge.
 
     $$\pi = \frac1\gamma (\Sigma^S)^{-1}(\text{drift given the views} - r)$$
@@ -24,8 +24,8 @@ class MyopicPolicy(Policy):
     Its weights are exact for every outlook. It is optimal for log utility.
     """
 
-    risk_aversion: float = attrs.field(converter=fields.positive)
-    """γ."""
+    risk_aversion: float = attrs.field(converter=risk_aversion_or_mandate)
+    """γ, or a `Mandate` without limits or costs."""
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. It has an exact value where the outlook is affine."""

@@ -5,6 +5,7 @@ import numpy as np
 from factorviews.engine import Market, States
 from factorviews.errors import InputError, listing, require
 from factorviews.inputs.arrays import Array
+from factorviews.mandates.limits import Limits
 from factorviews.numerics.programs import (
     Kink,
     NoSolutionError,
@@ -14,7 +15,6 @@ from factorviews.numerics.programs import (
     solve_under,
 )
 from factorviews.numerics.programs.program import times
-from factorviews.policies.limits import Limits
 
 
 class InfeasibleError(InputError):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from factorviews import calibration, costs, filters, models, policies, presets, views
+from factorviews import calibration, costs, filters, mandates, models, policies, presets, views
 from factorviews.costs.base import ProportionalCosts, SummedCosts
 from factorviews.registry.hooks import hookimpl
 
@@ -56,3 +56,8 @@ def register_policies() -> dict[str, type[policies.Policy]]:
         "fixed": policies.FixedWeightsPolicy,
         "constrained": policies.ConstrainedPolicy,
     }
+
+
+@hookimpl
+def register_parts() -> dict[str, type[mandates.Mandate]]:
+    return {"mandate": mandates.Mandate}

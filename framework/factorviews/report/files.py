@@ -9,12 +9,10 @@ from pathlib import Path
 import pandas as pd
 
 from factorviews.errors import InputError, expect, warn
-from factorviews.inputs.universe import holding_out
 from factorviews.report.page import page
 from factorviews.report.portfolios import targets
 from factorviews.saving.files import dumps
 from factorviews.study import Study
-from factorviews.study.holdings import forced_on
 from factorviews.tables.reading.dates import is_date
 from factorviews.tables.reading.numbers import is_number
 from factorviews.tables.writing import write_all
@@ -38,8 +36,7 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
         saved = dumps(None, registry)
         warnings.append(f"strategies.json is empty. {error}")
         warn(warnings[-1])
-    with holding_out(*provenance.universe, forced_on(provenance.holdings)):
-        html = page(study, warnings)
+    html = page(study, warnings)
     files = {
         Path(folder, "weights.csv"): _spreadsheet(targets(study)),
         Path(folder, "report.html"): html.encode(),

@@ -8,10 +8,11 @@ import pandas as pd
 
 from factorviews.costs.base import Costs, charged_on
 from factorviews.inputs import arrays
+from factorviews.mandates.mandate import limits_in
+from factorviews.mandates.schedule import period_of
 from factorviews.policies import FixedWeightsPolicy, Strategy
 from factorviews.policies.base import risk_aversion_of
-from factorviews.policies.limits import Limits
-from factorviews.policies.optimal.policy import period_of
+from factorviews.policies.mandated import mandate_of
 from factorviews.simulation.paths import grid
 from factorviews.study import Study
 from factorviews.study.parts import charging
@@ -35,7 +36,7 @@ class Mandate:
         self.provenance = study.__provenance__()
         self.name, self.strategy = next(iter(study.strategies.items()))
         self.horizon, self.assets = self.strategy.horizon, list(study.outlook.assets)
-        self.has_limits = bool(Limits.of(self.strategy.policy, self.market.market.backbone).names)
+        self.has_limits = bool(limits_in(mandate_of(self.strategy.policy)))
         self.seed = self.provenance.root.values.get("seed", 0)
         self.simulation: dict[str, Any] = self.provenance.root.values.get("simulation", {})
         self.tail = arrays.number(self.simulation.get("tail", 0.05), "tail")

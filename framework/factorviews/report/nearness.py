@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.errors import FactorViewsError
+from factorviews.mandates.mandate import limits_in
 from factorviews.policies import Strategy
 from factorviews.policies.base import risk_aversion_of
-from factorviews.policies.limits import Limits
+from factorviews.policies.mandated import mandate_of
 from factorviews.report.figures import points, series
 from factorviews.report.mandate import Mandate
 from factorviews.report.scoring import SCORE
@@ -129,7 +130,7 @@ def _leads(mandate: Mandate, trials: Trials) -> list[_Lead]:
 
 
 def _limits(strategy: Strategy) -> set[str]:
-    return set(Limits.of(strategy.policy, strategy.outlook.market.backbone).names)
+    return set(limits_in(mandate_of(strategy.policy)))
 
 
 def _ahead(leads: list[_Lead]) -> str:

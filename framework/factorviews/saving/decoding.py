@@ -12,6 +12,7 @@ from factorviews.engine.states import Record
 from factorviews.errors import InputError, diverted
 from factorviews.filters import Belief
 from factorviews.inputs import arrays
+from factorviews.inputs.universe import Universe
 from factorviews.outlook import State
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
@@ -118,6 +119,7 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     "float": lambda value: float(value),
     "array": _array,
     "tuple": lambda items: tuple(items),
+    "universe": Universe,
     "mapping": lambda items: dict(items),
     "series": lambda index, name, values: pd.Series(values, index, name=name),
     "table": lambda index, columns, values: pd.DataFrame(values, index, columns),

@@ -15,6 +15,8 @@ from factorviews.errors import InputError
 from factorviews.filters import Belief
 from factorviews.filters.resumed import ResumedFilter
 from factorviews.inputs.arrays import is_unlabelled
+from factorviews.inputs.universe import Universe
+from factorviews.models.restricted import RestrictedModel
 from factorviews.models.resumed import ResumedModel
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.state import contents
@@ -43,6 +45,7 @@ RECORDS: dict[str, type] = {
     "belief": Belief,
     "resumed_filter": ResumedFilter,
     "resumed_model": ResumedModel,
+    "restricted_model": RestrictedModel,
 }
 """Classes that are no registry's kind, and are built from their settings in the same way."""
 
@@ -90,6 +93,8 @@ class Encoder:
 
 def _plain(value: Any) -> tuple[str, dict[str, Any]]:
     match value:
+        case Universe():
+            return "universe", {"assets": list(value), **vars(value)}
         case tuple():
             return "tuple", {"items": list(value)}
         case Mapping():
@@ -132,7 +137,9 @@ def _plain(value: Any) -> tuple[str, dict[str, Any]]:
 
 def _settings(component: Any) -> dict[str, Any]:
     kind, settings = type(component), {}
-    private = {f.alias: f.name for f in attrs.fields(kind)} if attrs.has(kind) else {}
+    fields = attrs.fields(kind) if attrs.has(kind) else ()
+    private = {f.alias: f.name for f in fields}
+    optional = [f.alias for f in fields if f.metadata.get("saved_if_set")]
     for name, parameter in inspect.signature(kind).parameters.items():
         attribute = private.get(name, name)
         is_named = parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
@@ -141,7 +148,8 @@ def _settings(component: Any) -> dict[str, Any]:
                 f"{kind.__name__} cannot be saved: it must take named arguments and keep each as "
                 f"an attribute of the same name, and it does not for {name!r}."
             )
-        settings[name] = getattr(component, attribute)
+        if getattr(component, attribute) is not None or name not in optional:
+            settings[name] = getattr(component, attribute)
     return settings
 
 

@@ -16,16 +16,16 @@ from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.progress import progress_bar
-from factorviews.inputs.times import Time
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.schedule import Schedule, period_of
 from factorviews.models import LinearFactorModel
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import risk_aversion_of
-from factorviews.policies.limits import Limits
+from factorviews.policies.mandated import mandate_of
 from factorviews.policies.optimal.policy import (
     OptimalRule,
     has_standing_limits,
-    period_of,
     problem_of,
 )
 from factorviews.simulation.chunks import Chunks, run
@@ -69,7 +69,7 @@ def certify(
     against: Policy | None = None,
     risk_aversion: float | None = None,
     costs: Costs | None = None,
-    rebalance: Time | None = None,
+    rebalance: Schedule | None = None,
     holdings: Numbers = 0.0,
     paths: int = 4096,
     seed: int = 0,
@@ -106,12 +106,12 @@ def certify(
     held = weights_held(holdings, "holdings", model.assets)
     best = _rival(policy if against is None else against, risk_aversion, model, progress)
     gamma = best.risk_aversion
-    costs = getattr(policy, "costs", None) if costs is None else costs
-    rebalance = getattr(policy, "rebalance", None) if rebalance is None else rebalance
-    note = _left_out(costs, rebalance, Limits.of(policy, model))
+    costs = mandate_of(policy).costs if costs is None else costs
+    rebalance = mandate_of(policy).rebalance if rebalance is None else rebalance
+    note = _left_out(costs, rebalance, Limits.of(mandate_of(policy), model))
 
     lower = upper = None
-    if outlook.is_affine and not has_standing_limits(Limits.of(best, model)):
+    if outlook.is_affine and not has_standing_limits(Limits.of(mandate_of(best), model)):
         upper = Estimate(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
         if _has_exact_value(strategy, gamma) and not note:
             lower = Estimate(strategy.certainty_equivalent(), 0.0)
@@ -161,17 +161,18 @@ def _rival(
     if isinstance(source, OptimalPolicy):
         if risk_aversion is None or risk_aversion == source.risk_aversion:
             return source
-        return attrs.evolve(source, risk_aversion=risk_aversion)
+        mandate = source.mandate and attrs.evolve(source.mandate, risk_aversion=risk_aversion)
+        return attrs.evolve(source, risk_aversion=risk_aversion, mandate=mandate)
     gamma = risk_aversion_of(source) if risk_aversion is None else risk_aversion
     if gamma is None:
         raise InputError(
             f"{type(source).__name__} has no risk aversion to judge by. Pass `risk_aversion=`."
         )
-    limits = {name: getattr(source, name) for name in Limits.of(source, model).names}
-    return OptimalPolicy(gamma, progress=progress, **limits)
+    mandate = attrs.evolve(mandate_of(source), risk_aversion=gamma, costs=None)
+    return OptimalPolicy(mandate, progress=progress)
 
 
-def _left_out(costs: Costs | None, rebalance: Time | None, limits: Limits) -> str:
+def _left_out(costs: Costs | None, rebalance: Schedule | None, limits: Limits) -> str:
     """The note on what `lower` counts and the ceiling does not."""
     named = ["costs"] * (costs is not None) + ["the turnover limit"] * (limits.turnover is not None)
     if not named and rebalance is None:

@@ -12,7 +12,7 @@ from factorviews.costs.base import CostModel, Costs, charged_on
 from factorviews.engine import States
 from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
 from factorviews.engine.states import holding
-from factorviews.errors import InputError, listing
+from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.cash import weights_held
@@ -20,7 +20,8 @@ from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import market_of
-from factorviews.policies.base import Policy, Strategy, risk_aversion_of
+from factorviews.policies.base import Strategy
+from factorviews.policies.judging import risk_aversions
 from factorviews.simulation.chunks import Chunks, run
 from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
@@ -109,18 +110,6 @@ def evaluate(
     result = Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
     warn_of_rare_paths(result.driven_by_rare_paths)
     return result
-
-
-def risk_aversions(policies: Mapping[str, Policy], common: float | None) -> Array:
-    """The γ that judges each policy. One that has none takes the γ on which the others agree."""
-    if common is not None:
-        return np.full(len(policies), arrays.positive(common, "risk_aversion"))
-    own = {name: risk_aversion_of(policy) for name, policy in policies.items()}
-    stated = {gamma for gamma in own.values() if gamma is not None}
-    if None in own.values() and len(stated) != 1:
-        lacking = listing(name for name, gamma in own.items() if gamma is None)
-        raise InputError(f"There is no risk aversion to judge {lacking} by. Pass `risk_aversion=`.")
-    return np.array([gamma or min(stated) for gamma in own.values()])
 
 
 def _members(strategies: object) -> tuple[tuple[str, ...], tuple[Strategy, ...]]:

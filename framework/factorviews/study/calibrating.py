@@ -11,7 +11,6 @@ from factorviews.calibration.base import fitted_to
 from factorviews.calibration.sample import Sample
 from factorviews.errors import listing, warn
 from factorviews.inputs.arrays import Names
-from factorviews.inputs.universe import holding_out
 from factorviews.registry import Registry
 from factorviews.study import parts
 from factorviews.study.sections import Section, options_of
@@ -40,10 +39,7 @@ def read_calibration(
                 "too short to fit. Any such holding is sold; to keep it, bring the data up to "
                 "date."
             )
-        with holding_out(sample.assets, absent):
-            return calibrator, Fitted(
-                fitted_to(calibrator, sample.without(absent).window()), absent
-            )
+        return calibrator, Fitted(fitted_to(calibrator, sample.without(absent).window()), absent)
 
 
 def _stopped(sample: Sample) -> Names:

@@ -13,10 +13,10 @@ from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.cash import weights_held, without_cash
 from factorviews.inputs.spellings import with_unit
-from factorviews.inputs.universe import Forced
+from factorviews.mandates.mandate import limits_in
 from factorviews.outlook import Outlook
 from factorviews.policies import FixedWeightsPolicy, Policy, Strategy
-from factorviews.policies.limits import Limits
+from factorviews.policies.mandated import mandate_of
 from factorviews.study.sections import Section
 
 _MOST_GROSS = 3
@@ -103,11 +103,6 @@ def read_holdings(root: Section, market: Outlook, in_data: Names, absent: Names)
     return Holdings(pd.Series(weights, named).reindex(assets, fill_value=0.0), market)
 
 
-def forced_on(held: Holdings | None) -> Forced:
-    """What the sale of stale assets imposes on today's trade, as in a backtest."""
-    return Forced(proceeds=0.0 if held is None else float(held.stale.abs().sum()))
-
-
 def check_first_weights(
     strategies: Mapping[str, Strategy], weights: pd.DataFrame, held: Holdings | None
 ) -> None:
@@ -116,8 +111,7 @@ def check_first_weights(
     gross = {
         name: size
         for name, strategy in strategies.items()
-        if (size := risky[name].abs().sum()) > _MOST_GROSS
-        and not _is_bounded(strategy.policy, strategy.outlook)
+        if (size := risky[name].abs().sum()) > _MOST_GROSS and not _is_bounded(strategy.policy)
     }
     if gross:
         sizes = ", ".join(f"{size:,.0%} of wealth for {name!r}" for name, size in gross.items())
@@ -130,7 +124,7 @@ def check_first_weights(
     if held is None or held.stale.empty:
         return
     for name, strategy in strategies.items():
-        limit = Limits.of(strategy.policy, strategy.outlook.market.backbone).turnover
+        limit = mandate_of(strategy.policy).turnover
         traded = (risky[name] - held.modelled).abs().sum() + held.stale.abs().sum()
         if limit is not None and traded > limit + 1e-6:
             warn(
@@ -140,9 +134,9 @@ def check_first_weights(
             )
 
 
-def _is_bounded(policy: Policy, outlook: Outlook) -> bool:
+def _is_bounded(policy: Policy) -> bool:
     """Whether the user set limits or typed the weights, for this policy or one that it wraps."""
-    if isinstance(policy, FixedWeightsPolicy) or Limits.of(policy, outlook.market.backbone).names:
+    if isinstance(policy, FixedWeightsPolicy) or limits_in(mandate_of(policy)):
         return True
     wrapped = getattr(policy, "policy", None)
-    return isinstance(wrapped, Policy) and _is_bounded(wrapped, outlook)
+    return isinstance(wrapped, Policy) and _is_bounded(wrapped)

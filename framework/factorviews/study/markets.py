@@ -1,7 +1,7 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
 from collections.abc import Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import attrs
@@ -19,10 +19,10 @@ from factorviews.errors import FactorViewsError, diverted, listing, suggestion, 
 from factorviews.filters import Filter
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
-from factorviews.inputs.universe import holding_out
+from factorviews.inputs.universe import Universe, listed
 from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, anchored
 from factorviews.models.anchoring import portfolio
-from factorviews.models.restricted import selected
+from factorviews.models.restricted import restricted, selected, trading
 from factorviews.outlook import Outlook
 from factorviews.policies import Policy, Strategy
 from factorviews.policies.base import risk_aversion_of
@@ -73,9 +73,10 @@ class Setting:
             if self.benchmark is None or "benchmark" in choice.without:
                 check_market_weights(self.fit, choice.policy)
 
-    def holding_out(self) -> AbstractContextManager[None]:
-        """Lets settings for all the assets serve today, when some can no longer be held."""
-        return holding_out(self.assets, self.absent)
+    def sell(self, proceeds: float) -> None:
+        """Let today's limit on turnover allow for the forced sale of stale holdings."""
+        if proceeds:
+            self._plain = attrs.evolve(self._plain, model=trading(self._plain.model, {}, proceeds))
 
     def outlook(self, name: str, without: tuple[str, ...]) -> Outlook:
         """The market as one policy sees it."""
@@ -175,6 +176,8 @@ class Setting:
             )
             model = model_of(fit)
             self.assets = tuple(tables["returns" if "returns" in tables else "prices"])
+            if self.absent and listed(own := model.backbone().assets) == own:
+                model = restricted(model, Universe(own, self.assets))
             if isinstance(fit, Fit):
                 self.fit, start, as_of = fit, fit.start, fit.as_of
         elif (given := root.table("model")) is not None:
@@ -196,7 +199,7 @@ class Setting:
                 start, as_of = found
                 if self.calibrator is not None:  # Its model may leave some factors out.
                     start = start[start.index.isin(model.backbone().factors)]
-        with root.blamed(), self.holding_out():
+        with root.blamed():
             prices = None if self.history is None else prices_at(self.history, as_of)
             prices = None if prices is None else prices.drop(list(self.absent))
             return Outlook(model, start=start, as_of=as_of, prices=prices, warn=False)
@@ -216,9 +219,7 @@ class Setting:
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
 
     def _standing(self) -> list[ViewModel]:
-        with self.holding_out():
-            model = self._model(self._plain.model, ("drift",), None)
-            plain = attrs.evolve(self._plain, model=model)
+        plain = attrs.evolve(self._plain, model=self._model(self._plain.model, ("drift",), None))
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
             as_of = release.published if release else plain.as_of
             if release and is_on(view, self.absent, plain.model.backbone(), as_of):
@@ -232,8 +233,7 @@ class Setting:
                 timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
                 row = timeline.row(timestamp(plain.as_of, "as_of"))
                 model = self._with_history(plain.model.backbone(), timeline)
-                with self.holding_out():
-                    timeline = timeline.ordered_as(model)
+                timeline = timeline.ordered_as(model, self.absent)
                 desk = Desk(releases)
                 today = self._until() or timeline.known[row]
                 views += desk.views(timeline, row, model, absent=self.absent, today=today)
@@ -250,7 +250,7 @@ class Setting:
         lacking = tuple(name for name in model.assets if name not in timeline.sample.assets)
         if not lacking:
             return model
-        followed = selected(model, [i for i, n in enumerate(model.assets) if n not in lacking])
+        followed = selected(model, tuple(name for name in model.assets if name not in lacking))
         for place, view, release in self.stated:
             if release and is_on(view, lacking, followed, release.published):
                 raise PlacedError(

@@ -14,7 +14,6 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
-from factorviews.inputs.universe import holding_out
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
@@ -24,7 +23,6 @@ from factorviews.study.history import cash_returns, is_earned
 from factorviews.study.holdings import (
     Holdings,
     check_first_weights,
-    forced_on,
     read_holdings,
     typed_holdings,
 )
@@ -155,40 +153,33 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
     choices = read_policies(registry, root)
     say("Reading the data and the views")
     setting = Setting(root, registry, choices)
-    with setting.holding_out():
-        market, strategies, columns = setting.market(), {}, {}
-        with root.blamed():
-            horizon = market.market.horizon(root.values["horizon"])
-        held = benchmark = (
-            None if setting.benchmark is None else Holdings(setting.benchmark, market)
-        )
-        if "holdings" in root.values:
-            held = read_holdings(root, market, setting.assets, setting.absent)
+    market, strategies, columns = setting.market(), {}, {}
+    with root.blamed():
+        horizon = market.market.horizon(root.values["horizon"])
+    held = benchmark = None if setting.benchmark is None else Holdings(setting.benchmark, market)
+    if "holdings" in root.values:
+        held = read_holdings(root, market, setting.assets, setting.absent)
     holdings = None if held is None else held.modelled
-    with holding_out(setting.assets, setting.absent, forced_on(held)):
-        for name, choice in choices.items():
-            say(f"Solving {name}")
-            with choice.section.blamed():
-                strategies[name] = choice.policy.solve(
-                    setting.outlook(name, choice.without), horizon
-                )
-                risky = strategies[name].weights(holdings=holdings)
-            columns[name] = [*risky, 1 - risky.sum()]
-        weights = pd.DataFrame(
-            columns, pd.Index([*market.assets, cash_label(market)], name="asset")
-        )
-        check_first_weights(strategies, weights, held)
-        evaluation = None
-        if simulation is not None:
-            say(SIMULATING)
-            with simulation.blamed():
-                terms = simulation.values | charging(registry, simulation)
-                if held is not None:
-                    terms |= {
-                        "holdings": holdings,
-                        "costs": held.with_sale(terms.get("costs", 0.0)),
-                    }
-                evaluation = evaluate(strategies, market, seed=seed, **terms)
+    setting.sell(0.0 if held is None else float(held.stale.abs().sum()))
+    for name, choice in choices.items():
+        say(f"Solving {name}")
+        with choice.section.blamed():
+            strategies[name] = choice.policy.solve(setting.outlook(name, choice.without), horizon)
+            risky = strategies[name].weights(holdings=holdings)
+        columns[name] = [*risky, 1 - risky.sum()]
+    weights = pd.DataFrame(columns, pd.Index([*market.assets, cash_label(market)], name="asset"))
+    check_first_weights(strategies, weights, held)
+    evaluation = None
+    if simulation is not None:
+        say(SIMULATING)
+        with simulation.blamed():
+            terms = simulation.values | charging(registry, simulation)
+            if held is not None:
+                terms |= {
+                    "holdings": holdings,
+                    "costs": held.with_sale(terms.get("costs", 0.0)),
+                }
+            evaluation = evaluate(strategies, market, seed=seed, **terms)
     if history is not None:
         say("Backtesting")
     return Study(

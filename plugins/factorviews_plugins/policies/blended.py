@@ -35,6 +35,11 @@ class BlendedPolicy(fv.Policy):
         """The wrapped policy's γ."""
         return getattr(self.policy, "risk_aversion", None)
 
+    @property
+    def mandate(self) -> fv.Mandate | None:
+        """The wrapped policy's. Limits are convex, so a blend of allowed weights is allowed."""
+        return getattr(self.policy, "mandate", None)
+
     def rule(self, outlook: fv.Outlook, horizon: float) -> fv.Rule:
         """The rule. With scenarios, measure its value with `evaluate`."""
         strategies = [self.policy.solve(each, horizon) for each in outlook.scenarios.values()]

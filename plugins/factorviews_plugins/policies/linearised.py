@@ -20,10 +20,19 @@ class LinearisedPolicy(fv.Policy):
     """
 
     risk_aversion: float
-    """γ."""
+    """γ, or a `Mandate` without limits or costs."""
+    mandate: fv.Mandate | None = attrs.field(
+        default=None, kw_only=True, repr=False, metadata={"saved_if_set": True}
+    )
+    """The mandate, if one was given."""
 
     def __attrs_post_init__(self) -> None:
-        fv.MyopicPolicy(self.risk_aversion)
+        try:
+            checked = fv.MyopicPolicy(self.risk_aversion, mandate=self.mandate)
+        except fv.UnsupportedError as error:
+            raise fv.UnsupportedError(str(error).replace("Myopic", "Linearised")) from None
+        object.__setattr__(self, "risk_aversion", checked.risk_aversion)
+        object.__setattr__(self, "mandate", checked.mandate)
 
     def rule(self, outlook: fv.Outlook, horizon: float) -> fv.Rule:
         """The rule. Measure its value with `evaluate`."""

@@ -4,23 +4,24 @@ from typing import final
 
 import attrs
 
-from factorviews.costs.base import weighed
 from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
-from factorviews.errors import InputError, UnsupportedError
+from factorviews.errors import UnsupportedError
 from factorviews.inputs import arrays, fields
-from factorviews.inputs.arrays import Array, Numbers
-from factorviews.inputs.times import Clock, Time
+from factorviews.inputs.arrays import Array
+from factorviews.inputs.times import Time
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.mandate import call_text
+from factorviews.mandates.schedule import period_of
 from factorviews.outlook import Outlook
 from factorviews.policies.base import Rule
 from factorviews.policies.dynamic import DynamicPolicy
-from factorviews.policies.limits import LimitedPolicy, Limits
+from factorviews.policies.mandated import LimitedPolicy, mandate_of, risk_aversion_or_mandate
 from factorviews.policies.optimal.bands import Bands, fit_bands
 from factorviews.policies.optimal.control import Investor
 from factorviews.policies.optimal.problem import Effort, Problem
 from factorviews.policies.projection import Projection, covariance_of
 
-MONTH = 1 / 12
 # How many solves in a row may start from one full solve.
 _MOST_WARM = 11
 
@@ -42,14 +43,11 @@ class OptimalPolicy(LimitedPolicy):
     approximation. A `turnover` limit is met at each trade, and not planned for.
     """
 
-    risk_aversion: float = attrs.field(converter=fields.positive)
-    """γ."""
-    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
-    """A fraction of the value traded; one number or one per asset. It only deters trades:
-    `evaluate` and `backtest` charge the `costs` that they are given."""
+    risk_aversion: float = attrs.field(converter=risk_aversion_or_mandate)
+    """A `Mandate`, or just γ. The band is made for the mandate's `rebalance`, or else for monthly
+    trades. The policy trades whenever it is asked for weights."""
     rebalance: Time | None = attrs.field(default=None, kw_only=True)
-    """The time between trades that the band is made for, in years or as a span. By default, a
-    month. The policy trades whenever it is asked for weights."""
+    """Shorthand, as `costs` is: it is planned for, and sets no backtest's schedule."""
     paths: int = attrs.field(default=2048, kw_only=True)
     """How many states are simulated at each time."""
     steps: int = attrs.field(default=40, kw_only=True)
@@ -69,12 +67,15 @@ class OptimalPolicy(LimitedPolicy):
         arrays.count(self.seed, "seed", low=0)
         if self.progress is not None:
             arrays.flag(self.progress, "progress")
-        period_of(self.rebalance)
+
+    def _shorthand(self) -> tuple[str, ...]:
+        return (*super()._shorthand(), "rebalance")
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `certify`."""
-        limits = Limits.of(self, outlook.market.backbone)
-        if outlook.is_affine and not limits.names and self.costs is None:
+        mandate = mandate_of(self)
+        limits = Limits.of(mandate, outlook.market.backbone)
+        if outlook.is_affine and not limits.names and mandate.costs is None:
             return DynamicPolicy(self.risk_aversion).rule(outlook, horizon)
         return OptimalRule(self, outlook, horizon)
 
@@ -91,26 +92,16 @@ class OptimalPolicy(LimitedPolicy):
         return OptimalRule(self, outlook, horizon, last) if is_alike else None
 
     def __repr__(self) -> str:
-        given = (
-            f", {field.name}={value!r}"
+        given = {
+            field.name: value
             for field in attrs.fields(OptimalPolicy)
-            if field.kw_only and (value := getattr(self, field.name)) is not None
+            if (value := getattr(self, field.name)) is not None and field.name != "mandate"
             if field.default is None or value != field.default
-        )
-        return f"OptimalPolicy({self.risk_aversion:g}{''.join(given)})"
-
-
-def period_of(rebalance: Time | None) -> float:
-    """The years between trades."""
-    if rebalance is None:
-        return MONTH
-    try:
-        return arrays.positive(Clock().years(rebalance, "rebalance"), "rebalance")
-    except InputError:
-        raise InputError(
-            "`rebalance` is the time between trades: years above 0, or a span such as '1M'; "
-            f"got {rebalance!r}."
-        ) from None
+        }
+        mandate = self.mandate
+        if mandate is None or mandate.risk_aversion is None:
+            return call_text("OptimalPolicy", self.risk_aversion, {"mandate": mandate} | given)
+        return call_text("OptimalPolicy", mandate, given)
 
 
 def has_standing_limits(limits: Limits) -> bool:
@@ -120,7 +111,8 @@ def has_standing_limits(limits: Limits) -> bool:
 
 def problem_of(policy: OptimalPolicy, outlook: Outlook, horizon: float) -> Problem:
     """The policy's problem without costs or a limit on turnover."""
-    limits = Limits.of(policy, outlook.market.backbone, lasting=True)._replace(turnover=None)
+    limits = Limits.of(mandate_of(policy), outlook.market.backbone, lasting=True)
+    limits = limits._replace(turnover=None)
     project = Projection(limits) if has_standing_limits(limits) else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
     return Problem(outlook, horizon, Investor(policy.risk_aversion, project), effort)
@@ -143,11 +135,12 @@ class OptimalRule(Rule):
         horizon: float,
         last: "OptimalRule | None" = None,
     ) -> None:
-        limits = Limits.of(policy, outlook.market.backbone)
+        mandate = mandate_of(policy)
+        limits = Limits.of(mandate, outlook.market.backbone)
         self.problem = problem_of(policy, outlook, horizon)
         self.like: Problem | None = None if last is None else last.like or last.problem
         self.age: int = 0 if last is None else last.age + 1
-        self._project = Projection(limits) if limits.names or policy.costs is not None else None
+        self._project = Projection(limits) if limits.names or mandate.costs is not None else None
         self._exact = None
         if outlook.is_affine and not has_standing_limits(limits):
             self._exact = DynamicPolicy(policy.risk_aversion).rule(outlook, horizon)
@@ -155,9 +148,11 @@ class OptimalRule(Rule):
         self.bands: Bands | None = None
         if last is not None:
             self.bands = last.bands and last.bands._replace(horizon=horizon)
-        elif policy.costs is not None and (rates := cost_rates(policy.costs, outlook.assets)).any():
-            lasting = Limits.of(policy, outlook.market.backbone, lasting=True)
-            free, period = Projection(lasting._replace(turnover=None)), period_of(policy.rebalance)
+        elif (
+            mandate.costs is not None and (rates := cost_rates(mandate.costs, outlook.assets)).any()
+        ):
+            lasting = Limits.of(mandate, outlook.market.backbone, lasting=True)
+            free, period = Projection(lasting._replace(turnover=None)), period_of(mandate.rebalance)
             self.bands = fit_bands(self.problem, self._wanted, free, rates, period)
 
     def weights(self, states: States) -> Array:

@@ -13,7 +13,7 @@ from factorviews.errors import warn
 _MOST_LEVERAGE = 20
 
 
-def check_units(limits: Mapping[str, Any]) -> None:
+def warn_of_percent(limits: Mapping[str, Any]) -> None:
     """Warn of limits, by name, that allow far more than the leverage that the others suggest."""
     for name, suspect in (("tracking_error", 0.5), ("volatility", 1)):
         if (cap := limits[name]) is not None and cap >= suspect:
@@ -25,6 +25,8 @@ def check_units(limits: Mapping[str, Any]) -> None:
         else:
             exposure = max(exposure, size)
 
+    if (size := _size(limits["active"])) > exposure:
+        _warn("active", size)
     bounds, invested = limits["bounds"], limits["invested"]
     is_unlevered = _is_end(bounds, 0, 0, 1) and _is_end(invested, 1, 0, 1)
     # With coefficients, a group may be in any units, such as years of duration.

@@ -1,0 +1,220 @@
+"""A mandate's limits as arrays for one model's assets."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs import arrays, expressions, universe
+from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.cash import weights_held
+from factorviews.mandates.mandate import Mandate, limits_in
+from factorviews.models import LinearFactorModel
+from factorviews.numerics.programs import FAR
+
+_TOLERANCE = 1e-6
+
+
+class Limits(NamedTuple):
+    """low ≤ (w, rows w) ≤ high, and the caps. `names` lists the settings that were given."""
+
+    rows: Array
+    low: Array
+    high: Array
+    leverage: float | None = None
+    turnover: float | None = None
+    benchmark: Array | None = None
+    tracking_error: float | None = None
+    volatility: float | None = None
+    names: tuple[str, ...] = ()
+    held_out: Names = ()
+    """The assets that the limits were also written for."""
+    proceeds: float = 0.0
+    """Of forced sales. The first trade may reinvest them on top of `turnover`."""
+
+    @classmethod
+    def of(cls, mandate: Mandate, model: LinearFactorModel, *, lasting: bool = False) -> "Limits":
+        """The limits, checked against the model.
+
+        They count the holdings that are halted today, unless they are the `lasting` ones that a
+        plan is made for.
+        """
+        N, today = len(model.assets), model.assets
+        stuck: Mapping[str, float] = {}
+        proceeds = 0.0
+        if isinstance(today, universe.Universe) and not lasting:
+            stuck, proceeds = today.halted, today.proceeds
+        benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, stuck)
+        low, high = _bounds(model, mandate.bounds, "bounds")
+        if benchmark is not None and mandate.active is not None:
+            low, high = _around(benchmark, *_bounds(model, mandate.active, "active"), low, high)
+            _check_order(model, low, high, "`active` and `bounds` leave no weight")
+        for name in filter(model.assets.__contains__, stuck):
+            low[model.assets.index(name)] = high[model.assets.index(name)] = stuck[name]
+        rows, ranges = _sums(mandate, model, stuck, low, high)
+        leverage = mandate.leverage
+        if leverage is not None:
+            leverage = max(
+                leverage - sum(abs(w) for n, w in stuck.items() if n not in model.assets), 0
+            )
+        if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
+            rows.append(np.ones(N))
+            ranges.append((-FAR, leverage))
+            leverage = None
+        matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
+        size = np.abs(matrix).max(axis=1, keepdims=True)
+        ends = np.where(np.abs(ends) < FAR, ends / size, ends)
+        return cls(
+            matrix / size,
+            np.append(low, ends[:, 0]),
+            np.append(high, ends[:, 1]),
+            leverage,
+            mandate.turnover,
+            benchmark,
+            mandate.tracking_error,
+            mandate.volatility,
+            limits_in(mandate),
+            universe.absent(model.assets),
+            proceeds,
+        )
+
+    def allow(self, weights: Array, covariance: Array) -> bool:
+        """Whether weights, shape (paths, assets), meet every limit but that on turnover."""
+        values = np.hstack((weights, weights @ self.rows.T))
+        excesses = [self.low - values, values - self.high]
+        if self.leverage is not None:
+            excesses.append(np.abs(weights).sum(axis=1) - self.leverage)
+        for centre, most in ((0.0, self.volatility), (self.benchmark, self.tracking_error)):
+            if centre is not None and most is not None:
+                w = (weights - centre)[..., None]
+                excesses.append(np.sqrt(w.mT @ covariance @ w) - most)
+        return all(excess.max() <= _TOLERANCE for excess in excesses)
+
+
+def _sums(
+    mandate: Mandate,
+    model: LinearFactorModel,
+    stuck: Mapping[str, float],
+    low: Array,
+    high: Array,
+) -> tuple[list[Array], list[tuple[float, float]]]:
+    """The groups and `invested`: each one's weights on the model's assets, and its range."""
+    named = universe.listed(model.assets)
+    terms, members_of = _with_sectors(named, mandate.sectors or {})
+    sums = {
+        f"groups[{of!r}]": (expressions.weights(of, terms, "asset") @ members_of, ends)
+        for of, ends in (mandate.groups or {}).items()
+    }
+    if mandate.invested is not None:
+        sums["invested"] = np.ones(len(named)), mandate.invested
+    is_stuck, is_out = np.isin(named, list(stuck)), ~np.isin(named, model.assets)
+    outside = is_out * np.array([stuck.get(name, 0.0) for name in named])
+    rows, ranges = [], []
+    for argument, (members, ends) in sums.items():
+        is_relative = members.min() < 0 < members.max()
+        lowest, highest = _range(ends, argument)
+        # Without one of its sides, "a at least b" would say "no b".
+        if not members[~is_out & ~is_stuck].any() or (
+            is_relative and members[is_out & ~is_stuck].any()
+        ):
+            continue
+        row = model.align(members, argument, "assets")
+        lowest, highest = lowest - members @ outside, highest - members @ outside
+        if members[is_stuck].any():
+            least, most = np.sort([row * low, row * high], axis=0).sum(axis=1)
+            if max(least - highest, lowest - most) > 1e-9:
+                warn(
+                    f"`{argument}` cannot be met while {listing(stuck)} cannot be traded, for a "
+                    "gap in prices. The other weights come as near as their bounds allow."
+                )
+            lowest, highest = min(lowest, most), max(highest, least)
+        rows.append(row)
+        ranges.append((lowest, highest))
+    return rows, ranges
+
+
+def _with_sectors(assets: Names, sectors: Mapping[str, Any]) -> tuple[Names, Array]:
+    """The names that a group may use, and for each a row of its weights on the assets."""
+    if clashes := [name for name in sectors if name in assets]:
+        raise InputError(f"The sector {listing(clashes)} has an asset's name. Rename the sector.")
+    rows = np.eye(len(assets) + len(sectors), len(assets))
+    for row, (sector, members) in zip(rows[len(assets) :], sectors.items(), strict=True):
+        row[[expressions.position(n, assets, f"asset in {sector!r}:") for n in members]] = 1
+    return (*assets, *sectors), rows
+
+
+def _benchmark(mandate: Mandate, model: LinearFactorModel, stuck: Mapping[str, float]) -> Array:
+    """The part of held-out assets is cash, or goes to the others pro rata if `invested` says so."""
+    weights = weights_held(mandate.benchmark, "benchmark", model.assets)
+    named = universe.listed(model.assets)
+    if named == model.assets or not (rest := weights.sum()):
+        return weights
+    whole = weights_held(mandate.benchmark, "benchmark", named).sum()
+    outside = sum(weight for name, weight in stuck.items() if name not in model.assets)
+    allowed = np.clip(rest + outside, *_range(mandate.invested, "invested")) - outside
+    return np.asarray(weights * np.clip(allowed, *sorted((rest, whole))) / rest)
+
+
+def _bounds(model: LinearFactorModel, bounds: object, argument: str) -> tuple[Array, Array]:
+    if bounds is None:
+        return np.full(len(model.assets), -FAR), np.full(len(model.assets), FAR)
+    if isinstance(bounds, Mapping):
+        ranges = {name: _pair(ends, f"{argument}[{name!r}]") for name, ends in bounds.items()}
+        bounds = [{name: ends[side] for name, ends in ranges.items()} for side in (0, 1)]
+    lowest, highest = _pair(bounds, argument)
+    low, high = _by_asset(model, lowest, -FAR, argument), _by_asset(model, highest, FAR, argument)
+    _check_order(model, low, high, f"`{argument}` is (lowest, highest), and they cross")
+    return low.copy(), high.copy()
+
+
+def _around(
+    centre: Array, below: Array, above: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """The bounds, narrowed to a band around the centre."""
+    lowest = np.maximum(low, np.where(below > -FAR, centre + below, -FAR))
+    highest = np.minimum(high, np.where(above < FAR, centre + above, FAR))
+    # Ends that meet, such as 0.6 − 0.05 and 0.55, must not cross by rounding.
+    return np.where(np.abs(lowest - highest) < 1e-12, highest, lowest), highest
+
+
+def _check_order(model: LinearFactorModel, low: Array, high: Array, fault: str) -> None:
+    if (low > high).any():
+        raise InputError(f"{fault} for {listing(np.array(model.assets)[low > high].tolist())}.")
+
+
+def _pair(ends: object, argument: str) -> tuple[Any, Any]:
+    if ends is None:
+        return None, None
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"`{argument}` must be a pair (lowest, highest); got {ends!r}.")
+    return ends[0], ends[1]
+
+
+def _end(value: object, far: float, argument: str) -> float:
+    is_open = value is None or (isinstance(value, float) and value == far * np.inf)
+    return far if is_open else arrays.number(value, argument)
+
+
+def _range(ends: object, argument: str) -> tuple[float, float]:
+    first, second = _pair(ends, argument)
+    low, high = _end(first, -FAR, argument), _end(second, FAR, argument)
+    if low > high:
+        raise InputError(f"`{argument}` is (lowest, highest); got ({low:g}, {high:g}).")
+    return low, high
+
+
+def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> Array:
+    N = len(model.assets)
+    if isinstance(end, Mapping | pd.Series):
+        ends = {str(name): _end(value, far, f"{argument}[{name!r}]") for name, value in end.items()}
+        return model.align(dict.fromkeys(model.assets, far) | ends, argument, "assets")
+    if isinstance(end, list | tuple) and len(universe.listed(model.assets)) == 2:
+        raise InputError(
+            f"With two assets, two lists in `{argument}` could be a range per asset or a list per "
+            "end. Give (lowest, highest), each as a number or a mapping by asset."
+        )
+    if isinstance(end, list | tuple) or np.ndim(end):
+        return model.align([_end(value, far, argument) for value in end], argument, "assets")
+    return np.full(N, _end(end, far, argument))

@@ -1,0 +1,168 @@
+"""One value for all that the investor wants and may do."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias, final
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from factorviews.costs.base import Costs, as_cost_model, proportional_rate
+from factorviews.errors import InputError, expect
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.parts import Part
+from factorviews.inputs.spellings import with_unit
+from factorviews.mandates import units
+from factorviews.mandates.schedule import Schedule, checked_schedule
+
+Range: TypeAlias = tuple[float | str | None, float | str | None]
+Bounds: TypeAlias = tuple[Numbers | None, Numbers | None] | Mapping[str, Range]
+
+LIMITS = (
+    *("bounds", "active", "invested", "leverage", "groups", "turnover"),
+    *("tracking_error", "volatility"),
+)
+
+
+def typed_limit(value: Any) -> Any:
+    """A copy, with text such as "10%" as numbers."""
+    if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.dtype.kind == "O"):
+        return {key: typed_limit(part) for key, part in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(typed_limit, value))
+    if isinstance(value, str) and (spelt := with_unit(value)) is not None:
+        return spelt
+    return copy.deepcopy(value)
+
+
+def _sectors(sectors: Mapping[str, Sequence[str]] | None) -> Any:
+    if sectors is None:
+        return None
+    if not isinstance(sectors, Mapping) or not all(map(np.size, sectors.values())):
+        raise InputError(f"`sectors` must map each name to a list of assets; got {sectors!r}.")
+    return {str(name): arrays.names(each, f"sectors[{name!r}]") for name, each in sectors.items()}
+
+
+def _costs(costs: Costs | None) -> Any:
+    """Numbers, if the costs are proportional, and otherwise one cost model."""
+    if costs is None:
+        return None
+    model = as_cost_model(costs)
+    rate = proportional_rate(model)
+    return model if rate is None else rate
+
+
+@final
+@attrs.frozen(eq=False, repr=False)
+class Mandate(Part):
+    """What the investor wants and may do: risk aversion, limits, costs and when to trade.
+
+    A policy takes it in place of a risk aversion, and plans for it. `evaluate`, `certify` and
+    `backtest` then charge its costs, and trade on its schedule.
+
+    Limits are fractions of wealth, so 0.1 and "10%" are the same. In a range (lowest, highest),
+    None or an infinity leaves that end open.
+    """
+
+    risk_aversion: float | None = attrs.field(
+        default=None, converter=attrs.converters.optional(fields.positive)
+    )
+    """γ of the power (CRRA) utility of final wealth. At 1 the utility is logarithmic."""
+    bounds: Bounds | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The lowest and highest weight. Each is one number, or a mapping by asset; or give ranges by
+    asset, as in `{"gold": (0, 0.1)}`. An asset that a mapping leaves out has no such bound."""
+    invested: Range | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The range of the sum of the risky weights. `(0, 1)` forbids borrowing."""
+    leverage: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The most that the absolute risky weights may sum to."""
+    sectors: Mapping[str, Sequence[str]] | None = attrs.field(
+        default=None, kw_only=True, converter=_sectors
+    )
+    """Names for sums of weights, for use in `groups`, as in `{"equity": ["us", "europe"]}`."""
+    groups: Mapping[str, Range] | None = attrs.field(
+        default=None, kw_only=True, converter=typed_limit
+    )
+    """Ranges for sectors and combinations of weights, as in `{"equity + reits": (0.2, 0.6)}`."""
+    turnover: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The most that one rebalancing may trade: purchases plus sales, as a fraction of wealth."""
+    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    """The weights from which `active` and `tracking_error` are measured. The rest is cash, listed
+    or not. Studies and backtests also anchor the model on them; `solve` never changes a model."""
+    active: Bounds | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """As `bounds`, for each weight less the benchmark's."""
+    tracking_error: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The most annual volatility of the return less the benchmark's, by the model, at a trade."""
+    volatility: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    """The most annual volatility of the portfolio's return, by the model, at a trade."""
+    costs: Costs | None = attrs.field(default=None, kw_only=True, converter=_costs)
+    """A fraction of the value traded, as one number or one per asset; or a `CostModel`."""
+    rebalance: Schedule | None = attrs.field(default=None, kw_only=True, converter=checked_schedule)
+    """The time between trades, as a span such as "1M" or in years; or a list of dates."""
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("active", "tracking_error"):
+            if getattr(self, name) is not None and self.benchmark is None:
+                raise InputError(f"`{name}` is measured from a `benchmark`. Give one too.")
+        for name in ("tracking_error", "volatility"):
+            if getattr(self, name) is not None:
+                arrays.positive(getattr(self, name), name)
+        for name in ("leverage", "turnover"):
+            if getattr(self, name) is not None:
+                arrays.number(getattr(self, name), name, low=0)
+        if not isinstance(self.groups, Mapping | None):
+            raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
+        if limits_in(self):
+            units.warn_of_percent({name: getattr(self, name) for name in LIMITS})
+
+    def __repr__(self) -> str:
+        return call_text("Mandate", self.risk_aversion, stated_in(self))
+
+
+def call_text(name: str, first: object, options: Mapping[str, Any]) -> str:
+    """The call that builds an object, from its first argument and the options that are set."""
+    shown = [] if first is None else [f"{first:g}" if isinstance(first, float) else repr(first)]
+    shown += [f"{k}={v!r}" for k, v in options.items() if v is not None and k != "risk_aversion"]
+    return f"{name}({', '.join(shown)})"
+
+
+def stated_in(mandate: Mandate) -> dict[str, Any]:
+    """The settings that are not None, by name."""
+    values = ((field.name, getattr(mandate, field.name)) for field in attrs.fields(Mandate))
+    return {name: value for name, value in values if value is not None}
+
+
+def limits_in(mandate: Mandate) -> tuple[str, ...]:
+    """The names of the limits that are set."""
+    return tuple(name for name in LIMITS if getattr(mandate, name) is not None)
+
+
+def merged(mandate: Mandate | None, **keywords: Any) -> Mandate:
+    """A call's mandate with its shorthand keywords, which may add to it but not contradict it."""
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    if mandate is None:
+        return Mandate(**keywords)
+    expect(mandate, Mandate, "mandate")
+    if not keywords:
+        return mandate
+    whole = attrs.evolve(mandate, **keywords)
+    for name, value in stated_in(mandate).items():
+        if name in keywords and not is_same(value, getattr(whole, name)):
+            raise InputError(
+                f"`{name}` is given twice, and the two differ: in the mandate, and as "
+                f"{name}={keywords[name]!r}. Keep one."
+            )
+    return whole
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two settings have the same value, whatever holds them."""
+    if type(second) is type(first) and attrs.has(type(first)):
+        first, second = (attrs.asdict(each, recurse=False) for each in (first, second))
+    if all(isinstance(each, Mapping | pd.Series) for each in (first, second)):
+        a, b = dict(first.items()), dict(second.items())
+        return a.keys() == b.keys() and all(is_same(a[key], b[key]) for key in a)
+    if all(isinstance(each, list | tuple) for each in (first, second)):
+        return len(first) == len(second) and all(map(is_same, first, second))
+    return first is second or bool(np.array_equal(first, second))

@@ -1,0 +1,54 @@
+"""When a mandate trades."""
+
+import math
+import numbers
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+from factorviews.errors import InputError, warn
+from factorviews.inputs import arrays
+from factorviews.inputs.times import Clock, Time, timestamp
+
+Schedule: TypeAlias = Time | Sequence[Time]
+
+MONTH = 1 / 12
+
+
+def checked_schedule(rebalance: Any) -> Any:
+    """A time between trades as it was typed, or dates as a tuple."""
+    if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
+        rebalance = tuple(rebalance)
+    period_of(rebalance)
+    if isinstance(rebalance, numbers.Integral) and int(rebalance) > 1:
+        warn(
+            f"`rebalance` is the number {rebalance}, which means every {rebalance} years. For "
+            f"months, write a span such as '1M'. If years are meant, write '{rebalance}Y'."
+        )
+    return rebalance
+
+
+def period_of(rebalance: Schedule | None) -> float:
+    """The years between trades: a month if none is stated, and the mean gap between dates."""
+    if isinstance(rebalance, list | tuple):
+        dates = sorted({timestamp(date, "rebalance") for date in rebalance})
+        if len(dates) > 1:
+            return Clock(dates[0]).years(dates[-1], "rebalance") / (len(dates) - 1)
+        return MONTH
+    if rebalance is None:
+        return MONTH
+    try:
+        return arrays.positive(Clock().years(rebalance, "rebalance"), "rebalance")
+    except InputError:
+        raise InputError(
+            "`rebalance` is the time between trades: years above 0, or a span such as '1M'; or "
+            f"else a list of dates. Got {rebalance!r}."
+        ) from None
+
+
+def trading_times(rebalance: Schedule | None, clock: Clock, horizon: float) -> list[float]:
+    """The years from the start at which trades fall due, after the first and before the horizon."""
+    if isinstance(rebalance, list | tuple):
+        times = sorted({clock.years(date, "rebalance") for date in rebalance})
+        return [time for time in times if 0 < time < horizon]
+    period = period_of(rebalance)
+    return [count * period for count in range(1, math.ceil(horizon / period - 1e-6))]

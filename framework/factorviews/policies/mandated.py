@@ -1,0 +1,134 @@
+"""How a policy holds its mandate, and the one place where it is read."""
+
+import contextlib
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from factorviews.costs.base import CostModel, weighed
+from factorviews.errors import InputError, UnsupportedError, diverted
+from factorviews.inputs import arrays, fields
+from factorviews.inputs.arrays import Numbers
+from factorviews.mandates.mandate import (
+    Bounds,
+    Mandate,
+    Range,
+    limits_in,
+    merged,
+    typed_limit,
+)
+from factorviews.policies.base import Policy, risk_aversion_of
+
+_SETTINGS = tuple(field.name for field in attrs.fields(Mandate))
+
+
+def risk_aversion_or_mandate(value: float | Mandate) -> float:
+    """A field's converter. `MandatedPolicy` then moves a mandate to its own field."""
+    checked: Any = value if isinstance(value, Mandate) else arrays.positive(value, "risk_aversion")
+    return checked  # type: ignore[no-any-return]
+
+
+@attrs.frozen(eq=False, repr=False)
+class MandatedPolicy(Policy):
+    """A policy that takes a mandate. Fields named as a mandate's are shorthand that adds to it."""
+
+    mandate: Mandate | None = attrs.field(
+        default=None, kw_only=True, repr=False, metadata={"saved_if_set": True}
+    )
+    """The mandate, if one was given, here or in place of the risk aversion."""
+
+    def __attrs_post_init__(self) -> None:
+        if isinstance(given := getattr(self, "risk_aversion", None), Mandate):
+            if self.mandate is not None:
+                raise InputError("There are two mandates. Keep the first, or `mandate=`.")
+            if given.risk_aversion is None:
+                raise InputError("This mandate needs a risk aversion, as in Mandate(5, ...).")
+            object.__setattr__(self, "mandate", given)
+            object.__setattr__(self, "risk_aversion", given.risk_aversion)
+        if self.mandate is not None:
+            self._refuse(self._planned)
+
+    @functools.cached_property
+    def _planned(self) -> Mandate:
+        own = {name: getattr(self, name, None) for name in self._shorthand()}
+        return merged(self.mandate, **own)
+
+    def _shorthand(self) -> tuple[str, ...]:
+        return ("risk_aversion",)
+
+    def _refuse(self, mandate: Mandate) -> None:
+        """Refuse the parts of the mandate that this policy cannot honour."""
+        parts = [*limits_in(mandate), *["costs"] * (mandate.costs is not None)]
+        if parts:
+            name = type(self).__name__
+            raise UnsupportedError(
+                f"{name} cannot honour the mandate's {', '.join(f'`{part}`' for part in parts)}. "
+                f"OptimalPolicy(mandate) can, and so can the quicker approximation "
+                f"ConstrainedPolicy({name}({mandate.risk_aversion:g}), mandate=mandate)."
+            )
+
+
+@attrs.frozen(eq=False, repr=False)
+class LimitedPolicy(MandatedPolicy):
+    """A policy that honours limits and proportional costs. Its keywords are a `Mandate`'s."""
+
+    bounds: Bounds | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    invested: Range | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    leverage: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    groups: Mapping[str, Range] | None = attrs.field(
+        default=None, kw_only=True, converter=typed_limit
+    )
+    turnover: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
+    tracking_error: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    volatility: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
+    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
+    """Shorthand, as the limits are. Unlike a mandate's costs, it deters trades but is not charged
+    by `evaluate` or `backtest`."""
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.mandate is None and (self.benchmark is None) != (self.tracking_error is None):
+            raise InputError(
+                "`benchmark` and `tracking_error` go together: the weights, and how far the "
+                "portfolio may stray from them. Give both, or neither."
+            )
+        _ = self._planned  # Checks the keywords.
+
+    def _shorthand(self) -> tuple[str, ...]:
+        return tuple(name for name in _SETTINGS if name not in ("sectors", "active", "rebalance"))
+
+    def _refuse(self, mandate: Mandate) -> None:
+        if isinstance(mandate.costs, CostModel):
+            raise UnsupportedError(
+                f"{type(self).__name__} plans for proportional costs alone, and no policy plans "
+                "for this mandate's `costs`. Give the policy a mandate with the rate of a typical "
+                "trade, and pass this one to `evaluate` or `backtest`, which charge it."
+            )
+
+
+def mandate_of(policy: Policy) -> Mandate:
+    """All that a policy plans for: its mandate, with whatever its keywords add."""
+    if isinstance(policy, MandatedPolicy):
+        return policy._planned
+    if isinstance(stated := getattr(policy, "mandate", None), Mandate):
+        return stated
+    # A user's attribute may share a name with a setting and mean something else.
+    mandate = Mandate(risk_aversion_of(policy))
+    for name in ("costs", "rebalance"):
+        with contextlib.suppress(InputError), diverted(lambda message: None):
+            mandate = merged(mandate, **{name: getattr(policy, name, None)})
+    return mandate
+
+
+def stated_term(policy: Policy, name: str) -> Any:
+    """A setting of the `Mandate` that a policy, or one that it wraps, was given; or None.
+
+    Shorthand keywords do not count here, since their costs are never charged.
+    """
+    stated, wrapped = getattr(policy, "mandate", None), getattr(policy, "policy", None)
+    if isinstance(stated, Mandate) and getattr(stated, name) is not None:
+        return getattr(stated, name)
+    return stated_term(wrapped, name) if isinstance(wrapped, Policy) else None
