@@ -120,7 +120,8 @@ LIMITED = fv.ConstrainedPolicy(
     ],
 )
 def test_settings_and_views_for_all_assets_serve_while_one_is_out(investor):
-    views = [view(at="2Y"), ReturnView("stocks - gold", 0.1, at="2Y", std=0.2)]
+    spread = ReturnView("stocks - gold", 0.1, at="2Y", std=0.2, measure="log_return")
+    views = [view(at="2Y"), spread]
     settings = {"returns": None, "prices": gold_from(110, 127), "refit": "2M", "min_history": "1Y"}
     result = run(investor, **settings, views=[fv.Release(DATES[119], views, source="desk")])
     weights = result.weights["it"]

@@ -4,10 +4,11 @@ import attrs
 import daqp
 import numpy as np
 import pytest
-from factorviews.policies.limits import Limits
 
 import factorviews as fv
+from factorviews.mandates.limits import Limits
 from factorviews.numerics.programs import solving
+from factorviews.policies.mandated import mandate_of
 from factorviews.policies.projection import Projection
 from factorviews_plugins import ElasticVolatility
 from tests.markets import example, paper
@@ -19,7 +20,7 @@ FULL = {"bounds": (0, 0.4), "invested": (1, 1)}
 def projection(outlook, **limits):
     limits.pop("costs", None), limits.pop("holding_period", None)
     policy = fv.ConstrainedPolicy(fv.MyopicPolicy(5), **limits)
-    return Projection(Limits.of(policy, outlook.model))
+    return Projection(Limits.of(mandate_of(policy), outlook.model))
 
 
 def problems(outlook, paths, seed=0):

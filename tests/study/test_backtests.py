@@ -54,8 +54,9 @@ def test_listings_schedules_and_gains_work_in_a_study(study, tmp_path):
     )
     assert_close(found.backtest.weights, right.weights)
     assert list(found.backtest.held_out["reason"]) == ["too little history", "stopped trading"]
-    with pytest.warns(fv.FactorViewsWarning, match="strategies.json is empty.*'gold'"):
-        fv.write_report(found, tmp_path / "out")
+    fv.write_report(found, tmp_path / "out")
+    saved = fv.load(tmp_path / "out" / "strategies.json")["main"]  # Its bounds name gold.
+    assert_close(saved.weights(), found.strategies["main"].weights())
     page = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert "stopped trading" in page
     assert "main, &lt;desk&gt;, 15 Feb 2024" in page.replace("\N{NO-BREAK SPACE}", " ")
