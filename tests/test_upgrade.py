@@ -54,7 +54,7 @@ def first_holdings(old):
 
 def interval(old):
     result = walk(start="2012-12-31", refit=False)
-    gaps = result.differences("mix", block=14 / 12 if old else None)
+    gaps = result.differences("mix", block="14M" if old else None)
     return gaps.loc["it", "certainty_equivalent_low"]
 
 

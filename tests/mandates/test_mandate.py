@@ -106,7 +106,7 @@ def test_bad_settings_are_refused(settings, message):
 def test_settings_that_look_mistyped_warn():
     with pytest.warns(fv.FactorViewsWarning, match="`active` allows 5 times wealth"):
         fv.Mandate(5, benchmark=MIX, active=(-5, 5))
-    with pytest.warns(fv.FactorViewsWarning, match="every 12 years"):
+    with pytest.warns(fv.FactorViewsWarning, match="means 12 years"):
         fv.Mandate(5, rebalance=12)
 
 

@@ -116,3 +116,18 @@ def test_portfolios_may_list_their_cash():
     typed = "10bp" + fv.HoldingCosts(short_fee="1%", borrowing_spread="50bp")
     meant = 0.001 + fv.HoldingCosts(short_fee=0.01, borrowing_spread=0.005)
     np.testing.assert_array_equal(figures(WITH_CASH, typed, "10%"), figures(HELD, meant, 0.1))
+
+
+@pytest.mark.parametrize(("count", "fix"), [(12, "'1M'"), (4.0, "'3M'"), (52, "'1W'"), (5, "'5M'")])
+def test_a_rebalance_that_looks_like_a_count_warns(count, fix):
+    with pytest.warns(fv.FactorViewsWarning, match=f"means {count:g} years.*{fix}"):
+        fv.OptimalPolicy(5, costs=0.001, rebalance=count)
+    strategy = fv.DynamicPolicy(5).solve(fv.testing.example_outlook(), 1)
+    with pytest.warns(fv.FactorViewsWarning, match=f"means {count:g} years.*{fix}"):
+        fv.certify(strategy, rebalance=count, paths=64)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("span", [None, 1, 0.25, 2.5, "12Y", "monthly"])
+def test_a_rebalance_that_looks_like_a_span_does_not(span):
+    fv.OptimalPolicy(5, costs=0.001, rebalance=span)

@@ -12,11 +12,11 @@ from statistics import fmean
 import attrs
 import numpy as np
 
-from factorviews.engine.pooling import Moments
+from factorviews.engine.entropy_pooling import Moments
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk, Target, Weighting
 from factorviews.views.base import Mixture, ViewModel
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.constraints import ViewConstraint, ViewConstraints
 from factorviews.views.describing import typed_edges
 from factorviews.views.quantities import quoted_as, terms_of
 
@@ -27,7 +27,7 @@ _DISTINCT = 0.1
 
 def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[ViewModel]:
     """The views of all sources, with each figure that several give replaced by their average."""
-    risks, aims = _average_risks(views), _average_aims(views, moments)
+    risks, goals = _average_risks(views), _average_aims(views, moments)
 
     def restated(view: ViewModel, source: str) -> ViewModel:
         if isinstance(view, Risk):
@@ -39,8 +39,8 @@ def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[V
         if isinstance(view, Mixture):
             cases = {name: [restated(v, source) for v in own] for name, own in view.views.items()}
             return Mixture(view.probabilities, cases)
-        if isinstance(view, Claims):
-            return view.changed(lambda row: attrs.evolve(aims.get(row, row), source=source))
+        if isinstance(view, ViewConstraints):
+            return view.changed(lambda row: attrs.evolve(goals.get(row, row), source=source))
         return view
 
     return [restated(view, source) for source in sorted(views) for view in views[source]]
@@ -58,11 +58,13 @@ def _average_risks(views: Mapping[str, Sequence[ViewModel]]) -> dict[Hashable, f
     return {subject: fmean(by_source.values()) for subject, by_source in stated.items()}
 
 
-def _average_aims(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> dict[Claim, Claim]:
+def _average_aims(
+    views: Mapping[str, Sequence[ViewModel]], moments: Moments
+) -> dict[ViewConstraint, ViewConstraint]:
     """What becomes of each row whose std or probabilities another source states too."""
-    groups: dict[Hashable, list[tuple[str, Claim]]] = {}
+    groups: dict[Hashable, list[tuple[str, ViewConstraint]]] = {}
     for source, own in views.items():
-        for row in (row for view in own if isinstance(view, Claims) for row in view.rows):
+        for row in (row for view in own if isinstance(view, ViewConstraints) for row in view.rows):
             if (form := _form(row)) is not None:
                 groups.setdefault(form, []).append((source, row))
     averaged = {}
@@ -77,29 +79,29 @@ def _average_aims(views: Mapping[str, Sequence[ViewModel]], moments: Moments) ->
     return averaged
 
 
-def _form(row: Claim) -> Hashable:
+def _form(row: ViewConstraint) -> Hashable:
     """What rows must share to be averaged. Only like histograms are, so that each still adds up."""
     names = tuple((term.kind, *dict(term.weights)) for term in terms_of(row.quantity))
-    if isinstance(row.aim, Weighting):
+    if isinstance(row.goal, Weighting):
         measure = quoted_as(row.quantity)
         # In logs, the same annual figure differs with the length of its window.
-        is_annual = measure is not None and measure.name == "annual_return" and any(row.aim.edges)
-        edges = tuple(typed_edges(row)) if is_annual else row.aim.edges
-        return names, is_annual, edges, tuple(p is None for p in _bins(row.aim))
-    if isinstance(row.aim, Target) and row.aim.std is not None:
+        is_annual = measure is not None and measure.name == "annual_return" and any(row.goal.edges)
+        edges = tuple(typed_edges(row)) if is_annual else row.goal.edges
+        return names, is_annual, edges, tuple(p is None for p in _bins(row.goal))
+    if isinstance(row.goal, Target) and row.goal.std is not None:
         return names
     return None
 
 
-def _bins(aim: Weighting) -> list[float | None]:
+def _bins(goal: Weighting) -> list[float | None]:
     """The bins' probabilities. A lone blank has the rest, so "above" and "below" are alike."""
-    bins = list(aim.probabilities or ())
+    bins = list(goal.probabilities or ())
     if bins.count(None) == 1:
         bins[bins.index(None)] = max(1 - sum(p for p in bins if p is not None), 0.0)
     return bins
 
 
-def _closeness(rows: Sequence[Claim], moments: Moments) -> Array:
+def _closeness(rows: Sequence[ViewConstraint], moments: Moments) -> Array:
     V = moments(tuple(row.quantity for row in rows))[1]
     sums = V.diagonal()[:, None] + V.diagonal()
     # Windows that opened on different days leave different distances to the same threshold.
@@ -109,23 +111,23 @@ def _closeness(rows: Sequence[Claim], moments: Moments) -> Array:
     return np.asarray(np.maximum(1 - (distance / _DISTINCT) ** 2, 0))
 
 
-def _thresholds_left(row: Claim) -> list[float]:
-    edges = row.aim.edges if isinstance(row.aim, Weighting) else ()
+def _thresholds_left(row: ViewConstraint) -> list[float]:
+    edges = row.goal.edges if isinstance(row.goal, Weighting) else ()
     return [edge - row.settled for edge in edges] or [0.0]
 
 
-def _figures(row: Claim) -> list[float]:
-    assert row.aim is not None
-    figures = _bins(row.aim) if isinstance(row.aim, Weighting) else [row.aim.std]
+def _figures(row: ViewConstraint) -> list[float]:
+    assert row.goal is not None
+    figures = _bins(row.goal) if isinstance(row.goal, Weighting) else [row.goal.std]
     return [figure for figure in figures if figure is not None]
 
 
-def _with(row: Claim, figures: list[float], sources: float) -> Claim:
-    if isinstance(row.aim, Weighting):
+def _with(row: ViewConstraint, figures: list[float], sources: float) -> ViewConstraint:
+    if isinstance(row.goal, Weighting):
         stated = iter(figures)
-        bins = [None if p is None else next(stated) for p in _bins(row.aim)]
-        return attrs.evolve(row, aim=attrs.evolve(row.aim, probabilities=bins))
-    assert isinstance(row.aim, Target)
+        bins = [None if p is None else next(stated) for p in _bins(row.goal)]
+        return attrs.evolve(row, goal=attrs.evolve(row.goal, probabilities=bins))
+    assert isinstance(row.goal, Target)
     # A std pulls the mean back to where it was stated. The sources share that pull.
-    slope = row.slope if row.confidence else row.slope / sources
-    return attrs.evolve(row, slope=slope, aim=attrs.evolve(row.aim, std=figures[0]))
+    multiplier = row.multiplier if row.confidence else row.multiplier / sources
+    return attrs.evolve(row, multiplier=multiplier, goal=attrs.evolve(row.goal, std=figures[0]))

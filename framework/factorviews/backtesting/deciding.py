@@ -29,6 +29,7 @@ from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted, trading
 from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Strategy, risk_aversion_of, solved_after
 from factorviews.policies.projection import InfeasibleError
 from factorviews.policies.stuck import weights_around
@@ -231,9 +232,9 @@ def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filt
     for since, until in itertools.pairwise(stops):
         time, factors = states.time + timeline.years(since, until), timeline.level(until)[None]
         prices = np.asarray(states.prices) * timeline.growth(since, until)
-        belief = learned(outlook.market.bare, states, time, factors, prices)
+        belief = learned(posterior_of(outlook).prior, states, time, factors, prices)
         states = States(time, factors, prices, belief)
-    return resumed(outlook.filter, states.belief, states.time, outlook.market.backbone)
+    return resumed(outlook.filter, states.belief, states.time, posterior_of(outlook).backbone)
 
 
 def _with_drift_of(first: FactorModel | Fit, fit: FactorModel | Fit) -> FactorModel | Fit:

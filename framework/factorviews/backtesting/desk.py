@@ -9,8 +9,8 @@ from factorviews.backtesting.consensus import agreed
 from factorviews.backtesting.releases import Release
 from factorviews.backtesting.timeline import Timeline
 from factorviews.engine import States
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.market import Market
+from factorviews.engine.posterior import PosteriorMarket
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.rolling import backdated, remaining_views
 from factorviews.errors import InputError, diverted, warn
 from factorviews.inputs.arrays import Array, Names
@@ -20,6 +20,7 @@ from factorviews.models import LinearFactorModel
 from factorviews.models.restricted import selected
 from factorviews.numerics import gaussians
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.surprises import near_contradictions
 from factorviews.views.base import ViewModel
 from factorviews.views.quantities import Quantity, Term
@@ -74,10 +75,10 @@ class Desk:
                 views = self._stated(timeline, row, model, absent)
         if not views:
             return []
-        bare = BareMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
-        together = agreed(views, bare.moments)
+        prior = PriorMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
+        together = agreed(views, prior.moments)
         if len(views) > 1 and len(self._waiting) < count:  # Alone, each is checked on opening.
-            for message in near_contradictions(Market(bare, together)):
+            for message in near_contradictions(PosteriorMarket(prior, together)):
                 warn(message)
         return together
 
@@ -111,7 +112,7 @@ class _Followed:
         self._release = release
         self._origin = timeline.calendar.origins(pd.DatetimeIndex([release.published]))[0]
         self._first = self._row = min(timeline.row(release.published), row)
-        self._seen: tuple[Market, States] | None = None
+        self._seen: tuple[PosteriorMarket, States] | None = None
         self.has_set_aside = False
 
     def views(
@@ -139,7 +140,7 @@ class _Followed:
 
     def _under(
         self, timeline: Timeline, row: int, model: LinearFactorModel, absent: Names
-    ) -> tuple[Market, States]:
+    ) -> tuple[PosteriorMarket, States]:
         """The release's market under a model, and how far it has been followed."""
         if self._seen is not None and self._seen[0].backbone is model:
             return self._seen
@@ -155,7 +156,7 @@ class _Followed:
 
     def _opened(
         self, timeline: Timeline, row: int, model: LinearFactorModel, views: list[ViewModel]
-    ) -> Market:
+    ) -> PosteriorMarket:
         """The release's market, from its first row.
 
         Published between rows, it knew a part of that period's move. So it is measured against the
@@ -169,7 +170,7 @@ class _Followed:
             )
         start, clock = timeline.level(self._first), Clock(timeline.closes[self._first])
         earlier, elapsed = (
-            BareMarket(model, start, None, None, clock),
+            PriorMarket(model, start, None, None, clock),
             clock.years(self._origin, ""),
         )
         later = next((r for r in range(self._first + 1, row + 1) if timeline.is_open[r]), None)
@@ -177,7 +178,7 @@ class _Followed:
             period = clock.years(timeline.closes[later], "")
             start = _bridge_mean(earlier, elapsed, period, timeline.level(later))
         try:
-            market = Outlook(model, start=start, views=views, as_of=self._origin).market
+            market = posterior_of(Outlook(model, start=start, views=views, as_of=self._origin))
         except InputError:
             if self._origin <= release.published:
                 raise
@@ -187,7 +188,7 @@ class _Followed:
         return backdated(market, earlier, keep_weights=later is not None) if elapsed else market
 
 
-def _bridge_mean(market: BareMarket, time: float, end: float, last: Array) -> Array:
+def _bridge_mean(market: PriorMarket, time: float, end: float, last: Array) -> Array:
     """The factors' expected levels at a time, given those at the start and at a later end."""
     names = market.backbone.factors
     levels = (Term("level", 0.0, at, ((name, 1.0),)) for at in (time, end) for name in names)
@@ -210,13 +211,13 @@ def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time 
     return False
 
 
-def _subjects(market: Market) -> tuple[object, list[Quantity]]:
+def _subjects(market: PosteriorMarket) -> tuple[object, list[Quantity]]:
     quantities = [quantity for case in market.cases for quantity in case.evidence.quantities]
     return (market.backbone.factors, market.backbone.assets), quantities
 
 
 def _prices(
-    timeline: Timeline, market: Market, states: States, since: int, until: int
+    timeline: Timeline, market: PosteriorMarket, states: States, since: int, until: int
 ) -> Array | None:
     """The prices after a step. Views on factors do without, if the returns end sooner."""
     try:

@@ -17,6 +17,7 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
+from factorviews.inputs.times import length
 
 _AT_HORIZON = "horizon_certainty_equivalent"
 
@@ -161,7 +162,7 @@ class Backtest(Tabular):
         baseline: str,
         *,
         level: float = 0.95,
-        block: float | None = None,
+        block: float | str | None = None,
         draws: int = 2000,
         seed: int = 0,
     ) -> pd.DataFrame:
@@ -174,8 +175,8 @@ class Backtest(Tabular):
         Args:
             baseline: A strategy's name.
             level: The intervals' probability.
-            block: The length of a block, in years. By default there are 6 blocks in two years
-                and 21 in thirty, and 3 and 4 for volatility. Shorter blocks give narrower
+            block: The length of a block, as years or a span. By default there are 6 blocks in two
+                years and 21 in thirty, and 3 and 4 for volatility. Shorter blocks give narrower
                 intervals, which hold only if neither returns nor their sizes are linked over
                 longer spans.
             draws: How many histories to draw.
@@ -200,7 +201,7 @@ class Backtest(Tabular):
             returns,
             base,
             level=level,
-            block=None if block is None else arrays.positive(block, "block"),
+            block=None if block is None else arrays.positive(length(block, "block"), "block"),
             draws=arrays.count(draws, "draws", low=2),
             rng=np.random.default_rng(arrays.count(seed, "seed", low=0)),
             span=self._span(),

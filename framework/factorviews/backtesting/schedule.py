@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs.times import Clock, names_a_date, span_of, timestamp
+from factorviews.inputs.times import TIMES_A_YEAR, Clock, names_a_date, span_of, timestamp
 from factorviews.tables import closures, periods
 from factorviews.tables.periods import ANNUAL, DAILY, DAY, WEEKLY, as_days
-
-_TIMES_A_YEAR = {2: "6M", 3: "4M", 4: "3M", 6: "2M", 12: "1M", 26: "2W", 52: "1W", 252: "1D"}
 
 
 class Span:
@@ -92,8 +90,8 @@ def _check_years(timeline: Timeline, years: float, argument: str, *, repeats: bo
     if every == DAILY:  # Spans count calendar days, and rows are trading days.
         rows = f"{round(count * periods.YEAR * history / (len(timeline.dates) - 1))}D"
     fix = f"For {count} rows, write {rows!r}"
-    if repeats and _TIMES_A_YEAR.get(count, rows) != rows:
-        fix += f"; for {count} times a year, {_TIMES_A_YEAR[count]!r}"
+    if repeats and TIMES_A_YEAR.get(count, rows) != rows:
+        fix += f"; for {count} times a year, {TIMES_A_YEAR[count]!r}"
     warn(
         f"`{argument}` is the number {count}, which means {count} years. {fix}. "
         f"If years are meant, write '{count}Y'."

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from factorviews.numerics.gaussians import Array
-from factorviews.numerics.spans import ConstantFlow
+from factorviews.numerics.riccati import ConstantFlow
 
 Point = tuple[int, float]
 """A factor's position, and the years from now."""

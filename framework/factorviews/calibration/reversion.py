@@ -13,7 +13,7 @@ from factorviews.calibration.method import Method
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.gaussians import solve
-from factorviews.numerics.spans import identity
+from factorviews.numerics.riccati import identity
 
 Complex: TypeAlias = NDArray[Any]
 """Real numbers, or complex ones where the factors spiral."""

@@ -10,7 +10,7 @@ from factorviews.calibration.reversion import Modes
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.numerics.spans import identity
+from factorviews.numerics.riccati import identity
 
 
 def shrink(residual: Array, freedom: float, method: Method) -> tuple[Array, float]:

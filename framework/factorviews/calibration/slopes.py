@@ -5,7 +5,7 @@ import numpy as np
 from factorviews.calibration.method import Method
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.gaussians import solve
-from factorviews.numerics.spans import identity
+from factorviews.numerics.riccati import identity
 
 # The later two thirds of the rows are forecast in ten blocks.
 _TESTED, _BLOCKS = 10, 15

@@ -26,47 +26,49 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from factorviews.engine import pooling, quoted_returns
-from factorviews.engine.pooling import Moments
+from factorviews.engine import entropy_pooling, quoted_returns
+from factorviews.engine.entropy_pooling import Moments
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.views.answers import Target
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.constraints import ViewConstraint, ViewConstraints
 
 _DETERMINED = 1e-11  # the share of a guess's variance that others may leave unexplained
 
 
-def solved(claims: Claims, moments: Moments) -> Claims:
+def solved(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
     """The claims with their guesses blended, and then all other aims met."""
     sources: dict[str, dict[int, float]] = {}
-    for i, row in enumerate(claims.rows):
+    for i, row in enumerate(constraints.rows):
         # One that has been followed since its release has its λ already.
         if row.confidence and (row.source or _is_unsolved(row)):
             sources.setdefault(row.source, {})[i] = row.confidence
     if not sources:
-        return quoted_returns.met(claims, moments)
+        return quoted_returns.met(constraints, moments)
 
     guesses = [i for own in sources.values() for i in own]
-    others = [i for i, row in enumerate(claims.rows) if row.aim or i in guesses]
-    slopes = np.array([row.slope for row in claims.rows])
+    others = [i for i, row in enumerate(constraints.rows) if row.goal or i in guesses]
+    multipliers = np.array([row.multiplier for row in constraints.rows])
     for source, own in sources.items():
-        if unsolved := {i: c for i, c in own.items() if _is_unsolved(claims.rows[i])}:
-            foreign = [i for i, row in enumerate(claims.rows) if source not in ("", row.source)]
-            readings = claims.silencing([*others, *foreign])
-            slopes[list(unsolved)] = _nested(claims, readings, unsolved, moments)
+        if unsolved := {i: c for i, c in own.items() if _is_unsolved(constraints.rows[i])}:
+            foreign = [
+                i for i, row in enumerate(constraints.rows) if source not in ("", row.source)
+            ]
+            readings = constraints.silencing([*others, *foreign])
+            multipliers[list(unsolved)] = _nested(constraints, readings, unsolved, moments)
     if len(sources) > 1:
-        readings = claims.silencing(others)
-        V = pooling.tilted(pooling.before(readings, moments), readings).covariance
-        slopes = _blended(V, slopes, list(sources.values()))
+        readings = constraints.silencing(others)
+        V = entropy_pooling.tilted(entropy_pooling.before(readings, moments), readings).covariance
+        multipliers = _blended(V, multipliers, list(sources.values()))
 
-    rows = list(claims.rows)
+    rows = list(constraints.rows)
     for i in guesses:  # Its mean is now free, and any std is still to be met.
-        rows[i] = attrs.evolve(rows[i], slope=slopes[i].item(), source="")
-    return quoted_returns.met(attrs.evolve(claims, rows=tuple(rows)), moments)
+        rows[i] = attrs.evolve(rows[i], multiplier=multipliers[i].item(), source="")
+    return quoted_returns.met(attrs.evolve(constraints, rows=tuple(rows)), moments)
 
 
-def _is_unsolved(row: Claim) -> bool:
-    return isinstance(row.aim, Target) and bool(row.aim.confidence)
+def _is_unsolved(row: ViewConstraint) -> bool:
+    return isinstance(row.goal, Target) and bool(row.goal.confidence)
 
 
 def _levels(confidences: Sequence[float]) -> Iterator[tuple[float, float]]:
@@ -75,32 +77,39 @@ def _levels(confidences: Sequence[float]) -> Iterator[tuple[float, float]]:
     return zip(levels, -np.diff([*levels, 0.0]), strict=True)
 
 
-def _nested(claims: Claims, readings: Claims, guesses: dict[int, float], moments: Moments) -> Array:
+def _nested(
+    constraints: ViewConstraints,
+    readings: ViewConstraints,
+    guesses: dict[int, float],
+    moments: Moments,
+) -> Array:
     """The λ of one source's guesses, which are given as confidences by row.
 
     Each λₖ is found for the share c₁ of the way, and scaled up. That is the same in a Gaussian
     market, and keeps a lone guess's share exact under fat tails and in a simple return's units.
     """
-    highest, now, aims = max(guesses.values()), {}, {}
+    highest, now, goals = max(guesses.values()), {}, {}
     for i in guesses:
-        aim, now[i] = claims.rows[i].aim, quoted_returns.figures(readings, moments, i)
-        assert isinstance(aim, Target)
-        assert aim.mean is not None
-        aims[i] = Target(aim.quantity, now[i].mean + highest * (aim.mean - now[i].mean))
-    V = pooling.tilted(pooling.before(readings, moments), readings).covariance
-    slopes = np.zeros(len(V))
+        goal, now[i] = constraints.rows[i].goal, quoted_returns.figures(readings, moments, i)
+        assert isinstance(goal, Target)
+        assert goal.mean is not None
+        goals[i] = Target(goal.quantity, now[i].mean + highest * (goal.mean - now[i].mean))
+    V = entropy_pooling.tilted(entropy_pooling.before(readings, moments), readings).covariance
+    multipliers = np.zeros(len(V))
     for level, width in _levels(list(guesses.values())):
         rows = [i for i, confidence in guesses.items() if confidence >= level]
-        wanted, projection = {i: aims[i] for i in rows}, _consistent(V[np.ix_(rows, rows)])
+        wanted, projection = {i: goals[i] for i in rows}, _consistent(V[np.ix_(rows, rows)])
         if projection is not None:
-            logs = [quoted_returns.log_target(aims[i], now[i]) for i in rows]
+            logs = [quoted_returns.log_target(goals[i], now[i]) for i in rows]
             start = np.array([now[i].log_mean for i in rows])
-            means = start + projection @ ([pooling.mean_range(aim)[0] for aim in logs] - start)
+            means = start + projection @ (
+                [entropy_pooling.mean_range(goal)[0] for goal in logs] - start
+            )
             wanted = {i: Target(t.quantity, m) for i, t, m in zip(rows, logs, means, strict=True)}
         met = quoted_returns.met(readings.aiming(wanted), moments)
-        found = np.array([met.rows[i].slope for i in rows])
-        slopes[rows] += width / highest * (found if projection is None else found @ projection)
-    return slopes[list(guesses)]
+        found = np.array([met.rows[i].multiplier for i in rows])
+        multipliers[rows] += width / highest * (found if projection is None else found @ projection)
+    return multipliers[list(guesses)]
 
 
 def _consistent(V: Array) -> Array | None:
@@ -126,18 +135,18 @@ class _Source(NamedTuple):
     shift: Array  # what the source does alone, in that basis
 
     @classmethod
-    def of(cls, root: Array, slopes: Array, guesses: dict[int, float]) -> "_Source":
+    def of(cls, root: Array, multipliers: Array, guesses: dict[int, float]) -> "_Source":
         every = sorted(guesses, key=lambda i: -guesses[i])
         rows = [every[i] for i in gaussians.independent(root[every] @ root[every].T, _DETERMINED)]
         basis, triangle = np.linalg.qr(root[rows].T)
         confidences = np.array([guesses[i] for i in rows])
-        return cls(rows, confidences, basis, triangle, slopes[every] @ root[every] @ basis)
+        return cls(rows, confidences, basis, triangle, multipliers[every] @ root[every] @ basis)
 
 
-def _blended(V: Array, slopes: Array, guesses: list[dict[int, float]]) -> Array:
+def _blended(V: Array, multipliers: Array, guesses: list[dict[int, float]]) -> Array:
     """The multipliers after each source has made room for the others."""
     root = gaussians.root(V)
-    sources = [each for own in guesses if (each := _Source.of(root, slopes, own)).rows]
+    sources = [each for own in guesses if (each := _Source.of(root, multipliers, own)).rows]
 
     @functools.cache
     def correlations(s: int, own: int, t: int, theirs: int) -> Array:
@@ -153,7 +162,9 @@ def _blended(V: Array, slopes: Array, guesses: list[dict[int, float]]) -> Array:
             others = (correlations(s, k, t, theirs) for t, theirs in counts.items() if t != s)
             share = width / sources[s].confidences[:k] * sources[s].shift[:k]
             shifts[s][:k] += gaussians.solve(sum(others, np.eye(k)), share)
-    slopes = slopes.copy()
+    multipliers = multipliers.copy()
     for source, shift in zip(sources, shifts, strict=True):
-        slopes[source.rows] += scipy.linalg.solve_triangular(source.triangle, shift - source.shift)
-    return slopes
+        multipliers[source.rows] += scipy.linalg.solve_triangular(
+            source.triangle, shift - source.shift
+        )
+    return multipliers

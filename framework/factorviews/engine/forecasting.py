@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from factorviews.engine import pooling
+from factorviews.engine import entropy_pooling
 from factorviews.engine.distributions import Dependence, Exact, Law, Part, Sampled
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.transitions import Transitions
-from factorviews.engine.market import Market
-from factorviews.engine.reweighting import Reweighting
+from factorviews.engine.h_transform import HTransform
+from factorviews.engine.posterior import PosteriorMarket
 from factorviews.engine.states import States, repeated
 from factorviews.numerics import gaussians
 from factorviews.numerics.reweighted import as_nodes
@@ -18,10 +18,10 @@ from factorviews.views.quantities import terms_of
 _CHUNK = 8192
 
 
-def exact_laws(market: Market, origin: States, time: float) -> tuple[Exact, Exact, Exact]:
+def exact_laws(market: PosteriorMarket, origin: States, time: float) -> tuple[Exact, Exact, Exact]:
     """Of factors, log returns and simple returns. The last two hold only for Gaussian returns."""
     p, d = market.probabilities(origin)[0], origin.factors.shape[1]
-    cases = zip(market.transitions, market.reweightings, strict=True)
+    cases = zip(market.transitions, market.h_transforms, strict=True)
     parts = [_part(transitions, reweighting, origin, time) for transitions, reweighting in cases]
     factors, returns = (
         [part.of(rows) for part in parts] for rows in (slice(None, d), slice(d, None))
@@ -30,11 +30,11 @@ def exact_laws(market: Market, origin: States, time: float) -> tuple[Exact, Exac
 
 
 def laws(
-    market: Market, origin: States, time: float, paths: int, seed: int, max_step: float
+    market: PosteriorMarket, origin: States, time: float, paths: int, seed: int, max_step: float
 ) -> tuple[Law, Law, Law]:
     """As `exact_laws`, with returns simulated where they are not Gaussian before the views."""
     exact = exact_laws(market, origin, time)
-    if market.bare.has_gaussian_returns:
+    if market.prior.has_gaussian_returns:
         return exact
     sampler = market.sampler(origin, [origin.time, time], max_step=max_step)
     rng = np.random.default_rng(seed)
@@ -44,7 +44,7 @@ def laws(
 
 
 def _part(
-    transitions: Transitions, reweighting: Reweighting | None, origin: States, time: float
+    transitions: Transitions, reweighting: HTransform | None, origin: States, time: float
 ) -> Part:
     """Factors and then outputs, in one scenario."""
     matrix, covariance, _ = transitions.step(origin, origin.time, time, alpha_unknown=True)
@@ -59,7 +59,7 @@ def _part(
     return Part(mean + B @ centre, covariance, Dependence(B, centre, weighed.integrals))
 
 
-def relative_entropy(market: Market, paths: int, seed: int) -> float:
+def relative_entropy(market: PosteriorMarket, paths: int, seed: int) -> float:
     """E[log dQ/dP] under the views."""
     if market.risks:
         return math.inf  # One instant tells two volatilities apart.
@@ -71,13 +71,16 @@ def relative_entropy(market: Market, paths: int, seed: int) -> float:
     return float(p @ each - _information_on_scenario(market, paths, seed))
 
 
-def _entropy(case: GaussianCase) -> float:
-    claims = case.claims
-    if not claims.rows:
+def _entropy(case: GaussianPosterior) -> float:
+    constraints = case.constraints
+    if not constraints.rows:
         return 0.0
-    unviewed = pooling.before(claims, case.bare.moments)
+    unviewed = entropy_pooling.before(constraints, case.prior.moments)
     whiten = np.linalg.pinv(gaussians.root(unviewed.covariance))
-    tilted, final = pooling.tilted(unviewed, claims), pooling.after(unviewed, claims)
+    tilted, final = (
+        entropy_pooling.tilted(unviewed, constraints),
+        entropy_pooling.after(unviewed, constraints),
+    )
     C = whiten @ tilted.covariance @ whiten.T
     if case.exact_views(None, 0.0, math.inf) or gaussians.dependence(C, 0.0):
         return math.inf
@@ -87,8 +90,8 @@ def _entropy(case: GaussianCase) -> float:
     from_before = np.trace(spread) + shift @ shift
     from_tilted = np.trace(np.linalg.solve(C, spread + np.outer(rest, rest)))
     entropy = (from_before - from_tilted - np.linalg.slogdet(C)[1]) / 2
-    if claims.axes():
-        rows, integrals = pooling.reweighted(tilted.covariance, claims)
+    if constraints.axes():
+        rows, integrals = entropy_pooling.reweighted(tilted.covariance, constraints)
         found = integrals.nodes(tilted.mean[rows])
         points, masses, _ = as_nodes(*found)
         logs = sum(np.log(w(q)) for w, q in zip(integrals.weights, points.T, strict=True))
@@ -96,7 +99,7 @@ def _entropy(case: GaussianCase) -> float:
     return max(float(entropy), 0.0)
 
 
-def _information_on_scenario(market: Market, paths: int, seed: int) -> float:
+def _information_on_scenario(market: PosteriorMarket, paths: int, seed: int) -> float:
     """The mutual information of the scenario and the path, by simulation."""
     if not market.dates:
         return 0.0

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.filters import Belief, Move
@@ -14,38 +14,40 @@ from factorviews.models.nonlinear import checked_diffusion, checked_drift
 
 
 def learned(
-    bare: BareMarket, states: States, time: float, factors: Array, prices: Array | None
+    prior: PriorMarket, states: States, time: float, factors: Array, prices: Array | None
 ) -> Belief | None:
     """The belief after the market has moved from the states to these factors and prices."""
-    filter, belief = bare.filter, states.belief
+    filter, belief = prior.filter, states.belief
     if filter is None or belief is None:
         return belief
-    move = shown(bare, states, time, factors, prices)
-    return checked(filter.update(belief, move), filter, "update", bare.backbone, len(factors))
+    move = shown(prior, states, time, factors, prices)
+    return checked(filter.update(belief, move), filter, "update", prior.backbone, len(factors))
 
 
 def shown(
-    bare: BareMarket, states: States, time: float, factors: Array, prices: Array | None
+    prior: PriorMarket, states: States, time: float, factors: Array, prices: Array | None
 ) -> Move:
     """That move, as the filter sees it."""
     if prices is None or states.prices is None:
         raise InputError("`prices` are needed at every time, since the filter learns from them.")
     move = Move(
-        bare.backbone,
+        prior.backbone,
         states.time,
         time,
         states.factors,
         factors,
         np.log(prices / states.prices),
-        seed=getattr(bare.filter and original(bare.filter), "seed", 0),
+        seed=getattr(prior.filter and original(prior.filter), "seed", 0),
         stream=states.record.stream,
     )
-    return move if bare.is_linear else _straightened(bare, move, states.prices, prices)
+    return move if prior.is_linear else _straightened(prior, move, states.prices, prices)
 
 
-def _straightened(bare: BareMarket, move: Move, prices_before: Array, prices_after: Array) -> Move:
+def _straightened(
+    prior: PriorMarket, move: Move, prices_before: Array, prices_after: Array
+) -> Move:
     """The move less what nonlinear prices add to the drift of log returns."""
-    model, backbone = bare.model, bare.backbone
+    model, backbone = prior.model, prior.backbone
     middle, length = (move.since + move.until) / 2, move.until - move.since
 
     def bend(factors: Array, prices: Array) -> Array:

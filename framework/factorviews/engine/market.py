@@ -1,33 +1,16 @@
-"""The market given all views: the one door through which the layers above compute."""
+"""The market on bare arrays, as solvers see it."""
 
 import functools
-import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import final
-
-import attrs
-import numpy as np
+import inspect
+from collections.abc import Sequence
+from typing import Any, final
 
 from factorviews.engine import stepping
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.distributions import mixed_moments
-from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.transitions import Transitions
-from factorviews.engine.resolving import resolve
-from factorviews.engine.reweighting import Reweighting
-from factorviews.engine.sampling import MAX_STEP, Sampler
-from factorviews.engine.states import States, repeated
-from factorviews.engine.tracking import Tracker
-from factorviews.errors import InputError, UnsupportedError
-from factorviews.filters.base import revision
-from factorviews.inputs import arrays
+from factorviews.engine.posterior import PosteriorMarket
+from factorviews.engine.prior import PriorMarket
+from factorviews.engine.states import States
 from factorviews.inputs.arrays import Array
-from factorviews.models import LinearFactorModel
-from factorviews.models.anchoring import warn_if_explosive
-from factorviews.models.nonlinear import checked_diffusion, checked_drift
-from factorviews.numerics import gaussians
 from factorviews.views import ViewModel
-from factorviews.views.quantities import involves_returns
 
 
 @final
@@ -42,45 +25,35 @@ class Market:
     members listed here works for every outlook.
     """
 
-    def __init__(self, bare: BareMarket, views: Sequence[ViewModel]) -> None:
-        self.bare, self.risks, self.scenarios = resolve(views, bare)
-        self.cases = [GaussianCase(self.bare, scenario.claims) for scenario in self.scenarios]
-        self.reweightings = [Reweighting(c) if c.claims.axes() else None for c in self.cases]
-        self._dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
+    def __init__(self, bare: PriorMarket, views: Sequence[ViewModel]) -> None:
+        self._posterior = PosteriorMarket(bare, views)
 
     @property
     def start(self) -> States:
         """The states at time 0, on one path. `Outlook.states` repeats them."""
-        return self.bare.start
+        return self._posterior.start
 
     @property
     def shocks(self) -> int:
         """How many Brownian motions drive the market."""
-        return int(self.backbone.asset_diffusion.shape[1])
+        return self._posterior.shocks
 
     @property
     def dates(self) -> tuple[float, ...]:
         """The times at which views begin or fall due. The drift can jump there."""
-        return self._dates
+        return self._posterior.dates
 
     def drift(self, states: States) -> Array:
         """Annual rates of return given the views, shape (paths, assets)."""
-        return self.drift_before_views(states) + gaussians.applied(
-            self.diffusion(states), self.kernel(states)
-        )
+        return self._posterior.drift(states)
 
     def diffusion(self, states: States) -> Array:
         """The returns' loadings on the shocks: shape (assets, shocks), or one such per path."""
-        model, time = self.bare.model, states.time
-        if self.bare.is_linear:
-            return self.backbone.asset_diffusion
-        return self._priced(
-            states, lambda S: checked_diffusion(model, time, states.factors, S, self.shocks)
-        )
+        return self._posterior.diffusion(states)
 
     def cash_rate(self, states: States) -> Array:
         """What cash earns, continuously compounded, shape (paths,)."""
-        return self.backbone.cash_rate(states.factors)
+        return self._posterior.backbone.cash_rate(states.factors)
 
     def step(self, states: States, until: float, shocks: Array) -> States:
         """The states at a later time, after given shocks.
@@ -94,7 +67,7 @@ class Market:
             shocks: The change in W, shape (paths, shocks). Under the outlook, these are
                 independent normals whose variance is the step's length.
         """
-        return stepping.step(self, states, until, shocks)
+        return stepping.step(self._posterior, states, until, shocks)
 
     def vector(self, states: States) -> Array:
         """What the future depends on, shape (paths, columns). Some columns may be constant.
@@ -103,189 +76,46 @@ class Market:
         and the settled part of each viewed quantity, or 0 while that does not matter. A memory of
         over 32 numbers is left out, and so is one that the filter draws at random.
         """
-        return stepping.vector(self, states)
+        return stepping.vector(self._posterior, self._layout, states)
 
     def loadings(self, states: States) -> Array:
         """The loadings of `vector` on the shocks: shape (columns, shocks), or one such per path."""
-        return stepping.loadings(self, states)
-
-    # The rest serves the framework's own layers, and is no promise.
-
-    @property
-    def backbone(self) -> LinearFactorModel:
-        """The linear model under the market."""
-        return self.bare.backbone
+        return stepping.loadings(self._posterior, self._layout, states)
 
     @functools.cached_property
-    def layout(self) -> stepping.Layout:
-        """Which of its optional parts `vector` has."""
-        return stepping.layout(self)
+    def _layout(self) -> stepping.Layout:
+        return stepping.layout(self._posterior)
 
-    @functools.cached_property
-    def tracker(self) -> Tracker:
-        """Carries states forward."""
-        used = [q for case in self.cases for q in case.claims.quantities]
-        # A bound that is idle here may bind once another view is left out.
-        stated = (q for case in self.cases for q in case.stated.quantities)
-        return Tracker(self.bare, [*used, *(q for q in stated if not involves_returns(q))])
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name not in _DEPRECATED]
 
-    @functools.cached_property
-    def transitions(self) -> list[Transitions]:
-        """Each case's exact transitions, given any quantities that it weighs."""
-        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers()]
 
-    @property
-    def obstacle(self) -> str | None:
-        """What keeps the market from being linear and Gaussian, if anything does."""
-        if not self.bare.is_affine:
-            return self.bare.obstacle
-        if any(self.reweightings):
-            return "views that state probabilities or have fat tails"
-        return "scenarios" if len(self.cases) > 1 else None
+def posterior_behind(market: Market) -> PosteriorMarket:
+    """For the framework's own use."""
+    return market._posterior
 
-    def single(self, what: str) -> GaussianCase:
-        """The one Gaussian case."""
-        if len(self.cases) > 1:
-            raise UnsupportedError(
-                f"{what} differs between scenarios. Ask one of `outlook.scenarios`."
-            )
-        if self.reweightings[0]:
-            raise UnsupportedError(
-                f"{what} needs Gaussian views, and these state probabilities or have fat tails. "
-                "`forecast`, `drift` and `kernel` work for all."
-            )
-        return self.cases[0]
 
-    def time(self, when: object, argument: str) -> float:
-        """Years from the start. A time within rounding of a view's date is that date."""
-        time = self.bare.clock.from_start(when, argument)
-        for date in self._dates:
-            if math.isclose(time, date, rel_tol=1e-14):
-                return date
-        return time
+def _alias(name: str) -> Any:
+    """A released member that was never documented, handed on to the posterior market."""
+    note = "Deprecated. Use the documented members of `Market`, or those of `Outlook`."
+    if name == "layout":
+        return property(lambda self: self._layout, doc=note)
+    name = {"bare": "prior", "reweightings": "h_transforms"}.get(name, name)
+    if not inspect.isfunction(method := vars(PosteriorMarket).get(name)):
+        return property(lambda self: getattr(self._posterior, name), doc=note)
 
-    def horizon(self, when: object) -> float:
-        """As `time`, for a horizon, which must be after the start."""
-        years = arrays.positive(self.time(when, "horizon"), "horizon")
-        warn_if_explosive(self.backbone, years)
-        return years
+    @functools.wraps(method, assigned=("__name__",))
+    def alias(self: Market, *arguments: Any, **options: Any) -> Any:
+        return method(self._posterior, *arguments, **options)
 
-    def adopted(self, states: States) -> States:
-        """States that may come from a market with another filter, or with none."""
-        learns = self.bare.filter is not None
-        own, given = self.start.belief, states.belief
-        if own is not None and given is not None and (own.beta is None) != (given.beta is None):
-            which = "The state's" if own.beta is None else "This outlook's"
-            raise InputError(
-                f"{which} filter learns β and the other does not, so their beliefs cannot be "
-                "exchanged. Make the state with this outlook's `observe` or `state`."
-            )
-        if (given is not None) == learns:
-            return states
-        if learns and states.time > 0:
-            raise InputError(
-                "This outlook has a filter, and the state comes from one that has none. "
-                "Make the state with this outlook's `observe` or `state`."
-            )
-        belief = repeated(self.start, len(states)).belief if learns else None
-        return attrs.evolve(states, belief=belief)
+    alias.__doc__ = note
+    return alias
 
-    def check(self, states: States) -> None:
-        """Raise if the future depends on a part of the path that the states lack."""
-        for case in self.cases:
-            case.check(states)
 
-    def alpha(self, states: States) -> tuple[Array, Array | None]:
-        """The mean and covariance of α on the first path, given the data and the views."""
-        if states.belief is None:
-            return self.backbone.alpha, None
-        parts = []
-        for case, extra in self._layers():
-            mean, covariance = case.alpha(states)
-            if covariance is not None and extra:
-                shift, widening = extra.alpha(states)
-                mean, covariance = mean + shift, covariance + widening
-            parts.append((mean, np.zeros(()) if covariance is None else covariance))
-        mean, spread = parts[0]
-        if len(parts) > 1:
-            mean, spread = mixed_moments(self.probabilities(states)[0], parts)
-        return mean, None if covariance is None else spread
-
-    def probabilities(self, states: States) -> Array:
-        """Shape (paths, scenarios)."""
-        if len(self.cases) == 1:
-            return np.ones((len(states), 1))
-        logs = self._log_weights(states, finite=True)
-        weights = np.exp(logs - logs.max(axis=0))
-        return np.asarray(weights / weights.sum(axis=0)).T
-
-    def density(self, states: States) -> Array:
-        """dQ/dP, shape (paths,)."""
-        return np.asarray(np.exp(self._log_weights(states, finite=False)).sum(axis=0))
-
-    def kernel(self, states: States) -> Array:
-        """The drift that the views give each shock, shape (paths, shocks)."""
-        kernels = [
-            case.kernel(states) + extra.kernel(states) if extra else case.kernel(states)
-            for case, extra in self._layers()
-        ]
-        if len(kernels) == 1:
-            return kernels[0]
-        return np.asarray(np.einsum("pc,cps->ps", self.probabilities(states), kernels))
-
-    def drift_before_views(self, states: States) -> Array:
-        """Rates of return by the model and the filter alone, shape (paths, assets)."""
-        model, time, x, belief = self.bare.model, states.time, states.factors, states.belief
-        if self.bare.is_linear:
-            drift = self.backbone.alpha + x @ self.backbone.beta.T
-        else:
-            drift = self._priced(states, lambda S: checked_drift(model, time, x, S))
-        if belief is None:
-            return drift
-        return drift + revision(self.backbone, belief.alpha, belief.beta, x)
-
-    def sampler(
-        self,
-        origin: States,
-        times: Sequence[float],
-        *,
-        redraw_views: bool = False,
-        max_step: float = MAX_STEP,
-    ) -> Sampler:
-        """Draws paths from one path's states. The first time is theirs."""
-        weights = self.probabilities(origin)[0]
-        return Sampler(
-            self.transitions,
-            self.reweightings,
-            weights,
-            origin,
-            times,
-            redraw_views=redraw_views,
-            max_step=max_step,
-        )
-
-    def _layers(self) -> Iterator[tuple[GaussianCase, Reweighting | None]]:
-        """Each scenario's Gaussian part, and what is laid over it."""
-        return zip(self.cases, self.reweightings, strict=True)
-
-    def _log_weights(self, states: States, *, finite: bool) -> Array:
-        logs = [
-            case.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
-            for case, extra in self._layers()
-        ]
-        return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
-
-    def _priced(self, states: States, function: Callable[[Array], Array]) -> Array:
-        """A model's answer. A state may lack prices only if the model never reads them."""
-        if states.prices is not None:
-            return function(states.prices)
-        shape = (len(states), len(self.backbone.assets))
-        low, high = function(np.full(shape, 1e-3)), function(np.full(shape, 1e6))
-        try:
-            with np.errstate(all="ignore"):
-                blind = function(np.full(shape, np.nan))
-        except InputError:
-            blind = None
-        if blind is None or not (np.array_equal(blind, low) and np.array_equal(blind, high)):
-            raise InputError("This model depends on prices, so the state needs `prices=`.")
-        return blind
+_DEPRECATED = (
+    *("adopted", "alpha", "backbone", "bare", "cases", "check", "density", "drift_before_views"),
+    *("horizon", "kernel", "layout", "obstacle", "probabilities", "reweightings", "risks"),
+    *("sampler", "scenarios", "single", "time", "tracker", "transitions"),
+)
+for _name in _DEPRECATED:
+    setattr(Market, _name, _alias(_name))

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.engine import pooling
-from factorviews.engine.pooling import Moments, Normal
+from factorviews.engine import entropy_pooling
+from factorviews.engine.entropy_pooling import Moments, Normal
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Target
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
 
@@ -38,17 +38,17 @@ class Figures(NamedTuple):
     excess_variance: float = 0.0  # log(E[exp 2x] / E[exp x]²) − Var[x]
 
 
-def figures(claims: Claims, moments: Moments, quantity: int | Quantity) -> Figures:
+def figures(constraints: ViewConstraints, moments: Moments, quantity: int | Quantity) -> Figures:
     """The forecast, under the claims, of one of their rows or of another quantity."""
     if isinstance(quantity, Quantity):
-        row, more, quantity = len(claims.rows), [quantity], quantity
+        row, more, quantity = len(constraints.rows), [quantity], quantity
     else:
-        row, more, quantity = quantity, [], claims.quantities[quantity]
+        row, more, quantity = quantity, [], constraints.quantities[quantity]
     measure = quoted_as(quantity)
     legs = {} if measure is None else legs_of(quantity)
     more += list(legs) if len(legs) > 1 else []
-    prior = pooling.before(claims, moments, more)
-    mean, V = pooling.after(prior, claims)
+    prior = entropy_pooling.before(constraints, moments, more)
+    mean, V = entropy_pooling.after(prior, constraints)
     m, v = mean[row].item(), abs(V[row, row].item())
     if measure is None:
         return Figures(m, math.sqrt(v), m, v)
@@ -56,7 +56,7 @@ def figures(claims: Claims, moments: Moments, quantity: int | Quantity) -> Figur
     # x = X q has a row for each asset: the log of one plus its quoted return.
     unit, w = np.eye(len(mean)), np.array(list(legs.values()))
     X = (unit[-len(w) :] if len(w) > 1 else unit[[row]] / w) / measure.periods
-    log_growth, log_ratios = _exponential_moments(prior, claims, X)
+    log_growth, log_ratios = _exponential_moments(prior, constraints, X)
     with np.errstate(over="ignore", invalid="ignore"):
         growth = np.exp(log_growth)
         variance = (w * growth) @ np.expm1(log_ratios) @ (w * growth)
@@ -74,15 +74,17 @@ def figures(claims: Claims, moments: Moments, quantity: int | Quantity) -> Figur
     )
 
 
-def _exponential_moments(prior: Normal, claims: Claims, X: Array) -> tuple[Array, Array]:
+def _exponential_moments(
+    prior: Normal, constraints: ViewConstraints, X: Array
+) -> tuple[Array, Array]:
     """log E[exp xᵢ], and log(E[exp(xᵢ + xⱼ)] / E[exp xᵢ] E[exp xⱼ]), for x = X q."""
-    mean, V = pooling.tilted(prior, claims)
+    mean, V = entropy_pooling.tilted(prior, constraints)
     log_ratios = X @ V @ X.T
     log_growth = X @ mean + log_ratios.diagonal() / 2
-    if not claims.axes():
+    if not constraints.axes():
         return log_growth, log_ratios
     # Tilting by exp x shifts the means of the weighed quantities by their covariance with x.
-    rows, weighed = pooling.reweighted(V, claims)
+    rows, weighed = entropy_pooling.reweighted(V, constraints)
     shifts = np.vstack((np.zeros(len(rows)), X @ V[:, rows]))
     pairs = (shifts[:, None] + shifts).reshape(-1, len(rows))
     logs = weighed.log_mass(mean[rows] + pairs).reshape(len(shifts), -1)
@@ -91,71 +93,71 @@ def _exponential_moments(prior: Normal, claims: Claims, X: Array) -> tuple[Array
     return log_growth + singles, log_ratios + logs[1:, 1:] - singles - singles[:, None]
 
 
-def met(claims: Claims, moments: Moments) -> Claims:
+def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
     """As `pooling.met`, where targets may be stated in any measure."""
     quoted = {
-        i: row.aim
-        for i, row in enumerate(claims.rows)
-        if isinstance(row.aim, Target) and quoted_as(row.aim.quantity)
+        i: row.goal
+        for i, row in enumerate(constraints.rows)
+        if isinstance(row.goal, Target) and quoted_as(row.goal.quantity)
     }
     if not quoted:
-        return pooling.met(claims, moments)
-    if free := [i for i, aim in quoted.items() if _would_move_its_mean(claims, i, aim)]:
-        rest = met(claims.aiming(dict.fromkeys(free)), moments)
+        return entropy_pooling.met(constraints, moments)
+    if free := [i for i, goal in quoted.items() if _would_move_its_mean(constraints, i, goal)]:
+        rest = met(constraints.aiming(dict.fromkeys(free)), moments)
         means = {i: figures(rest, moments, i).mean for i in free}
         quoted |= {i: Target(quoted[i].quantity, means[i], std=quoted[i].std) for i in free}
 
     # Combinations join once their assets' own targets hold, so that the two can agree.
-    active = {i: aim for i, aim in quoted.items() if len(legs_of(aim.quantity)) == 1}
-    solved, aims = claims, dict[int, Target]()
+    active = {i: goal for i, goal in quoted.items() if len(legs_of(goal.quantity)) == 1}
+    solved, goals = constraints, dict[int, Target]()
     for _ in range(_MOST_STEPS):
-        last = aims
-        aims = {i: log_target(aim, figures(solved, moments, i)) for i, aim in active.items()}
-        if len(last) == len(quoted) and _agree(last, aims):
+        last = goals
+        goals = {i: log_target(goal, figures(solved, moments, i)) for i, goal in active.items()}
+        if len(last) == len(quoted) and _agree(last, goals):
             return solved
-        solved = pooling.met(claims.aiming(dict.fromkeys(quoted) | aims), moments)
+        solved = entropy_pooling.met(constraints.aiming(dict.fromkeys(quoted) | goals), moments)
         active = quoted
-    raise _unreachable([claims.names[i] for i in quoted])
+    raise _unreachable([constraints.names[i] for i in quoted])
 
 
-def _would_move_its_mean(claims: Claims, own: int, aim: Target) -> bool:
+def _would_move_its_mean(constraints: ViewConstraints, own: int, goal: Target) -> bool:
     """A std alone keeps the log return's mean, which changes the expected simple return."""
-    measure = quoted_as(aim.quantity)
+    measure = quoted_as(goal.quantity)
     return (
-        aim.std is not None
+        goal.std is not None
         and measure is not None
         and measure.name == "simple_return"
         and not any(
-            isinstance(row.aim, Target) and np.isfinite(pooling.mean_range(row.aim)).any()
-            for row in claims.rows
-            if row.quantity == claims.quantities[own]
+            isinstance(row.goal, Target) and np.isfinite(entropy_pooling.mean_range(row.goal)).any()
+            for row in constraints.rows
+            if row.quantity == constraints.quantities[own]
         )
     )
 
 
-def log_target(aim: Target, now: Figures) -> Target:
+def log_target(goal: Target, now: Figures) -> Target:
     """The target on the log return that meets `aim`, if the law otherwise stays as it is `now`."""
-    measure, (low, high) = quoted_as(aim.quantity), pooling.mean_range(aim)
+    measure, (low, high) = quoted_as(goal.quantity), entropy_pooling.mean_range(goal)
     if measure is None:
-        return aim
+        return goal
     std = None
-    if len(legs_of(aim.quantity)) > 1:
+    if len(legs_of(goal.quantity)) > 1:
         if not 0 < now.sensitivity < math.inf:
-            raise _unreachable([aim.quantity.name])
+            raise _unreachable([goal.quantity.name])
         ends = [now.log_mean + (end - now.mean) / now.sensitivity for end in (low, high)]
     else:
         scale = measure.multiple * measure.periods
         variance, convexity = now.log_variance / scale**2, 0.0
-        if aim.std is not None:
-            variance = _variance(measure, min(max(now.mean, low), high), aim.std, now)
+        if goal.std is not None:
+            variance = _variance(measure, min(max(now.mean, low), high), goal.std, now)
             std = abs(scale) * math.sqrt(variance)
         if measure.name == "simple_return":
             convexity = scale * (variance / 2 + now.excess_mean)
         ends = [measure.to_log(x) - convexity if math.isfinite(x) else x for x in (low, high)]
     first, last = (end if math.isfinite(end) else None for end in ends)
     if first is None and last is None and std is None:
-        return Target(in_logs(aim.quantity), now.log_mean, confidence=0)  # It leaves all free.
-    return Target(in_logs(aim.quantity), low=first, high=last, std=std)
+        return Target(in_logs(goal.quantity), now.log_mean, confidence=0)  # It leaves all free.
+    return Target(in_logs(goal.quantity), low=first, high=last, std=std)
 
 
 def _variance(measure: Measure, mean: float, std: float, now: Figures) -> float:
@@ -169,7 +171,7 @@ def _variance(measure: Measure, mean: float, std: float, now: Figures) -> float:
 
 
 def _agree(first: Mapping[int, Target], second: Mapping[int, Target]) -> bool:
-    a, b = ([(t.low, t.high, t.std) for t in aims.values()] for aims in (first, second))
+    a, b = ([(t.low, t.high, t.std) for t in goals.values()] for goals in (first, second))
     return np.allclose(np.array(a, float), np.array(b, float), 0, 1e-11, equal_nan=True)
 
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from factorviews.engine import confidence, pooling
-from factorviews.engine.bare import BareMarket
+from factorviews.engine import confidence, entropy_pooling
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.risks import restated
 from factorviews.errors import InputError, UnsupportedError, diverted, listing
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk, Target, Weighting
 from factorviews.views.base import Evidence, Mixture, Prior, ViewModel
-from factorviews.views.claims import Claims, claims_of, joined
+from factorviews.views.constraints import ViewConstraints, constraints_of, joined
 from factorviews.views.quantities import Quantity
 
 MOST_SCENARIOS = 256
@@ -27,8 +27,8 @@ class Scenario(NamedTuple):
 
     name: str
     probability: float
-    asked: Claims  # as the views answered
-    claims: Claims  # with their targets and probabilities met
+    asked: ViewConstraints  # as the views answered
+    constraints: ViewConstraints  # with their targets and probabilities met
     adapted: frozenset[int]  # rows whose values a view worked out from the others
 
 
@@ -39,38 +39,38 @@ class _Draft(NamedTuple):
 
 
 def resolve(
-    views: Sequence[ViewModel], bare: BareMarket
-) -> tuple[BareMarket, tuple[Risk, ...], list[Scenario]]:
+    views: Sequence[ViewModel], prior: PriorMarket
+) -> tuple[PriorMarket, tuple[Risk, ...], list[Scenario]]:
     """The market as views on risk restate it, those views, and each scenario that has a chance."""
-    drafts = _expand(views, _prior(bare))
+    drafts = _expand(views, _prior(prior))
     risks = tuple(part for part in drafts[0].parts if isinstance(part, Risk))
     if risks:
-        model, start = restated(bare.model, risks), bare.start
+        model, start = restated(prior.model, risks), prior.start
         prices = None if start.prices is None else start.prices[0]
-        bare = BareMarket(model, start.factors[0], prices, bare.filter, bare.clock)
+        prior = PriorMarket(model, start.factors[0], prices, prior.filter, prior.clock)
         # The other views measure themselves by the new risks. They have given their warnings.
         with diverted(lambda message: None):
-            drafts = _expand(views, _prior(bare))
-    scenarios = [_scenario(draft, bare) for draft in drafts]
+            drafts = _expand(views, _prior(prior))
+    scenarios = [_scenario(draft, prior) for draft in drafts]
     if risks:
-        taken = {name for scenario in scenarios for name in scenario.claims.names}
+        taken = {name for scenario in scenarios for name in scenario.constraints.names}
         names = _numbered([risk.name for risk in risks], taken)
         risks = tuple(attrs.evolve(r, name=name) for r, name in zip(risks, names, strict=True))
-    return bare, risks, scenarios
+    return prior, risks, scenarios
 
 
-def _prior(bare: BareMarket) -> Prior:
-    return Prior(bare.backbone, bare.clock, bare.moments)
+def _prior(prior: PriorMarket) -> Prior:
+    return Prior(prior.backbone, prior.clock, prior.moments)
 
 
-def _scenario(draft: _Draft, bare: BareMarket) -> Scenario:
+def _scenario(draft: _Draft, prior: PriorMarket) -> Scenario:
     views = [part for part in draft.parts if not isinstance(part, Risk)]
-    parts = _settle(views, bare)
+    parts = _settle(views, prior)
     sources = [view for view, part in zip(views, parts, strict=True) for _ in part.rows]
     adapted = frozenset(row for row, view in enumerate(sources) if view.adapts)
     asked = _distinct(joined(parts))
-    claims = asked if asked.is_plain else confidence.solved(asked, bare.moments)
-    return Scenario(" & ".join(draft.names), draft.probability, asked, claims, adapted)
+    constraints = asked if asked.is_plain else confidence.solved(asked, prior.moments)
+    return Scenario(" & ".join(draft.names), draft.probability, asked, constraints, adapted)
 
 
 def _expand(views: Sequence[ViewModel], prior: Prior) -> list[_Draft]:
@@ -110,7 +110,7 @@ def _branches(mixture: ViewModel, prior: Prior) -> Iterator[_Draft]:
 
 def _ask(view: ViewModel, prior: Prior) -> ViewModel:
     answer = view.evidence(prior)
-    if not isinstance(answer, Evidence | Target | Weighting | Risk | Mixture | Claims):
+    if not isinstance(answer, Evidence | Target | Weighting | Risk | Mixture | ViewConstraints):
         raise InputError(
             f"{type(view).__name__}.evidence must return Evidence, a Target, a Weighting, a Risk "
             f"or a Mixture; got {answer!r}."
@@ -118,23 +118,23 @@ def _ask(view: ViewModel, prior: Prior) -> ViewModel:
     return answer
 
 
-def _as_claims(answer: ViewModel, view: ViewModel) -> Claims:
-    if not isinstance(answer, Evidence | Target | Weighting | Claims):
+def _as_claims(answer: ViewModel, view: ViewModel) -> ViewConstraints:
+    if not isinstance(answer, Evidence | Target | Weighting | ViewConstraints):
         raise InputError(f"{type(view).__name__} adapts, so it must return Evidence.")
-    return claims_of(answer)
+    return constraints_of(answer)
 
 
-def _settle(views: Sequence[ViewModel], bare: BareMarket) -> list[Claims]:
+def _settle(views: Sequence[ViewModel], prior: PriorMarket) -> list[ViewConstraints]:
     """Each view's claims. Those that adapt are asked in turn until none changes its answer."""
     parts = [joined([]) if view.adapts else _as_claims(view, view) for view in views]
     adapting = [i for i, view in enumerate(views) if view.adapts]
     # Targets answer to a view that adapts, so even a lone one must be asked again.
-    is_circular = len(adapting) + any(row.aim for part in parts for row in part.rows) > 1
+    is_circular = len(adapting) + any(row.goal for part in parts for row in part.rows) > 1
     for _ in range(_MOST_SWEEPS):
         before, refusals = list(parts), []
         for i in adapting:
             try:
-                answer = _ask(views[i], _prior_among(parts, i, bare))
+                answer = _ask(views[i], _prior_among(parts, i, prior))
             except InputError as refusal:  # It stands only if the others settle where they are.
                 answer = joined([])
                 refusals.append(refusal)
@@ -149,20 +149,22 @@ def _settle(views: Sequence[ViewModel], bare: BareMarket) -> list[Claims]:
     )
 
 
-def _prior_among(parts: list[Claims], own: int, bare: BareMarket) -> Prior:
+def _prior_among(parts: list[ViewConstraints], own: int, prior: PriorMarket) -> Prior:
     """The prior of one view, which can be conditioned on all the others."""
 
     def given_others(quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         rest = joined(parts[:own] + parts[own + 1 :])
         n = len(rest.rows)
-        others = confidence.solved(joined([rest, parts[own]]), bare.moments).select(range(n))
-        mean, covariance = pooling.after(pooling.before(others, bare.moments, quantities), others)
+        others = confidence.solved(joined([rest, parts[own]]), prior.moments).select(range(n))
+        mean, covariance = entropy_pooling.after(
+            entropy_pooling.before(others, prior.moments, quantities), others
+        )
         return mean[n:], covariance[n:, n:]
 
-    return attrs.evolve(_prior(bare), others=given_others)
+    return attrs.evolve(_prior(prior), others=given_others)
 
 
-def _same(first: Claims, second: Claims) -> bool:
+def _same(first: ViewConstraints, second: ViewConstraints) -> bool:
     if first.quantities != second.quantities:
         return False
     a, b = first.centres, second.centres
@@ -173,12 +175,14 @@ def _same(first: Claims, second: Claims) -> bool:
     )
 
 
-def _distinct(claims: Claims) -> Claims:
+def _distinct(constraints: ViewConstraints) -> ViewConstraints:
     """Number the repeats of a name, as when two experts forecast the same thing."""
-    if len(set(claims.names)) == len(claims.rows):
-        return claims
-    names = iter(_numbered(claims.names, set()))
-    return claims.changed(lambda row: attrs.evolve(row, quantity=row.quantity.named(next(names))))
+    if len(set(constraints.names)) == len(constraints.rows):
+        return constraints
+    names = iter(_numbered(constraints.names, set()))
+    return constraints.changed(
+        lambda row: attrs.evolve(row, quantity=row.quantity.named(next(names)))
+    )
 
 
 def _numbered(names: Sequence[str], taken: set[str]) -> list[str]:

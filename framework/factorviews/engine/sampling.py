@@ -13,10 +13,10 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from factorviews.engine.doubts import doubt_of
 from factorviews.engine.gaussian.chains import Chain, Point, mixed
 from factorviews.engine.gaussian.transitions import Transitions
-from factorviews.engine.reweighting import Reweighting
+from factorviews.engine.h_transform import HTransform
+from factorviews.engine.latent_drift import doubt_of
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs.arrays import Array
@@ -49,7 +49,7 @@ class Sampler:
     def __init__(
         self,
         cases: Sequence[Transitions],
-        reweightings: Sequence[Reweighting | None],
+        h_transforms: Sequence[HTransform | None],
         probabilities: Array,
         origin: States,
         times: Sequence[float],
@@ -57,20 +57,20 @@ class Sampler:
         redraw_views: bool = False,
         max_step: float = MAX_STEP,
     ) -> None:
-        self._bare = bare = cases[0].case.bare
+        self._prior = prior = cases[0].case.prior
         self._probabilities, self._redraw = probabilities, redraw_views
-        self._reweightings = reweightings
+        self._h_transforms = h_transforms
         if redraw_views and (len(cases) > 1 or origin.time > 0):
             raise UnsupportedError(
                 "`redraw_views` draws values for Gaussian views at the start. It has no meaning "
                 "for scenarios or from a later state; leave it out."
             )
-        if not bare.is_linear and origin.prices is None:
+        if not prior.is_linear and origin.prices is None:
             raise UnsupportedError("A nonlinear model needs `prices=` in the state it starts from.")
-        ones = np.ones((1, len(bare.backbone.assets)))
+        ones = np.ones((1, len(prior.backbone.assets)))
         self._prices = ones if origin.prices is None else origin.prices
         self._origin = attrs.evolve(origin, prices=self._prices)
-        longest = max_step if bare.needs_substeps else math.inf
+        longest = max_step if prior.needs_substeps else math.inf
         self._periods = [_substeps(*period, longest) for period in itertools.pairwise(times)]
         self._grid = [times[0], *itertools.chain(*self._periods)]
         self._chains = [Chain(case, origin, self._grid) for case in cases]
@@ -86,7 +86,7 @@ class Sampler:
         """A snapshot for each sub-step."""
         points, stated = self._points(paths, rng)
         before = next(points)
-        doubt = doubt_of(self._bare, self._origin, self._grid, paths, rng)
+        doubt = doubt_of(self._prior, self._origin, self._grid, paths, rng)
         prices = np.repeat(self._prices.T, paths, axis=1).T  # laid out as the chain's arrays are
 
         def snapshot(point: Point, prices: Array, growth: Array) -> Snapshot:
@@ -122,7 +122,7 @@ class Sampler:
         self, case: int, shift: Array | None, rng: np.random.Generator, paths: int
     ) -> Iterator[Point]:
         """One scenario's paths. Redrawn values, and draws of weighed quantities, shift the gaps."""
-        chain, reweighting = self._chains[case], self._reweightings[case]
+        chain, reweighting = self._chains[case], self._h_transforms[case]
         z, rows = chain.start(paths), chain.transitions.rows
         if reweighting is not None and paths:
             shift = np.zeros(z[rows].shape) if shift is None else shift
@@ -135,13 +135,13 @@ class Sampler:
         self, before: Point, after: Point, prices: Array, added: Array | None
     ) -> Array:
         """Over one step. `added` is what the unknown part of the drift adds."""
-        if not self._bare.is_linear:
+        if not self._prior.is_linear:
             return self._log_euler(before, after, prices, 0.0 if added is None else added)
         return after.outputs if added is None else after.outputs + added
 
     def _log_euler(self, before: Point, after: Point, prices: Array, added: Array | float) -> Array:
         """A step of nonlinear prices on exact factors and shocks, with the drift averaged."""
-        model, dW, h = self._bare.model, after.outputs, after.time - before.time
+        model, dW, h = self._prior.model, after.outputs, after.time - before.time
         sigma = checked_diffusion(model, before.time, before.factors, prices, dW.shape[1])
         variance = np.einsum("...j,...j->...", sigma, sigma)
         rest = gaussians.applied(sigma, dW) - variance * h / 2 + added

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.linalg
 
 from factorviews.engine.gaussian.system import dense
 from factorviews.engine.learning import learned
+from factorviews.engine.posterior import PosteriorMarket
 from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.filters import Belief
@@ -20,9 +21,6 @@ from factorviews.models.nonlinear import checked_diffusion
 from factorviews.numerics.gaussians import applied
 from factorviews.views.quantities import Quantity, terms_of
 
-if TYPE_CHECKING:
-    from factorviews.engine.market import Market
-
 # Of a step. A predictor that would land on a view's date stops this short of it.
 _SHORT = 1e-6
 # The length in years, and the shock, of the move by which a filter's response is measured. One that
@@ -31,7 +29,15 @@ _INSTANT, _NUDGE, _SHOVE = 1e-7, 1e-4, 0.5
 _WIDEST_MEMORY = 32
 
 
-def step(market: "Market", states: States, until: float, shocks: Array) -> States:
+class Layout(NamedTuple):
+    """Whether the vector holds log prices and the filter's memory, and whether the filter draws."""
+
+    prices: bool
+    memory: bool
+    is_random: bool
+
+
+def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -> States:
     """Heun's method: predict the end with the drifts at the beginning, then average the two.
 
     Mean reversion is integrated exactly, so it may be as fast as it likes.
@@ -91,7 +97,7 @@ class _Reversion:
         return np.asarray(self._unshocked + shocks @ self._loadings.T)
 
 
-def _log_drift(market: "Market", states: States, sigma: Array) -> Array:
+def _log_drift(market: PosteriorMarket, states: States, sigma: Array) -> Array:
     """Of log prices, before views."""
     return np.asarray(market.drift_before_views(states) - (sigma**2).sum(axis=-1) / 2)
 
@@ -106,10 +112,10 @@ def _tamed(change: Array, h: float) -> Array:
 
 
 def _varying_noise(
-    market: "Market", time: float, x: Array, S: Array, sigma: Array, shocks: Array, h: float
+    market: PosteriorMarket, time: float, x: Array, S: Array, sigma: Array, shocks: Array, h: float
 ) -> Array:
     """∫σ dW where σ moves with the state: Platen's scheme, without the areas between shocks."""
-    model, root = market.bare.model, math.sqrt(h)
+    model, root = market.prior.model, math.sqrt(h)
     middle = checked_diffusion(model, time, x, S, market.shocks)
     middle = np.broadcast_to(middle, (*S.shape, market.shocks))
     mean, milstein = middle.copy(), np.zeros(S.shape)
@@ -123,29 +129,29 @@ def _varying_noise(
     return applied(mean, shocks) + milstein
 
 
-def vector(market: "Market", states: States) -> Array:
+def vector(market: PosteriorMarket, layout: Layout, states: States) -> Array:
     """The factors, the belief, log prices if they matter, and what is settled of each view."""
     columns = [states.factors]
     if states.belief is not None:
-        columns.append(_flat(states.belief, market.layout.memory))
-    if market.layout.prices:
+        columns.append(_flat(states.belief, layout.memory))
+    if layout.prices:
         if states.prices is None:
             raise InputError("This model depends on prices, so the state needs `prices=`.")
         columns.append(np.log(states.prices))
     market.check(states)
     for quantity, matters in _quantities(market, states):
-        settled = market.bare.realised(quantity, states) if matters else None
+        settled = market.prior.realised(quantity, states) if matters else None
         columns.append(np.zeros((len(states), 1)) if settled is None else settled[:, None])
     return np.hstack(columns)
 
 
-def loadings(market: "Market", states: States) -> Array:
+def loadings(market: PosteriorMarket, layout: Layout, states: States) -> Array:
     """How each column of `vector` responds to the shocks."""
     model, sigma = market.backbone, market.diffusion(states)
     rows = [model.factor_diffusion]
     if states.belief is not None:
-        rows.append(_learning(market, states, states.belief, sigma))
-    if market.layout.prices:
+        rows.append(_learning(market, layout, states, states.belief, sigma))
+    if layout.prices:
         rows.append(sigma)
     for quantity, _ in _quantities(market, states):
         held = np.zeros((1, len(model.assets)))
@@ -158,19 +164,11 @@ def loadings(market: "Market", states: States) -> Array:
     return np.concatenate(rows, axis=-2)
 
 
-class Layout(NamedTuple):
-    """Whether the vector holds log prices and the filter's memory, and whether the filter draws."""
-
-    prices: bool
-    memory: bool
-    is_random: bool
-
-
-def layout(market: "Market") -> Layout:
+def layout(market: PosteriorMarket) -> Layout:
     """What is worth holding, found by trying the model and the filter."""
     start, prices = market.start, _reads_prices(market)
     other = attrs.evolve(start, record=start.record._replace(stream=1))
-    a, b = (learned(market.bare, s, 0.1, start.factors, start.prices) for s in (start, other))
+    a, b = (learned(market.prior, s, 0.1, start.factors, start.prices) for s in (start, other))
     if a is None or b is None:
         return Layout(prices, False, False)
     is_random = not np.array_equal(_flat(a, True), _flat(b, True))
@@ -178,11 +176,11 @@ def layout(market: "Market") -> Layout:
     return Layout(prices, is_narrow and not is_random, is_random)
 
 
-def _reads_prices(market: "Market") -> bool:
+def _reads_prices(market: PosteriorMarket) -> bool:
     """Whether the model's answers change with prices, on a wide spread of times and states."""
-    if market.bare.is_linear:
+    if market.prior.is_linear:
         return False
-    model, start, rng = market.bare.model, market.start, np.random.default_rng(0)
+    model, start, rng = market.prior.model, market.start, np.random.default_rng(0)
     assert start.prices is not None
     for time in (0.0, 0.2, 0.7, 1.5, 4.0):
         shocks = rng.normal(0, 2, (64, market.shocks))
@@ -201,7 +199,7 @@ def _flat(belief: Belief, with_memory: bool) -> Array:
     return np.hstack([part.reshape(len(part), -1) for part in parts])
 
 
-def _quantities(market: "Market", states: States) -> Iterator[tuple[Quantity, bool]]:
+def _quantities(market: PosteriorMarket, states: States) -> Iterator[tuple[Quantity, bool]]:
     """Each viewed quantity, and whether the future depends on its settled part."""
     pending = bool(market.dates) and states.time < market.dates[-1]
     matters: dict[Quantity, bool] = {}
@@ -213,11 +211,13 @@ def _quantities(market: "Market", states: States) -> Iterator[tuple[Quantity, bo
     yield from matters.items()
 
 
-def _learning(market: "Market", states: States, belief: Belief, sigma: Array) -> Array:
+def _learning(
+    market: PosteriorMarket, layout: Layout, states: States, belief: Belief, sigma: Array
+) -> Array:
     """The belief's loadings: the filter's own if it states them, or else by nudging each shock."""
-    bare, model, shocks = market.bare, market.backbone, market.shocks
-    if bare.estimate and belief.memory is None and np.array_equal(sigma, model.asset_diffusion):
-        stated = bare.estimate(states.time).diffusion
+    prior, model, shocks = market.prior, market.backbone, market.shocks
+    if prior.estimate and belief.memory is None and np.array_equal(sigma, model.asset_diffusion):
+        stated = prior.estimate(states.time).diffusion
         return np.zeros(sigma.shape) if stated is None else stated[:, :shocks]
     prices = np.ones(belief.alpha.shape) if states.prices is None else states.prices
     priced = attrs.evolve(states, prices=prices)
@@ -225,11 +225,11 @@ def _learning(market: "Market", states: States, belief: Belief, sigma: Array) ->
     def after(shock: Array) -> Array:
         factors = states.factors + model.factor_diffusion @ shock
         moved = learned(
-            bare, priced, states.time + _INSTANT, factors, prices * np.exp(sigma @ shock)
+            prior, priced, states.time + _INSTANT, factors, prices * np.exp(sigma @ shock)
         )
-        return _flat(moved or belief, market.layout.memory)
+        return _flat(moved or belief, layout.memory)
 
-    if market.layout.is_random:
+    if layout.is_random:
         changes = [(after(s) - after(-s)) / (2 * _SHOVE) for s in _SHOVE * np.eye(shocks)]
     else:
         still = after(np.zeros(shocks))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.gaussian.settling import Settlement, settlement
+from factorviews.engine.gaussian.interpolation import Settlement, settlement
 from factorviews.engine.learning import learned
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import Record, States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
@@ -17,36 +17,36 @@ from factorviews.views.quantities import Quantity, involves_returns, terms_of
 class Tracker:
     """Updates the belief, and what is settled of each viewed quantity."""
 
-    def __init__(self, bare: BareMarket, quantities: Sequence[Quantity]) -> None:
-        self._bare, self._quantities = bare, list(dict.fromkeys(quantities))
+    def __init__(self, prior: PriorMarket, quantities: Sequence[Quantity]) -> None:
+        self._prior, self._quantities = prior, list(dict.fromkeys(quantities))
         self._due: dict[float, list[Quantity]] = {}
         for quantity in self._quantities:
             for until in {term.until for term in terms_of(quantity)} - {0.0}:
                 self._due.setdefault(until, []).append(quantity)
         self._settlements = Memo[Settlement | None]()
-        self.needs_prices = bare.filter is not None or any(map(involves_returns, quantities))
+        self.needs_prices = prior.filter is not None or any(map(involves_returns, quantities))
 
     def advance(self, states: States, time: float, factors: Array, prices: Array | None) -> States:
         """The states at a later time."""
-        bare, since = self._bare, states.time
+        prior, since = self._prior, states.time
         priced = prices is not None and states.prices is not None
         if self.needs_prices and not priced:
-            reason = "the filter learns" if bare.filter else "a view on returns is settled"
+            reason = "the filter learns" if prior.filter else "a view on returns is settled"
             raise InputError(f"`prices` are needed at every time, since {reason} from them.")
         record = self._noted(states)
         step = self._settlements.get(
-            (since, time, priced), lambda: settlement(bare, self._quantities, since, time, priced)
+            (since, time, priced), lambda: settlement(prior, self._quantities, since, time, priced)
         )
         if step is not None:
             record = self._settled(record, states, step, step.added(states, factors, prices))
-        belief = learned(bare, states, time, factors, prices)
+        belief = learned(prior, states, time, factors, prices)
         return States(time, factors, prices, belief, None, record)
 
     def _noted(self, states: States) -> Record:
         """The record, with what a what-if state shows of the quantities that end at its time."""
         record = states.record
         for quantity in self._due.get(states.time, ()):
-            if (known := self._bare.realised(quantity, states)) is not None:
+            if (known := self._prior.realised(quantity, states)) is not None:
                 record = record._replace(realised={**record.realised, quantity: known})
         return record
 
@@ -54,7 +54,7 @@ class Tracker:
         """The record after a step. A quantity whose past is unknown stays unknown."""
         realised, unseen = dict(record.realised), dict(record.unseen)
         for quantity, more in zip(step.quantities, added, strict=True):
-            if (so_far := self._bare.realised(quantity, states)) is not None:
+            if (so_far := self._prior.realised(quantity, states)) is not None:
                 realised[quantity] = so_far + more
         for i, j in np.argwhere(step.unseen).tolist():
             pair = step.quantities[i], step.quantities[j]

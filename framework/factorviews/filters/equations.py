@@ -8,7 +8,7 @@ import numpy as np
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
-from factorviews.numerics.spans import ConstantFlow, Span
+from factorviews.numerics.riccati import ConstantFlow, FlowMap
 
 
 def _optional(value: Array | None) -> Array | None:
@@ -75,7 +75,7 @@ def log_drift(model: LinearFactorModel, equations: Equations) -> Array:
 
 def sampled(
     model: LinearFactorModel, alpha: AlphaDynamics, length: float, *, with_shocks: bool = False
-) -> Span:
+) -> FlowMap:
     """The exact transition over a step of (factors, α, 1, log returns), and then of the shocks."""
     equations = market_equations(model, alpha)
     (n, columns), (N, shocks) = equations.L.shape, model.asset_diffusion.shape
@@ -87,7 +87,7 @@ def sampled(
     return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
 
 
-def integrated(model: LinearFactorModel, length: float) -> Span:
+def integrated(model: LinearFactorModel, length: float) -> FlowMap:
     """The exact transition over a step of (factors, 1, the factors' integrals)."""
     equations, d = market_equations(model, None), len(model.factors)
     F, L = np.pad(equations.F, (0, d)), np.pad(equations.L, ((0, d), (0, 0)))

@@ -18,7 +18,7 @@ from factorviews.inputs.display import Tabular
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.spans import ConstantFlow, Span, identity
+from factorviews.numerics.riccati import ConstantFlow, FlowMap, identity
 
 
 @final
@@ -61,7 +61,7 @@ class KalmanBucy:
         F, L, _ = market_equations(model, alpha)
         self.is_constant = not (F[d:-1].any() or L[d:-1].any())
         self._shared = S = L[d:-1, : G.shape[1]] @ G.T
-        self._start, self._covariances = Span(identity(N), prior), Memo[Array](64)
+        self._start, self._covariances = FlowMap(identity(N), prior), Memo[Array](64)
         self._flow = ConstantFlow(
             F[d:-1, d:-1] - S @ self.precision[:, :N],
             L[d:-1] @ L[d:-1].T - S @ self.precision @ S.T,

@@ -21,6 +21,9 @@ from factorviews.inputs.spellings import with_unit
 Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
 """Years from the start, a span such as "6M" or "6 months", or a date such as "Q2 2027"."""
 
+TIMES_A_YEAR = {2: "6M", 3: "4M", 4: "3M", 6: "2M", 12: "1M", 26: "2W", 52: "1W", 252: "1D"}
+"""The span between events that happen so many times a year."""
+
 _SPAN = re.compile(
     r"\s*([0-9]+(?:\.[0-9]+)?|\.[0-9]+)[\s-]*"
     r"([dwmqy]|(?:day|week|wk|month|mth|mo|quarter|qtr|year|yr)s?)\s*",

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.times import Clock, Time, timestamp
+from factorviews.inputs.times import TIMES_A_YEAR, Clock, Time, timestamp
 
 Schedule: TypeAlias = Time | Sequence[Time]
 
@@ -18,11 +18,15 @@ def checked_schedule(rebalance: Any) -> Any:
     """A time between trades as it was typed, or dates as a tuple."""
     if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
         rebalance = tuple(rebalance)
-    period_of(rebalance)
-    if isinstance(rebalance, numbers.Integral) and int(rebalance) > 1:
+    years = period_of(rebalance)
+    if isinstance(rebalance, numbers.Real) and years >= 2 and years.is_integer():
+        count = round(years)
+        fix = f"For {count} months, write '{count}M'"
+        if count in TIMES_A_YEAR:
+            fix += f"; for {count} times a year, {TIMES_A_YEAR[count]!r}"
         warn(
-            f"`rebalance` is the number {rebalance}, which means every {rebalance} years. For "
-            f"months, write a span such as '1M'. If years are meant, write '{rebalance}Y'."
+            f"`rebalance` is the number {count}, which means {count} years. {fix}. "
+            f"If years are meant, write '{count}Y'."
         )
     return rebalance
 

@@ -7,12 +7,12 @@ from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.bridges.alignment import Reading, equivalent_pins
 from factorviews.bridges.bridge import factor_dynamics
 from factorviews.bridges.process import Process
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array, Numbers
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
-from factorviews.views.claims import as_readings
+from factorviews.views.constraints import as_readings
 from factorviews.views.quantities import terms_of
 
 
@@ -28,9 +28,9 @@ def precision_gain(model: LinearFactorModel, extension: Numbers) -> pd.DataFrame
     return pd.DataFrame(F.T @ gaussians.solve(C, F), names, names)
 
 
-def alignment(case: GaussianCase) -> Alignment:
+def alignment(case: GaussianPosterior) -> Alignment:
     """See `Outlook.alignment`."""
-    model, evidence = case.bare.backbone, as_readings(case.claims)
+    model, evidence = case.prior.backbone, as_readings(case.constraints)
     terms = [term for quantity in evidence.quantities for term in terms_of(quantity)]
     if not terms or {(term.kind, term.until) for term in terms} != {("level", terms[0].until)}:
         raise UnsupportedError(
@@ -50,7 +50,7 @@ def alignment(case: GaussianCase) -> Alignment:
     bridge = MeanRevertingBridge(
         mean_reversion=model.mean_reversion,
         diffusion=model.factor_diffusion,
-        start=case.bare.start.factors[0],
+        start=case.prior.start.factors[0],
         target=target,
         hitting_times=terms[0].until + delta,
         long_run_mean=mu,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from factorviews.bridges import FactorDynamics
 from factorviews.bridges.bridge import factor_dynamics
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 
@@ -48,9 +48,9 @@ class Dynamics(FactorDynamics):
         return title, tables
 
 
-def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -> Dynamics:
+def dynamics(case: GaussianPosterior, states: States, *, any_factors: bool = False) -> Dynamics:
     """Split the kernel into k₀ + K x, and add it to each drift."""
-    model, time = case.bare.backbone, states.time
+    model, time = case.prior.backbone, states.time
     factors, assets, d = list(model.factors), list(model.assets), len(model.factors)
     LX, LS, mu = model.factor_diffusion, model.asset_diffusion, model.long_run_mean
     kernel = case.kernel_matrix(states)
@@ -68,14 +68,14 @@ def dynamics(case: GaussianCase, states: States, *, any_factors: bool = False) -
     prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(beta + LS @ K, assets, factors)
     # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
     eta = np.zeros((len(kernel), len(case.stated.rows)))
-    is_read = [row.is_read for row in case.claims.rows]
+    is_read = [row.is_read for row in case.constraints.rows]
     eta[:, case.kept] = 0.0 - kernel[:, case.rows] * is_read
     push = LX @ k0 if model.trend is None else LX @ k0 + model.trend
     return Dynamics(
         time,
         *factor_dynamics(model.mean_reversion, mu, push, LX @ K, model.factors),
         pd.DataFrame(eta, shock_names(len(eta)), list(case.stated.names)),
-        prices if case.bare.is_linear else None,
+        prices if case.prior.is_linear else None,
     )
 
 

@@ -10,8 +10,9 @@ import pandas as pd
 
 from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.engine import forecasting
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.market import Market
+from factorviews.engine.market import Market, posterior_behind
+from factorviews.engine.posterior import PosteriorMarket
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.rolling import in_scenarios, remaining_views
 from factorviews.engine.sampling import MAX_STEP
 from factorviews.engine.states import States, repeated
@@ -34,7 +35,7 @@ from factorviews.outlook.history import history
 from factorviews.outlook.state import State, labelled, one_path, states_of
 from factorviews.outlook.whatif import what_if
 from factorviews.views.base import Evidence, ViewModel, as_views
-from factorviews.views.claims import as_readings
+from factorviews.views.constraints import as_readings
 
 
 def _as_of(value: Any) -> pd.Timestamp | None:
@@ -66,7 +67,7 @@ class Outlook(Settings, Tabular):
     """Whether to warn of a start or views that the model finds absurd."""
 
     def __attrs_post_init__(self) -> None:
-        market = self.market  # Faults are refused now.
+        market = self._posterior  # Faults are refused now.
         if self.warn:
             surprises.warn_of_absurdities(market)
 
@@ -75,23 +76,27 @@ class Outlook(Settings, Tabular):
         """The same market on bare arrays, for writing a solver."""
         clock = Clock(_as_of(self.as_of))
         return Market(
-            BareMarket(self.model, self.start, self.prices, self.filter, clock), self.views
+            PriorMarket(self.model, self.start, self.prices, self.filter, clock), self.views
         )
+
+    @functools.cached_property
+    def _posterior(self) -> PosteriorMarket:
+        return posterior_behind(self.market)
 
     @property
     def factors(self) -> Names:
         """The factors' names."""
-        return self.market.backbone.factors
+        return self._posterior.backbone.factors
 
     @property
     def assets(self) -> Names:
         """The risky assets' names."""
-        return self.market.backbone.assets
+        return self._posterior.backbone.assets
 
     @property
     def is_affine(self) -> bool:
         """Whether the market is linear and Gaussian, so that `DynamicPolicy` is exact."""
-        return self.market.obstacle is None
+        return self._posterior.obstacle is None
 
     @property
     def evidence(self) -> Evidence:
@@ -100,30 +105,30 @@ class Outlook(Settings, Tabular):
         A target that narrows a forecast appears as the reading that would have its effect. Other
         views that are no readings have none, and are refused.
         """
-        if self.market.risks:
+        if self._posterior.risks:
             raise UnsupportedError("No reading has the effect of a view on risk. See `surprises`.")
-        return as_readings(self.market.single("`evidence`").stated)
+        return as_readings(self._posterior.single("`evidence`").stated)
 
     @property
     def view_names(self) -> Names:
         """The name of every stated value, in every scenario."""
-        names = [name for case in self.market.cases for name in case.stated.names]
-        return tuple(dict.fromkeys([*names, *(risk.name for risk in self.market.risks)]))
+        names = [name for case in self._posterior.cases for name in case.stated.names]
+        return tuple(dict.fromkeys([*names, *(risk.name for risk in self._posterior.risks)]))
 
     @property
     def scenarios(self) -> "dict[str, Outlook]":
         """The outlook within each scenario. Empty if there are no scenarios."""
         return {
             scenario.name: attrs.evolve(
-                self, views=[*self.market.risks, scenario.asked.as_view()], warn=False
+                self, views=[*self._posterior.risks, scenario.asked.as_view()], warn=False
             )
-            for scenario in self.market.scenarios
+            for scenario in self._posterior.scenarios
             if scenario.name
         }
 
     def time(self, when: Time, argument: str = "time") -> float:
         """Years from the start, for years, a span such as "6M", or a date."""
-        return self.market.time(when, argument)
+        return self._posterior.time(when, argument)
 
     def without(self, *names: str) -> "Outlook":
         """The outlook less the views named, or less all views.
@@ -133,7 +138,7 @@ class Outlook(Settings, Tabular):
         for name in names:
             if name not in self.view_names:
                 raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
-        market = self.market
+        market = self._posterior
         left = [
             asked.select([i for i, name in enumerate(asked.names) if name not in names])
             for asked in (scenario.asked for scenario in market.scenarios)
@@ -149,8 +154,8 @@ class Outlook(Settings, Tabular):
         over, so forecasts and weights are unchanged. Add new views with
         `attrs.evolve(rolled, views=[*rolled.views, view])`.
         """
-        market = self.market
-        states, clock = one_path(market, state), market.bare.clock
+        market = self._posterior
+        states, clock = one_path(market, state), market.prior.clock
         later = clock.after(states.time)
         if states.prices is None:
             market.drift(states)  # A model that reads prices refuses, in place of starting at 1.
@@ -185,7 +190,7 @@ class Outlook(Settings, Tabular):
             realised: By view name, the part of its quantity that is settled by then. It is needed
                 inside a view's window, and for an expired view that still informs others.
         """
-        market = self.market
+        market = self._posterior
         return labelled(
             market, what_if(market.cases, self.time(time), factors, prices, alpha, beta, realised)
         )
@@ -205,7 +210,7 @@ class Outlook(Settings, Tabular):
                 A filter and views on returns need them.
             since: An earlier state to go on from, in place of the start.
         """
-        market = self.market
+        market = self._posterior
         states = one_path(market, since)
         times, x, S = history(factors, prices, market.backbone, states, market.time)
         if S is not None:
@@ -216,7 +221,7 @@ class Outlook(Settings, Tabular):
 
     def states(self, paths: int, state: State | None = None) -> States:
         """One state on many paths, ready for `advance`."""
-        return repeated(one_path(self.market, state), arrays.count(paths, "paths"))
+        return repeated(one_path(self._posterior, state), arrays.count(paths, "paths"))
 
     def advance(
         self, states: States, time: Time, *, factors: Array, prices: Array | None = None
@@ -229,7 +234,7 @@ class Outlook(Settings, Tabular):
         S = None if prices is None else arrays.align(prices, "prices", len(states), self.assets)
         if S is not None and (S <= 0).any():
             raise InputError(f"`prices` must be above 0; got {S.min():g}. Are they returns?")
-        return self.market.tracker.advance(states_of(self.market, states), until, x, S)
+        return self._posterior.tracker.advance(states_of(self._posterior, states), until, x, S)
 
     def forecast(
         self,
@@ -245,7 +250,7 @@ class Outlook(Settings, Tabular):
         It is exact, except for returns under a nonlinear model or filter. Those are simulated, by
         `paths`, `seed` and `max_step` as in `simulate`, and carry a standard error.
         """
-        market, until = self.market, self.time(time)
+        market, until = self._posterior, self.time(time)
         states = one_path(market, state)
         if until < states.time:
             raise InputError(f"`time` is {until:g}, before the state's {states.time:g}.")
@@ -264,11 +269,11 @@ class Outlook(Settings, Tabular):
 
         A time alone is enough unless the path matters. With a filter, α is then the prior's.
         """
-        case = self.market.single("`dynamics`")
+        case = self._posterior.single("`dynamics`")
         if isinstance(when, State):
-            return dynamics(case, one_path(self.market, when))
+            return dynamics(case, one_path(self._posterior, when))
         # The coefficients do not depend on the factors' levels.
-        blank = attrs.evolve(self.market.start, time=self.time(when), prices=None)
+        blank = attrs.evolve(self._posterior.start, time=self.time(when), prices=None)
         return dynamics(case, blank, any_factors=True)
 
     @overload
@@ -277,7 +282,9 @@ class Outlook(Settings, Tabular):
     def drift(self, state: States) -> Array: ...
     def drift(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each asset's expected annual rate of return over the next instant, views included."""
-        return _as_series(self.market.drift(states_of(self.market, state)), state, self.assets)
+        return _as_series(
+            self._posterior.drift(states_of(self._posterior, state)), state, self.assets
+        )
 
     @overload
     def kernel(self, state: State | None = None) -> "pd.Series[float]": ...
@@ -285,7 +292,7 @@ class Outlook(Settings, Tabular):
     def kernel(self, state: States) -> Array: ...
     def kernel(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """The Girsanov kernel k: the drift that the views give each shock."""
-        kernel = self.market.kernel(states_of(self.market, state))
+        kernel = self._posterior.kernel(states_of(self._posterior, state))
         return _as_series(kernel, state, shock_names(kernel.shape[1]))
 
     @overload
@@ -294,7 +301,7 @@ class Outlook(Settings, Tabular):
     def density(self, state: States) -> Array: ...
     def density(self, state: State | States | None = None) -> float | Array:
         """dQ/dP: how much likelier the views make the path so far."""
-        density = self.market.density(states_of(self.market, state))
+        density = self._posterior.density(states_of(self._posterior, state))
         return density if isinstance(state, States) else float(density[0])
 
     @overload
@@ -303,8 +310,10 @@ class Outlook(Settings, Tabular):
     def probabilities(self, state: States) -> Array: ...
     def probabilities(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each scenario's probability given the path so far, in the order of `scenarios`."""
-        names = [scenario.name or "all views" for scenario in self.market.scenarios]
-        return _as_series(self.market.probabilities(states_of(self.market, state)), state, names)
+        names = [scenario.name or "all views" for scenario in self._posterior.scenarios]
+        return _as_series(
+            self._posterior.probabilities(states_of(self._posterior, state)), state, names
+        )
 
     def surprises(self) -> pd.DataFrame:
         """How surprising each view is under the model.
@@ -316,7 +325,7 @@ class Outlook(Settings, Tabular):
             Unless all views are plain readings, `stated` gives each in words, and a figure that a
             view does not have is NaN. One without a value is scored by its `forecast_mean`.
         """
-        return surprises.surprises(self.market)
+        return surprises.surprises(self._posterior)
 
     def relative_entropy(self, *, paths: int = 20_000, seed: int = 0) -> float:
         """How far the views move the market: E[log dQ/dP] under them, in nats.
@@ -326,14 +335,14 @@ class Outlook(Settings, Tabular):
         scenarios it is simulated by `paths` and `seed`, to about 0.005; otherwise it is exact.
         """
         paths, seed = arrays.count(paths, "paths", low=2), arrays.count(seed, "seed", low=0)
-        return forecasting.relative_entropy(self.market, paths, seed)
+        return forecasting.relative_entropy(self._posterior, paths, seed)
 
     def learning(self, time: Time = 0.0) -> Learning:
         """The filter's gain, its error covariance, and where its precision comes from.
 
         Under nonlinear prices these are for the volatility of the linear model underneath.
         """
-        estimate = self.market.bare.estimate
+        estimate = self._posterior.prior.estimate
         if not isinstance(estimate, KalmanBucy):
             raise UnsupportedError("`learning` needs a Gaussian `filter`, such as KalmanFilter.")
         return learning(estimate, self.time(time))
@@ -344,14 +353,14 @@ class Outlook(Settings, Tabular):
         Args:
             extension: δ, one number or one for each factor, above 0.
         """
-        return bridging.precision_gain(self.market.backbone, extension)
+        return bridging.precision_gain(self._posterior.backbone, extension)
 
     def alignment(self) -> Alignment:
         """Whether the views are as good as knowing some factors exactly, some time later.
 
         This is the alignment test of Section 4.3, for views on the factors' levels at one date.
         """
-        return bridging.alignment(self.market.single("`alignment`"))
+        return bridging.alignment(self._posterior.single("`alignment`"))
 
     def bridge(self) -> MeanRevertingBridge:
         """The bridge that has the factors' law until the views' date. Raises if there is none."""
@@ -362,21 +371,21 @@ class Outlook(Settings, Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         title = f"Outlook on {len(self.assets)} assets and {len(self.factors)} factors"
-        title += "" if self.as_of is None else f" as of {self.market.bare.clock.label(0)}"
+        title += "" if self.as_of is None else f" as of {self._posterior.prior.clock.label(0)}"
         title += "" if self.filter is None else f", with {type(self.filter).__name__}"
         if not self.view_names:
             return f"{title}, without views", []
-        return title, [surprises.surprises(self.market, in_full=True).drop(columns="p_value")]
+        return title, [surprises.surprises(self._posterior, in_full=True).drop(columns="p_value")]
 
 
-def market_of(outlook: object) -> Market:
+def posterior_of(outlook: object) -> PosteriorMarket:
     """The arrays behind what a user passed as an outlook."""
     if not isinstance(outlook, Outlook):
         raise InputError(
             f"`outlook` must be an Outlook; got {type(outlook).__name__}. "
             "Wrap a model as `Outlook(model, start=...)`."
         )
-    return outlook.market
+    return posterior_behind(outlook.market)
 
 
 def _as_series(rows: Array, state: object, names: Sequence[str]) -> "pd.Series[float] | Array":

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.engine.market import Market
+from factorviews.engine.posterior import PosteriorMarket
 from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.filters import Belief
@@ -103,21 +103,21 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
     return attrs.evolve(states, factors=states.factors[:, x], prices=prices, belief=belief)
 
 
-def states_of(market: Market, state: object) -> States:
+def states_of(market: PosteriorMarket, state: object) -> States:
     """The arrays of a state of this market, or of another with its names. None is the start."""
     if state is None:
         return market.start
     return market.adopted(unlabelled(state, market.backbone.factors, market.backbone.assets))
 
 
-def one_path(market: Market, state: object) -> States:
+def one_path(market: PosteriorMarket, state: object) -> States:
     """As `states_of`, where only one path makes sense."""
     if isinstance(state, States):
         raise InputError("`state` must be one State here, from `outlook.state` or `observe`.")
     return states_of(market, state)
 
 
-def labelled(market: Market, states: States) -> State:
+def labelled(market: PosteriorMarket, states: States) -> State:
     """One path's states as the user sees them. Raises if the future depends on more."""
     market.check(states)
     return State(states, market.backbone.factors, market.backbone.assets, *market.alpha(states))

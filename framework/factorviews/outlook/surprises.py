@@ -5,15 +5,16 @@ import math
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import Market, pooling, quoted_returns
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine import entropy_pooling, quoted_returns
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.posterior import PosteriorMarket
 from factorviews.errors import listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import view_slip
 from factorviews.numerics import gaussians
-from factorviews.numerics.spans import identity
+from factorviews.numerics.riccati import identity
 from factorviews.views.answers import Target, Weighting
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.constraints import ViewConstraint, ViewConstraints
 from factorviews.views.describing import in_words, risk_in_words, typed, typed_edges
 from factorviews.views.quantities import legs_of, measure_of, quoted_as, terms_of
 
@@ -26,7 +27,7 @@ _ABOUT = 0.2  # as a share of the expected return
 _NEARLY_THE_SAME = 0.01  # the share of one quantity's variance that the other leaves unexplained
 
 
-def surprises(market: Market, *, in_full: bool = False) -> pd.DataFrame:
+def surprises(market: PosteriorMarket, *, in_full: bool = False) -> pd.DataFrame:
     """See `Outlook.surprises`. `in_full` also puts plain readings of returns in words."""
     tables = [_figures(case) for case in market.cases]
     on_returns = any(measure_of(q) for case in market.cases for q in case.stated.quantities)
@@ -41,13 +42,17 @@ def surprises(market: Market, *, in_full: bool = False) -> pd.DataFrame:
     return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
 
 
-def _figures(case: GaussianCase) -> pd.DataFrame:
-    claims = case.stated
+def _figures(case: GaussianPosterior) -> pd.DataFrame:
+    constraints = case.stated
     (model_mean, model_std), (mean, std) = _as_quoted(case), _as_quoted(case, given_views=True)
-    as_typed = np.array([typed(claims, row) for row in range(len(claims.rows))], dtype=np.float64)
+    as_typed = np.array(
+        [typed(constraints, row) for row in range(len(constraints.rows))], dtype=np.float64
+    )
     values, stds = as_typed.reshape(-1, 2).T
     # A reading's value has its own error too. A view with no value is judged by its result.
-    errors = np.where([isinstance(row.said, Target) for row in claims.rows], 0, np.nan_to_num(stds))
+    errors = np.where(
+        [isinstance(row.statement, Target) for row in constraints.rows], 0, np.nan_to_num(stds)
+    )
     variances = model_std**2 + errors**2
     surprise = np.where(np.isnan(values), mean, values) - model_mean
     score = surprise / np.sqrt(np.where(variances > 0, variances, np.inf))
@@ -61,22 +66,22 @@ def _figures(case: GaussianCase) -> pd.DataFrame:
         "z_score": score,
         "p_value": [math.erfc(abs(z) / math.sqrt(2)) for z in score],
     }
-    return pd.DataFrame(columns, pd.Index(list(claims.names), name="view"))
+    return pd.DataFrame(columns, pd.Index(list(constraints.names), name="view"))
 
 
-def _as_quoted(case: GaussianCase, *, given_views: bool = False) -> tuple[Array, Array]:
+def _as_quoted(case: GaussianPosterior, *, given_views: bool = False) -> tuple[Array, Array]:
     """Each row's mean and standard deviation, in the measure that it is stated in."""
-    claims, moments = case.stated, case.bare.moments
-    law = pooling.before(claims, moments)
-    mean, covariance = pooling.after(law, claims) if given_views else law
+    constraints, moments = case.stated, case.prior.moments
+    law = entropy_pooling.before(constraints, moments)
+    mean, covariance = entropy_pooling.after(law, constraints) if given_views else law
     std = np.sqrt(np.abs(covariance.diagonal()))
-    for i in (i for i, quantity in enumerate(claims.quantities) if quoted_as(quantity)):
-        heard = claims if given_views else claims.silencing(range(len(claims.rows)))
+    for i in (i for i, quantity in enumerate(constraints.quantities) if quoted_as(quantity)):
+        heard = constraints if given_views else constraints.silencing(range(len(constraints.rows)))
         mean[i], std[i], *_ = quoted_returns.figures(heard, moments, i)
     return mean, std
 
 
-def warn_of_absurdities(market: Market) -> None:
+def warn_of_absurdities(market: PosteriorMarket) -> None:
     """Warn of a start, and once of each view, that the model cannot credit."""
     model, start = market.backbone, market.start.factors[0]
     if (largest := np.abs(model.alpha + model.beta @ start).max()) > ABSURD_RETURN:
@@ -95,21 +100,23 @@ def warn_of_absurdities(market: Market) -> None:
         warn(message)
 
 
-def _far_from_the_model(case: GaussianCase, adapted: frozenset[int]) -> list[str]:
-    claims, messages = case.stated, []
+def _far_from_the_model(case: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
+    constraints, messages = case.stated, []
     means, stds = _as_quoted(case)
     result = _as_quoted(case, given_views=True)[0] if adapted else means
-    for i, row in enumerate(claims.rows):
+    for i, row in enumerate(constraints.rows):
         mean, std = means[i].item(), stds[i].item()
         # A view that adapts is judged by the forecast that it asked for.
-        value, error = (result[i].item(), 0.0) if i in adapted else _level(claims, i, mean)
+        value, error = (result[i].item(), 0.0) if i in adapted else _level(constraints, i, mean)
         on_returns = all(term.kind == "return" for term in terms_of(row.quantity))
         slip, distance = (
             view_slip(value, error, mean, std, on_returns=on_returns),
             abs(value - mean),
         )
         # Fat tails are there to take wild values, and a loose bound says nothing.
-        is_lenient = row.is_idle or (isinstance(row.said, Weighting) and not row.said.probabilities)
+        is_lenient = row.is_idle or (
+            isinstance(row.statement, Weighting) and not row.statement.probabilities
+        )
         is_far = distance > ABSURD_SCORE * math.hypot(std, error) and not is_lenient
         if slip or (std > 0 and (is_far or (distance > ABSURD_DISTANCE * std and not row.is_idle))):
             messages.append(
@@ -121,15 +128,16 @@ def _far_from_the_model(case: GaussianCase, adapted: frozenset[int]) -> list[str
             messages.append(advice)
         elif std == 0 and distance > ABSURD_SCORE * error > 0:
             messages.append(f"The view {row.quantity.name!r} says {value:g}; it is {mean:.4g}.")
-        elif isinstance(row.said, Target) and (row.said.std or 0) > 20 * std > 0:
+        elif isinstance(row.statement, Target) and (row.statement.std or 0) > 20 * std > 0:
             messages.append(
-                f"The view {row.quantity.name!r} asks for a std of {row.said.std:g}, where the "
+                f"The view {row.quantity.name!r} asks for a std of {row.statement.std:g}, "
+                "where the "
                 f"model has {std:.2g}. Check its units (1% is 0.01)."
             )
     return messages
 
 
-def _annual_slip(row: Claim, value: float, mean: float) -> str:
+def _annual_slip(row: ViewConstraint, value: float, mean: float) -> str:
     """Advice for a "return" over several years that looks like an annual figure. Else ""."""
     measure, (low, high) = measure_of(row.quantity), _ANNUAL_RETURNS
     if measure is None or measure.name != "return" or measure.years < 1.99:
@@ -149,71 +157,81 @@ def _annual_slip(row: Claim, value: float, mean: float) -> str:
     )
 
 
-def _level(claims: Claims, row: int, expected: float) -> tuple[float, float]:
+def _level(constraints: ViewConstraints, row: int, expected: float) -> tuple[float, float]:
     """The typed level of a row's quantity that is nearest to what is expected, and its error."""
-    said, (value, std) = claims.rows[row].said, typed(claims, row)
+    statement, (value, std) = constraints.rows[row].statement, typed(constraints, row)
     if value is not None:
-        return value, 0.0 if isinstance(said, Target) else std or 0.0
-    return min(_thresholds(claims.rows[row]), key=lambda x: abs(x - expected), default=expected), 0
+        return value, 0.0 if isinstance(statement, Target) else std or 0.0
+    return min(
+        _thresholds(constraints.rows[row]), key=lambda x: abs(x - expected), default=expected
+    ), 0
 
 
-def _thresholds(row: Claim) -> list[float]:
-    if isinstance(row.said, Target):
-        return [end for end in (row.said.low, row.said.high) if end is not None]
+def _thresholds(row: ViewConstraint) -> list[float]:
+    if isinstance(row.statement, Target):
+        return [end for end in (row.statement.low, row.statement.high) if end is not None]
     return list(typed_edges(row))
 
 
-def near_contradictions(market: Market) -> list[str]:
+def near_contradictions(market: PosteriorMarket) -> list[str]:
     """Messages on best guesses of nearly the same quantity that differ."""
     return list(
         dict.fromkeys(text for case in market.cases for text in _nearly_contradicting(case))
     )
 
 
-def _nearly_contradicting(case: GaussianCase) -> list[str]:
+def _nearly_contradicting(case: GaussianPosterior) -> list[str]:
     """On one date such guesses are averaged or refused. A day apart, they forecast a jump."""
-    claims = case.stated
-    rows = [i for i, row in enumerate(claims.rows) if row.slope]
+    constraints = case.stated
+    rows = [i for i, row in enumerate(constraints.rows) if row.multiplier]
     if len(rows) < 2:
         return []
-    before = pooling.before(claims, case.bare.moments)
+    before = entropy_pooling.before(constraints, case.prior.moments)
     V = before.of(rows).covariance
-    slopes = V / V.diagonal()  # of each row's quantity on each column's
-    unexplained = 1 - slopes * slopes.T
+    multipliers = V / V.diagonal()  # of each row's quantity on each column's
+    unexplained = 1 - multipliers * multipliers.T
     pairs = np.argwhere(np.triu((unexplained > 1e-9) & (unexplained < _NEARLY_THE_SAME)))
-    moves = (pooling.after(before, claims).mean - before.mean)[rows] if len(pairs) else np.zeros(0)
+    moves = (
+        (entropy_pooling.after(before, constraints).mean - before.mean)[rows]
+        if len(pairs)
+        else np.zeros(0)
+    )
     return [
-        f"The views {listing([claims.names[rows[i]], claims.names[rows[j]]])} nearly contradict "
+        f"The views {listing(constraints.names[rows[k]] for k in (i, j))} nearly contradict "
         "each other: they are about nearly the same thing, and can both hold only by a sudden "
         "move. Give them one date and a `confidence` each, so that they are averaged. The guesses "
         "of different sources need only a `confidence`."
         for i, j in pairs.tolist()
-        if (moves[i] - slopes[i, j] * moves[j]) ** 2 > V[i, i] * unexplained[i, j]
+        if (moves[i] - multipliers[i, j] * moves[j]) ** 2 > V[i, i] * unexplained[i, j]
     ]
 
 
-def _far_from_each_other(case: GaussianCase, adapted: frozenset[int]) -> list[str]:
+def _far_from_each_other(case: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
     """Readings, and stated means, that are far from what the rest imply."""
-    claims, evidence = case.claims, case.evidence
+    constraints, evidence = case.constraints, case.evidence
     rows = [
-        i for i, row in enumerate(claims.rows) if row.said is None and case.kept[i] not in adapted
+        i
+        for i, row in enumerate(constraints.rows)
+        if row.statement is None and case.kept[i] not in adapted
     ]
-    if len(claims.rows) < 2:
+    if len(constraints.rows) < 2:
         return []
-    scores = np.zeros(len(claims.rows))
-    mean, V = case.bare.moments(evidence.quantities)
+    scores = np.zeros(len(constraints.rows))
+    mean, V = case.prior.moments(evidence.quantities)
     if len(rows) > 1:
-        S = (V + claims.noise if claims.is_plain else case.predictive[1])[rows][:, rows]
+        S = (V + constraints.noise if constraints.is_plain else case.predictive[1])[rows][:, rows]
         precision = gaussians.solve(S, identity(len(S)))
         pull = precision @ (evidence.values - mean)[rows]
         scores[rows] = np.abs(pull) / np.sqrt(np.abs(precision.diagonal()))
-    if means := [i for i, row in enumerate(claims.rows) if row.slope]:
+    if means := [i for i, row in enumerate(constraints.rows) if row.multiplier]:
         # ν over its own standard deviation, were the means drawn from the model.
         spread = np.sqrt(np.abs(np.linalg.pinv(V[np.ix_(means, means)]).diagonal()))
-        scores[means] = np.abs([claims.rows[i].slope for i in means]) / spread * (len(means) > 1)
+        scores[means] = (
+            np.abs([constraints.rows[i].multiplier for i in means]) / spread * (len(means) > 1)
+        )
     if scores.max(initial=0) <= ABSURD_SCORE:
         return []
-    clashing = listing(claims.names[i] for i in np.flatnonzero(scores > ABSURD_SCORE))
+    clashing = listing(constraints.names[i] for i in np.flatnonzero(scores > ABSURD_SCORE))
     return [
         f"The views {clashing} are hard to credit together with the rest: they disagree by "
         f"{scores.max():.1f} standard deviations. Check them, or give them larger errors."

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import Record, States
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters import Belief
@@ -17,7 +17,7 @@ from factorviews.views.quantities import terms_of
 
 
 def what_if(
-    cases: Sequence[GaussianCase],
+    cases: Sequence[GaussianPosterior],
     time: float,
     factors: Numbers | None,
     prices: Numbers | None,
@@ -26,21 +26,21 @@ def what_if(
     realised: Mapping[str, float] | None,
 ) -> States:
     """One path's states; see `Outlook.state`."""
-    bare = cases[0].bare
-    start, model = bare.start, bare.backbone
+    prior = cases[0].prior
+    start, model = prior.start, prior.backbone
     if factors is None and time > 0:
         raise InputError(f"A state at t = {time:g} needs `factors=`, their levels at that time.")
     states = States(
         time,
         start.factors if factors is None else arrays.align(factors, "factors", model.factors)[None],
-        (None if time > 0 else start.prices) if prices is None else bare.prices(prices),
-        _with_beta(bare, _belief(bare, time, alpha), beta),
+        (None if time > 0 else start.prices) if prices is None else prior.prices(prices),
+        _with_beta(prior, _belief(prior, time, alpha), beta),
         None,
         Record() if realised is None else _record(cases, time, realised),
     )
     if alpha is None or not any(case.informs_alpha for case in cases):
         return states
-    if len(cases) > 1 or cases[0].claims.axes():
+    if len(cases) > 1 or cases[0].constraints.axes():
         raise UnsupportedError(
             "With views on returns beside scenarios or probabilities, `alpha` does not determine "
             "the state. Use `outlook.observe(...)`."
@@ -48,33 +48,33 @@ def what_if(
     return _before_views(cases[0], states)
 
 
-def _belief(bare: BareMarket, time: float, alpha: Numbers | None) -> Belief | None:
-    prior = bare.start.belief
+def _belief(prior: PriorMarket, time: float, alpha: Numbers | None) -> Belief | None:
+    at_start = prior.start.belief
     if alpha is None:
-        if prior is not None and time > 0:
+        if at_start is not None and time > 0:
             raise InputError(
                 f"With a filter, a state at t = {time:g} needs `alpha=`, the estimate at that "
                 "time. Or use `outlook.observe(...)`, which computes it."
             )
-        return prior
-    if prior is None:
+        return at_start
+    if at_start is None:
         raise InputError("`alpha` is a filter's estimate, and this outlook has no `filter`.")
-    covariance = None if time > 0 else prior.covariance
-    if isinstance(bare.estimate, KalmanBucy):
-        covariance = bare.estimate.covariance(time)
-    estimate = bare.backbone.align(alpha, "alpha", "assets")
-    return Belief(estimate, beta=prior.beta, covariance=covariance)
+    covariance = None if time > 0 else at_start.covariance
+    if isinstance(prior.estimate, KalmanBucy):
+        covariance = prior.estimate.covariance(time)
+    estimate = prior.backbone.align(alpha, "alpha", "assets")
+    return Belief(estimate, beta=at_start.beta, covariance=covariance)
 
 
-def _with_beta(bare: BareMarket, belief: Belief | None, beta: Numbers | None) -> Belief | None:
+def _with_beta(prior: PriorMarket, belief: Belief | None, beta: Numbers | None) -> Belief | None:
     if beta is None:
         return belief
     if belief is None or belief.beta is None:
         raise InputError("`beta` is a filter's estimate, and this outlook has none that learns β.")
-    return attrs.evolve(belief, beta=bare.backbone.align(beta, "beta", "assets", "factors"))
+    return attrs.evolve(belief, beta=prior.backbone.align(beta, "beta", "assets", "factors"))
 
 
-def _before_views(case: GaussianCase, states: States) -> States:
+def _before_views(case: GaussianPosterior, states: States) -> States:
     """The user's α counts the views on returns, and a belief does not. Take them out."""
     belief, a = states.belief, case.system.alpha_rows
     if belief is None or belief.covariance is None:
@@ -85,7 +85,9 @@ def _before_views(case: GaussianCase, states: States) -> States:
     return attrs.evolve(states, belief=attrs.evolve(belief, alpha=belief.alpha - excess))
 
 
-def _record(cases: Sequence[GaussianCase], time: float, realised: Mapping[str, float]) -> Record:
+def _record(
+    cases: Sequence[GaussianPosterior], time: float, realised: Mapping[str, float]
+) -> Record:
     if not isinstance(realised, Mapping):
         raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
     quantities = [quantity for case in cases for quantity in case.stated.quantities]

@@ -16,11 +16,11 @@ from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time
 from factorviews.inputs.units import are_rates
 from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import market_of
+from factorviews.outlook.outlook import posterior_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
 from factorviews.views.answers import StudentWeight, Target, Weighting
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.describing import typed
 from factorviews.views.quantities import legs_of, quoted_as, terms_of
 
@@ -43,7 +43,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
         horizon: The last time.
         ax: Where to draw.
     """
-    market, model = market_of(outlook), outlook.model.backbone()
+    market, model = posterior_of(outlook), outlook.model.backbone()
     end = market.horizon(horizon)
     names = model.factors + model.assets
     both = expressions.weights(of, names, "factor or asset")
@@ -69,7 +69,7 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
             )
         ax.plot(times, after[2], color=COLOURS[0], label="with views: median, 50%, 90%")
     _mark(ax, outlook, weights, is_return, end)
-    start = "" if outlook.as_of is None else f" from {market.bare.clock.label(0)}"
+    start = "" if outlook.as_of is None else f" from {market.prior.clock.label(0)}"
     volatility = np.sqrt(model.factor_covariance.diagonal())
     is_rate = are_rates(market.start.factors[0], model.long_run_mean, volatility)
     return finish(
@@ -82,8 +82,8 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
 
 
 def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) -> Array:
-    market = outlook.market
-    if is_return and not market.bare.has_gaussian_returns:
+    market = posterior_of(outlook)
+    if is_return and not market.prior.has_gaussian_returns:
         paths = simulate(outlook, horizon=times[-1], steps=times.tolist(), paths=4000, seed=0)
         return np.asarray(np.quantile(paths.log_returns @ weights, _LEVELS, axis=0))
     laws = (exact_laws(market, market.start, time)[is_return] for time in times.tolist())
@@ -94,26 +94,30 @@ def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) 
 def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: float) -> None:
     """Each view on a multiple of this combination, as it was typed."""
     dots, bounds, chances = set(), set(), []
-    for claims, row, since, until, scale in _views_on(outlook, weights, is_return):
-        said, (value, std), middle = claims.rows[row].said, typed(claims, row), (since + until) / 2
-        measure = quoted_as(claims.quantities[row])
-        is_combined = measure is not None and len(legs_of(claims.quantities[row])) > 1
-        if until > end or (is_combined and isinstance(said, Target)):
+    for constraints, row, since, until, scale in _views_on(outlook, weights, is_return):
+        statement, (value, std), middle = (
+            constraints.rows[row].statement,
+            typed(constraints, row),
+            (since + until) / 2,
+        )
+        measure = quoted_as(constraints.quantities[row])
+        is_combined = measure is not None and len(legs_of(constraints.quantities[row])) > 1
+        if until > end or (is_combined and isinstance(statement, Target)):
             continue  # A combination of simple returns has no place on a chart of log returns.
         to_log = float if measure is None else measure.to_log
         if value is not None:
             std = (std or 0) * (1 if measure is None else measure.derivative(value))
-            value, reach = to_log(value), _half_range(said, std) / abs(scale)
+            value, reach = to_log(value), _half_range(statement, std) / abs(scale)
             dots.add((middle, value / scale, reach, (until - since) / 2))
-        elif isinstance(said, Target):
-            ends = ((said.low, scale > 0), (said.high, scale < 0))
+        elif isinstance(statement, Target):
+            ends = ((statement.low, scale > 0), (statement.high, scale < 0))
             bounds |= {
                 (middle, to_log(x) / scale, "^" if up else "v") for x, up in ends if x is not None
             }
-        elif said is not None and said.probabilities and said.edges:
+        elif statement is not None and statement.probabilities and statement.edges:
             order = 1 if scale > 0 else -1
-            edges = tuple(edge / scale for edge in said.edges)
-            chances.append((middle, edges[::order], tuple(said.probabilities)[::order]))
+            edges = tuple(edge / scale for edge in statement.edges)
+            chances.append((middle, edges[::order], tuple(statement.probabilities)[::order]))
     if dots:
         x, y, height, width = np.array(sorted(dots)).T
         ax.errorbar(x, y, height, width, fmt="o", color=COLOURS[1], label="views")
@@ -125,9 +129,9 @@ def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: fl
         _write_chances(ax, time, edges, bins)
 
 
-def _half_range(said: Target | Weighting | None, std: float) -> float:
+def _half_range(statement: Target | Weighting | None, std: float) -> float:
     """Half of the 90% range of a stated std."""
-    if isinstance(said, Weighting) and isinstance(error := said.weight, StudentWeight):
+    if isinstance(statement, Weighting) and isinstance(error := statement.weight, StudentWeight):
         from scipy.special import stdtrit
 
         return float(error.scale * stdtrit(error.degrees_of_freedom, 0.95))
@@ -158,13 +162,13 @@ def _write_chances(
 
 def _views_on(
     outlook: Outlook, weights: Array, is_return: bool
-) -> Iterator[tuple[Claims, int, float, float, float]]:
+) -> Iterator[tuple[ViewConstraints, int, float, float, float]]:
     """The rows that are on a multiple of this combination, with their windows and multiples."""
     known = outlook.assets if is_return else outlook.factors
-    for scenario in outlook.market.scenarios:
-        for row, claim in enumerate(scenario.claims.rows):
-            term, *more = terms_of(claim.quantity)
-            if more or row in scenario.adapted or claim.settled or not term.weights:
+    for scenario in posterior_of(outlook).scenarios:
+        for row, constraint in enumerate(scenario.constraints.rows):
+            term, *more = terms_of(constraint.quantity)
+            if more or row in scenario.adapted or constraint.settled or not term.weights:
                 continue
             if (term.kind == "return") != is_return or (is_return and term.since):
                 continue
@@ -173,7 +177,7 @@ def _views_on(
             if np.allclose(own, scale * weights, rtol=1e-9, atol=0):
                 since = term.since if term.kind == "integral" else term.until
                 yield (
-                    scenario.claims,
+                    scenario.constraints,
                     row,
                     since,
                     term.until,
@@ -231,7 +235,7 @@ def bridge(
 
 def learning(outlook: Outlook, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
     """How the error in each asset's α falls with time, under continuous observation."""
-    times = np.linspace(0, market_of(outlook).horizon(horizon), 61)
+    times = np.linspace(0, posterior_of(outlook).horizon(horizon), 61)
     errors = np.sqrt([np.diag(outlook.learning(time).covariance) for time in times.tolist()])
     ax = axes(ax)
     for i, name in enumerate(outlook.assets):

@@ -8,31 +8,32 @@ from abc import abstractmethod
 import numpy as np
 
 from factorviews.engine import States
-from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.traces import JUST_BEFORE, stretches
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.gaussian.constant_term import JUST_BEFORE, stretches
 from factorviews.errors import InfiniteValueError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Rule
 
 
-def affine_case(outlook: Outlook, policy: str) -> GaussianCase:
+def affine_case(outlook: Outlook, policy: str) -> GaussianPosterior:
     """The outlook's one Gaussian case, for a policy that has no formula without it."""
-    if obstacle := outlook.market.obstacle:
+    if obstacle := posterior_of(outlook).obstacle:
         raise UnsupportedError(
             f"{policy} needs a linear, Gaussian market, and has no exact form with {obstacle}. "
             "OptimalPolicy solves every outlook, and MyopicPolicy does without the hedge. In "
             "factorviews_plugins, LinearisedPolicy and BlendedPolicy are quick approximations."
         )
-    return outlook.market.cases[0]
+    return posterior_of(outlook).cases[0]
 
 
 class AffineRule(Rule):
     """Weights K(t) z. A subclass gives K. Times come as `time − back`."""
 
-    def __init__(self, case: GaussianCase, horizon: float, gamma: float | None) -> None:
+    def __init__(self, case: GaussianPosterior, horizon: float, gamma: float | None) -> None:
         self.case, self.horizon, self._gamma = case, horizon, gamma
         self._gains = Memo[Array]()
         self._growths = Memo[tuple[Array, float]](16)
@@ -50,7 +51,7 @@ class AffineRule(Rule):
 
     def is_for(self, outlook: Outlook, horizon: float, gamma: float) -> bool:
         """Whether it was solved for this very problem, so that its value is that problem's."""
-        is_market = self.case is outlook.market.cases[0]
+        is_market = self.case is posterior_of(outlook).cases[0]
         return is_market and (self.horizon, self._gamma) == (horizon, gamma)
 
     def weights(self, states: States) -> Array:
@@ -68,7 +69,7 @@ class AffineRule(Rule):
 
     def log_growth(self, states: States | None) -> float:
         case = self.case
-        origin = case.bare.start if states is None else states
+        origin = case.prior.start if states is None else states
         time, unseen, z = origin.time, case.unseen(origin), case.vector(origin)[:, 0]
         if exact := case.exact_views(unseen, time, self.horizon):
             raise InfiniteValueError(

@@ -23,7 +23,7 @@ from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Time
 from factorviews.mandates import Mandate
 from factorviews.outlook import Outlook, State
-from factorviews.outlook.outlook import market_of
+from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.state import one_path, states_of
 
 
@@ -77,7 +77,7 @@ class Policy(Settings, ABC):
     @final
     def solve(self, outlook: Outlook, horizon: Time) -> "Strategy":
         """The strategy of an investor who cares about wealth at the horizon."""
-        return Strategy(self, outlook, market_of(outlook).horizon(horizon))
+        return Strategy(self, outlook, posterior_of(outlook).horizon(horizon))
 
 
 def risk_aversion_of(policy: Policy) -> float | None:
@@ -167,7 +167,7 @@ class Strategy(Tabular):
             - `view_adjustment` = a column `view: <name>` for each view, which is the change that
               it makes given all the others, + `overlap`, which no single view accounts for.
         """
-        states = self._states(one_path(self.outlook.market, state), holdings, wealth)
+        states = self._states(one_path(posterior_of(self.outlook), state), holdings, wealth)
         weights, parts = self._weights(states), self.rule.parts(states)
         without = _Variants(self).without
         names = self.outlook.view_names
@@ -186,7 +186,7 @@ class Strategy(Tabular):
 
     def value(self, state: State | None = None, *, wealth: float = 1.0) -> float:
         """The expected utility of wealth at the horizon: W^(1−γ)/(1−γ), or log W at γ = 1."""
-        states = self._states(one_path(self.outlook.market, state), wealth=wealth)
+        states = self._states(one_path(posterior_of(self.outlook), state), wealth=wealth)
         log_wealth = math.log(arrays.positive(wealth, "wealth"))
         log_wealth += self.rule.log_growth(states) if states.time < self.horizon else 0.0
         gamma = risk_aversion_of(self.policy)
@@ -201,7 +201,7 @@ class Strategy(Tabular):
 
         It assumes that the outlook is true, and that trading is continuous and free.
         """
-        states = self._states(one_path(self.outlook.market, state))
+        states = self._states(one_path(posterior_of(self.outlook), state))
         if states.time >= self.horizon:
             raise InputError("No time is left at the horizon, so there is no rate. Use `value`.")
         return self.rule.log_growth(states) / (self.horizon - states.time)
@@ -244,7 +244,7 @@ class Strategy(Tabular):
     def _states(
         self, state: object, holdings: Numbers | None = None, wealth: Numbers | None = None
     ) -> States:
-        states = states_of(self.outlook.market, state)
+        states = states_of(posterior_of(self.outlook), state)
         if states.time > self.horizon:
             if not math.isclose(states.time, self.horizon, rel_tol=1e-14):
                 raise InputError(
@@ -287,7 +287,7 @@ class _Variants:
 
     def __init__(self, strategy: Strategy) -> None:
         self._strategy, outlook = strategy, strategy.outlook
-        self._lender = Lender(outlook.market.cases[0]) if outlook.is_affine else None
+        self._lender = Lender(posterior_of(outlook).cases[0]) if outlook.is_affine else None
 
     def whole(self) -> Strategy:
         return self._solved(attrs.evolve(self._strategy.outlook, warn=False))
@@ -297,7 +297,7 @@ class _Variants:
 
     def _solved(self, outlook: Outlook) -> Strategy:
         if self._lender is not None:
-            self._lender.lend_to(outlook.market.cases[0])
+            self._lender.lend_to(posterior_of(outlook).cases[0])
         policy, horizon = self._strategy.policy, self._strategy.horizon
         return _strategy_after(
             self._strategy if outlook.view_names else None, policy, outlook, horizon
@@ -320,7 +320,7 @@ def solved_after(
     """`policy.solve`, starting from the same policy's last strategy if it can."""
     if type(policy).solve is not Policy.solve:
         return policy.solve(outlook, horizon)
-    return _strategy_after(last, policy, outlook, outlook.market.horizon(horizon))
+    return _strategy_after(last, policy, outlook, posterior_of(outlook).horizon(horizon))
 
 
 def _strategy_after(

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from factorviews.engine import States
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.errors import InfiniteValueError, InputError, UnsupportedError
 from factorviews.inputs import fields
 from factorviews.inputs.arrays import Array, Numbers
@@ -17,6 +17,7 @@ from factorviews.mandates.limits import Limits
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.affine import AffineRule, affine_case
 from factorviews.policies.base import Rule, risk_aversion_of
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
@@ -49,7 +50,7 @@ class BlackLittermanPolicy(MandatedPolicy):
 class _StaticRule(Rule):
     def __init__(self, outlook: Outlook, horizon: float, policy: BlackLittermanPolicy) -> None:
         self._transitions, self._horizon, self._policy = (
-            outlook.market.transitions[0],
+            posterior_of(outlook).transitions[0],
             horizon,
             policy,
         )
@@ -64,7 +65,7 @@ class _StaticRule(Rule):
         gain, inverse = self._gains.get(key, lambda: self._gain(states))
         weights = (gain @ transitions.vector(states)).T
         if self._policy.as_printed:
-            start = transitions.case.bare.start.prices
+            start = transitions.case.prior.start.prices
             if states.prices is None or start is None:
                 raise InputError("The printed formula needs `prices=` in the state.")
             weights += np.log(states.prices / start) @ inverse
@@ -115,18 +116,20 @@ class FixedWeightsPolicy(MandatedPolicy):
         """The rule. It has an exact value where the outlook is affine."""
         weights = weights_held(self.weights, "weights", outlook.assets)
         if self.mandate is not None:
-            model = outlook.market.backbone
+            model = posterior_of(outlook).backbone
             limits = Limits.of(self.mandate, model, lasting=True)
             if not limits.allow(weights[None], model.asset_covariance):
                 raise UnsupportedError(f"These `weights` break the mandate's limits. {_WRAP}")
         if outlook.is_affine:
-            return _FixedRule(outlook.market.cases[0], horizon, risk_aversion_of(self), weights)
+            return _FixedRule(
+                posterior_of(outlook).cases[0], horizon, risk_aversion_of(self), weights
+            )
         return lambda states: weights
 
 
 class _FixedRule(AffineRule):
     def __init__(
-        self, case: GaussianCase, horizon: float, gamma: float | None, weights: Array
+        self, case: GaussianPosterior, horizon: float, gamma: float | None, weights: Array
     ) -> None:
         super().__init__(case, horizon, gamma)
         self._weights = weights

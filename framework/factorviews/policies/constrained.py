@@ -13,6 +13,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import call_text
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
 from factorviews.policies.mandated import LimitedPolicy, mandate_of
 from factorviews.policies.projection import Projection, covariance_of
@@ -61,7 +62,7 @@ class ConstrainedPolicy(LimitedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `evaluate`."""
-        model, mandate = outlook.market.backbone, mandate_of(self)
+        model, mandate = posterior_of(outlook).backbone, mandate_of(self)
         penalty = None
         if mandate.costs is not None:
             years = self.holding_period or horizon

@@ -8,11 +8,11 @@ import numpy as np
 
 from factorviews.engine import States
 from factorviews.engine.gaussian.backward import Backward
-from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.traces import JUST_BEFORE, Traces, stretches
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.gaussian.constant_term import JUST_BEFORE, Traces, stretches
 from factorviews.errors import InfiniteValueError
 from factorviews.inputs.arrays import Array
-from factorviews.numerics.spans import rate
+from factorviews.numerics.riccati import rate
 from factorviews.outlook import Outlook
 from factorviews.policies.affine import AffineRule, affine_case
 from factorviews.policies.base import Rule
@@ -42,7 +42,7 @@ class DynamicPolicy(MandatedPolicy):
 
 
 class _DynamicRule(AffineRule):
-    def __init__(self, case: GaussianCase, horizon: float, gamma: float) -> None:
+    def __init__(self, case: GaussianPosterior, horizon: float, gamma: float) -> None:
         super().__init__(case, horizon, gamma)
         self._cuts = self._short_steps() if gamma < 1 else []
         self._backward = Backward(case.system, gamma, horizon, self._cuts)

@@ -9,6 +9,7 @@ from factorviews.engine import States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import Rule
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
@@ -30,7 +31,7 @@ class MyopicPolicy(MandatedPolicy):
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. It has an exact value where the outlook is affine."""
         if outlook.is_affine:
-            return _AffineMyopicRule(outlook.market.cases[0], horizon, self.risk_aversion)
+            return _AffineMyopicRule(posterior_of(outlook).cases[0], horizon, self.risk_aversion)
         return _MyopicRule(outlook, self.risk_aversion)
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from factorviews.engine import Market, States
+from factorviews.engine.market import posterior_behind
 from factorviews.errors import InputError, listing, require
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
@@ -23,8 +24,8 @@ class InfeasibleError(InputError):
 
 def covariance_of(market: Market, states: States) -> Array:
     """The annual covariance of returns: shape (assets, assets), or one such per path."""
-    if market.bare.is_linear:
-        return market.backbone.asset_covariance
+    if (prior := posterior_behind(market).prior).is_linear:
+        return prior.backbone.asset_covariance
     sigma = market.diffusion(states)
     return sigma @ sigma.mT
 

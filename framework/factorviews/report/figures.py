@@ -10,6 +10,7 @@ import pandas as pd
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import are_rates
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.simulation import Evaluation
 
 UNDEFINED = "undefined (ruin)"
@@ -26,7 +27,7 @@ class Unit(NamedTuple):
     @classmethod
     def of(cls, outlook: Outlook, weights: Array) -> "Unit":
         """Percent if each factor in a combination is the size of a rate; otherwise as it stands."""
-        model, start = outlook.market.backbone, outlook.market.start.factors[0]
+        model, start = posterior_of(outlook).backbone, outlook.market.start.factors[0]
         volatility = np.sqrt(model.factor_covariance.diagonal())
         if are_rates(start, model.long_run_mean, volatility)[weights != 0].all():
             return cls(True)
@@ -82,7 +83,7 @@ def day(date: pd.Timestamp) -> str:
 def when(outlook: Outlook, years: float) -> str:
     """A time as its date, or else as the years from now."""
     if outlook.as_of is not None:
-        return day(outlook.market.bare.clock.date(years))
+        return day(posterior_of(outlook).prior.clock.date(years))
     return f"{years:.3g} year{'s' * (years != 1)} from now" if years else "today"
 
 

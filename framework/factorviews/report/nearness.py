@@ -91,7 +91,7 @@ def _certificate(mandate: Mandate) -> Certificate | tuple[str, str]:
             strategy,
             risk_aversion=mandate.risk_aversion,
             costs=mandate.charged if minds else None,
-            rebalance=mandate.horizon / mandate.periods if minds else None,
+            rebalance=f"{mandate.horizon / mandate.periods:.15f}Y" if minds else None,
             holdings=0.0 if mandate.held is None else mandate.held,
             paths=_CERTIFICATE_PATHS,
             seed=mandate.seed,

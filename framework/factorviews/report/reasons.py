@@ -7,6 +7,7 @@ import pandas as pd
 
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.report.figures import SMALLEST_TRADE, Unit, points, series, when
 from factorviews.report.mandate import Mandate
 from factorviews.report.subjects import Subject
@@ -33,7 +34,9 @@ def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
     date = mandate.horizon if view.quantity is None else view.quantity.date
     moves = _factors(full, date) - _factors(rest, date)
     returns = full.drift() - rest.drift()
-    sizes = np.abs(moves) / np.sqrt(full.market.backbone.factor_covariance.diagonal() + 1e-300)
+    sizes = np.abs(moves) / np.sqrt(
+        posterior_of(full).backbone.factor_covariance.diagonal() + 1e-300
+    )
     factors = []
     for i in np.argsort(-sizes, kind="stable")[:_MOST_LISTED]:
         unit = Unit.of(full, np.eye(len(moves))[i])
@@ -83,7 +86,7 @@ def _story(
         return f"{why}, so the weights stay as they are."
     moved = moved[moved.abs() >= _WORTH_TELLING * moved.abs().max()]
     followed = [str(name) for name in moved.index if moved[name] * returns[name] > 0]
-    risk = np.sqrt(mandate.market.market.backbone.asset_covariance.diagonal())
+    risk = np.sqrt(posterior_of(mandate.market).backbone.asset_covariance.diagonal())
     told, sentences = set[str](), ["The view is about returns themselves."] * view.is_on_returns
     for asset in followed[:2] or [str((returns.abs() / risk).idxmax())]:
         sentences += _cause(mandate, view, moves, asset, returns[asset], told)
@@ -102,7 +105,7 @@ def _cause(
     mandate: Mandate, view: Subject, moves: Array, asset: str, change: float, told: set[str]
 ) -> list[str]:
     """The factor through which a view reaches an asset. `told` are those already explained."""
-    model = mandate.strategy.outlook.market.backbone
+    model = posterior_of(mandate.strategy.outlook).backbone
     if view.is_on_returns:
         return [] if asset in view.names else [f"The price of {asset} is correlated with those."]
     covariance = model.cross_covariance[model.assets.index(asset)]

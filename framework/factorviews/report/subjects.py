@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from factorviews.engine import quoted_returns
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.rolling import in_scenarios
 from factorviews.errors import FactorViewsError
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.report import wording
 from factorviews.report.figures import Unit, chance, day, figure, series, when
 from factorviews.report.mandate import Mandate
 from factorviews.study.markets import Statement
 from factorviews.views import Quantity, Risk, Target, Weighting
-from factorviews.views.claims import Claim, claims_of, joined
+from factorviews.views.constraints import ViewConstraint, constraints_of, joined
 from factorviews.views.describing import typed, typed_edges
 from factorviews.views.quantities import in_logs, involves_returns, quoted_as, terms_of
 
@@ -47,7 +48,7 @@ class Subject(NamedTuple):
 
 def subjects(mandate: Mandate) -> list[Subject]:
     """Every view that stands today."""
-    market = mandate.market.market
+    market = posterior_of(mandate.market)
     said = [
         (statement, case, row)
         for statement in mandate.provenance.statements
@@ -62,7 +63,7 @@ def subjects(mandate: Mandate) -> list[Subject]:
 
 def boldness(outlook: Outlook) -> str:
     """How far the views move the market. Views on risk have no such measure."""
-    risks = [risk.name for risk in outlook.market.risks]
+    risks = [risk.name for risk in posterior_of(outlook).risks]
     if len(risks) == len(outlook.view_names):
         return ""
     try:
@@ -86,7 +87,10 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
     rest = outlook.without(view.name)
     parts, is_moved = [], False
     for case, other, scenario in zip(
-        outlook.market.cases, rest.market.cases, rest.market.scenarios, strict=True
+        posterior_of(outlook).cases,
+        posterior_of(rest).cases,
+        posterior_of(rest).scenarios,
+        strict=True,
     ):
         parts.append(scenario.asked)
         if view.name not in case.stated.names:
@@ -94,26 +98,26 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
         quantity = in_logs(case.stated.quantities[case.stated.names.index(view.name)])
         (heard, _), (unheard, std) = _forecast(case, quantity), _forecast(other, quantity)
         if abs(heard - unheard) > _UNMOVED * std:
-            parts[-1] = joined([parts[-1], claims_of(Target(quantity, 2 * unheard - heard))])
+            parts[-1] = joined([parts[-1], constraints_of(Target(quantity, 2 * unheard - heard))])
             is_moved = True
-    chances = [scenario.probability for scenario in rest.market.scenarios]
-    views = [*rest.market.risks, *in_scenarios(rest.market, parts, chances)]
+    chances = [scenario.probability for scenario in posterior_of(rest).scenarios]
+    views = [*posterior_of(rest).risks, *in_scenarios(posterior_of(rest), parts, chances)]
     return attrs.evolve(rest, views=views) if is_moved else None
 
 
-_Said = tuple[Statement, GaussianCase, int]
+_Said = tuple[Statement, GaussianPosterior, int]
 
 
-def _rows(outlook: Outlook) -> dict[str, tuple[GaussianCase, int]]:
+def _rows(outlook: Outlook) -> dict[str, tuple[GaussianPosterior, int]]:
     """Where each name is first stated."""
-    rows: dict[str, tuple[GaussianCase, int]] = {}
-    for case in outlook.market.cases:
+    rows: dict[str, tuple[GaussianPosterior, int]] = {}
+    for case in posterior_of(outlook).cases:
         for row, name in enumerate(case.stated.names):
             rows.setdefault(name, (case, row))
     return rows
 
 
-def _take(said: list[_Said], outlook: Outlook, claim: Claim) -> _Said | None:
+def _take(said: list[_Said], outlook: Outlook, constraint: ViewConstraint) -> _Said | None:
     """Remove and return the first statement that has come to this row."""
 
     def identity(outlook: Outlook, quantity: Quantity) -> tuple[str, str]:
@@ -121,37 +125,39 @@ def _take(said: list[_Said], outlook: Outlook, claim: Claim) -> _Said | None:
 
     for i, (statement, case, row) in enumerate(said):
         if identity(statement.outlook, case.stated.quantities[row]) == identity(
-            outlook, claim.quantity
+            outlook, constraint.quantity
         ):
             return said.pop(i)
     return None
 
 
-def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None) -> Subject:
-    outlook, claims = mandate.market, case.stated
+def _subject(mandate: Mandate, case: GaussianPosterior, row: int, first: _Said | None) -> Subject:
+    outlook, constraints = mandate.market, case.stated
     statement, as_said, i = first or (Statement(outlook, None), case, row)
-    claim, value = claims.rows[row], typed(claims, row)[0]
-    quantity, unit = claim.quantity, wording.unit_of(outlook, claim.quantity)
-    unheard = claims.silencing(range(len(claims.rows)))
-    before = quoted_returns.figures(unheard, mandate.viewless.market.bare.moments, row)
+    constraint, value = constraints.rows[row], typed(constraints, row)[0]
+    quantity, unit = constraint.quantity, wording.unit_of(outlook, constraint.quantity)
+    unheard = constraints.silencing(range(len(constraints.rows)))
+    before = quoted_returns.figures(unheard, posterior_of(mandate.viewless).prior.moments, row)
     mean, std = before.mean, before.std
     baseline = "From history alone" if mandate.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
     levels = {}
-    if not (more or claim.settled or term.kind == "return"):
-        levels["Today"] = wording.weights_of(outlook, term) @ outlook.market.start.factors[0]
+    if not (more or constraint.settled or term.kind == "return"):
+        levels["Today"] = wording.weights_of(outlook, term) @ posterior_of(outlook).start.factors[0]
     levels[baseline] = mean
     if len(outlook.view_names) > 1:
-        others = outlook.without(quantity.name).market.cases[outlook.market.cases.index(case)]
-        levels["With the other views"] = _mean(others, claim)
+        others = posterior_of(outlook.without(quantity.name)).cases[
+            posterior_of(outlook).cases.index(case)
+        ]
+        levels["With the other views"] = _mean(others, constraint)
     if value is not None:
         levels["The view"] = value
-    levels["With all views"] = _mean(case, claim)
-    scale = _to_an_average(outlook, claim, statement.outlook, as_said.stated.rows[i])
+    levels["With all views"] = _mean(case, constraint)
+    scale = _to_an_average(outlook, constraint, statement.outlook, as_said.stated.rows[i])
     figures = {label: unit.show(scale * level) for label, level in levels.items()}
 
-    notes = _notes(outlook, claim, statement)
+    notes = _notes(outlook, constraint, statement)
     if scale != 1 or typed(as_said.stated, i)[0] != value:
         notes.append("The figures below are for what is left of it, given what has happened since.")
     elif value is not None:
@@ -165,13 +171,15 @@ def _subject(mandate: Mandate, case: GaussianCase, row: int, first: _Said | None
         wording.sentence(statement.outlook, as_said.stated, i, spellings),
         " ".join(notes),
         figures,
-        _chances(claim, before.log_mean, before.log_variance**0.5, unit, baseline),
+        _chances(constraint, before.log_mean, before.log_variance**0.5, unit, baseline),
         wording.names_in(quantity),
         quantity,
     )
 
 
-def _to_an_average(outlook: Outlook, left: Claim, then: Outlook, whole: Claim) -> float:
+def _to_an_average(
+    outlook: Outlook, left: ViewConstraint, then: Outlook, whole: ViewConstraint
+) -> float:
     """What makes the remaining share of an average an average again, over the time left."""
     (term, *more), first = terms_of(left.quantity), terms_of(whole.quantity)[0]
     if more or left.settled or term.kind != "integral":
@@ -180,33 +188,33 @@ def _to_an_average(outlook: Outlook, left: Claim, then: Outlook, whole: Claim) -
     return round(float(sizes[0] / sizes[1]), 9)
 
 
-def _notes(outlook: Outlook, claim: Claim, statement: Statement) -> list[str]:
+def _notes(outlook: Outlook, constraint: ViewConstraint, statement: Statement) -> list[str]:
     notes, release = [], statement.release
     if release is not None:
         notes.append(f"Published by {release.source} on {day(release.published)}.")
-    scenarios = outlook.market.scenarios
-    within = [f"“{s.name}”" for s in scenarios if claim.quantity.name in s.claims.names]
+    scenarios = posterior_of(outlook).scenarios
+    within = [f"“{s.name}”" for s in scenarios if constraint.quantity.name in s.constraints.names]
     if len(within) < len(scenarios):
         notes.append(f"Only in {series(within)}, which the forecast below is for.")
     elif len(scenarios) > 1:
         notes.append(f"The forecast below is for the scenario {within[0]}.")
-    if claim.is_idle and not claim.confidence:
+    if constraint.is_idle and not constraint.confidence:
         notes.append("The forecast meets this without it.")
     return notes
 
 
 def _chances(
-    claim: Claim, mean: float, std: float, unit: Unit, baseline: str
+    constraint: ViewConstraint, mean: float, std: float, unit: Unit, baseline: str
 ) -> pd.DataFrame | None:
     """The stated chances beside the model's, which is Gaussian."""
     from scipy.special import ndtr
 
-    said = claim.said
+    said = constraint.statement
     if not isinstance(said, Weighting) or not said.probabilities or not std:
         return None
     below = ndtr((np.array([-np.inf, *said.edges, np.inf]) - mean) / std)
     rows = zip(
-        wording.bins(typed_edges(claim), unit), np.diff(below), said.probabilities, strict=True
+        wording.bins(typed_edges(constraint), unit), np.diff(below), said.probabilities, strict=True
     )
     stated = {
         f"Chance {where}": [chance(before), Unit(True).typed(after)]
@@ -233,14 +241,14 @@ def _risk(outlook: Outlook, risk: Risk) -> Subject:
     return Subject(risk.name, wording.risk_sentence(risk, units), "", {}, table, [], None)
 
 
-def _forecast(case: GaussianCase, quantity: Quantity) -> tuple[float, float]:
+def _forecast(case: GaussianPosterior, quantity: Quantity) -> tuple[float, float]:
     """The mean and standard deviation of any quantity, given the views of one scenario."""
-    return quoted_returns.figures(case.stated, case.bare.moments, quantity)[:2]
+    return quoted_returns.figures(case.stated, case.prior.moments, quantity)[:2]
 
 
-def _mean(case: GaussianCase, claim: Claim) -> float:
+def _mean(case: GaussianPosterior, constraint: ViewConstraint) -> float:
     """The forecast of a row's quantity in its own measure, with what is settled of it."""
-    mean, measure = _forecast(case, claim.quantity)[0], quoted_as(claim.quantity)
-    if measure is None or not claim.settled:
-        return mean + claim.settled
-    return measure.from_log(measure.to_log(mean) + claim.settled)
+    mean, measure = _forecast(case, constraint.quantity)[0], quoted_as(constraint.quantity)
+    if measure is None or not constraint.settled:
+        return mean + constraint.settled
+    return measure.from_log(measure.to_log(mean) + constraint.settled)

@@ -13,7 +13,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.report.figures import Unit, series, when
 from factorviews.views import Quantity, Risk, SingleView, Target
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.describing import typed, typed_edges
 from factorviews.views.measures import Measure, span_in_words
 from factorviews.views.quantities import Term, measure_of, terms_of
@@ -27,18 +27,20 @@ _RETURNS = {
 )
 
 
-def sentence(outlook: Outlook, claims: Claims, row: int, spellings: Mapping[str, str]) -> str:
+def sentence(
+    outlook: Outlook, constraints: ViewConstraints, row: int, spellings: Mapping[str, str]
+) -> str:
     """What one row says. `spellings` give each expression as it was typed."""
-    claim, (value, std) = claims.rows[row], typed(claims, row)
-    unit, said = unit_of(outlook, claim.quantity), claim.said
-    dates, subject = _subject(outlook, claim.quantity, spellings)
+    constraint, (value, std) = constraints.rows[row], typed(constraints, row)
+    unit, said = unit_of(outlook, constraint.quantity), constraint.statement
+    dates, subject = _subject(outlook, constraint.quantity, spellings)
     if isinstance(said, Target):
         return f"{dates}, {_target(said, subject, unit)}."
     if said is not None and said.probabilities:
         chances = [
             f"{_SHARE.typed(chance)} {where}"
             for chance, where in zip(
-                said.probabilities, bins(typed_edges(claim), unit), strict=True
+                said.probabilities, bins(typed_edges(constraint), unit), strict=True
             )
             if chance is not None
         ]
@@ -49,7 +51,7 @@ def sentence(outlook: Outlook, claims: Claims, row: int, spellings: Mapping[str,
     if value is None or std is None:
         return f"{dates}, some outcomes of {subject} count for more than others."
     tails = " It could be far out, so it counts for less if it looks wild." * (said is not None)
-    error = _error(outlook, claim.quantity, value, std, unit)
+    error = _error(outlook, constraint.quantity, value, std, unit)
     return f"{dates}, {subject} will be {unit.typed(value)}{error}.{tails}"
 
 

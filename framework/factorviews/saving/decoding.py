@@ -16,7 +16,7 @@ from factorviews.inputs.universe import Universe
 from factorviews.outlook import State
 from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
-from factorviews.saving.encoding import DEEPEST, RECORDS
+from factorviews.saving.encoding import DEEPEST, RECORDS, SAVED_AS
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, Term
 
@@ -46,7 +46,8 @@ class Decoder:
         if name in ROLES:
             return self._component(name, tree["kind"], tree["from"], parts)
         if name in RECORDS:
-            return RECORDS[name](**parts)
+            keys = {saved: key for key, saved in SAVED_AS.get(RECORDS[name], {}).items()}
+            return RECORDS[name](**{keys.get(key, key): part for key, part in parts.items()})
         del parts["type"]
         if name not in _PLAIN:
             raise ValueError(f"unknown type {name!r}")

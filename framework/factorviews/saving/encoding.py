@@ -25,7 +25,7 @@ from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
 from factorviews.views import Evidence, Mixture, Quantity
 from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.constraints import ViewConstraint, ViewConstraints
 from factorviews.views.quantities import measure_of, terms_of
 
 DEEPEST = 64
@@ -40,14 +40,21 @@ RECORDS: dict[str, type] = {
     "weighting": Weighting,
     "student_weight": StudentWeight,
     "risk": Risk,
-    "claim": Claim,
-    "claims": Claims,
+    "claim": ViewConstraint,
+    "claims": ViewConstraints,
     "belief": Belief,
     "resumed_filter": ResumedFilter,
     "resumed_model": ResumedModel,
     "restricted_model": RestrictedModel,
 }
 """Classes that are no registry's kind, and are built from their settings in the same way."""
+
+
+SAVED_AS: dict[type, dict[str, str]] = {
+    ViewConstraint: {"multiplier": "slope", "statement": "said", "goal": "aim"},
+    ViewConstraints: {"settled_noise": "blur"},
+}
+"""The keys that files have for some settings."""
 
 
 class Encoder:
@@ -83,7 +90,8 @@ class Encoder:
     def _parts(self, value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
         for name, kind in RECORDS.items():
             if type(value) is kind:
-                return {"type": name}, _settings(value)
+                keys = SAVED_AS.get(kind, {})
+                return {"type": name}, {keys.get(k, k): v for k, v in _settings(value).items()}
         if found := self._catalogue.named(value):
             head = {"type": found.role, "kind": found.name, "from": found.source.distribution}
             return head, _settings(value)

@@ -17,8 +17,9 @@ from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.progress import progress_bar
 from factorviews.mandates.limits import Limits
-from factorviews.mandates.schedule import Schedule, period_of
+from factorviews.mandates.schedule import Schedule, checked_schedule, period_of
 from factorviews.models import LinearFactorModel
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import risk_aversion_of
@@ -101,13 +102,13 @@ def certify(
             f"got {strategy!r}."
         )
     policy, outlook, horizon = strategy.policy, strategy.outlook, strategy.horizon
-    model = outlook.market.backbone
+    model = posterior_of(outlook).backbone
     chunks = Chunks(arrays.count(paths, "paths", low=64), _CHUNK, arrays.count(seed, "seed", low=0))
     held = weights_held(holdings, "holdings", model.assets)
     best = _rival(policy if against is None else against, risk_aversion, model, progress)
     gamma = best.risk_aversion
     costs = mandate_of(policy).costs if costs is None else costs
-    rebalance = mandate_of(policy).rebalance if rebalance is None else rebalance
+    rebalance = mandate_of(policy).rebalance if rebalance is None else checked_schedule(rebalance)
     note = _left_out(costs, rebalance, Limits.of(mandate_of(policy), model))
 
     lower = upper = None

@@ -19,7 +19,7 @@ from factorviews.inputs.cash import weights_held
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import market_of
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Strategy
 from factorviews.policies.judging import risk_aversions
 from factorviews.simulation.chunks import Chunks, run
@@ -73,7 +73,7 @@ def evaluate(
         max_step: For nonlinear prices, the longest sub-step in years.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
     """
-    model = market_of(outlook).backbone
+    model = posterior_of(outlook).backbone
     names, members = _members(strategies)
     horizon = members[0].horizon
     gammas = risk_aversions(
@@ -148,7 +148,7 @@ class _Job:
 
     @functools.cached_property
     def sampler(self) -> Sampler:
-        market = self.truth.market
+        market = posterior_of(self.truth)
         return market.sampler(
             market.start, self.times, redraw_views=self.redraw_views, max_step=self.max_step
         )

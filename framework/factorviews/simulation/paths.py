@@ -18,7 +18,7 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import Time
 from factorviews.outlook import Outlook, State
-from factorviews.outlook.outlook import market_of
+from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.state import one_path
 from factorviews.simulation.chunks import Chunks
 
@@ -97,7 +97,7 @@ class Observer:
     """An outlook that watches another's market. It may know fewer factors, or order them anew."""
 
     def __init__(self, outlook: Outlook, truth: Outlook) -> None:
-        self._own, self._true = market_of(outlook), truth.market
+        self._own, self._true = posterior_of(outlook), posterior_of(truth)
         self._factors: list[int] | slice = slice(None)
         self.assets: list[int] | slice = slice(None)
         if outlook.factors != truth.factors:
@@ -168,7 +168,7 @@ def simulate(
         max_step: For nonlinear prices, the longest sub-step in years. Their bias is of this order.
         memory_limit: The most bytes that the result may take. By default 2 GB.
     """
-    origin, paths = one_path(market_of(outlook), state), arrays.count(paths, "paths")
+    origin, paths = one_path(posterior_of(outlook), state), arrays.count(paths, "paths")
     times = grid(outlook, origin.time, horizon, steps)
     d, N, learns = len(outlook.factors), len(outlook.assets), outlook.filter is not None
     arrays.check_size(
@@ -178,7 +178,9 @@ def simulate(
         "fewer, or raise `memory_limit`.",
     )
     chunks = Chunks.plan(paths, d + N, seed)
-    sampler = outlook.market.sampler(origin, times, max_step=arrays.positive(max_step, "max_step"))
+    sampler = posterior_of(outlook).sampler(
+        origin, times, max_step=arrays.positive(max_step, "max_step")
+    )
     shape = (paths, len(times))
     factors, prices, cash = np.empty((*shape, d)), np.empty((*shape, N)), np.empty(shape)
     alpha = np.empty((*shape, N)) if learns else None

@@ -15,6 +15,7 @@ from factorviews.inputs.arrays import Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
 from factorviews.registry import Registry
@@ -155,7 +156,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
     setting = Setting(root, registry, choices)
     market, strategies, columns = setting.market(), {}, {}
     with root.blamed():
-        horizon = market.market.horizon(root.values["horizon"])
+        horizon = posterior_of(market).horizon(root.values["horizon"])
     held = benchmark = None if setting.benchmark is None else Holdings(setting.benchmark, market)
     if "holdings" in root.values:
         held = read_holdings(root, market, setting.assets, setting.absent)

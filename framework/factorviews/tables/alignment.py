@@ -12,10 +12,10 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import span_of
 from factorviews.tables import interest, periods
+from factorviews.tables.as_of import Column, Moments
 from factorviews.tables.calendar import Calendar, note_doubt, note_struck
 from factorviews.tables.compounding import compounded
 from factorviews.tables.misdating import are_in_doubt
-from factorviews.tables.moments import Column, Moments
 from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
 
 Side = Literal["start", "end"]

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.tables import closures, periods, units
-from factorviews.tables.moments import Column, Moments
+from factorviews.tables.as_of import Column, Moments
 from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days
 
 # Unlike a price, a return does not make up for those before it. So a longer silence, which may be

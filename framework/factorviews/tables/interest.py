@@ -6,9 +6,9 @@ import numpy as np
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.tables import units
+from factorviews.tables.as_of import Column, Moments
 from factorviews.tables.calendar import Calendar
 from factorviews.tables.compounding import compounded
-from factorviews.tables.moments import Column, Moments
 from factorviews.tables.periods import DAILY, WEEKLY, as_days
 
 

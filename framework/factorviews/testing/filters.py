@@ -11,6 +11,7 @@ from factorviews.filters.base import checked, revision
 from factorviews.filters.equations import market_equations
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.simulation import Paths, simulate
 from factorviews.simulation.paths import watched
 from factorviews.testing.probes import PATHS, SIGMAS, Subject, example_outlook
@@ -112,8 +113,8 @@ def _check_limit(subject: Subject, filter: Filter, learning: Outlook) -> None:
 
 def _check_errors(subject: Subject, filter: Filter, learning: Outlook) -> None:
     n = 4000
-    if learning.market.bare.truth is None and (
-        learning.is_affine or not learning.market.bare.draws
+    if posterior_of(learning).prior.truth is None and (
+        learning.is_affine or not posterior_of(learning).prior.draws
     ):
         with subject.during("a simulation"):  # Nothing is said of the truth, so it need only run.
             simulate(learning, horizon=0.1, steps=2, paths=PATHS, seed=0)
@@ -145,7 +146,9 @@ def _followed(paths: Paths) -> tuple[Belief, Array]:
         belief = before.belief
         assert belief is not None
         if belief.beta is not None:
-            move = shown(paths.outlook.market.bare, before, after.time, after.factors, after.prices)
+            move = shown(
+                posterior_of(paths.outlook).prior, before, after.time, after.factors, after.prices
+            )
             expected = revision(model, belief.alpha, belief.beta, move.mean_factors())
             surprise = move.reading()[0] - model.alpha - expected
             bets += surprise * revision(model, model.alpha, belief.beta, before.factors)

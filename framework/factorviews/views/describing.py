@@ -6,47 +6,55 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
-from factorviews.views.claims import Claim, Claims
+from factorviews.views.constraints import ViewConstraint, ViewConstraints
 from factorviews.views.quantities import measure_of, quoted_as
 
 
-def typed(claims: Claims, row: int) -> tuple[float | None, float | None]:
+def typed(constraints: ViewConstraints, row: int) -> tuple[float | None, float | None]:
     """A row's value and std as they were typed, where it has them."""
-    said = claims.rows[row].said
-    if isinstance(said, Target):
-        return said.mean, said.std
-    if said is None:
-        value, std = claims.rows[row].value, float(np.sqrt(claims.noise[row, row]))
-    elif isinstance(said.weight, StudentWeight):
-        value, std = said.weight.value, said.weight.std
+    statement = constraints.rows[row].statement
+    if isinstance(statement, Target):
+        return statement.mean, statement.std
+    if statement is None:
+        value, std = constraints.rows[row].value, float(np.sqrt(constraints.noise[row, row]))
+    elif isinstance(statement.weight, StudentWeight):
+        value, std = statement.weight.value, statement.weight.std
     else:
         return None, None
-    if (measure := quoted_as(claims.quantities[row])) is None:
+    if (measure := quoted_as(constraints.quantities[row])) is None:
         return value, std
     figure = measure.from_log(value)
     return figure, std / measure.derivative(figure)
 
 
-def typed_edges(claim: Claim) -> Sequence[float]:
+def typed_edges(constraint: ViewConstraint) -> Sequence[float]:
     """The edges of a row's stated probabilities, as they were typed. Other rows have none."""
-    if not isinstance(claim.said, Weighting) or not claim.said.probabilities:
+    if not isinstance(constraint.statement, Weighting) or not constraint.statement.probabilities:
         return ()
-    measure = quoted_as(claim.quantity)
-    return claim.said.edges if measure is None else [measure.from_log(e) for e in claim.said.edges]
+    measure = quoted_as(constraint.quantity)
+    return (
+        constraint.statement.edges
+        if measure is None
+        else [measure.from_log(e) for e in constraint.statement.edges]
+    )
 
 
-def in_words(claims: Claims, row: int, number: Callable[[float], str] = "{:.6g}".format) -> str:
+def in_words(
+    constraints: ViewConstraints, row: int, number: Callable[[float], str] = "{:.6g}".format
+) -> str:
     """A row as it was typed, and for a return which one. `number` writes one of its values."""
-    claim, (value, std) = claims.rows[row], typed(claims, row)
-    said, measure = claim.said, measure_of(claim.quantity)
-    if isinstance(said, Target):
-        text = _target_in_words(said, number)
-    elif said is not None and said.probabilities:
-        text = _bins_in_words(typed_edges(claim), said.probabilities, number)
+    constraint, (value, std) = constraints.rows[row], typed(constraints, row)
+    statement, measure = constraint.statement, measure_of(constraint.quantity)
+    if isinstance(statement, Target):
+        text = _target_in_words(statement, number)
+    elif statement is not None and statement.probabilities:
+        text = _bins_in_words(typed_edges(constraint), statement.probabilities, number)
     elif value is None or std is None:
         text = "a weight on its values"
     else:
-        text = f"{number(value)} ± {number(std)}" + ("" if said is None else ", with fat tails")
+        text = f"{number(value)} ± {number(std)}" + (
+            "" if statement is None else ", with fat tails"
+        )
     return text if measure is None else f"{text} ({measure.words})"
 
 

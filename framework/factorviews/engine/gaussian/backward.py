@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from factorviews.engine.gaussian.system import LinearSystem, interval
-from factorviews.numerics.spans import Span
+from factorviews.numerics.riccati import FlowMap
 
 
 class Backward:
@@ -20,7 +20,7 @@ class Backward:
         gamma: float = 1.0,
         horizon: float = 0.0,
         cuts: Sequence[float] = (),
-        ending: Span | None = None,
+        ending: FlowMap | None = None,
     ) -> None:
         self._system, self._gamma, self._horizon = system, gamma, horizon
         self._points = sorted({*system.dates, horizon, *cuts} - {0.0})
@@ -29,20 +29,20 @@ class Backward:
         self._tails = {} if ending is None else {len(self._points) - 1: ending}
         if self._is_plain:
             self._tails = system.joined.get((gamma, horizon), dict)
-        self._opened: dict[int, Span] = {}
+        self._opened: dict[int, FlowMap] = {}
 
-    def tail(self, time: float, back: float = 0.0) -> Span:
+    def tail(self, time: float, back: float = 0.0) -> FlowMap:
         """The span from `time − back` on."""
         points, loan = self._points, self._system.loan
         if loan is not None and self._is_plain:
             return loan.tail(self._gamma, self._horizon, time, back)
         first = interval(points, time, back)
         if first == len(points):
-            return self._tails.get(first - 1) or Span.empty(self._system.size)
+            return self._tails.get(first - 1) or FlowMap.empty(self._system.size)
         self._join_from(first)
         return self._through(first, points[first] - time + back)
 
-    def open_tail(self, time: float, back: float) -> Span:
+    def open_tail(self, time: float, back: float) -> FlowMap:
         """As `tail`, but from the always-open states, which are few however many the views.
 
         It needs an `ending`, and a time before the last date.
@@ -54,7 +54,7 @@ class Backward:
             later, gate = self._tails[first], self._system.gate(time, back)
             if gate is not None:
                 Q = None if later.Q is None else gate.T @ later.Q @ gate
-                later = Span(later.E @ gate, later.R, Q)
+                later = FlowMap(later.E @ gate, later.R, Q)
             self._opened[first] = later
         return self._system.open_span(end, length, self._gamma_until(end)).then(self._opened[first])
 
@@ -66,7 +66,7 @@ class Backward:
                 if i not in self._tails:
                     self._tails[i] = self._through(i + 1, points[i + 1] - points[i])
 
-    def _through(self, index: int, length: float) -> Span:
+    def _through(self, index: int, length: float) -> FlowMap:
         """From this long before a point, through it, to the last date."""
         end = self._points[index]
         span = self._system.span(end, length, self._gamma_until(end))

@@ -9,42 +9,48 @@ from collections import Counter
 
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
 from factorviews.engine.gaussian.pending import Pending, pending_after
 from factorviews.engine.gaussian.screening import informative
 from factorviews.engine.gaussian.system import interval
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.spans import Span
-from factorviews.views.claims import Claims
+from factorviews.numerics.riccati import FlowMap
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import Quantity, involves_returns
 
 
-class GaussianCase:
+class GaussianPosterior:
     """The Girsanov change of measure that such a weight makes."""
 
-    def __init__(self, bare: BareMarket, stated: Claims, *, screen: bool = True) -> None:
+    def __init__(self, prior: PriorMarket, stated: ViewConstraints, *, screen: bool = True) -> None:
         """`screen` leaves out the rows that say nothing, and refuses exact contradictions."""
-        self.bare, self.stated = bare, stated
-        self.kept = informative(bare, stated) if screen else list(range(len(stated.rows)))
-        self.claims = stated if len(self.kept) == len(stated.rows) else stated.select(self.kept)
-        self.evidence = self.claims.centres
-        self.system, self.likelihood = bare.system(self.evidence.quantities)
+        self.prior, self.stated = prior, stated
+        self.kept = informative(prior, stated) if screen else list(range(len(stated.rows)))
+        self.constraints = (
+            stated if len(self.kept) == len(stated.rows) else stated.select(self.kept)
+        )
+        self.evidence = self.constraints.centres
+        self.system, self.likelihood = prior.system(self.evidence.quantities)
         self.rows = slice(self.system.core, self.system.size)
         self._pending = Memo[Pending]()
         self._kernels = Memo[Array]()
 
     def unseen(self, states: States) -> Array | None:
         """The covariance that sampling has left in the gaps. It acts as extra view error."""
-        unseen, quantities, blur = states.record.unseen, self.evidence.quantities, self.claims.blur
+        unseen, quantities, settled_noise = (
+            states.record.unseen,
+            self.evidence.quantities,
+            self.constraints.settled_noise,
+        )
         if not unseen:
-            return blur
+            return settled_noise
         rows = [[unseen.get((a, b), 0.0) for b in quantities] for a in quantities]
         matrix = np.array(rows).reshape(len(rows), len(rows))
-        return matrix if blur is None else np.asarray(matrix + blur)
+        return matrix if settled_noise is None else np.asarray(matrix + settled_noise)
 
     def pending(self, unseen: Array | None, time: float, back: float = 0.0) -> Pending:
         """The views still to come at `time − back`."""
@@ -76,7 +82,7 @@ class GaussianCase:
             if row in pending.needed:
                 self._realised(row, states)
 
-    def pull(self, span: Span, pending: Pending) -> tuple[Array, Array]:
+    def pull(self, span: FlowMap, pending: Pending) -> tuple[Array, Array]:
         """E, the expected final gaps as a matrix on z, and S⁻¹E, with S their covariance."""
         E, R = pending.gaps(span.E[self.rows]), pending.block(span.R[self.rows, self.rows])
         S = pending.noise + R
@@ -88,7 +94,7 @@ class GaussianCase:
         solved[rows] = gaussians.solve(S[rows][:, rows], E[rows])
         return E, solved
 
-    def hessian(self, span: Span, pending: Pending) -> Array:
+    def hessian(self, span: FlowMap, pending: Pending) -> Array:
         """The Riccati solution at the span's beginning: G, or H for a Gaussian span."""
         span = pending.sloped(span, self.rows)
         E, solved = self.pull(span, pending)
@@ -119,18 +125,18 @@ class GaussianCase:
         span, unseen = self.likelihood.tail(states.time), self.unseen(states)
         R = span.R[self.rows, self.rows] + (0.0 if unseen is None else unseen)
         gaps = span.E[self.rows] @ self.vector(states, whole=True)
-        mean, V = self.bare.moments(self.evidence.quantities)
+        mean, V = self.prior.moments(self.evidence.quantities)
         first_gaps = np.repeat(mean[:, None], 1 if states.record.stated is None else len(states), 1)
         self._subtract_values(first_gaps, states)
-        V += 0.0 if self.claims.blur is None else self.claims.blur
-        floor = 1e-18 * (V + np.abs(self.claims.noise)).diagonal() if finite else None
+        V += 0.0 if self.constraints.settled_noise is None else self.constraints.settled_noise
+        floor = 1e-18 * (V + np.abs(self.constraints.noise)).diagonal() if finite else None
         return self._log_weight(gaps, R, floor) - self._log_weight(first_gaps, V, floor)
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, once views on returns are counted."""
         belief, a = states.belief, self.system.alpha_rows
         if belief is None:
-            return self.bare.backbone.alpha, None
+            return self.prior.backbone.alpha, None
         covariance = belief.covariance
         if covariance is not None and covariance.ndim == 3:
             covariance = covariance[0]
@@ -143,7 +149,7 @@ class GaussianCase:
     @functools.cached_property
     def informs_alpha(self) -> bool:
         """Whether the views say anything of an unknown α."""
-        learns = self.bare.is_affine and self.bare.estimate is not None
+        learns = self.prior.is_affine and self.prior.estimate is not None
         return learns and any(map(involves_returns, self.evidence.quantities))
 
     @functools.cached_property
@@ -154,10 +160,10 @@ class GaussianCase:
         """
         seen: Counter[Quantity] = Counter()
         found = {}
-        for row, claim in enumerate(self.claims.rows):
-            if claim.said is None:
-                found[row] = claim.quantity, seen[claim.quantity]
-                seen[claim.quantity] += 1
+        for row, constraint in enumerate(self.constraints.rows):
+            if constraint.statement is None:
+                found[row] = constraint.quantity, seen[constraint.quantity]
+                seen[constraint.quantity] += 1
         return found
 
     @functools.cached_property
@@ -166,9 +172,13 @@ class GaussianCase:
 
         Rows that are not readings keep their values.
         """
-        mean, covariance = self.bare.moments(self.evidence.quantities)
-        has_law = np.array([claim.said is None for claim in self.claims.rows], dtype=bool)
-        covariance += self.claims.noise + (0.0 if self.claims.blur is None else self.claims.blur)
+        mean, covariance = self.prior.moments(self.evidence.quantities)
+        has_law = np.array(
+            [constraint.statement is None for constraint in self.constraints.rows], dtype=bool
+        )
+        covariance += self.constraints.noise + (
+            0.0 if self.constraints.settled_noise is None else self.constraints.settled_noise
+        )
         return np.where(has_law, mean, self.evidence.values), covariance * np.outer(
             has_law, has_law
         )
@@ -188,18 +198,20 @@ class GaussianCase:
 
     def _pending_in(self, stretch: int, unseen: Array | None) -> Pending:
         since = self.system.dates[stretch - 1] if stretch else 0.0
-        return pending_after(since, self.claims, self.claims.blur if unseen is None else unseen)
+        return pending_after(
+            since, self.constraints, self.constraints.settled_noise if unseen is None else unseen
+        )
 
     def _log_weight(self, gaps: Array, covariance: Array, floor: Array | None) -> Array:
         """log E[weight], but for a constant, for Gaussian gaps with these means."""
-        nu = np.array([claim.slope for claim in self.claims.rows])
-        read = [row for row, claim in enumerate(self.claims.rows) if claim.is_read]
+        nu = np.array([constraint.multiplier for constraint in self.constraints.rows])
+        read = [row for row, constraint in enumerate(self.constraints.rows) if constraint.is_read]
         shift, block = covariance @ nu, np.ix_(read, read)
-        S = covariance[block] + self.claims.noise[block]
-        size = covariance[block] + gaussians.definite(self.claims.noise[block])
+        S = covariance[block] + self.constraints.noise[block]
+        size = covariance[block] + gaussians.definite(self.constraints.noise[block])
         if found := gaussians.dependence(size):
             if floor is None:
-                names = [self.claims.names[read[i]] for i in gaussians.involved(size, *found)]
+                names = [self.constraints.names[read[i]] for i in gaussians.involved(size, *found)]
                 raise UnsupportedError(
                     f"The exact view {listing(names)} has expired, and from then on there is no "
                     "density. Give it a std above 0, or ask at an earlier time."
@@ -210,7 +222,7 @@ class GaussianCase:
 
     def _realised(self, row: int, states: States) -> Array:
         quantity = self.evidence.quantities[row]
-        realised = self.bare.realised(quantity, states)
+        realised = self.prior.realised(quantity, states)
         if realised is None:
             raise InputError(
                 f"At t = {states.time:g} the path so far matters, through the view "

@@ -8,7 +8,7 @@ from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.spans import Coefficients, ConstantFlow, Span
+from factorviews.numerics.riccati import Coefficients, ConstantFlow, FlowMap
 
 
 class Motion(NamedTuple):
@@ -72,22 +72,22 @@ class ConstantAlphaFlow:
             *(gaussian(wide) if gamma == 1 else riccati(wide, exposure(bucy.model, wide), gamma))
         )
         self._is_gaussian = gamma == 1
-        self._endings = Memo[Span](64)
+        self._endings = Memo[FlowMap](64)
 
-    def span(self, end: float, length: float) -> Span:
+    def span(self, end: float, length: float) -> FlowMap:
         """The stretch of this length that finishes at `end`."""
         ending = self._endings.get(end, lambda: self._ending(end))
         E, R, Q = self._pretended.span(end, length).then(ending)
         z = slice(self._size)  # The scores begin at zero.
-        return Span(E[:, z], R, None if self._is_gaussian or Q is None else Q[z, z])
+        return FlowMap(E[:, z], R, None if self._is_gaussian or Q is None else Q[z, z])
 
-    def _ending(self, end: float) -> Span:
+    def _ending(self, end: float) -> FlowMap:
         """Bayes' rule, as a span of no length from (z, ξ) to z."""
         n, covariance = self._size, self._bucy.covariance(end)
         wide, scores = n + len(covariance), slice(n, None)
         E, Q = np.eye(n, wide), np.zeros((wide, wide))
         E[self._alpha_rows, scores] = Q[scores, scores] = covariance
-        return Span(E, np.zeros((n, n)), Q)
+        return FlowMap(E, np.zeros((n, n)), Q)
 
 
 def _with_scores(motion: Motion, diffusion: Array) -> Motion:

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.numerics.spans import Span
+from factorviews.numerics.riccati import FlowMap
 from factorviews.views.answers import Weighting
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import terms_of
 
 
@@ -36,7 +36,7 @@ class Pending(NamedTuple):
         """The pending views' part of a covariance that is still to come."""
         return covariance if self.combination is None else covariance[np.ix_(self.rows, self.rows)]
 
-    def sloped(self, span: Span, gaps: slice) -> Span:
+    def sloped(self, span: FlowMap, gaps: slice) -> FlowMap:
         """A span, followed by the weight exp(νᵀg). That shifts the gaps' means, and no more."""
         if self.slope is None:
             return span
@@ -47,20 +47,20 @@ class Pending(NamedTuple):
         Q[one] += linear
         Q[:, one] += linear
         Q[one, one] += nu @ shift
-        return Span(E, span.R, Q)
+        return FlowMap(E, span.R, Q)
 
 
-def pending_after(since: float, claims: Claims, unseen: Array | None) -> Pending:
+def pending_after(since: float, constraints: ViewConstraints, unseen: Array | None) -> Pending:
     """From one of the views' dates until the next."""
-    noise = claims.noise if unseen is None else claims.noise + unseen
+    noise = constraints.noise if unseen is None else constraints.noise + unseen
     begun = [
         row
-        for row, quantity in enumerate(claims.quantities)
+        for row, quantity in enumerate(constraints.quantities)
         if any((t.until if t.kind == "level" else t.since) <= since for t in terms_of(quantity))
     ]
-    live = np.array([quantity.date > since for quantity in claims.quantities], dtype=bool)
-    read = np.array([row.is_read for row in claims.rows], dtype=bool)
-    nu = np.array([row.slope for row in claims.rows])
+    live = np.array([quantity.date > since for quantity in constraints.quantities], dtype=bool)
+    read = np.array([row.is_read for row in constraints.rows], dtype=bool)
+    nu = np.array([row.multiplier for row in constraints.rows])
     slopes = (nu * live if nu.any() else None), (0.0 if unseen is None else unseen @ nu)
     rows, gone = np.flatnonzero(read & live), np.flatnonzero(read & ~live)
     combination, left, needed = None, noise, frozenset(begun)
@@ -74,8 +74,8 @@ def pending_after(since: float, claims: Claims, unseen: Array | None) -> Pending
         combination = np.eye(len(live))[rows]
         combination[:, gone] = -gain
         needed = frozenset(np.flatnonzero(combination.any(axis=0)).tolist())
-        if claims.axes():
-            weighed = np.array([isinstance(row.said, Weighting) for row in claims.rows])
+        if constraints.axes():
+            weighed = np.array([isinstance(row.statement, Weighting) for row in constraints.rows])
             needed |= linked(live & (read | weighed), noise, read | weighed)
     is_exact = gaussians.dependence(gaussians.definite(left)) is not None
     return Pending(rows, combination, left, is_exact, begun, needed, *slopes)

@@ -2,21 +2,25 @@
 
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
+from factorviews.engine.prior import PriorMarket
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 
 
-def informative(bare: BareMarket, claims: Claims) -> list[int]:
+def informative(prior: PriorMarket, constraints: ViewConstraints) -> list[int]:
     """The rows that are neither idle nor exact repeats of others. Contradictions are refused."""
-    noise = claims.noise if claims.blur is None else claims.noise + claims.blur
-    rows = [i for i, row in enumerate(claims.rows) if row.is_read and noise[i, i] >= 0]
+    noise = (
+        constraints.noise
+        if constraints.settled_noise is None
+        else constraints.noise + constraints.settled_noise
+    )
+    rows = [i for i, row in enumerate(constraints.rows) if row.is_read and noise[i, i] >= 0]
     repeats = set()
     if rows:
-        mean, covariance = bare.moments(claims.quantities)
-        values, total = claims.centres.values, covariance + noise
+        mean, covariance = prior.moments(constraints.quantities)
+        values, total = constraints.centres.values, covariance + noise
         while found := gaussians.dependence(S := total[rows][:, rows], 1e-11):
             last, regression = found
             row, earlier = rows[last], rows[:last]
@@ -24,10 +28,10 @@ def informative(bare: BareMarket, claims: Claims) -> list[int]:
             rounding = 1e-9 * np.sqrt(abs(total[row, row])) + 1e-12 * abs(implied)
             own_error = _std(np.append(-regression, 1.0), noise, rows[: last + 1])
             if abs(values[row] - implied) > rounding + 6 * own_error:
-                names = [claims.names[rows[i]] for i in gaussians.involved(S, *found)]
+                names = [constraints.names[rows[i]] for i in gaussians.involved(S, *found)]
                 raise _contradiction(names, implied, values[row])
             repeats.add(rows.pop(last))
-    return [i for i, row in enumerate(claims.rows) if i not in repeats and not row.is_idle]
+    return [i for i, row in enumerate(constraints.rows) if i not in repeats and not row.is_idle]
 
 
 def _std(weights: Array, noise: Array, rows: list[int]) -> float:

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from factorviews.engine.gaussian.backward import Backward
-from factorviews.engine.gaussian.conditioning import GaussianCase
-from factorviews.engine.gaussian.traces import Traces
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.gaussian.constant_term import Traces
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.spans import Span
+from factorviews.numerics.riccati import FlowMap
 
 
 class Lender:
@@ -24,11 +24,11 @@ class Lender:
     user never holds: one rebuilt on a worker would not give the same bits.
     """
 
-    def __init__(self, case: GaussianCase) -> None:
+    def __init__(self, case: GaussianPosterior) -> None:
         self.case = case
-        self._tails, self._traces = Memo[Span](64), Memo[Traces]()
+        self._tails, self._traces = Memo[FlowMap](64), Memo[Traces]()
 
-    def lend_to(self, other: GaussianCase) -> None:
+    def lend_to(self, other: GaussianPosterior) -> None:
         """Let a new case borrow, if it has the same market and no quantity of its own."""
         own, rows = self.case.evidence, _rows_within(other, self.case)
         if rows is None or not _same_market(other, self.case):
@@ -43,7 +43,7 @@ class Lender:
         states = np.array([*range(core), *(core + row for row in rows)])
         other.system.loan = _Loan(self, states, dropped if is_plain else None)
 
-    def tail(self, gamma: float, horizon: float, time: float, back: float) -> Span:
+    def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
         """The span from `time − back` on, with all the views."""
         backward = Backward(self.case.system, gamma, horizon)
         return self._tails.get((gamma, horizon, time, back), lambda: backward.tail(time, back))
@@ -58,10 +58,10 @@ class _Loan(NamedTuple):
     states: NDArray[np.intp]  # where the borrower's states stand among the lender's
     dropped: list[int] | None  # None unless `Traces.integral_without` serves
 
-    def tail(self, gamma: float, horizon: float, time: float, back: float) -> Span:
+    def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
         E, R, Q = self.lender.tail(gamma, horizon, time, back)
         kept = np.ix_(self.states, self.states)
-        return Span(E[kept], R[kept], None if Q is None else Q[kept])
+        return FlowMap(E[kept], R[kept], None if Q is None else Q[kept])
 
     def trace(self, gamma: float, horizon: float) -> float | None:
         if self.dropped is None:
@@ -69,13 +69,13 @@ class _Loan(NamedTuple):
         return self.lender.traces(gamma, horizon).integral_without(self.dropped)
 
 
-def _rows_within(part: GaussianCase, whole: GaussianCase) -> list[int] | None:
+def _rows_within(part: GaussianPosterior, whole: GaussianPosterior) -> list[int] | None:
     """The row of each of the part's views in the whole. Two may be on the same quantity."""
     places = {(quantity, quantity.name): i for i, quantity in enumerate(whole.evidence.quantities)}
     keys = [(quantity, quantity.name) for quantity in part.evidence.quantities]
     return [places[key] for key in keys] if all(key in places for key in keys) else None
 
 
-def _same_market(a: GaussianCase, b: GaussianCase) -> bool:
-    models = (attrs.astuple(case.bare.backbone, recurse=False) for case in (a, b))
-    return a.bare.filter is b.bare.filter and all(map(np.array_equal, *models))
+def _same_market(a: GaussianPosterior, b: GaussianPosterior) -> bool:
+    models = (attrs.astuple(case.prior.backbone, recurse=False) for case in (a, b))
+    return a.prior.filter is b.prior.filter and all(map(np.array_equal, *models))

@@ -20,7 +20,14 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import position
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.spans import Coefficients, ConstantFlow, Flow, Span, VaryingFlow, identity
+from factorviews.numerics.riccati import (
+    Coefficients,
+    ConstantFlow,
+    Flow,
+    FlowMap,
+    VaryingFlow,
+    identity,
+)
 from factorviews.views.quantities import Kind, Quantity, Term, terms_of
 
 AlphaLaw = AlphaDynamics | Callable[[float], AlphaDynamics] | None
@@ -29,7 +36,7 @@ AlphaLaw = AlphaDynamics | Callable[[float], AlphaDynamics] | None
 class Loan(Protocol):
     """What a system with more rows has worked out already; see `sharing`."""
 
-    def tail(self, gamma: float, horizon: float, time: float, back: float) -> Span:
+    def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
         """As `Backward.tail`."""
 
     def trace(self, gamma: float, horizon: float) -> float | None:
@@ -76,7 +83,7 @@ class LinearSystem:
         places = {term: self.core + i for i, term in enumerate(self._distinct)}
         self._places = [places[_opened(term)] for _, term in self._terms]
         self.loan: Loan | None = None
-        self.joined = Memo[dict[int, Span]](4)  # what `Backward` keeps, by γ and horizon
+        self.joined = Memo[dict[int, FlowMap]](4)  # what `Backward` keeps, by γ and horizon
         self._motions, self._exposures = Memo[Motion](64), Memo[Exposure](64)
         self._flows, self._gates = Memo[Flow](), Memo[Array | None]()
         self._levels = Memo[Array]()
@@ -126,11 +133,11 @@ class LinearSystem:
         """Each row's weights on the factors, from its levels whose date is still to come."""
         return self._levels.get(interval(self.dates, time), lambda: self._open_levels(time))
 
-    def open_span(self, end: float, length: float, gamma: float) -> Span:
+    def open_span(self, end: float, length: float, gamma: float) -> FlowMap:
         """A stretch of the always-open equations."""
         return self._flows.get(gamma, lambda: self._flow(gamma)).span(end, length)
 
-    def span(self, end: float, length: float, gamma: float = 1.0) -> Span:
+    def span(self, end: float, length: float, gamma: float = 1.0) -> FlowMap:
         """A stretch with no date inside it."""
         span = self.open_span(end, length, gamma)
         gate = self.gate(end, length)
@@ -142,11 +149,11 @@ class LinearSystem:
         if span.Q is not None:
             Q = np.zeros_like(E)
             Q[:core, :core] = span.Q[:core, :core]
-        return Span(E, gate @ span.R @ gate.T, Q)
+        return FlowMap(E, gate @ span.R @ gate.T, Q)
 
-    def transition(self, since: float, until: float) -> Span:
+    def transition(self, since: float, until: float) -> FlowMap:
         """The Gaussian transition of z between any two times."""
-        span = Span.empty(self.size)
+        span = FlowMap.empty(self.size)
         for end in [*(date for date in self.dates if since < date < until), until]:
             if end > since:
                 span, since = span.then(self.span(end, end - since)), end

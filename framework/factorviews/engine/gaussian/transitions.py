@@ -3,7 +3,7 @@
 import numpy as np
 
 from factorviews.engine.gaussian.backward import Backward
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.system import LinearSystem, gathered
 from factorviews.engine.states import States
 from factorviews.errors import InputError
@@ -19,16 +19,16 @@ class Transitions:
     holds that α in place of its estimate.
     """
 
-    def __init__(self, case: GaussianCase) -> None:
-        self.case, bare = case, case.bare
-        model, views = bare.backbone, case.evidence.quantities
-        if bare.is_linear:
+    def __init__(self, case: GaussianPosterior) -> None:
+        self.case, prior = case, case.prior
+        model, views = prior.backbone, case.evidence.quantities
+        if prior.is_linear:
             outputs = gathered("return", model.assets)
         else:
             outputs = gathered("shock", map(str, range(model.asset_diffusion.shape[1])))
-        integrals = gathered("integral", model.factors if bare.learns_beta else ())
+        integrals = gathered("integral", model.factors if prior.learns_beta else ())
         cash = gathered("integral", [model.risk_free] if isinstance(model.risk_free, str) else ())
-        alpha = bare.truth or (bare.estimate if bare.is_affine else None)
+        alpha = prior.truth or (prior.estimate if prior.is_affine else None)
         self.system = LinearSystem(model, [*views, *outputs, *integrals, *cash], alpha)
         self._tails = Backward(self.system)
         self.rows = slice(self.system.core, self.system.core + len(views))
@@ -44,7 +44,7 @@ class Transitions:
 
     def cash(self, moved: Array, length: float) -> Array | float:
         """Cash's log return over a step, from the result of that step."""
-        rate = self.case.bare.backbone.risk_free
+        rate = self.case.prior.backbone.risk_free
         return moved[-1] if isinstance(rate, str) else rate * length
 
     def step(
@@ -57,7 +57,7 @@ class Transitions:
         """
         E, R = self._before_views(since, until)
         belief = origin.belief
-        if alpha_unknown and self.case.bare.truth and belief and belief.covariance is not None:
+        if alpha_unknown and self.case.prior.truth and belief and belief.covariance is not None:
             on_alpha = E[:, self.system.alpha_rows]
             R = R + on_alpha @ belief.covariance @ on_alpha.T
         # The views read the step's end: its expected final gaps are zero, but for later noise.

@@ -14,6 +14,7 @@ from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import call_text
 from factorviews.mandates.schedule import period_of
 from factorviews.outlook import Outlook
+from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Rule
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.mandated import LimitedPolicy, mandate_of, risk_aversion_or_mandate
@@ -74,7 +75,7 @@ class OptimalPolicy(LimitedPolicy):
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `certify`."""
         mandate = mandate_of(self)
-        limits = Limits.of(mandate, outlook.market.backbone)
+        limits = Limits.of(mandate, posterior_of(outlook).backbone)
         if outlook.is_affine and not limits.names and mandate.costs is None:
             return DynamicPolicy(self.risk_aversion).rule(outlook, horizon)
         return OptimalRule(self, outlook, horizon)
@@ -111,7 +112,7 @@ def has_standing_limits(limits: Limits) -> bool:
 
 def problem_of(policy: OptimalPolicy, outlook: Outlook, horizon: float) -> Problem:
     """The policy's problem without costs or a limit on turnover."""
-    limits = Limits.of(mandate_of(policy), outlook.market.backbone, lasting=True)
+    limits = Limits.of(mandate_of(policy), posterior_of(outlook).backbone, lasting=True)
     limits = limits._replace(turnover=None)
     project = Projection(limits) if has_standing_limits(limits) else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
@@ -136,7 +137,7 @@ class OptimalRule(Rule):
         last: "OptimalRule | None" = None,
     ) -> None:
         mandate = mandate_of(policy)
-        limits = Limits.of(mandate, outlook.market.backbone)
+        limits = Limits.of(mandate, posterior_of(outlook).backbone)
         self.problem = problem_of(policy, outlook, horizon)
         self.like: Problem | None = None if last is None else last.like or last.problem
         self.age: int = 0 if last is None else last.age + 1
@@ -151,7 +152,7 @@ class OptimalRule(Rule):
         elif (
             mandate.costs is not None and (rates := cost_rates(mandate.costs, outlook.assets)).any()
         ):
-            lasting = Limits.of(mandate, outlook.market.backbone, lasting=True)
+            lasting = Limits.of(mandate, posterior_of(outlook).backbone, lasting=True)
             free, period = Projection(lasting._replace(turnover=None)), period_of(mandate.rebalance)
             self.bands = fit_bands(self.problem, self._wanted, free, rates, period)
 

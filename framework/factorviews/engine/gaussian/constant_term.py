@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.engine.gaussian.backward import Backward
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.system import LinearSystem
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.numerics.spans import Span, identity
+from factorviews.numerics.riccati import FlowMap, identity
 from factorviews.views.quantities import Quantity, Term
 
 # A step back from a view's date that leaves the view pending, and changes nothing else.
@@ -32,7 +32,7 @@ class Traces:
     """The integral for one investor: with all the views, or with one or all of them left out."""
 
     def __init__(
-        self, case: GaussianCase, gamma: float, horizon: float, cuts: Sequence[float] = ()
+        self, case: GaussianPosterior, gamma: float, horizon: float, cuts: Sequence[float] = ()
     ) -> None:
         self._case, self._gamma, self._horizon = case, gamma, horizon
         self._system, weight = case.system, None
@@ -40,7 +40,7 @@ class Traces:
             self._system, weight = _scored(case, bucy, max([horizon, *case.system.dates]))
         # Of the last state, only the gaps are wanted.
         gaps = identity(self._system.size)[self._system.size - len(case.evidence.values) :]
-        ending = Span(gaps, np.zeros((len(gaps), len(gaps))), weight)
+        ending = FlowMap(gaps, np.zeros((len(gaps), len(gaps))), weight)
         self._investor = Backward(self._system, gamma, horizon, cuts, ending)
         self._likelihood = Backward(self._system, 1.0, horizon, (), ending)
 
@@ -48,10 +48,10 @@ class Traces:
         """From a time to the horizon."""
         case = self._case
 
-        def trace(span: Span, end: float, back: float) -> float:
+        def trace(span: FlowMap, end: float, back: float) -> float:
             loadings, plain = self._on_shocks(span, end, back)
             padding = (case.system.core, 0)
-            padded = Span(np.pad(loadings, (padding, (0, 0))), np.pad(span.R, padding))
+            padded = FlowMap(np.pad(loadings, (padding, (0, 0))), np.pad(span.R, padding))
             E, solved = case.pull(padded, case.pending(unseen, end, back))
             return plain - float(np.vdot(E, solved))
 
@@ -87,11 +87,11 @@ class Traces:
             traces.append(np.concatenate(([with_all], with_all + own_parts, [plain])))
         return np.asarray(traces[0] - traces[1])
 
-    def _spans(self, end: float, back: float) -> tuple[Span, Span]:
+    def _spans(self, end: float, back: float) -> tuple[FlowMap, FlowMap]:
         """Those of G and of H."""
         return self._investor.open_tail(end, back), self._likelihood.open_tail(end, back)
 
-    def _on_shocks(self, span: Span, end: float, back: float) -> tuple[Array, float]:
+    def _on_shocks(self, span: FlowMap, end: float, back: float) -> tuple[Array, float]:
         """The expected final gaps' loadings on the shocks, and the trace that no view affects."""
         L = self._system.motion(end - back).L[:, : self._system.model.asset_diffusion.shape[1]]
         plain = 0.0 if span.Q is None else float(np.vdot(L, span.Q @ L))
@@ -109,7 +109,7 @@ class Traces:
     @functools.cached_property
     def _variances(self) -> Array:
         evidence = self._case.evidence
-        V = self._case.bare.moments(evidence.quantities)[1]
+        V = self._case.prior.moments(evidence.quantities)[1]
         return np.asarray(V.diagonal() + np.abs(evidence.covariance.diagonal()))
 
     def _sharpness(self, unseen: Array | None, end: float) -> float:
@@ -156,7 +156,7 @@ class _Piece(NamedTuple):
         return float(found[0])
 
 
-def _scored(case: GaussianCase, bucy: KalmanBucy, last: float) -> tuple[LinearSystem, Array]:
+def _scored(case: GaussianPosterior, bucy: KalmanBucy, last: float) -> tuple[LinearSystem, Array]:
     """A smaller system with the same trace while a constant α is learned, and its final Q.
 
     It has the scores ξ in place of the estimate, and Bayes' rule weighs each path by exp(½ ξᵀΓξ) at

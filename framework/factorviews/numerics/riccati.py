@@ -36,7 +36,7 @@ def identity(size: int) -> Array:
     return matrix
 
 
-class Span(NamedTuple):
+class FlowMap(NamedTuple):
     """One stretch of time. Q is None where it is zero."""
 
     E: Array
@@ -44,27 +44,27 @@ class Span(NamedTuple):
     Q: Array | None = None
 
     @staticmethod
-    def empty(size: int) -> "Span":
+    def empty(size: int) -> "FlowMap":
         """No time at all."""
-        return Span(identity(size), np.zeros((size, size)))
+        return FlowMap(identity(size), np.zeros((size, size)))
 
-    def then(self, later: "Span") -> "Span":
+    def then(self, later: "FlowMap") -> "FlowMap":
         """This stretch followed by a later one."""
         (Ea, Ra, Qa), (Eb, Rb, Qb) = self, later
         if Qb is None:
-            return Span(Eb @ Ea, Rb + Eb @ Ra @ Eb.T, Qa)
+            return FlowMap(Eb @ Ea, Rb + Eb @ Ra @ Eb.T, Qa)
         # With D = (I − Ra Qb)⁻¹. A later span with few rows of E makes this a small solve.
         columns = Ea.shape[1]
         both = solve(identity(len(Ra)) - Ra @ Qb, np.concatenate((Ea, Ra @ Eb.T), axis=1))
         D_Ea, D_Ra_EbT = both[:, :columns], both[:, columns:]
         Q = Ea.T @ Qb @ D_Ea
-        return Span(Eb @ D_Ea, Rb + Eb @ D_Ra_EbT, Q if Qa is None else Qa + Q)
+        return FlowMap(Eb @ D_Ea, Rb + Eb @ D_Ra_EbT, Q if Qa is None else Qa + Q)
 
 
 class Flow(Protocol):
     """Gives the spans of one equation."""
 
-    def span(self, end: float, length: float) -> Span:
+    def span(self, end: float, length: float) -> FlowMap:
         """The stretch of this length that finishes at `end`.
 
         Lengths are passed apart from times, which would round the very short ones.
@@ -88,14 +88,14 @@ class ConstantFlow:
         self._gaussian = not Q.any()
         self._exponential = _Exponential(_hamiltonian(F, R, Q))
 
-    def span(self, end: float, length: float) -> Span:
+    def span(self, end: float, length: float) -> FlowMap:
         """The stretch of this length; where it ends makes no difference."""
         n, turn = self._size, self._exponential.rate * length
         doublings = math.ceil(math.log2(turn / _REACH)) if turn > _REACH else 0
         M = self._exponential(length / 2**doublings)
         # M is symplectic, so M₂₂ᵀ is M₁₁⁻¹ when Q = 0.
         E = M[n:, n:].T if self._gaussian else solve(M[:n, :n], identity(n))
-        span = Span(E, -E @ M[:n, n:], None if self._gaussian else M[n:, :n] @ E)
+        span = FlowMap(E, -E @ M[:n, n:], None if self._gaussian else M[n:, :n] @ E)
         for _ in range(doublings):
             span = span.then(span)
         return span
@@ -139,7 +139,7 @@ class VaryingFlow:
         self._coefficients = coefficients
         self._solved = Memo[Any](256)
 
-    def span(self, end: float, length: float) -> Span:
+    def span(self, end: float, length: float) -> FlowMap:
         """The stretch of this length that finishes at `end`."""
         # Lengths of one binary order share a solution. Which one never depends on earlier calls.
         reach = min(2.0 ** math.ceil(math.log2(max(length, 2.0**-10))), max(end, length))
@@ -152,7 +152,7 @@ class VaryingFlow:
         flat = solution(length)
         n = math.isqrt(len(flat) // 3)
         E, R, Q = flat.reshape(3, n, n)
-        return Span(E, R, Q if Q.any() else None)
+        return FlowMap(E, R, Q if Q.any() else None)
 
     def _integrate(self, end: float, reach: float) -> Any:
         from scipy.integrate import solve_ivp

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
 from factorviews.engine.gaussian.system import LinearSystem, dense, gathered
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States
 from factorviews.filters import AlphaDynamics
 from factorviews.inputs.arrays import Array, Names
@@ -42,7 +42,7 @@ class Settlement(NamedTuple):
 
 
 def settlement(
-    bare: BareMarket, quantities: Sequence[Quantity], since: float, until: float, priced: bool
+    prior: PriorMarket, quantities: Sequence[Quantity], since: float, until: float, priced: bool
 ) -> Settlement | None:
     """The step's settlement, or None if no quantity moves in it."""
 
@@ -52,7 +52,7 @@ def settlement(
     moving = [quantity for quantity in quantities if any(map(moves, terms_of(quantity)))]
     if not moving:
         return None
-    model, K = bare.backbone, len(moving)
+    model, K = prior.backbone, len(moving)
     N, d = model.beta.shape
     step = Settlement(
         moving,
@@ -74,23 +74,25 @@ def settlement(
                 hidden.setdefault(row, []).append(term)
     if hidden:
         # Returns say something of the path in between only through a known, linear β.
-        telling = model.assets if bare.is_linear and not bare.learns_beta else bare.gaussian_assets
-        _infer(bare, step, hidden, (since, until), telling if priced else ())
+        telling = (
+            model.assets if prior.is_linear and not prior.learns_beta else prior.gaussian_assets
+        )
+        _infer(prior, step, hidden, (since, until), telling if priced else ())
     return step
 
 
 def _infer(
-    bare: BareMarket,
+    prior: PriorMarket,
     step: Settlement,
     hidden: dict[int, list[Term]],
     period: tuple[float, float],
     assets: Names,
 ) -> None:
     """Add to the step's rows the regression of their hidden terms on both its ends."""
-    model, rows, d = bare.backbone, list(hidden), len(bare.backbone.factors)
+    model, rows, d = prior.backbone, list(hidden), len(prior.backbone.factors)
     unknown = [Quantity(tuple(terms), "") for terms in hidden.values()]
     returns = gathered("return", assets)
-    alpha = None if bare.filter is None else AlphaDynamics()
+    alpha = None if prior.filter is None else AlphaDynamics()
     system = LinearSystem(model, [*unknown, *returns], alpha)
     E, R, _ = system.transition(*period)
     wanted = slice(system.core, system.core + len(rows))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from factorviews.engine.bare import BareMarket
 from factorviews.engine.gaussian.chains import Point
 from factorviews.engine.learning import learned
+from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States, repeated
 from factorviews.errors import InputError
 from factorviews.filters.base import revision
@@ -35,23 +35,23 @@ class Doubt:
 
 
 def doubt_of(
-    bare: BareMarket, origin: States, times: Sequence[float], paths: int, rng: np.random.Generator
+    prior: PriorMarket, origin: States, times: Sequence[float], paths: int, rng: np.random.Generator
 ) -> Doubt:
     """The most exact kind that the filter allows."""
-    if bare.filter is None or bare.has_gaussian_returns:
+    if prior.filter is None or prior.has_gaussian_returns:
         return Doubt()
-    if bare.truth is not None:
-        return _Gaussian(bare)
-    if bare.draws:
-        return _Drawn(bare, origin, times, paths, rng)
-    return _Estimated(bare, origin, paths, rng)
+    if prior.truth is not None:
+        return _Gaussian(prior)
+    if prior.draws:
+        return _Drawn(prior, origin, times, paths, rng)
+    return _Estimated(prior, origin, paths, rng)
 
 
 class _Gaussian(Doubt):
     """The chain carries α, and the prices are nonlinear."""
 
-    def __init__(self, bare: BareMarket) -> None:
-        self._model = bare.backbone
+    def __init__(self, prior: PriorMarket) -> None:
+        self._model = prior.backbone
 
     def added(self, before: Point, after: Point) -> Array:
         assert before.alpha is not None
@@ -65,20 +65,20 @@ class _Drawn(Doubt):
 
     def __init__(
         self,
-        bare: BareMarket,
+        prior: PriorMarket,
         origin: States,
         times: Sequence[float],
         paths: int,
         rng: np.random.Generator,
     ) -> None:
-        assert bare.filter is not None
+        assert prior.filter is not None
         assert origin.belief is not None
-        self._model = bare.backbone
-        self._draws = bare.filter.draw(bare.backbone, origin.belief, np.array(times), paths, rng)
+        self._model = prior.backbone
+        self._draws = prior.filter.draw(prior.backbone, origin.belief, np.array(times), paths, rng)
         self._alpha, *others = next(self._draws)
-        if len(others) != 1 + bare.learns_beta:
+        if len(others) != 1 + prior.learns_beta:
             raise InputError(
-                f"{type(original(bare.filter)).__name__}.draw must yield α and its integral, and "
+                f"{type(original(prior.filter)).__name__}.draw must yield α and its integral, and "
                 "then β if and only if its belief has a `beta`."
             )
 
@@ -101,10 +101,10 @@ class _Estimated(Doubt):
     """
 
     def __init__(
-        self, bare: BareMarket, origin: States, paths: int, rng: np.random.Generator
+        self, prior: PriorMarket, origin: States, paths: int, rng: np.random.Generator
     ) -> None:
         record = origin.record._replace(stream=int(rng.integers(2**32)))
-        self._bare, self._states = bare, repeated(attrs.evolve(origin, record=record), paths)
+        self._prior, self._states = prior, repeated(attrs.evolve(origin, record=record), paths)
 
     def alpha(self, point: Point) -> Array:
         assert self._states.belief is not None
@@ -113,11 +113,11 @@ class _Estimated(Doubt):
     def added(self, before: Point, after: Point) -> Array:
         belief, mean_factors = self._states.belief, (before.factors + after.factors) / 2
         assert belief is not None
-        rate = revision(self._bare.backbone, belief.alpha, belief.beta, mean_factors)
+        rate = revision(self._prior.backbone, belief.alpha, belief.beta, mean_factors)
         return rate * (after.time - before.time)
 
     def see(self, point: Point, prices: Array) -> None:
-        belief = learned(self._bare, self._states, point.time, point.factors, prices)
+        belief = learned(self._prior, self._states, point.time, point.factors, prices)
         self._states = attrs.evolve(
             self._states, time=point.time, factors=point.factors, prices=prices, belief=belief
         )

@@ -20,7 +20,7 @@ from factorviews.numerics.memo import Memo
 from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
 
-class BareMarket:
+class PriorMarket:
     """The market before views, and what its parts offer."""
 
     def __init__(

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from factorviews.engine import pooling
-from factorviews.engine.gaussian.conditioning import GaussianCase
+from factorviews.engine import entropy_pooling
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.states import States
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.memo import Memo
@@ -31,20 +31,24 @@ class Weighed(NamedTuple):
         return (self.A @ z).T
 
 
-class Reweighting:
+class HTransform:
     """What a case's weights add to its kernel, its density and its paths."""
 
-    def __init__(self, case: GaussianCase) -> None:
+    def __init__(self, case: GaussianPosterior) -> None:
         self.case = case
         self._weighed = Memo[Weighed | None]()
 
     @functools.cached_property
-    def pinned(self) -> GaussianCase:
+    def pinned(self) -> GaussianPosterior:
         """The case if the weighed quantities were known. A path's own values change its gaps."""
-        claims = self.case.claims
-        first = {axis[0] for axis in claims.axes()}
-        rows = (attrs.evolve(r, is_read=r.is_read or i in first) for i, r in enumerate(claims.rows))
-        return GaussianCase(self.case.bare, attrs.evolve(claims, rows=tuple(rows)), screen=False)
+        constraints = self.case.constraints
+        first = {axis[0] for axis in constraints.axes()}
+        rows = (
+            attrs.evolve(r, is_read=r.is_read or i in first) for i, r in enumerate(constraints.rows)
+        )
+        return GaussianPosterior(
+            self.case.prior, attrs.evolve(constraints, rows=tuple(rows)), screen=False
+        )
 
     def weighed(self, states: States, *, whole: bool = False) -> Weighed | None:
         """The quantities on which the future depends, or with `whole`, all. None if none."""
@@ -61,7 +65,7 @@ class Reweighting:
 
     def log_density(self, states: States) -> Array:
         """log h, less its value at the start."""
-        start = self.case.bare.start
+        start = self.case.prior.start
         if states.record.stated is not None:
             factors = np.broadcast_to(start.factors, states.factors.shape)
             record = start.record._replace(stated=states.record.stated)
@@ -97,13 +101,13 @@ class Reweighting:
 
     def _law(self, time: float, unseen: Array | None, whole: bool) -> Weighed | None:
         case, pending = self.case, self.case.pending(unseen, time)
-        rows = list(range(len(case.claims.rows))) if whole else sorted(pending.needed)
-        claims = case.claims.select(rows)
-        if not claims.axes():
+        rows = list(range(len(case.constraints.rows))) if whole else sorted(pending.needed)
+        constraints = case.constraints.select(rows)
+        if not constraints.axes():
             return None
         span = pending.sloped(case.likelihood.tail(time), case.rows)
         E = span.E[case.rows][rows]
         R = (span.R[case.rows, case.rows] + (0.0 if unseen is None else unseen))[np.ix_(rows, rows)]
-        read, gain, S = pooling.on_readings(R, claims)
-        axes, integrals = pooling.reweighted(S, claims)
+        read, gain, S = entropy_pooling.on_readings(R, constraints)
+        axes, integrals = entropy_pooling.reweighted(S, constraints)
         return Weighed([rows[i] for i in axes], (E - gain @ E[read])[axes], integrals)

@@ -16,7 +16,7 @@ from factorviews.numerics import entropy, gaussians
 from factorviews.numerics.reweighted import Nodes, Reweighted, as_nodes
 from factorviews.numerics.weights import Weight
 from factorviews.views.answers import Target, Weighting
-from factorviews.views.claims import Claims
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import Quantity
 
 MOST_WEIGHED = 3
@@ -35,92 +35,93 @@ class Normal(NamedTuple):
         return Normal(self.mean[list(rows)], self.covariance[np.ix_(rows, rows)])
 
 
-def before(claims: Claims, moments: Moments, more: Sequence[Quantity] = ()) -> Normal:
+def before(constraints: ViewConstraints, moments: Moments, more: Sequence[Quantity] = ()) -> Normal:
     """The law without the views, with what is settled added in."""
-    mean, V = moments((*claims.quantities, *more))
-    rows = slice(len(claims.rows))
-    mean[rows] += [row.settled for row in claims.rows]
-    if claims.blur is not None:
-        V[rows, rows] += claims.blur
+    mean, V = moments((*constraints.quantities, *more))
+    rows = slice(len(constraints.rows))
+    mean[rows] += [row.settled for row in constraints.rows]
+    if constraints.settled_noise is not None:
+        V[rows, rows] += constraints.settled_noise
     return Normal(mean, V)
 
 
-def tilted(law: Normal, claims: Claims) -> Normal:
+def tilted(law: Normal, constraints: ViewConstraints) -> Normal:
     """The law under the Gaussian part of the weight."""
-    V, K = law.covariance, len(claims.rows)
-    mean = law.mean + V[:, :K] @ [row.slope for row in claims.rows]
-    read, gain, left = on_readings(V, claims)
-    values = np.array([claims.rows[i].value for i in read])
+    V, K = law.covariance, len(constraints.rows)
+    mean = law.mean + V[:, :K] @ [row.multiplier for row in constraints.rows]
+    read, gain, left = on_readings(V, constraints)
+    values = np.array([constraints.rows[i].value for i in read])
     return Normal(mean + gain @ (values - mean[read]), left)
 
 
-def on_readings(V: Array, claims: Claims) -> tuple[list[int], Array, Array]:
+def on_readings(V: Array, constraints: ViewConstraints) -> tuple[list[int], Array, Array]:
     """The rows that are read, every row's regression on them, and the covariance that is left."""
-    read = [i for i, row in enumerate(claims.rows) if row.is_read]
+    read = [i for i, row in enumerate(constraints.rows) if row.is_read]
     block = np.ix_(read, read)
-    gain, left = gaussians.condition(V, V[:, read], V[block], claims.noise[block])
+    gain, left = gaussians.condition(V, V[:, read], V[block], constraints.noise[block])
     known = left.diagonal() <= 1e-14 * V.diagonal()
     left[known] = left[:, known] = 0
     return read, gain, left
 
 
-def after(law: Normal, claims: Claims) -> Normal:
+def after(law: Normal, constraints: ViewConstraints) -> Normal:
     """The moments under the whole weight."""
-    law = tilted(law, claims)
-    if not claims.axes():
+    law = tilted(law, constraints)
+    if not constraints.axes():
         return law
-    rows, weighed = reweighted(law.covariance, claims)
+    rows, weighed = reweighted(law.covariance, constraints)
     return _carried(law, rows, Normal(*weighed.moments(law.mean[rows])))
 
 
-def reweighted(covariance: Array, claims: Claims) -> tuple[list[int], Reweighted]:
+def reweighted(covariance: Array, constraints: ViewConstraints) -> tuple[list[int], Reweighted]:
     """A row for each weighed quantity, in the order that integrates fastest, and the integrals."""
-    pairs = zip(claims.axes(), claims.weights(), strict=True)
+    pairs = zip(constraints.axes(), constraints.weights(), strict=True)
     ordered = sorted(pairs, key=lambda pair: (not pair[1].functions, len(pair[1].edges)))
     rows = [axis[0] for axis, _ in ordered]
     return rows, Reweighted.of(covariance[np.ix_(rows, rows)], [weight for _, weight in ordered])
 
 
-def bin_probabilities(law: Normal, claims: Claims, row: int) -> Array:
+def bin_probabilities(law: Normal, constraints: ViewConstraints, row: int) -> Array:
     """Of the bins between one row's edges, from the law under the Gaussian part of the weight."""
-    rows, weighed = reweighted(law.covariance, claims)
+    rows, weighed = reweighted(law.covariance, constraints)
     points, masses, _ = as_nodes(*weighed.nodes(law.mean[rows]))
-    axis = rows.index(next(axis[0] for axis in claims.axes() if row in axis))
-    weight = claims.rows[row].weight
+    axis = rows.index(next(axis[0] for axis in constraints.axes() if row in axis))
+    weight = constraints.rows[row].weight
     assert weight is not None
     bins = np.searchsorted(weight.edges, points[:, axis])
     return np.bincount(bins, masses, len(weight.heights)).astype(np.float64)
 
 
-def met(claims: Claims, moments: Moments) -> Claims:
+def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
     """The claims, with the weight of each row that has an aim solved for."""
-    if not claims.axes() and not any(row.aim for row in claims.rows):
-        return claims
-    if len(axes := claims.axes()) > MOST_WEIGHED:
+    if not constraints.axes() and not any(row.goal for row in constraints.rows):
+        return constraints
+    if len(axes := constraints.axes()) > MOST_WEIGHED:
+        names = listing(constraints.names[axis[0]] for axis in axes)
         raise InputError(
-            f"The views {listing(claims.names[axis[0]] for axis in axes)} put probabilities, fat "
+            f"The views {names} put probabilities, fat "
             f"tails or weights on {len(axes)} quantities, and the limit is {MOST_WEIGHED}. State "
             "the others by a mean and a std."
         )
-    unviewed = before(claims, moments)
-    law = tilted(unviewed, claims)
-    for axis, weight in zip(axes, claims.weights(), strict=True):
-        _check_weight(weight, law.of(axis[:1]), claims.names[axis[0]])
-    targets = _Targets(claims)
+    unviewed = before(constraints, moments)
+    law = tilted(unviewed, constraints)
+    for axis, weight in zip(axes, constraints.weights(), strict=True):
+        _check_weight(weight, law.of(axis[:1]), constraints.names[axis[0]])
+    targets = _Targets(constraints)
     if not axes:
         solved = targets.met(law)
     elif not targets.rows:
-        solved = _with_heights(claims, law)[0]
+        solved = _with_heights(constraints, law)[0]
     else:
         solved = _met_together(targets, unviewed, law)
-    return solved.changed(lambda row: attrs.evolve(row, aim=None))
+    return solved.changed(lambda row: attrs.evolve(row, goal=None))
 
 
-def mean_range(aim: Target) -> tuple[float, float]:
+def mean_range(goal: Target) -> tuple[float, float]:
     """Where a target wants the mean. A guess with a confidence has had its say, and leaves it."""
-    if aim.mean is not None and aim.confidence is None:
-        return aim.mean, aim.mean
-    return -np.inf if aim.low is None else aim.low, np.inf if aim.high is None else aim.high
+    if goal.mean is not None and goal.confidence is None:
+        return goal.mean, goal.mean
+    return -np.inf if goal.low is None else goal.low, np.inf if goal.high is None else goal.high
 
 
 def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
@@ -136,14 +137,18 @@ def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
 class _Targets:
     """The Gaussian aims. In relative entropy, means and covariances are separate problems."""
 
-    def __init__(self, claims: Claims) -> None:
-        self.claims = claims
-        aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Target)}
-        self.rows = list(aims)
-        self.stds = np.array([aim.std for aim in aims.values()], dtype=np.float64)  # NaN if free
-        self._low, self._high = np.reshape([mean_range(aim) for aim in aims.values()], (-1, 2)).T
+    def __init__(self, constraints: ViewConstraints) -> None:
+        self.constraints = constraints
+        goals = {
+            i: row.goal for i, row in enumerate(constraints.rows) if isinstance(row.goal, Target)
+        }
+        self.rows = list(goals)
+        self.stds = np.array([goal.std for goal in goals.values()], dtype=np.float64)  # NaN if free
+        self._low, self._high = np.reshape([mean_range(goal) for goal in goals.values()], (-1, 2)).T
 
-    def met(self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0) -> Claims:
+    def met(
+        self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0
+    ) -> ViewConstraints:
         """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
 
         Other weights are expected to add `drift` to the means and multiply the stds by `stretch`.
@@ -155,13 +160,15 @@ class _Targets:
             nu = entropy.mean_multipliers(V, self._low - mean, self._high - mean, slack)
             noises = self._noises(V, self.stds / stretch)
         except entropy.ClashError as clash:
-            raise contradiction(self.claims, [self.rows[i] for i in clash.which]) from None
-        rows, noise = list(self.claims.rows), self.claims.noise.copy()
+            raise contradiction(self.constraints, [self.rows[i] for i in clash.which]) from None
+        rows, noise = list(self.constraints.rows), self.constraints.noise.copy()
         for i, (row, centre) in enumerate(zip(self.rows, (mean + V @ nu).tolist(), strict=True)):
-            slope = rows[row].slope + nu[i].item()
-            rows[row] = attrs.evolve(rows[row], value=centre, slope=slope, is_read=i in noises)
+            multiplier = rows[row].multiplier + nu[i].item()
+            rows[row] = attrs.evolve(
+                rows[row], value=centre, multiplier=multiplier, is_read=i in noises
+            )
             noise[row, row] = noises.get(i, 0.0)
-        return Claims(tuple(rows), noise, self.claims.blur)
+        return ViewConstraints(tuple(rows), noise, self.constraints.settled_noise)
 
     def _noises(self, V: Array, stds: Array) -> dict[int, float]:
         """1/Λ for each target that changes a variance."""
@@ -186,49 +193,53 @@ class _Targets:
         }
 
 
-def _with_heights(claims: Claims, law: Normal) -> tuple[Claims, list[int], Nodes]:
+def _with_heights(
+    constraints: ViewConstraints, law: Normal
+) -> tuple[ViewConstraints, list[int], Nodes]:
     """The claims with their probabilities met, and the law of the weighed rows that results."""
-    rows, weighed = reweighted(law.covariance, claims)
+    rows, weighed = reweighted(law.covariance, constraints)
     points, masses, variances = weighed.nodes(law.mean[rows])
-    axis_of = {row: rows.index(axis[0]) for axis in claims.axes() for row in axis}
-    aims = {i: row.aim for i, row in enumerate(claims.rows) if isinstance(row.aim, Weighting)}
-    if not aims:
-        return claims, rows, as_nodes(points, masses, variances)
-    groups, wanted = zip(*map(_grouped, aims.values()), strict=True)
+    axis_of = {row: rows.index(axis[0]) for axis in constraints.axes() for row in axis}
+    goals = {
+        i: row.goal for i, row in enumerate(constraints.rows) if isinstance(row.goal, Weighting)
+    }
+    if not goals:
+        return constraints, rows, as_nodes(points, masses, variances)
+    groups, wanted = zip(*map(_grouped, goals.values()), strict=True)
     bins = [
-        group[np.searchsorted(aim.edges, points[:, axis_of[row]])]
-        for (row, aim), group in zip(aims.items(), groups, strict=True)
+        group[np.searchsorted(goal.edges, points[:, axis_of[row]])]
+        for (row, goal), group in zip(goals.items(), groups, strict=True)
     ]
     try:
         heights = entropy.bin_heights(masses / masses.sum(), bins, wanted)
     except entropy.ClashError as clash:
-        raise contradiction(claims, [list(aims)[i] for i in clash.which]) from None
-    solved = list(claims.rows)
-    for row, height, group, own_bins in zip(aims, heights, groups, bins, strict=True):
+        raise contradiction(constraints, [list(goals)[i] for i in clash.which]) from None
+    solved = list(constraints.rows)
+    for row, height, group, own_bins in zip(goals, heights, groups, bins, strict=True):
         solved[row] = attrs.evolve(solved[row], heights=height[group])
         masses = masses * height[own_bins]
-    return attrs.evolve(claims, rows=tuple(solved)), rows, as_nodes(points, masses, variances)
+    return attrs.evolve(constraints, rows=tuple(solved)), rows, as_nodes(points, masses, variances)
 
 
-def _grouped(aim: Weighting) -> tuple[NDArray[np.intp], Array]:
+def _grouped(goal: Weighting) -> tuple[NDArray[np.intp], Array]:
     """Each bin's group, and each group's probability. The bins with none stated form one."""
-    bins = aim.probabilities or ()
+    bins = goal.probabilities or ()
     stated = [p for p in bins if p is not None]
     is_stated = np.array([p is not None for p in bins])
     rest = [] if is_stated.all() else [max(1 - sum(stated), 0.0)]
     return np.where(is_stated, np.cumsum(is_stated) - 1, len(stated)), np.array(stated + rest)
 
 
-def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
+def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> ViewConstraints:
     """Targets and other weights at once: find what those add to the targets' means and stds."""
     from scipy.optimize import root
 
-    claims, V = targets.claims, law.of(targets.rows).covariance
+    constraints, V = targets.constraints, law.of(targets.rows).covariance
     A = gaussians.root(V)
     whiten, size = np.linalg.pinv(A), A.shape[1]
     stretched = np.flatnonzero(targets.stds > 1e-6 * np.sqrt(V.diagonal()))
 
-    def attempt(unknowns: Array) -> tuple[Claims, Array]:
+    def attempt(unknowns: Array) -> tuple[ViewConstraints, Array]:
         stretch = np.ones(len(V))
         stretch[stretched] = np.exp(np.clip(unknowns[size:], -20, 20))
         solved = targets.met(law, A @ unknowns[:size], stretch)
@@ -247,7 +258,7 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
 
     # Views that clash with their own kind are named alone.
     targets.met(law)
-    _with_heights(claims, law)
+    _with_heights(constraints, law)
     start = np.zeros(size + len(stretched))
     if not len(start):
         return attempt(start)[0]
@@ -255,7 +266,7 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> Claims:
         found = root(miss, start + _OFFSET, method=method, tol=1e-10)
         if np.abs(found.fun).max() < 1e-8:
             return attempt(found.x - _OFFSET)[0]
-    raise contradiction(claims, [i for i, row in enumerate(claims.rows) if row.aim])
+    raise contradiction(constraints, [i for i, row in enumerate(constraints.rows) if row.goal])
 
 
 def _check_weight(weight: Weight, law: Normal, name: str) -> None:
@@ -284,17 +295,17 @@ def _check_weight(weight: Weight, law: Normal, name: str) -> None:
         )
 
 
-def contradiction(claims: Claims, rows: Sequence[int]) -> InputError:
+def contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputError:
     """The refusal of some rows, with any exact readings that may be to blame."""
-    names = [claims.names[row] for row in rows]
+    names = [constraints.names[row] for row in rows]
     exact = [
         row.quantity.name
-        for row, noise in zip(claims.rows, claims.noise.diagonal(), strict=True)
-        if row.is_read and not noise and row.aim is None
+        for row, noise in zip(constraints.rows, constraints.noise.diagonal(), strict=True)
+        if row.is_read and not noise and row.goal is None
     ]
     given = f", given the exact {listing(exact)}" if exact else ""
     if len(names) == 1:
-        has_bins = isinstance(claims.rows[rows[0]].aim, Weighting)
+        has_bins = isinstance(constraints.rows[rows[0]].goal, Weighting)
         return InputError(
             f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
             "Check its units (5% is 0.05) and its date."

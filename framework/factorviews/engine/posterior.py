@@ -1,0 +1,246 @@
+"""The market given all views: a mixture over scenarios, each with its Gaussian posterior."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import final
+
+import attrs
+import numpy as np
+
+from factorviews.engine.distributions import mixed_moments
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
+from factorviews.engine.gaussian.transitions import Transitions
+from factorviews.engine.h_transform import HTransform
+from factorviews.engine.prior import PriorMarket
+from factorviews.engine.resolving import resolve
+from factorviews.engine.sampling import MAX_STEP, Sampler
+from factorviews.engine.states import States, repeated
+from factorviews.engine.tracking import Tracker
+from factorviews.errors import InputError, UnsupportedError
+from factorviews.filters.base import revision
+from factorviews.inputs import arrays
+from factorviews.inputs.arrays import Array
+from factorviews.models import LinearFactorModel
+from factorviews.models.anchoring import warn_if_explosive
+from factorviews.models.nonlinear import checked_diffusion, checked_drift
+from factorviews.numerics import gaussians
+from factorviews.views import ViewModel
+from factorviews.views.quantities import involves_returns
+
+
+@final
+class PosteriorMarket:
+    """What the framework computes with. Users get the narrower `Market`."""
+
+    def __init__(self, prior: PriorMarket, views: Sequence[ViewModel]) -> None:
+        self.prior, self.risks, self.scenarios = resolve(views, prior)
+        self.cases = [
+            GaussianPosterior(self.prior, scenario.constraints) for scenario in self.scenarios
+        ]
+        self.h_transforms = [HTransform(c) if c.constraints.axes() else None for c in self.cases]
+        self._dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
+
+    @property
+    def start(self) -> States:
+        """The states at time 0, on one path."""
+        return self.prior.start
+
+    @property
+    def shocks(self) -> int:
+        """How many Brownian motions drive the market."""
+        return int(self.backbone.asset_diffusion.shape[1])
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        """The times at which views begin or fall due. The drift can jump there."""
+        return self._dates
+
+    def drift(self, states: States) -> Array:
+        """Annual rates of return given the views, shape (paths, assets)."""
+        return self.drift_before_views(states) + gaussians.applied(
+            self.diffusion(states), self.kernel(states)
+        )
+
+    def diffusion(self, states: States) -> Array:
+        """The returns' loadings on the shocks: shape (assets, shocks), or one such per path."""
+        model, time = self.prior.model, states.time
+        if self.prior.is_linear:
+            return self.backbone.asset_diffusion
+        return self._priced(
+            states, lambda S: checked_diffusion(model, time, states.factors, S, self.shocks)
+        )
+
+    @property
+    def backbone(self) -> LinearFactorModel:
+        """The linear model under the market."""
+        return self.prior.backbone
+
+    @functools.cached_property
+    def tracker(self) -> Tracker:
+        """Carries states forward."""
+        used = [q for case in self.cases for q in case.constraints.quantities]
+        # A bound that is idle here may bind once another view is left out.
+        stated = (q for case in self.cases for q in case.stated.quantities)
+        return Tracker(self.prior, [*used, *(q for q in stated if not involves_returns(q))])
+
+    @functools.cached_property
+    def transitions(self) -> list[Transitions]:
+        """Each case's exact transitions, given any quantities that it weighs."""
+        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers()]
+
+    @property
+    def obstacle(self) -> str | None:
+        """What keeps the market from being linear and Gaussian, if anything does."""
+        if not self.prior.is_affine:
+            return self.prior.obstacle
+        if any(self.h_transforms):
+            return "views that state probabilities or have fat tails"
+        return "scenarios" if len(self.cases) > 1 else None
+
+    def single(self, what: str) -> GaussianPosterior:
+        """The one Gaussian case."""
+        if len(self.cases) > 1:
+            raise UnsupportedError(
+                f"{what} differs between scenarios. Ask one of `outlook.scenarios`."
+            )
+        if self.h_transforms[0]:
+            raise UnsupportedError(
+                f"{what} needs Gaussian views, and these state probabilities or have fat tails. "
+                "`forecast`, `drift` and `kernel` work for all."
+            )
+        return self.cases[0]
+
+    def time(self, when: object, argument: str) -> float:
+        """Years from the start. A time within rounding of a view's date is that date."""
+        time = self.prior.clock.from_start(when, argument)
+        for date in self._dates:
+            if math.isclose(time, date, rel_tol=1e-14):
+                return date
+        return time
+
+    def horizon(self, when: object) -> float:
+        """As `time`, for a horizon, which must be after the start."""
+        years = arrays.positive(self.time(when, "horizon"), "horizon")
+        warn_if_explosive(self.backbone, years)
+        return years
+
+    def adopted(self, states: States) -> States:
+        """States that may come from a market with another filter, or with none."""
+        learns = self.prior.filter is not None
+        own, given = self.start.belief, states.belief
+        if own is not None and given is not None and (own.beta is None) != (given.beta is None):
+            which = "The state's" if own.beta is None else "This outlook's"
+            raise InputError(
+                f"{which} filter learns β and the other does not, so their beliefs cannot be "
+                "exchanged. Make the state with this outlook's `observe` or `state`."
+            )
+        if (given is not None) == learns:
+            return states
+        if learns and states.time > 0:
+            raise InputError(
+                "This outlook has a filter, and the state comes from one that has none. "
+                "Make the state with this outlook's `observe` or `state`."
+            )
+        belief = repeated(self.start, len(states)).belief if learns else None
+        return attrs.evolve(states, belief=belief)
+
+    def check(self, states: States) -> None:
+        """Raise if the future depends on a part of the path that the states lack."""
+        for case in self.cases:
+            case.check(states)
+
+    def alpha(self, states: States) -> tuple[Array, Array | None]:
+        """The mean and covariance of α on the first path, given the data and the views."""
+        if states.belief is None:
+            return self.backbone.alpha, None
+        parts = []
+        for case, extra in self._layers():
+            mean, covariance = case.alpha(states)
+            if covariance is not None and extra:
+                shift, widening = extra.alpha(states)
+                mean, covariance = mean + shift, covariance + widening
+            parts.append((mean, np.zeros(()) if covariance is None else covariance))
+        mean, spread = parts[0]
+        if len(parts) > 1:
+            mean, spread = mixed_moments(self.probabilities(states)[0], parts)
+        return mean, None if covariance is None else spread
+
+    def probabilities(self, states: States) -> Array:
+        """Shape (paths, scenarios)."""
+        if len(self.cases) == 1:
+            return np.ones((len(states), 1))
+        logs = self._log_weights(states, finite=True)
+        weights = np.exp(logs - logs.max(axis=0))
+        return np.asarray(weights / weights.sum(axis=0)).T
+
+    def density(self, states: States) -> Array:
+        """dQ/dP, shape (paths,)."""
+        return np.asarray(np.exp(self._log_weights(states, finite=False)).sum(axis=0))
+
+    def kernel(self, states: States) -> Array:
+        """The drift that the views give each shock, shape (paths, shocks)."""
+        kernels = [
+            case.kernel(states) + extra.kernel(states) if extra else case.kernel(states)
+            for case, extra in self._layers()
+        ]
+        if len(kernels) == 1:
+            return kernels[0]
+        return np.asarray(np.einsum("pc,cps->ps", self.probabilities(states), kernels))
+
+    def drift_before_views(self, states: States) -> Array:
+        """Rates of return by the model and the filter alone, shape (paths, assets)."""
+        model, time, x, belief = self.prior.model, states.time, states.factors, states.belief
+        if self.prior.is_linear:
+            drift = self.backbone.alpha + x @ self.backbone.beta.T
+        else:
+            drift = self._priced(states, lambda S: checked_drift(model, time, x, S))
+        if belief is None:
+            return drift
+        return drift + revision(self.backbone, belief.alpha, belief.beta, x)
+
+    def sampler(
+        self,
+        origin: States,
+        times: Sequence[float],
+        *,
+        redraw_views: bool = False,
+        max_step: float = MAX_STEP,
+    ) -> Sampler:
+        """Draws paths from one path's states. The first time is theirs."""
+        weights = self.probabilities(origin)[0]
+        return Sampler(
+            self.transitions,
+            self.h_transforms,
+            weights,
+            origin,
+            times,
+            redraw_views=redraw_views,
+            max_step=max_step,
+        )
+
+    def _layers(self) -> Iterator[tuple[GaussianPosterior, HTransform | None]]:
+        """Each scenario's Gaussian part, and what is laid over it."""
+        return zip(self.cases, self.h_transforms, strict=True)
+
+    def _log_weights(self, states: States, *, finite: bool) -> Array:
+        logs = [
+            case.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
+            for case, extra in self._layers()
+        ]
+        return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
+
+    def _priced(self, states: States, function: Callable[[Array], Array]) -> Array:
+        """A model's answer. A state may lack prices only if the model never reads them."""
+        if states.prices is not None:
+            return function(states.prices)
+        shape = (len(states), len(self.backbone.assets))
+        low, high = function(np.full(shape, 1e-3)), function(np.full(shape, 1e6))
+        try:
+            with np.errstate(all="ignore"):
+                blind = function(np.full(shape, np.nan))
+        except InputError:
+            blind = None
+        if blind is None or not (np.array_equal(blind, low) and np.array_equal(blind, high)):
+            raise InputError("This model depends on prices, so the state needs `prices=`.")
+        return blind
