@@ -57,7 +57,11 @@ KINDS = {
         "holding": fv.HoldingCosts(short_fee=0.01, borrowing_spread=0.005),
         "sum": 0.001 + fv.MarketImpact(0.01) + fv.HoldingCosts(short_fee=[0.01, 0, 0.02]),
     },
-    "part": {"bond": BOND, "yield_curve": plugins.YieldCurve({"bill": 0.25, "spread": 10})},
+    "part": {
+        "mandate": fv.Mandate(5, bounds=(0, 1), costs=0.001, rebalance="1M"),
+        "bond": BOND,
+        "yield_curve": plugins.YieldCurve({"bill": 0.25, "spread": 10}),
+    },
     "filter": {
         "kalman": fv.KalmanFilter(prior_covariance=PRIOR),
         "mean_reverting": plugins.MeanRevertingFilter(

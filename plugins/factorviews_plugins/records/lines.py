@@ -101,7 +101,7 @@ def _reliability(overlap: Overlap, x: Array, y: Array, inference_variance: Array
     if np.abs(y).max() <= 1e-9 * np.abs(x).max():
         return Estimate(0.0, 0.0, 1)  # The source repeats the model.
     inferred = overlap.ratio(inference_variance, y**2)
-    return inferred._replace(value=1 - inferred.value)
+    return Estimate(1 - inferred.value, *inferred[1:])
 
 
 def _share(multiple: Estimate, reliability: float) -> float:
