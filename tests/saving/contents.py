@@ -89,6 +89,8 @@ def numbers(content):
             model, states = content.aligned(example().assets), example().states(1)
             w = np.array([[1.5, -0.3, 0.2]])
             return np.append(model.cost(w, states), model.holding_cost(w, states))
+        case fv.Mandate():
+            policy, outlook = fv.ConstrainedPolicy(policy, mandate=content), example()
         case fv.Policy():
             policy, outlook = content, example(KINDS["view"]["factor"])
         case fv.ViewModel():

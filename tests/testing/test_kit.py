@@ -19,6 +19,8 @@ def test_the_list_holds_every_shipped_kind():
 @pytest.mark.parametrize(("role", "kind"), NAMES)
 def test_shipped_components_pass(role, kind):
     component = KINDS[role][kind]
+    if kind == "mandate":
+        role, component = "policy", fv.ConstrainedPolicy(fv.MyopicPolicy(5), mandate=component)
     if role == "part":  # It has no methods of its own to check, so its model stands for it.
         role, component = "model", model_with(component)
     role = "costs" if role == "cost" else role
