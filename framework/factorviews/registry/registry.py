@@ -69,3 +69,8 @@ class Registry(Tabular):
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         failed = "".join(f"; {name!r} {why}" for name, why in self.failures.items())
         return f"Registry{failed}", [self.kinds.set_index(["role", "kind"]).sort_index()]
+
+
+def catalogue_of(registry: Registry) -> Catalogue:
+    """For `save` and `load`, which go from classes to kinds and build nothing nested."""
+    return registry._catalogue
