@@ -42,8 +42,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from factorviews.report import scoring
-    from factorviews.report.portfolios import targets
+    from factorviews.analysis import scoring
+    from factorviews.analysis.portfolios import targets
     from factorviews.study import needs
     from factorviews.study.sections import Source
 

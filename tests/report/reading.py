@@ -7,8 +7,9 @@ import re
 import pytest
 
 import factorviews as fv
+from factorviews.analysis import nearness
 from factorviews.errors import diverted
-from factorviews.report import charts, nearness
+from factorviews.report import charts
 
 
 class Page:

@@ -6,8 +6,8 @@ import pytest
 from scipy.signal import lfilter
 
 import factorviews as fv
+from factorviews.analysis import trials
 from factorviews.cli import main
-from factorviews.report import trials
 from tests.report.reading import Page
 from tests.report.test_report import DYNAMIC, LIMITS, VIEWS, Report
 

@@ -7,28 +7,28 @@ from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 from factorviews import plot
+from factorviews.analysis.proposal import Proposal
 from factorviews.errors import UnsupportedError, require
-from factorviews.report.mandate import Mandate
 
 MOST_FACTORS, MOST_ASSETS = 8, 4
 
 
-def fans(mandate: Mandate) -> list[tuple[str, str]]:
+def fans(proposal: Proposal) -> list[tuple[str, str]]:
     """A description and an image for each forecast."""
-    outlook, weights = mandate.market, mandate.study.weights[mandate.name].iloc[:-1]
+    outlook, weights = proposal.market, proposal.study.weights[proposal.name].iloc[:-1]
     charts = []
     for name in [*outlook.factors[:MOST_FACTORS], *weights.abs().nlargest(MOST_ASSETS).index]:
         try:
-            chart = _image(plot.fan, outlook, {name: 1.0}, horizon=mandate.horizon)
+            chart = _image(plot.fan, outlook, {name: 1.0}, horizon=proposal.horizon)
         except UnsupportedError:  # A filter may not say how returns are to be forecast.
             continue
         charts.append((f"The forecast of {name}, with and without the views", chart))
     return charts
 
 
-def history(mandate: Mandate) -> list[tuple[str, str]]:
+def history(proposal: Proposal) -> list[tuple[str, str]]:
     """The same for the backtest."""
-    result, name = mandate.study.backtest, mandate.name
+    result, name = proposal.study.backtest, proposal.name
     if result is None:
         return []
     return [

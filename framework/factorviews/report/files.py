@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from factorviews.analysis.portfolios import targets
 from factorviews.errors import InputError, expect, warn
 from factorviews.report.page import page
-from factorviews.report.portfolios import targets
 from factorviews.saving.files import dumps
 from factorviews.study import Study
 from factorviews.tables.reading.dates import is_date

@@ -7,15 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from factorviews.analysis import figures, scoring
+from factorviews.analysis.health import health
+from factorviews.analysis.nearness import nearness
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.reasons import chain
+from factorviews.analysis.subjects import Subject, boldness, subjects
+from factorviews.analysis.trials import Trials
 from factorviews.errors import FactorViewsError, diverted, require
 from factorviews.registry import Registry
-from factorviews.report import charts, figures, scoring, tables, verdict
-from factorviews.report.health import health
-from factorviews.report.mandate import Mandate
-from factorviews.report.nearness import nearness
-from factorviews.report.reasons import chain
-from factorviews.report.subjects import Subject, boldness, subjects
-from factorviews.report.trials import Trials
+from factorviews.report import charts, tables, verdict
 from factorviews.study import Study
 
 _PACKAGES = ("factorviews", "numpy", "scipy", "pandas")
@@ -30,45 +31,45 @@ def page(study: Study, warnings: list[str]) -> str:
         autoescape=True,
         undefined=jinja.StrictUndefined,
     )
-    mandate = Mandate(study)
+    proposal = Proposal(study)
     # Solving again without each view would repeat the study's own warnings.
     with diverted(lambda message: None):
-        content = _advice(mandate)
-        content |= _appendices(mandate, content["trials"])
+        content = _advice(proposal)
+        content |= _appendices(proposal, content["trials"])
         template = environment.get_template("page.html")
-        return str(template.render(study=study, mandate=mandate, warnings=warnings, **content))
+        return str(template.render(study=study, proposal=proposal, warnings=warnings, **content))
 
 
-def _advice(mandate: Mandate) -> dict[str, Any]:
+def _advice(proposal: Proposal) -> dict[str, Any]:
     """The first screen, and the views."""
-    market, notes = mandate.market, []
+    market, notes = proposal.market, []
     try:
-        explained = mandate.strategy.explain(holdings=mandate.held)
+        explained = proposal.strategy.explain(holdings=proposal.held)
     except FactorViewsError as error:
         explained = None
         notes.append(f"The weights cannot be traced to the views. {error}")
-    views = subjects(mandate)
+    views = subjects(proposal)
     effects = _effects(explained, views)
     by_size = sorted(views, key=lambda v: -effects[v.name].abs().sum() if v.name in effects else 0)
-    trials, positions = Trials(mandate, by_size), verdict.positions(mandate)
-    how_near, method = nearness(mandate, trials)
+    trials, positions = Trials(proposal, by_size), verdict.positions(proposal)
+    how_near, method = nearness(proposal, trials)
     content = {
         "as_of": market.as_of and figures.when(market, 0),
-        "horizon": figures.when(market, mandate.horizon),
+        "horizon": figures.when(market, proposal.horizon),
         "hold": verdict.hold(positions),
-        "trade": verdict.trade(positions, mandate),
+        "trade": verdict.trade(positions, proposal),
         "bars": verdict.bars(positions),
-        "gain": verdict.gain(mandate, trials),
-        "loss": verdict.loss(mandate, trials),
+        "gain": verdict.gain(proposal, trials),
+        "loss": verdict.loss(proposal, trials),
         "nearness": how_near,
         "views": by_size,
-        "chains": {v.name: chain(mandate, v, effects[v.name]) for v in views if v.name in effects},
+        "chains": {v.name: chain(proposal, v, effects[v.name]) for v in views if v.name in effects},
         "boldness": boldness(market),
-        "scenarios": tables.scenarios(mandate),
+        "scenarios": tables.scenarios(proposal),
         "effects": None if explained is None else tables.effects(explained, by_size),
         "split": None if explained is None else tables.split(explained),
-        "worth": tables.worth(mandate, trials),
-        "wrong": tables.wrong(mandate, trials),
+        "worth": tables.worth(proposal, trials),
+        "wrong": tables.wrong(proposal, trials),
         "trials": trials,
     }
     return content | {"notes": [*notes, *trials.notes, *filter(None, [method])]}
@@ -82,22 +83,22 @@ def _effects(explained: pd.DataFrame | None, views: list[Subject]) -> "dict[str,
     return {name: explained[column] for name, column in columns.items() if column in explained}
 
 
-def _appendices(mandate: Mandate, trials: Trials) -> dict[str, Any]:
-    study, baseline = mandate.study, list(mandate.study.strategies)[-1]
+def _appendices(proposal: Proposal, trials: Trials) -> dict[str, Any]:
+    study, baseline = proposal.study, list(proposal.study.strategies)[-1]
     dates = [] if study.backtest is None else list(study.backtest.wealth.index[[0, -1]])
     return {
-        "weights": tables.weights(mandate),
-        "fans": charts.fans(mandate),
-        "fit": study.fit and health(mandate, study.fit),
-        "simulation": trials.table and tables.simulation(mandate, trials.table, baseline),
-        "backtest": study.backtest and tables.backtest(mandate, study.backtest, baseline),
+        "weights": tables.weights(proposal),
+        "fans": charts.fans(proposal),
+        "fit": study.fit and health(proposal, study.fit),
+        "simulation": trials.table and tables.simulation(proposal, trials.table, baseline),
+        "backtest": study.backtest and tables.backtest(proposal, study.backtest, baseline),
         "score": study.backtest and scoring.meaning(study.backtest),
-        "held_out": study.backtest and tables.held_out(study.backtest, mandate.name),
+        "held_out": study.backtest and tables.held_out(study.backtest, proposal.name),
         "gains": study.backtest and tables.gains(study.backtest),
         "period": " to ".join(map(figures.day, dates)),
-        "history": charts.history(mandate),
-        "source": mandate.provenance.root.source,
-        "versions": _versions(mandate.provenance.registry),
+        "history": charts.history(proposal),
+        "source": proposal.provenance.root.source,
+        "versions": _versions(proposal.provenance.registry),
     }
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from factorviews.analysis.figures import UNDEFINED, annual, chance, day, figure, percent, points
+from factorviews.analysis.portfolios import targets, with_cash
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.scoring import SCORE
+from factorviews.analysis.subjects import Subject
+from factorviews.analysis.trials import Outcome, Trials
 from factorviews.backtesting import Backtest
 from factorviews.errors import InputError
-from factorviews.report.figures import UNDEFINED, annual, chance, day, figure, percent, points
-from factorviews.report.mandate import Mandate
-from factorviews.report.portfolios import targets, with_cash
-from factorviews.report.scoring import SCORE
-from factorviews.report.subjects import Subject
-from factorviews.report.trials import Outcome, Trials
 from factorviews.simulation import Evaluation
 
 _PARTS = {
@@ -28,9 +28,9 @@ _MOST_RELEASES = 10
 _RISK_ADJUSTED = "Risk-adjusted return"
 
 
-def weights(mandate: Mandate) -> pd.DataFrame:
+def weights(proposal: Proposal) -> pd.DataFrame:
     """Each policy's weights, after the benchmark's."""
-    table, benchmark = targets(mandate.study), mandate.provenance.benchmark
+    table, benchmark = targets(proposal.study), proposal.provenance.benchmark
     if benchmark is not None:
         column = with_cash(benchmark, table.index)
         table.insert(len(table.columns), "Benchmark", column, allow_duplicates=True)
@@ -56,10 +56,10 @@ def effects(explained: pd.DataFrame, views: list[Subject]) -> pd.DataFrame | Non
     return _built_up(rows, explained["weight"]) if heard else None
 
 
-def worth(mandate: Mandate, trials: Trials) -> pd.DataFrame | None:
+def worth(proposal: Proposal, trials: Trials) -> pd.DataFrame | None:
     """What each view adds, and all together."""
     gaps = {f"“{view.name}”": trials.worth(view.name) for view in trials.views}
-    if len(mandate.market.view_names) > 1:
+    if len(proposal.market.view_names) > 1:
         gaps["All views together"] = trials.worth()
     rows = {
         label: {
@@ -69,42 +69,42 @@ def worth(mandate: Mandate, trials: Trials) -> pd.DataFrame | None:
         for label, gap in gaps.items()
         if gap is not None
     }
-    return _judged(pd.DataFrame(rows).T, mandate) if rows else None
+    return _judged(pd.DataFrame(rows).T, proposal) if rows else None
 
 
-def wrong(mandate: Mandate, trials: Trials) -> pd.DataFrame | None:
+def wrong(proposal: Proposal, trials: Trials) -> pd.DataFrame | None:
     """The same strategy in other markets."""
     if trials.stated is None or not trials.wrong:
         return None
-    rival = next(iter(mandate.rivals))
-    risk = ", allowing for risk" * (mandate.risk_aversion is not None)
+    rival = next(iter(proposal.rivals))
+    risk = ", allowing for risk" * (proposal.risk_aversion is not None)
 
     def row(outcome: Outcome) -> dict[str, str]:
         return {
             "Expected return": percent(outcome.mean),
-            f"Against {rival}{risk}": points(outcome.over(rival).judged(mandate)),
+            f"Against {rival}{risk}": points(outcome.over(rival).judged(proposal)),
             "Chance of a loss": chance(outcome.own["chance_of_loss"]),
-            bad_outcome(mandate): percent(-outcome.own["value_at_risk"]),
+            bad_outcome(proposal): percent(-outcome.own["value_at_risk"]),
         }
 
     outcomes = {"The views are as good as stated": trials.stated, **trials.wrong}
     return pd.DataFrame({name: row(outcome) for name, outcome in outcomes.items()}).T
 
 
-def scenarios(mandate: Mandate) -> pd.DataFrame | None:
+def scenarios(proposal: Proposal) -> pd.DataFrame | None:
     """The scenarios' probabilities, if there are any."""
-    if not mandate.market.scenarios:
+    if not proposal.market.scenarios:
         return None
-    return mandate.market.probabilities().to_frame("Probability").map(percent, digits=0)
+    return proposal.market.probabilities().to_frame("Probability").map(percent, digits=0)
 
 
-def bad_outcome(mandate: Mandate) -> str:
+def bad_outcome(proposal: Proposal) -> str:
     """The heading for the value at risk, as a return."""
-    odds = f"1 in {1 / mandate.tail:.3g}".replace(" ", "\N{NO-BREAK SPACE}")
+    odds = f"1 in {1 / proposal.tail:.3g}".replace(" ", "\N{NO-BREAK SPACE}")
     return f"Bad outcome ({odds})"
 
 
-def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.DataFrame:
+def simulation(proposal: Proposal, evaluation: Evaluation, baseline: str) -> pd.DataFrame:
     """A column per policy."""
     summary, gaps, yearly = evaluation.summary, evaluation.differences(baseline), annual(evaluation)
     worth = gaps["certainty_equivalent"].combine(
@@ -117,7 +117,7 @@ def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.Da
         f"… less that of {baseline}": worth,
         f"Chance of trailing {baseline}": gaps["chance_of_trailing"].map(chance),
         "Chance of a loss": summary["chance_of_loss"].map(chance),
-        bad_outcome(mandate): (-summary["value_at_risk"]).map(percent),
+        bad_outcome(proposal): (-summary["value_at_risk"]).map(percent),
         "Average of the outcomes beyond that": (-summary["expected_shortfall"]).map(percent),
         "Deepest fall from a peak, on average": summary["max_drawdown"].map(percent),
         **_trading(summary),
@@ -127,25 +127,25 @@ def simulation(mandate: Mandate, evaluation: Evaluation, baseline: str) -> pd.Da
     return _by_policy(rows, summary.index)
 
 
-def backtest(mandate: Mandate, result: Backtest, baseline: str) -> pd.DataFrame:
+def backtest(proposal: Proposal, result: Backtest, baseline: str) -> pd.DataFrame:
     """A column per policy."""
     summary = result.summary
     try:
-        gaps = result.differences(baseline, seed=mandate.seed)
+        gaps = result.differences(baseline, seed=proposal.seed)
     except InputError:
         worth = pd.Series("too short a history", summary.index.drop(baseline))
     else:
         ends = gaps[[f"{SCORE}{end}" for end in ("", "_low", "_high")]]
         worth = pd.Series([_interval(*row) for row in ends.to_numpy()], gaps.index, dtype=object)
     # With no benchmark, the summary measures these two against the last policy.
-    rival = baseline if mandate.study.benchmark is None else "the benchmark"
-    active = summary.drop(baseline) if mandate.study.benchmark is None else summary
+    rival = baseline if proposal.study.benchmark is None else "the benchmark"
+    active = summary.drop(baseline) if proposal.study.benchmark is None else summary
     rows = {
         "Mean return": summary["return"].map(percent),
         "Compound growth": summary["growth"].map(percent),
         "Volatility": summary["volatility"].map(percent),
         _RISK_ADJUSTED: summary[SCORE].map(percent),
-        **_comparison(worth, summary["risk_aversion"], baseline, mandate.risk_aversion),
+        **_comparison(worth, summary["risk_aversion"], baseline, proposal.risk_aversion),
         "Sharpe ratio": summary["sharpe"].map(_ratio),
         "Sortino ratio": summary["sortino"].map(_ratio),
         f"Tracking error against {rival}": active["tracking_error"].map(percent),
@@ -196,8 +196,8 @@ def _built_up(rows: "dict[str, pd.Series[float]]", total: "pd.Series[float]") ->
     return table if len(table) > 6 and len(table) > len(table.columns) else table.T
 
 
-def _judged(table: pd.DataFrame, mandate: Mandate) -> pd.DataFrame:
-    return table if mandate.risk_aversion else table.drop(columns=_RISK_ADJUSTED)
+def _judged(table: pd.DataFrame, proposal: Proposal) -> pd.DataFrame:
+    return table if proposal.risk_aversion else table.drop(columns=_RISK_ADJUSTED)
 
 
 def _comparison(

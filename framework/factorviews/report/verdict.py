@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from factorviews.report.figures import SMALLEST_TRADE, chance, percent, points, series, when
-from factorviews.report.mandate import Mandate
-from factorviews.report.portfolios import targets, with_cash
-from factorviews.report.trials import Outcome, Trials
+from factorviews.analysis.figures import SMALLEST_TRADE, chance, percent, points, series, when
+from factorviews.analysis.portfolios import targets, with_cash
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.trials import Outcome, Trials
 
 _MOST_NAMED = 4
 _MOST_BARS = 8
@@ -25,11 +25,11 @@ class Bar(NamedTuple):
     zero: float
 
 
-def positions(mandate: Mandate) -> pd.DataFrame:
+def positions(proposal: Proposal) -> pd.DataFrame:
     """The weights `before` and `after` trading, with cash last."""
-    after = targets(mandate.study)[mandate.name]
+    after = targets(proposal.study)[proposal.name]
     return pd.DataFrame(
-        {"before": with_cash(mandate.provenance.holdings, after.index), "after": after}
+        {"before": with_cash(proposal.provenance.holdings, after.index), "after": after}
     )
 
 
@@ -64,12 +64,12 @@ def hold(table: pd.DataFrame) -> str:
     return f"Hold {series(parts)}{borrowed}."
 
 
-def trade(table: pd.DataFrame, mandate: Mandate) -> str:
+def trade(table: pd.DataFrame, proposal: Proposal) -> str:
     """What to trade."""
     changes = (table["after"] - table["before"]).iloc[:-1]
     largest, rest = _largest(changes)
     if largest.empty:
-        return f"Nothing: this is the same as {mandate.origin}."
+        return f"Nothing: this is the same as {proposal.origin}."
     parts: list[str] = []
     for verb, side in (("buy", largest[largest > 0]), ("sell", largest[largest < 0])):
         trades = [f"{name} for {_share(weight)}" for name, weight in side.items()]
@@ -77,11 +77,11 @@ def trade(table: pd.DataFrame, mandate: Mandate) -> str:
             trades[0] += " of wealth"
         parts += [f"{verb} {series(trades)}"] * bool(trades)
     parts += [f"make {rest} other trade{'s' * (rest > 1)}"] * bool(rest)
-    text = f"From {mandate.origin}, {'; '.join(parts)}."
+    text = f"From {proposal.origin}, {'; '.join(parts)}."
     if len(largest) > 1:
         text += f" That is a turnover of {_share(changes.abs().sum())}."
-    if not mandate.stale.empty:
-        names = series([f"{name} ({percent(weight)})" for name, weight in mandate.stale.items()])
+    if not proposal.stale.empty:
+        names = series([f"{name} ({percent(weight)})" for name, weight in proposal.stale.items()])
         text += (
             f" The position in {names} is closed only because its data are late, have ended or "
             "are too short to fit."
@@ -89,19 +89,19 @@ def trade(table: pd.DataFrame, mandate: Mandate) -> str:
     return text
 
 
-def gain(mandate: Mandate, trials: Trials) -> str:
+def gain(proposal: Proposal, trials: Trials) -> str:
     """What that is expected to gain."""
     if (outcome := trials.stated) is None:
         return "This could not be simulated. The notes below say why."
     if not math.isfinite(outcome.mean):
         return "On average, more than all wealth is lost."
-    gaps = {name: outcome.over(name) for name in mandate.rivals}
+    gaps = {name: outcome.over(name) for name in proposal.rivals}
     against = series([_compared(gap.mean, name) for name, gap in gaps.items()])
-    text = f"A return of {percent(outcome.mean)} a year {mandate.terms}: {against}."
+    text = f"A return of {percent(outcome.mean)} a year {proposal.terms}: {against}."
     name, gap = next(iter(gaps.items()))
     if outcome.own["ruin"] > 0:
         return f"{text} But all wealth can be lost, which no return makes up for."
-    if mandate.risk_aversion is None or not math.isfinite(gap.worth):
+    if proposal.risk_aversion is None or not math.isfinite(gap.worth):
         return text
     if abs(gap.worth) < max(2 * gap.error, 0.00005):
         return f"{text} Allowing for risk, there is nothing to choose between this and {name}."
@@ -110,12 +110,12 @@ def gain(mandate: Mandate, trials: Trials) -> str:
     return f"{text} Allowing for risk, it does {verdict}.{doubt}"
 
 
-def loss(mandate: Mandate, trials: Trials) -> str:
+def loss(proposal: Proposal, trials: Trials) -> str:
     """What could be lost."""
     if (outcome := trials.stated) is None:
         return "Unknown."
-    own, tail = outcome.own, mandate.tail
-    date, odds = when(mandate.market, mandate.horizon), f"One time in {1 / tail:.3g}"
+    own, tail = outcome.own, proposal.tail
+    date, odds = when(proposal.market, proposal.horizon), f"One time in {1 / tail:.3g}"
     text = f"The chance of a loss by {date} is {chance(own['chance_of_loss'])}. "
     if own["value_at_risk"] > 0:
         text += f"{odds}, the loss is {percent(own['value_at_risk'])} or more."
@@ -125,10 +125,10 @@ def loss(mandate: Mandate, trials: Trials) -> str:
         text += (
             f" All wealth is lost on {own['ruin'] * trials.paths:,.0f} of {trials.paths:,} paths."
         )
-    return text + _worst_case(mandate, outcome, trials.wrong)
+    return text + _worst_case(proposal, outcome, trials.wrong)
 
 
-def _worst_case(mandate: Mandate, stated: Outcome, wrong: dict[str, Outcome]) -> str:
+def _worst_case(proposal: Proposal, stated: Outcome, wrong: dict[str, Outcome]) -> str:
     """The worst way for the views to be wrong, if any is worse than their being right."""
     cases = {name[0].lower() + name[1:]: outcome for name, outcome in wrong.items()}
     if not cases:
@@ -136,13 +136,13 @@ def _worst_case(mandate: Mandate, stated: Outcome, wrong: dict[str, Outcome]) ->
     worst = max(cases, key=lambda name: cases[name].own["ruin"])
     if ruin := cases[worst].own["ruin"]:
         return f" If {worst}, the chance of losing all is {chance(ruin)}."
-    rival = next(iter(mandate.rivals))
-    gaps = {name: outcome.over(rival).judged(mandate) for name, outcome in cases.items()}
+    rival = next(iter(proposal.rivals))
+    gaps = {name: outcome.over(rival).judged(proposal) for name, outcome in cases.items()}
     worst = min(gaps, key=gaps.__getitem__)
-    if not gaps[worst] < stated.over(rival).judged(mandate):
+    if not gaps[worst] < stated.over(rival).judged(proposal):
         return ""
     result = _compared(gaps[worst], rival, "better", "worse", " a year")
-    risk = ", allowing for risk" * (mandate.risk_aversion is not None)
+    risk = ", allowing for risk" * (proposal.risk_aversion is not None)
     return f" {'Even if' if gaps[worst] > 0 else 'If'} {worst}, it does {result}{risk}."
 
 

@@ -7,15 +7,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from factorviews.analysis import wording
+from factorviews.analysis.figures import Unit, chance, day, figure, series, when
+from factorviews.analysis.proposal import Proposal
 from factorviews.engine import quoted_returns
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.rolling import in_scenarios
 from factorviews.errors import FactorViewsError
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.report import wording
-from factorviews.report.figures import Unit, chance, day, figure, series, when
-from factorviews.report.mandate import Mandate
 from factorviews.study.markets import Statement
 from factorviews.views import Quantity, Risk, Target, Weighting
 from factorviews.views.constraints import ViewConstraint, constraints_of, joined
@@ -46,19 +46,19 @@ class Subject(NamedTuple):
         return self.quantity is not None and involves_returns(self.quantity)
 
 
-def subjects(mandate: Mandate) -> list[Subject]:
+def subjects(proposal: Proposal) -> list[Subject]:
     """Every view that stands today."""
-    market = posterior_of(mandate.market)
+    market = posterior_of(proposal.market)
     said = [
         (statement, case, row)
-        for statement in mandate.provenance.statements
+        for statement in proposal.statements
         for case, row in _rows(statement.outlook).values()
     ]
     found = [
-        _subject(mandate, case, row, _take(said, mandate.market, case.stated.rows[row]))
-        for case, row in _rows(mandate.market).values()
+        _subject(proposal, case, row, _take(said, proposal.market, case.stated.rows[row]))
+        for case, row in _rows(proposal.market).values()
     ]
-    return found + [_risk(mandate.market, risk) for risk in market.risks]
+    return found + [_risk(proposal.market, risk) for risk in market.risks]
 
 
 def boldness(outlook: Outlook) -> str:
@@ -131,15 +131,15 @@ def _take(said: list[_Said], outlook: Outlook, constraint: ViewConstraint) -> _S
     return None
 
 
-def _subject(mandate: Mandate, case: GaussianPosterior, row: int, first: _Said | None) -> Subject:
-    outlook, constraints = mandate.market, case.stated
+def _subject(proposal: Proposal, case: GaussianPosterior, row: int, first: _Said | None) -> Subject:
+    outlook, constraints = proposal.market, case.stated
     statement, as_said, i = first or (Statement(outlook, None), case, row)
     constraint, value = constraints.rows[row], typed(constraints, row)[0]
     quantity, unit = constraint.quantity, wording.unit_of(outlook, constraint.quantity)
     unheard = constraints.silencing(range(len(constraints.rows)))
-    before = quoted_returns.figures(unheard, posterior_of(mandate.viewless).prior.moments, row)
+    before = quoted_returns.figures(unheard, posterior_of(proposal.viewless).prior.moments, row)
     mean, std = before.mean, before.std
-    baseline = "From history alone" if mandate.study.benchmark is None else "Priced in"
+    baseline = "From history alone" if proposal.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
     levels = {}
@@ -165,7 +165,7 @@ def _subject(mandate: Mandate, case: GaussianPosterior, row: int, first: _Said |
         notes += ["That would be an unusually large move."] * bool(
             abs(value - mean) > _UNUSUAL * std > 0
         )
-    spellings = mandate.provenance.root.source.spellings
+    spellings = proposal.spellings
     return Subject(
         quantity.name,
         wording.sentence(statement.outlook, as_said.stated, i, spellings),

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from factorviews.analysis.figures import Unit, day, figure, percent
+from factorviews.analysis.proposal import Proposal
 from factorviews.calibration import Fit
 from factorviews.calibration.fit import DICKEY_FULLER
 from factorviews.inputs.arrays import Array
-from factorviews.report.figures import Unit, day, figure, percent
-from factorviews.report.mandate import Mandate
 
 _YEARS = np.geomspace(1e-3, 1e4, 500)
 _REASONS = {
@@ -18,7 +18,7 @@ _REASONS = {
 }
 
 
-def health(mandate: Mandate, fit: Fit) -> dict[str, Any]:
+def health(proposal: Proposal, fit: Fit) -> dict[str, Any]:
     """The tables of the fit."""
     model, rows = fit.model, fit.rows
     returns = {
@@ -29,16 +29,16 @@ def health(mandate: Mandate, fit: Fit) -> dict[str, Any]:
     reasons = fit.left_out.map(_plain).value_counts().head(10)
     return {
         "sample": f"{len(rows):,} periods, from {day(rows[0])} to {day(rows[-1])}",
-        "factors": _factors(mandate, fit),
+        "factors": _factors(proposal, fit),
         "assets": pd.DataFrame(returns, list(model.assets)).map(percent),
         "correlations": correlations,
         "left_out": reasons.to_frame("Dates left out"),
     }
 
 
-def _factors(mandate: Mandate, fit: Fit) -> pd.DataFrame:
+def _factors(proposal: Proposal, fit: Fit) -> pd.DataFrame:
     summary, rows = fit.summary().T, {}
-    longest = mandate.provenance.root.values["calibration"].get("max_half_life", np.inf)
+    longest = proposal.provenance.root.values["calibration"].get("max_half_life", np.inf)
     model, half_lives = fit.model, fit.half_lives.to_numpy()
     speeds, errors = np.array([summary["mean_reversion", name, name] for name in model.factors]).T
     may_wander = (speeds < DICKEY_FULLER * errors) | (half_lives > longest * (1 - 1e-6))
@@ -47,7 +47,7 @@ def _factors(mandate: Mandate, fit: Fit) -> pd.DataFrame:
     # A factor that follows a random walk need not come back either.
     never = np.isinf(_halfway(model.mean_reversion * ~may_wander[:, None], gaps)) & (gaps != 0)
     for i, name in enumerate(model.factors):
-        unit = Unit.of(mandate.market, np.array(mandate.market.factors) == name)
+        unit = Unit.of(proposal.market, np.array(proposal.market.factors) == name)
         doubt = ", or never" * bool(may_wander[i] or never[i])
         rows[name] = {
             "Today": unit.show(fit.start[name]),

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from factorviews.analysis.figures import SMALLEST_TRADE, Unit, points, series, when
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.subjects import Subject
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.report.figures import SMALLEST_TRADE, Unit, points, series, when
-from factorviews.report.mandate import Mandate
-from factorviews.report.subjects import Subject
 
 _MOST_LISTED = 5
 _WORTH_TELLING = 0.15  # of the largest change in a weight
@@ -27,11 +27,11 @@ class Chain(NamedTuple):
     story: str
 
 
-def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
+def chain(proposal: Proposal, view: Subject, effect: "pd.Series[float]") -> Chain:
     """From a view to its `effect` on the weights, which has a row for cash last."""
-    full = mandate.strategy.outlook
+    full = proposal.strategy.outlook
     rest = full.without(view.name)
-    date = mandate.horizon if view.quantity is None else view.quantity.date
+    date = proposal.horizon if view.quantity is None else view.quantity.date
     moves = _factors(full, date) - _factors(rest, date)
     returns = full.drift() - rest.drift()
     sizes = np.abs(moves) / np.sqrt(
@@ -50,7 +50,7 @@ def chain(mandate: Mandate, view: Subject, effect: "pd.Series[float]") -> Chain:
         factors,
         _listed(returns[order.index], _SMALLEST_RETURN, 2),
         _listed(effect.sort_values(key=abs, ascending=False, kind="stable"), SMALLEST_TRADE, 1),
-        _story(mandate, view, moves, returns, effect.iloc[:-1]),
+        _story(proposal, view, moves, returns, effect.iloc[:-1]),
     )
 
 
@@ -65,7 +65,7 @@ def _listed(changes: "pd.Series[float]", smallest: float, digits: int) -> list[t
 
 
 def _story(
-    mandate: Mandate,
+    proposal: Proposal,
     view: Subject,
     moves: Array,
     returns: "pd.Series[float]",
@@ -86,26 +86,26 @@ def _story(
         return f"{why}, so the weights stay as they are."
     moved = moved[moved.abs() >= _WORTH_TELLING * moved.abs().max()]
     followed = [str(name) for name in moved.index if moved[name] * returns[name] > 0]
-    risk = np.sqrt(posterior_of(mandate.market).backbone.asset_covariance.diagonal())
+    risk = np.sqrt(posterior_of(proposal.market).backbone.asset_covariance.diagonal())
     told, sentences = set[str](), ["The view is about returns themselves."] * view.is_on_returns
     for asset in followed[:2] or [str((returns.abs() / risk).idxmax())]:
-        sentences += _cause(mandate, view, moves, asset, returns[asset], told)
+        sentences += _cause(proposal, view, moves, asset, returns[asset], told)
         result = f"So the return expected of {asset} {'rises' if returns[asset] > 0 else 'falls'}"
         action = f", and the policy holds {'more' if returns[asset] > 0 else 'less'}"
         sentences.append(f"{result}{action * (asset in followed)}.")
     if against := [str(name) for name in moved.index[:3] if name not in followed]:
-        purpose = "to balance the risk" + ", or to use the room in the limits" * mandate.has_limits
+        purpose = "to balance the risk" + ", or to use the room in the limits" * proposal.has_limits
         sentences.append(f"The change in {series(against)} is made {purpose}.")
     if moved.empty:
-        sentences.append(_why_unmoved(mandate))
+        sentences.append(_why_unmoved(proposal))
     return " ".join(sentences)
 
 
 def _cause(
-    mandate: Mandate, view: Subject, moves: Array, asset: str, change: float, told: set[str]
+    proposal: Proposal, view: Subject, moves: Array, asset: str, change: float, told: set[str]
 ) -> list[str]:
     """The factor through which a view reaches an asset. `told` are those already explained."""
-    model = posterior_of(mandate.strategy.outlook).backbone
+    model = posterior_of(proposal.strategy.outlook).backbone
     if view.is_on_returns:
         return [] if asset in view.names else [f"The price of {asset} is correlated with those."]
     covariance = model.cross_covariance[model.assets.index(asset)]
@@ -130,10 +130,10 @@ def _cause(
     return [first, link] if is_new else [link]
 
 
-def _why_unmoved(mandate: Mandate) -> str:
-    brakes = ["the limits"] * mandate.has_limits
+def _why_unmoved(proposal: Proposal) -> str:
+    brakes = ["the limits"] * proposal.has_limits
     brakes += ["the cost of trading"] * (
-        getattr(mandate.strategy.policy, "costs", None) is not None
+        getattr(proposal.strategy.policy, "costs", None) is not None
     )
     if not brakes:
         return "The policy does not act on that today."

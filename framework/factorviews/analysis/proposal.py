@@ -20,7 +20,7 @@ from factorviews.study.parts import charging
 _MOST_STEPS = 60
 
 
-class Mandate:
+class Proposal:
     """The first policy, what it starts from, and the terms on which it is judged.
 
     Attributes:
@@ -34,6 +34,8 @@ class Mandate:
     def __init__(self, study: Study) -> None:
         self.study, self.market, self.viewless = study, study.outlook, study.outlook.without()
         self.provenance = study.__provenance__()
+        self.statements = self.provenance.statements
+        self.spellings = self.provenance.root.source.spellings
         self.name, self.strategy = next(iter(study.strategies.items()))
         self.horizon, self.assets = self.strategy.horizon, list(study.outlook.assets)
         self.has_limits = bool(limits_in(mandate_of(self.strategy.policy)))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from factorviews.analysis.figures import annual
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.subjects import Subject, opposite
 from factorviews.engine.sampling import MAX_STEP
 from factorviews.errors import FactorViewsError, diverted
 from factorviews.outlook import Outlook
 from factorviews.policies import Strategy
-from factorviews.report.figures import annual
-from factorviews.report.mandate import Mandate
-from factorviews.report.subjects import Subject, opposite
 from factorviews.simulation import Evaluation, evaluate
 
 MOST_VIEWS = 6
@@ -32,9 +32,9 @@ class Gap(NamedTuple):
     error: float
     """The standard error of `worth`."""
 
-    def judged(self, mandate: Mandate) -> float:
+    def judged(self, proposal: Proposal) -> float:
         """The gain that allows for risk, if the study has a risk aversion."""
-        return self.mean if mandate.risk_aversion is None else self.worth
+        return self.mean if proposal.risk_aversion is None else self.worth
 
 
 class Outcome:
@@ -68,32 +68,32 @@ class Trials:
         notes: Why anything could not be computed.
     """
 
-    def __init__(self, mandate: Mandate, views: Sequence[Subject]) -> None:
-        self._mandate, self.views = mandate, views[:MOST_VIEWS]
+    def __init__(self, proposal: Proposal, views: Sequence[Subject]) -> None:
+        self._proposal, self.views = proposal, views[:MOST_VIEWS]
         self.notes: dict[str, None] = {}
         affordable = self._affordable_paths()
         # On the study's own paths, the first screen's figures are those of its table.
-        self.paths: int = mandate.simulation.get("paths", min(_PATHS, affordable))
+        self.paths: int = proposal.simulation.get("paths", min(_PATHS, affordable))
         self.paths_by_view = min(self.paths, affordable, _PATHS_BY_VIEW)
 
     @functools.cached_property
     def stated(self) -> Outcome | None:
         """In the study's market: beside the rivals, and the same policy without the views."""
-        others = {**self._mandate.rivals, **self._ignoring()}
-        return self._run("The outcome", self._mandate.market, others, self.paths)
+        others = {**self._proposal.rivals, **self._ignoring()}
+        return self._run("The outcome", self._proposal.market, others, self.paths)
 
     @functools.cached_property
     def table(self) -> Evaluation | None:
         """The study's own simulation, with every policy judged at the page's risk aversion."""
-        mandate, evaluation = self._mandate, self._mandate.study.evaluation
+        proposal, evaluation = self._proposal, self._proposal.study.evaluation
         if evaluation is None or evaluation.summary["risk_aversion"].nunique() == 1:
             return evaluation
-        redraw = mandate.simulation.get("redraw_views", False)
-        return self._evaluate(mandate.study.strategies, mandate.market, self.paths, redraw)
+        redraw = proposal.simulation.get("redraw_views", False)
+        return self._evaluate(proposal.study.strategies, proposal.market, self.paths, redraw)
 
     def worth(self, *names: str) -> Gap | None:
         """What a view adds to the others; or, with no name, what all add."""
-        is_all = not names or len(self._mandate.strategy.outlook.view_names) == 1
+        is_all = not names or len(self._proposal.strategy.outlook.view_names) == 1
         outcome = self.stated if is_all else self._one_by_one
         key = _ignored() if is_all else _ignored(*names)
         return outcome.over(key) if outcome is not None and key in outcome.others else None
@@ -106,17 +106,17 @@ class Trials:
     @functools.cached_property
     def _one_by_one(self) -> Outcome | None:
         """In the study's market: beside the same policy without each view in turn."""
-        mandate, others = self._mandate, dict[str, Strategy]()
-        for view in self.views if len(mandate.strategy.outlook.view_names) > 1 else ():
+        proposal, others = self._proposal, dict[str, Strategy]()
+        for view in self.views if len(proposal.strategy.outlook.view_names) > 1 else ():
             others |= self._ignoring(view.name)
         if not others:
             return None
-        return self._run("Each view's worth", mandate.market, others, self.paths_by_view)
+        return self._run("Each view's worth", proposal.market, others, self.paths_by_view)
 
     @functools.cached_property
     def wrong(self) -> dict[str, Outcome]:
         """In each market that differs from the study's, by its description."""
-        outcomes, market = {}, self._mandate.market
+        outcomes, market = {}, self._proposal.market
         markets: dict[str, Outlook | None] = {}
         for view in self.views:
             markets[f"“{view.name}” tells us nothing"] = market.without(view.name)
@@ -125,7 +125,7 @@ class Trials:
             markets["No view tells us anything"] = market.without()
         for name, scenario in list(market.scenarios.items())[:_MOST_SCENARIOS]:
             markets[f"The scenario is “{name}”"] = scenario
-        rival = dict([next(iter(self._mandate.rivals.items()))])
+        rival = dict([next(iter(self._proposal.rivals.items()))])
         for description, truth in markets.items():
             if outcome := truth and self._run(description, truth, rival, self.paths_by_view):
                 outcomes[description] = outcome
@@ -133,7 +133,7 @@ class Trials:
 
     def _ignoring(self, *names: str) -> dict[str, Strategy]:
         """The first policy, solved without a view or without all."""
-        ours, key = self._mandate.strategy, _ignored(*names)
+        ours, key = self._proposal.strategy, _ignored(*names)
         if not ours.outlook.view_names or not set(names) <= set(ours.outlook.view_names):
             return {}
         try:
@@ -144,7 +144,7 @@ class Trials:
 
     def _opposite(self, view: Subject) -> Outlook | None:
         try:
-            return opposite(self._mandate.market, view)
+            return opposite(self._proposal.market, view)
         except FactorViewsError as error:
             self.notes[f"There is no market with the opposite of “{view.name}”. {error}"] = None
             return None
@@ -154,7 +154,7 @@ class Trials:
     ) -> Outcome | None:
         strategies = {str(i): strategy for i, strategy in enumerate(others.values())}
         try:
-            evaluation = self._evaluate({_OURS: self._mandate.strategy} | strategies, truth, paths)
+            evaluation = self._evaluate({_OURS: self._proposal.strategy} | strategies, truth, paths)
         except FactorViewsError as error:
             self.notes[f"{what}: this could not be simulated. {error}"] = None
             return None
@@ -163,26 +163,26 @@ class Trials:
     def _evaluate(
         self, strategies: Mapping[str, Strategy], truth: Outlook, paths: int, redraw: bool = False
     ) -> Evaluation:
-        mandate = self._mandate
+        proposal = self._proposal
         with diverted(lambda message: None):  # The study has given them, or the page will.
             return evaluate(
                 strategies,
                 truth,
-                steps=mandate.steps,
+                steps=proposal.steps,
                 paths=paths,
-                seed=mandate.seed,
+                seed=proposal.seed,
                 redraw_views=redraw,
-                costs=mandate.charged,
-                holdings=0.0 if mandate.held is None else mandate.held,
-                risk_aversion=mandate.risk_aversion or 1.0,
-                tail=mandate.tail,
-                max_step=mandate.simulation.get("max_step", MAX_STEP),
+                costs=proposal.charged,
+                holdings=0.0 if proposal.held is None else proposal.held,
+                risk_aversion=proposal.risk_aversion or 1.0,
+                tail=proposal.tail,
+                max_step=proposal.simulation.get("max_step", MAX_STEP),
             )
 
     def _affordable_paths(self) -> int:
-        mandate, market = self._mandate, self._mandate.market
+        proposal, market = self._proposal, self._proposal.market
         runs = 3 + 3 * len(self.views) + min(len(market.scenarios), _MOST_SCENARIOS)
-        most = _WORK / (runs * mandate.periods * (len(market.factors) + len(market.assets)))
+        most = _WORK / (runs * proposal.periods * (len(market.factors) + len(market.assets)))
         return max(int(round(most, -3)), _FEWEST_PATHS)
 
 

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from factorviews.analysis.figures import points, series
+from factorviews.analysis.proposal import Proposal
+from factorviews.analysis.scoring import SCORE
+from factorviews.analysis.trials import Trials
 from factorviews.errors import FactorViewsError
 from factorviews.mandates.mandate import limits_in
 from factorviews.policies import Strategy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.mandated import mandate_of
-from factorviews.report.figures import points, series
-from factorviews.report.mandate import Mandate
-from factorviews.report.scoring import SCORE
-from factorviews.report.trials import Trials
 from factorviews.simulation import Certificate, certify
 
 _FREE = "It is for free and continuous trading, unlike the simulations."
@@ -35,11 +35,11 @@ class _Lead(NamedTuple):
         return self.size == math.inf or self.size > bound + 2 * self.error
 
 
-def nearness(mandate: Mandate, trials: Trials) -> tuple[str, str]:
+def nearness(proposal: Proposal, trials: Trials) -> tuple[str, str]:
     """What the first screen says, and a note on the method."""
-    leads, in_history = _leads(mandate, trials), _better_in_backtest(mandate)
+    leads, in_history = _leads(proposal, trials), _better_in_backtest(proposal)
     found = [_ahead(leads), in_history]
-    proof = _certificate(mandate)
+    proof = _certificate(proposal)
     if not isinstance(proof, Certificate):
         return " ".join(filter(None, [f"Not certified{proof[0]}", *found])), proof[1]
     is_exact = proof.standard_error == 0 and proof.gap < 1e-9
@@ -54,12 +54,12 @@ def nearness(mandate: Mandate, trials: Trials) -> tuple[str, str]:
     if proof.note:
         terms = ", even if it could trade freely and at no cost"
     else:
-        terms = ", before costs" * (mandate.costs is not None)
+        terms = ", before costs" * (proposal.costs is not None)
     if is_exact:
         claim = "By the model, nothing does better" if any(found) else "This is the exact optimum"
         claim, method = f"{claim} for an investor who can trade at any moment{terms}.", ""
     else:
-        rivals = "strategy within the same limits" if mandate.has_limits else "strategy"
+        rivals = "strategy within the same limits" if proposal.has_limits else "strategy"
         claim = f"No {rivals} can do better by more than {100 * most:.2f} points a year{terms}."
         method = (
             "The certificate sets a ceiling on every strategy's risk-adjusted return. The first "
@@ -70,15 +70,15 @@ def nearness(mandate: Mandate, trials: Trials) -> tuple[str, str]:
     return " ".join(filter(None, [claim, *found])), method
 
 
-def _certificate(mandate: Mandate) -> Certificate | tuple[str, str]:
+def _certificate(proposal: Proposal) -> Certificate | tuple[str, str]:
     """On the page's terms. Or else why there is none, for the first screen and for the notes."""
-    strategy, market, policy = mandate.strategy, mandate.market, mandate.strategy.policy
+    strategy, market, policy = proposal.strategy, proposal.market, proposal.strategy.policy
     gamma = risk_aversion_of(policy)
     if gamma is None:
         return ": this policy has no risk aversion to judge the best by.", ""
-    if ignored := _ignored(mandate):
+    if ignored := _ignored(proposal):
         return f": this policy ignores {series(ignored)}, which the figures here take as right.", ""
-    is_exact = market.is_affine and not mandate.has_limits and gamma == mandate.risk_aversion
+    is_exact = market.is_affine and not proposal.has_limits and gamma == proposal.risk_aversion
     if not is_exact and len(market.factors) + len(market.assets) > _LARGEST_CERTIFIED:
         why = "A certificate for so many assets takes long. In Python, call fv.certify."
         return ": the study is too large to do so here.", why
@@ -89,12 +89,12 @@ def _certificate(mandate: Mandate) -> Certificate | tuple[str, str]:
     try:
         proof = certify(
             strategy,
-            risk_aversion=mandate.risk_aversion,
-            costs=mandate.charged if minds else None,
-            rebalance=f"{mandate.horizon / mandate.periods:.15f}Y" if minds else None,
-            holdings=0.0 if mandate.held is None else mandate.held,
+            risk_aversion=proposal.risk_aversion,
+            costs=proposal.charged if minds else None,
+            rebalance=f"{proposal.horizon / proposal.periods:.15f}Y" if minds else None,
+            holdings=0.0 if proposal.held is None else proposal.held,
             paths=_CERTIFICATE_PATHS,
-            seed=mandate.seed,
+            seed=proposal.seed,
         )
     except FactorViewsError as error:
         return ". The notes below say why.", f"There is no certificate. {error}"
@@ -103,9 +103,9 @@ def _certificate(mandate: Mandate) -> Certificate | tuple[str, str]:
     return proof
 
 
-def _ignored(mandate: Mandate) -> list[str]:
+def _ignored(proposal: Proposal) -> list[str]:
     """What the study's market has and the first policy's lacks. A certificate is for the latter."""
-    ours, true = mandate.strategy.outlook, mandate.market
+    ours, true = proposal.strategy.outlook, proposal.market
     a, b = ours.model.backbone(), true.model.backbone()
     differs = {
         "the views": ours.view_names != true.view_names,
@@ -116,16 +116,16 @@ def _ignored(mandate: Mandate) -> list[str]:
     return [part for part, flag in differs.items() if flag]
 
 
-def _leads(mandate: Mandate, trials: Trials) -> list[_Lead]:
+def _leads(proposal: Proposal, trials: Trials) -> list[_Lead]:
     """Every strategy that a simulation on the page puts ahead of ours."""
     leads = {name: _Lead(name, -gap.worth, gap.error) for name, gap in trials.gaps().items()}
     if trials.table is not None:
-        limits = _limits(mandate.strategy)
-        for name, gap in trials.table.differences(mandate.name).iterrows():
-            is_freer = not limits <= _limits(mandate.study.strategies[str(name)])
+        limits = _limits(proposal.strategy)
+        for name, gap in trials.table.differences(proposal.name).iterrows():
+            is_freer = not limits <= _limits(proposal.study.strategies[str(name)])
             size, error = gap[["certainty_equivalent", "certainty_equivalent_se"]]
             leads[f"“{name}”"] = _Lead(f"“{name}”", size, error, is_freer)
-    has_judge = mandate.risk_aversion is not None
+    has_judge = proposal.risk_aversion is not None
     return [lead for lead in leads.values() if has_judge and lead.size >= _SMALLEST_LEAD]
 
 
@@ -146,11 +146,11 @@ def _ahead(leads: list[_Lead]) -> str:
     return f"In the simulation, {name} does {size} points a year better{doubt}."
 
 
-def _better_in_backtest(mandate: Mandate) -> str:
-    if mandate.study.backtest is None:
+def _better_in_backtest(proposal: Proposal) -> str:
+    if proposal.study.backtest is None:
         return ""
-    summary = mandate.study.backtest.summary
-    scores = summary[SCORE][summary["risk_aversion"] == summary["risk_aversion"][mandate.name]]
-    if not scores.max() >= scores[mandate.name] + _SMALLEST_LEAD or scores.max() == -math.inf:
+    summary = proposal.study.backtest.summary
+    scores = summary[SCORE][summary["risk_aversion"] == summary["risk_aversion"][proposal.name]]
+    if not scores.max() >= scores[proposal.name] + _SMALLEST_LEAD or scores.max() == -math.inf:
         return ""
     return f"In the backtest, “{scores.idxmax()}” did better."

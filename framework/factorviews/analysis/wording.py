@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from factorviews.analysis.figures import Unit, series, when
 from factorviews.engine.gaussian.system import dense
 from factorviews.errors import InputError
 from factorviews.inputs import expressions
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.report.figures import Unit, series, when
 from factorviews.views import Quantity, Risk, SingleView, Target
 from factorviews.views.constraints import ViewConstraints
 from factorviews.views.describing import typed, typed_edges

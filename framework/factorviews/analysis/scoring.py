@@ -2,8 +2,8 @@
 
 import textwrap
 
+from factorviews.analysis.figures import percent
 from factorviews.backtesting import Backtest
-from factorviews.report.figures import percent
 
 SCORE = "horizon_certainty_equivalent"
 

@@ -1,0 +1,1 @@
+"""What a report says about a study: simulations, the certificate, reasons, the fit's health."""
