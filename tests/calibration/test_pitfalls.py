@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from factorviews.calibration import calibrate
+from factorviews.calibration import LeastSquares, calibrate
+from factorviews.calibration.entry import method_of
 from factorviews.calibration.fit import fit_window
-from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
 from factorviews.errors import FactorViewsWarning, InputError
 from factorviews.presets.us import _par_bond_returns, us_monthly
@@ -200,11 +200,12 @@ def test_a_window_is_exactly_the_fit_on_cut_tables_whatever_comes_later(argument
     index = pd.date_range("2000-01-01", periods=len(F), freq=code)
     factors = F.set_axis(index).drop(index[70])
     assets = (R if argument == "returns" else PRICES).set_axis(index).drop(index[100:110])[3:]
+    calibrator = LeastSquares(risk_free="bill", unequal_histories=False, **RECOMMENDED)
     for since in (None, index[0], index[3], index[30], index[110]):
         for until in (index[180], index[201]):
             altered = [t.mul(np.where(t.index > until, 1.5, 1), axis=0) for t in (factors, assets)]
             sample = Sample.read(factors=altered[0], **{argument: altered[1]})
-            method = Method.read(sample, risk_free="bill", **RECOMMENDED)
+            method = method_of(calibrator, sample)
             found = fit_window(sample.window(since, until), method)
             cut = {"factors": factors[since:until], argument: assets[since:until]}
             expected = fit(**cut, **RECOMMENDED)
@@ -214,9 +215,21 @@ def test_a_window_is_exactly_the_fit_on_cut_tables_whatever_comes_later(argument
             assert found.left_out.equals(expected.left_out)
 
 
-def test_a_method_has_the_options_and_defaults_of_calibrate():
-    inner, outer = (inspect.signature(f).parameters.values() for f in (Method.read, calibrate))
-    assert list(inner)[1:] == list(outer)[3:]
+def test_calibrate_shows_and_explains_the_options_of_least_squares():
+    shown, fields = (inspect.signature(f).parameters for f in (calibrate, LeastSquares))
+    assert list(shown) == ["factors", "returns", "prices", *fields]
+    assert [name for name in fields if shown[name] != fields[name]] == ["unequal_histories"]
+    assert shown["unequal_histories"].default is False
+    assert all(f"\n    {name}: " in calibrate.__doc__ for name in shown)
+    with pytest.raises(TypeError, match="unexpected keyword argument 'bias'"):
+        fit(bias=True)
+
+
+def test_the_recommended_set_up_is_one_call_and_options_override_it():
+    spelt_out = RECOMMENDED | {"mean_reversion": "full", "covariance_half_life": 7}
+    assert_same(LeastSquares.recommended(risk_free="bill").fit(F, R), fit(**spelt_out))
+    changes = {"covariance_half_life": None, "beta_shrinkage": 0.5, "risk_free": 0.01}
+    assert_same(LeastSquares.recommended(**changes).fit(F, R), fit(**spelt_out | changes))
 
 
 def test_par_bond_returns_are_those_of_discounting_each_payment():

@@ -93,7 +93,7 @@ class Method:
         alpha_shrinkage: float | None = None,
         unequal_histories: bool = False,
     ) -> "Method":
-        """Check the options."""
+        """Check the options. Call this through `entry.method_of`: these defaults are to go."""
         if not isinstance(mean_reversion, str) or mean_reversion not in ("diagonal", "full"):
             raise InputError(
                 f"`mean_reversion` must be 'diagonal' or 'full'; got {mean_reversion!r}."
