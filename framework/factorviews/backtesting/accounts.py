@@ -22,6 +22,7 @@ class Account:
         self.wealth, self.costs = [1.0], list[float]()
         self.weights, self.trades = list[Array](), list[Array]()
         self.proceeds = 0.0
+        self.first_breach: int | None = None
 
     @property
     def holdings(self) -> Array:

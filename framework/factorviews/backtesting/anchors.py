@@ -11,13 +11,14 @@ from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.listings import Listings
 from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
-from factorviews.errors import diverted, warn
+from factorviews.errors import InputError, diverted, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.cash import without_cash
 from factorviews.models import FactorModel, anchored
 from factorviews.policies import FixedWeightsPolicy, Policy
 from factorviews.policies.base import risk_aversion_of
+from factorviews.policies.mandated import stated_term
 
 
 @attrs.frozen(eq=False)
@@ -34,13 +35,20 @@ class Anchoring:
 
 
 def benchmark_of(investor: Investor, shared: Numbers | None, assets: Names) -> Array | None:
-    """The risky weights of its own benchmark, or else of the backtest's."""
-    given = (
-        shared if investor.benchmark is None or investor.benchmark is False else investor.benchmark
-    )
-    if given is None:
-        return None
-    return arrays.align(without_cash(given, "benchmark", assets), "benchmark", assets)
+    """The risky weights of its own benchmark, or else the backtest's, or else its mandate's."""
+    own = None if investor.benchmark is False else investor.benchmark
+    stated = stated_term(investor.policy, "benchmark") if shared is None else None
+    found = [
+        arrays.align(without_cash(given, "benchmark", assets), "benchmark", assets)
+        for given in (own, shared if own is None else None, stated)
+        if given is not None
+    ]
+    if found and not np.allclose(found[0], found[-1], rtol=0, atol=1e-12):
+        raise InputError(
+            "`benchmark` is given twice, and the two differ: to an Investor, and in its policy's "
+            "mandate. Keep one."
+        )
+    return found[0] if found else None
 
 
 def anchored_on(

@@ -24,6 +24,8 @@ from factorviews.filters.resumed import resumed
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import Time
 from factorviews.inputs.universe import Universe, calling_user_code, without
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.mandate import Mandate, limits_in
 from factorviews.models import FactorModel, anchored
 from factorviews.models.linear import backbone_of
 from factorviews.models.restricted import restricted, trading
@@ -31,7 +33,7 @@ from factorviews.models.resumed import resumed_model
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Strategy, risk_aversion_of, solved_after
-from factorviews.policies.projection import InfeasibleError
+from factorviews.policies.projection import InfeasibleError, covariance_of
 from factorviews.policies.stuck import weights_around
 
 
@@ -62,7 +64,9 @@ class Decider:
         listings: Listings,
         fitter: Fitter,
         horizon: Time,
+        mandate: Mandate,
     ) -> None:
+        self._mandate = mandate
         self._investor, self._timeline, self._listings = investor, timeline, listings
         self._fitter, self._horizon = fitter, horizon
         self._needs_fit = not isinstance(investor.model, FactorModel) or not isinstance(
@@ -76,7 +80,9 @@ class Decider:
     def anew(self) -> "Decider":
         """A decider that has decided nothing yet, and shares no fit with another."""
         fitter = copy.copy(self._fitter)
-        return Decider(self._investor, self._timeline, self._listings, fitter, self._horizon)
+        return Decider(
+            self._investor, self._timeline, self._listings, fitter, self._horizon, self._mandate
+        )
 
     def status(self, row: int) -> Statuses:
         """Whether each of the sample's assets is among those it chooses from, or why not."""
@@ -125,6 +131,10 @@ class Decider:
                 "in prices. So the other assets are not rebalanced either."
             )
             weights[order] = holdings[order]
+        if account.first_breach is None and not _allows(
+            self._mandate, outlook, states, weights[order]
+        ):
+            account.first_breach = len(account.weights)
         if unseen := [name for name in absent if stuck.get(name)]:
             warn(
                 f"A gap in prices leaves too few rows to fit {listing(unseen)}. Limits on weights "
@@ -208,6 +218,17 @@ class Decider:
     def _filter(self, fit: FactorModel | Fit | None) -> Filter | None:
         filter = self._investor.filter
         return filter if isinstance(filter, Filter | None) else filter(fit)
+
+
+def _allows(mandate: Mandate, outlook: Outlook, states: States, weights: Array) -> bool:
+    """Whether a trade to these weights keeps a mandate's limits."""
+    if not limits_in(mandate):
+        return True
+    limits = Limits.of(mandate, outlook.model.backbone())
+    traded = np.abs(weights - np.asarray(states.holdings)).sum() - limits.proceeds
+    if limits.turnover is not None and traded > limits.turnover + 1e-6:
+        return False
+    return limits.allow(weights[None], covariance_of(outlook.market, states))
 
 
 def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filter | None:

@@ -33,8 +33,9 @@ from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.expressions import rate_or_factor
 from factorviews.inputs.times import Clock, Time, names_a_date
+from factorviews.mandates import Mandate
 from factorviews.policies import Policy
-from factorviews.policies.judging import risk_aversions
+from factorviews.policies.judging import common_terms, risk_aversions
 from factorviews.tables.misdating import ADVICE
 
 _FIGURE = re.compile(r"(?<= )-?\d[\d.e-]*(?=[%,.;)]?(?: |$))")  # not a part of a quoted name
@@ -49,7 +50,8 @@ def backtest(
     risk_free: float | str,
     start: Time,
     end: Time | None = None,
-    horizon: Time,
+    horizon: Time = "1Y",
+    mandate: Mandate | None = None,
     views: Sequence[Release] = (),
     calibration: Calibrator | Mapping[str, Any] | None = None,
     benchmark: Numbers | None = None,
@@ -57,7 +59,7 @@ def backtest(
     min_history: Time | None = None,
     refit: Time | bool = True,
     rebalance: Time | Sequence[Time] | None = None,
-    costs: Costs = 0.0,
+    costs: Costs | None = None,
     holdings: Numbers | None = None,
     cash_returns: "pd.Series[float] | None" = None,
     price_gaps: Literal["hold", "sell"] = "hold",
@@ -81,6 +83,7 @@ def backtest(
         start: The first trade is at the first row from this date on. Earlier rows only calibrate.
         end: The last date. By default the last whole period of the data, or a fixed horizon.
         horizon: Years or a span such as "1Y", which rolls forward; or a date, which stays fixed.
+        mandate: The terms for all strategies: costs, schedule, benchmark and risk aversion.
         views: The releases that the strategies hear.
         calibration: A `Calibrator`, or options for `calibrate` such as `{"beta_shrinkage": 1}`.
         benchmark: Weights on which each fit is `anchored`, at each policy's own risk aversion.
@@ -114,6 +117,17 @@ def backtest(
     risk_free = rate_or_factor(risk_free, timeline.sample.factors)
     assets = timeline.sample.assets
     investors = _investors(strategies, views, calibration)
+    policies = {name: investor.policy for name, investor in investors.items()}
+    # Given alone, `rebalance` is checked below, where the rows make for better advice.
+    own = ... if mandate is None and rebalance is not None else rebalance
+    terms = common_terms(
+        policies,
+        mandate,
+        benchmark=benchmark,
+        rebalance=own,
+        costs=costs,
+        risk_aversion=risk_aversion,
+    )
     rows = schedule.walked(timeline, start, end, horizon)
     if timeline.sample.history.is_in_doubt and any(i.views for i in investors.values()):
         warn(
@@ -128,13 +142,13 @@ def backtest(
         key: Fitter(timeline, risk_free, options, refits, longest, listings, shortest)
         for key, options in distinct.items()
     }
-    gammas = risk_aversions({name: i.policy for name, i in investors.items()}, risk_aversion)
-    benchmarks = {name: benchmark_of(i, benchmark, assets) for name, i in investors.items()}
+    gammas = risk_aversions(policies, terms.risk_aversion)
+    benchmarks = {name: benchmark_of(i, terms.benchmark, assets) for name, i in investors.items()}
     investors = {
         name: anchored_on(investor, benchmarks[name], gamma, assets)
         for (name, investor), gamma in zip(investors.items(), gammas, strict=True)
     }
-    charged = charged_on(costs, assets)
+    charged = charged_on(0.0 if terms.costs is None else terms.costs, assets)
     held = weights_held(0.0 if holdings is None else holdings, "holdings", assets)
     others = counterfactuals(investors) if arrays.flag(attribution, "attribution") else {}
     benchmarks |= {title: benchmarks[name] for title, (name, _) in others.items()}
@@ -142,13 +156,15 @@ def backtest(
     first = {name: w * ~listings.gone[rows[0]] for name, w in mixes.items() if holdings is None}
     players = {
         name: Player(
-            Decider(investor, timeline, listings, fitters[_key(investor.calibration)], horizon),
+            Decider(
+                investor, timeline, listings, fitters[_key(investor.calibration)], horizon, terms
+            ),
             Account(charged, first.get(name, held)),
         )
         for name, investor in (investors | {title: i for title, (_, i) in others.items()}).items()
     }
     cash = Cash(timeline, risk_free, cash_returns)
-    trades = schedule.trading(timeline, rows, start, rebalance)
+    trades = schedule.trading(timeline, rows, start, rebalance if own is ... else terms)
     course = Course(timeline, listings, cash, rows, trades)
     outcome = course.run(players, executor, progress)
 
@@ -181,6 +197,14 @@ def backtest(
         heard = first_heard(investors, timeline.known[rows], course.trades[rows])
         result = attrs.evolve(result, attributed=(runs, Attribution(runs.wealth, heard)))
     _warn(outcome.warnings, dates)
+    for name in investors:
+        if (period := outcome.accounts[name].first_breach) is not None and period < len(dates):
+            warn(
+                f"On {dates[period].date()}, the weights of {name!r} first break the limits of "
+                "`mandate`, which judges strategies and does not change them. Give it to the "
+                "policy too, as in OptimalPolicy(mandate) or ConstrainedPolicy(policy, "
+                "mandate=mandate)."
+            )
     if outcome.failure is not None:
         who, error = outcome.failure
         raise BacktestError(dates[-1], who, error, result) from error

@@ -1,6 +1,7 @@
 """Dates and spans of calendar time as rows of a timeline."""
 
 import math
+import numbers
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.times import TIMES_A_YEAR, Clock, names_a_date, span_of, timestamp
+from factorviews.mandates import Mandate
 from factorviews.tables import closures, periods
 from factorviews.tables.periods import ANNUAL, DAILY, DAY, WEEKLY, as_days
 
@@ -147,6 +149,9 @@ def first_from(timeline: Timeline, date: pd.Timestamp) -> int:
 
 def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -> NDArray[np.bool_]:
     """Whether each of the timeline's rows has a trade. One that cannot waits for the next."""
+    if isinstance(rebalance, Mandate):  # It has warned already of a number such as 12.
+        is_years = isinstance(stated := rebalance.rebalance, numbers.Real) and not stated % 1
+        rebalance = f"{stated:.0f}Y" if is_years else stated
     if rebalance is None:
         due = list(rows)
     elif isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
