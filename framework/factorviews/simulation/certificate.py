@@ -1,37 +1,34 @@
 """How good a strategy is, and how good any could be."""
 
-import contextlib
+import functools
 import math
 from concurrent.futures import Executor
-from typing import final
+from typing import Any, final
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from factorviews.costs.base import Costs
-from factorviews.errors import InputError, expect
+from factorviews.errors import InputError, diverted, expect
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
-from factorviews.inputs.progress import progress_bar
-from factorviews.mandates.limits import Limits
-from factorviews.mandates.schedule import Schedule, checked_schedule, period_of
-from factorviews.models import LinearFactorModel
+from factorviews.mandates.mandate import Mandate, is_same, merged
+from factorviews.mandates.schedule import Schedule, period_of
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import risk_aversion_of
+from factorviews.policies.judging import common_terms
 from factorviews.policies.mandated import mandate_of
-from factorviews.policies.optimal.policy import (
-    OptimalRule,
-    has_standing_limits,
-    problem_of,
-)
-from factorviews.simulation.chunks import Chunks, run
+from factorviews.policies.optimal.policy import OptimalRule, limits_on_weights, problem_of
+from factorviews.policies.optimal.problem import Problem
+from factorviews.simulation.chunks import Chunks
 from factorviews.simulation.duality import Estimate, Trial, estimate
-from factorviews.simulation.evaluation import evaluate
+from factorviews.simulation.evaluation import evaluate, expect_strategy
+from factorviews.simulation.paths import schedule_grid
 
 _CHUNK = 2048
 # Plain simulation is far noisier than the certificate's own, and far cheaper.
@@ -67,6 +64,7 @@ class Certificate(Tabular):
 def certify(
     strategy: Strategy,
     *,
+    mandate: Mandate | None = None,
     against: Policy | None = None,
     risk_aversion: float | None = None,
     costs: Costs | None = None,
@@ -85,63 +83,105 @@ def certify(
 
     Args:
         strategy: Any strategy.
-        against: The policy whose risk aversion and limits set the ceiling, such as
-            `OptimalPolicy(5, bounds=(0, 1))`. By default, the strategy's own.
-        risk_aversion: The γ to judge by, in place of that policy's.
-        costs: What is charged, as in `evaluate`. By default, the policy's own `costs`.
-        rebalance: The time between trades. By default the policy's own, or else a month.
+        mandate: Its risk aversion and limits set the ceiling, and a strategy whose weights break
+            them is refused. Its costs and schedule apply as in `evaluate`, with monthly trades if
+            it has costs alone. By default, all that the strategy's own policy plans for.
+        against: Shorthand: a policy whose risk aversion and limits are the mandate's.
+        risk_aversion: Shorthand for the mandate's, as the next two are. It overrides `against`.
+        costs: What is charged.
+        rebalance: The time between trades.
         holdings: The weights held before the first trade. By default, all cash.
         paths: How many.
         seed: The same seed gives the same certificate.
         executor: Any `concurrent.futures` executor. The result does not depend on it.
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
     """
-    if not isinstance(strategy, Strategy):
-        raise InputError(
-            f"`strategy` must be a Strategy, from `policy.solve(outlook, horizon)`; "
-            f"got {strategy!r}."
-        )
+    expect_strategy(strategy, "`strategy`")
     policy, outlook, horizon = strategy.policy, strategy.outlook, strategy.horizon
-    model = posterior_of(outlook).backbone
     chunks = Chunks(arrays.count(paths, "paths", low=64), _CHUNK, arrays.count(seed, "seed", low=0))
-    held = weights_held(holdings, "holdings", model.assets)
-    best = _rival(policy if against is None else against, risk_aversion, model, progress)
-    gamma = best.risk_aversion
-    costs = mandate_of(policy).costs if costs is None else costs
-    rebalance = mandate_of(policy).rebalance if rebalance is None else checked_schedule(rebalance)
-    note = _left_out(costs, rebalance, Limits.of(mandate_of(policy), model))
+    held = weights_held(holdings, "holdings", posterior_of(outlook).backbone.assets)
+    keywords = {"risk_aversion": risk_aversion, "costs": costs, "rebalance": rebalance}
+    judge, planned = _judge(policy, mandate, against, keywords), mandate_of(policy)
+    gamma, note = judge.risk_aversion or 1.0, _left_out(judge, planned)
 
     lower = upper = None
-    if outlook.is_affine and not has_standing_limits(Limits.of(mandate_of(best), model)):
+    if outlook.is_affine and not limits_on_weights(judge):
         upper = Estimate(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
-        if _has_exact_value(strategy, gamma) and not note:
+        if _has_exact_value(strategy, gamma):
             lower = Estimate(strategy.certainty_equivalent(), 0.0)
-    if note:
+    if upper is None or (lower is None and not note):
+        source = against or policy
+        own = _own_problem(strategy, judge) if source is policy else None
+        if not isinstance(source, OptimalPolicy):
+            source = OptimalPolicy(gamma, progress=progress)
+        problem = own or problem_of(source, outlook, horizon, judge)
+        # Where `evaluate` gives the value, the strategy runs here only to have its limits checked.
+        is_run = own is None and (mandate is not None or not note)
+        trial = Trial(problem, strategy if is_run else None, bool(mandate or against), held, chunks)
+        _ = problem.solution  # Workers are sent it, and do not solve again.
+        scores = chunks.reduce(trial, functools.partial(np.append, axis=-1), executor, progress)
+        scores, aversion = scores / horizon, (gamma - 1) * horizon
+        fitted = estimate(scores[0], aversion)
+        lower = estimate(scores[1], aversion) if is_run and not note else fitted
+        if upper is not None:  # What the two simulations get wrong alike cancels.
+            lower = lower._replace(value=lower.value + upper.value - fitted.value)
+        upper = upper or estimate(scores[0], aversion / gamma)
+    if note or lower is None:
+        is_keyword = mandate is None and rebalance is not None
         summary = evaluate(
             {"it": strategy},
             outlook,
-            steps=max(math.ceil(horizon / period_of(rebalance) - 1e-6), 1),
+            mandate=mandate,
+            steps=_steps(strategy, judge.rebalance, is_keyword),
             paths=_PLAIN_PATHS * chunks.paths,
             seed=chunks.seed,
-            costs=0.0 if costs is None else costs,
+            costs=judge.costs,
             holdings=held,
             risk_aversion=gamma,
             executor=executor,
             progress=progress,
         ).summary.iloc[0]
         lower = Estimate(summary["certainty_equivalent"], summary["certainty_equivalent_se"])
-    if lower is None or upper is None:
-        is_own = best is policy and type(best).rule is OptimalPolicy.rule
-        own = strategy.rule if is_own and isinstance(strategy.rule, OptimalRule) else None
-        problem = problem_of(best, outlook, horizon) if own is None else own.problem
-        trial = Trial(problem, None if own or lower else strategy, bool(against), held, chunks)
-        found, fitted, ceiling = _estimates(trial, executor, progress)
-        if upper is not None:  # What the two simulations get wrong alike cancels.
-            found = found._replace(value=found.value + upper.value - fitted.value)
-        lower, upper = lower or found, upper or ceiling
     # No optimum is below a strategy's own value, though noise can put the ceiling there.
     top = max(upper.value, lower.value)
     return Certificate(float(lower.value), float(top), float(max(lower.error, upper.error)), note)
+
+
+def _judge(
+    policy: Policy, mandate: Mandate | None, against: Policy | None, keywords: dict[str, Any]
+) -> Mandate:
+    """The call's mandate and shorthand, with what they leave open taken from the policy."""
+    source = policy if against is None else against
+    expect(source, Policy, "against")
+    terms = common_terms({"it": policy}, mandate, **keywords)
+    given = keywords["risk_aversion"] or (against and risk_aversion_of(against))
+    if not (gamma := given or terms.risk_aversion or risk_aversion_of(source)):
+        raise InputError(
+            f"{type(source).__name__} has no risk aversion to judge by. Pass `risk_aversion=`."
+        )
+    implied = limits_on_weights(mandate_of(source)) if against or not mandate else {}
+    if mandate is None and terms.costs is None:  # Here even a policy's shorthand is charged.
+        implied["costs"] = mandate_of(policy).costs
+    with diverted(lambda message: None):  # Each setting was checked when it was given.
+        return merged(terms, risk_aversion=gamma, **implied)
+
+
+def _steps(strategy: Strategy, rebalance: Schedule | None, is_keyword: bool) -> int | list[float]:
+    """A mandate's trading times. A period given as shorthand is rounded to equal steps."""
+    if rebalance is None:
+        rebalance = mandate_of(strategy.policy).rebalance
+    elif isinstance(rebalance, tuple) or not is_keyword:
+        return schedule_grid(strategy.outlook, strategy.horizon, rebalance)
+    return max(math.ceil(strategy.horizon / period_of(rebalance) - 1e-6), 1)
+
+
+def _own_problem(strategy: Strategy, judge: Mandate) -> Problem | None:
+    """The problem that the strategy has solved, if it is the one that sets the ceiling."""
+    policy, rule = strategy.policy, strategy.rule
+    if type(policy).rule is not OptimalPolicy.rule or not isinstance(rule, OptimalRule):
+        return None
+    own, wanted = ((m.risk_aversion, limits_on_weights(m)) for m in (mandate_of(policy), judge))
+    return rule.problem if is_same(own, wanted) else None
 
 
 def _has_exact_value(strategy: Strategy, gamma: float) -> bool:
@@ -154,50 +194,15 @@ def _has_exact_value(strategy: Strategy, gamma: float) -> bool:
     )
 
 
-def _rival(
-    source: Policy, risk_aversion: float | None, model: LinearFactorModel, progress: bool | None
-) -> OptimalPolicy:
-    """The optimal policy with the risk aversion and limits that set the ceiling."""
-    expect(source, Policy, "against")
-    if isinstance(source, OptimalPolicy):
-        if risk_aversion is None or risk_aversion == source.risk_aversion:
-            return source
-        mandate = source.mandate and attrs.evolve(source.mandate, risk_aversion=risk_aversion)
-        return attrs.evolve(source, risk_aversion=risk_aversion, mandate=mandate)
-    gamma = risk_aversion_of(source) if risk_aversion is None else risk_aversion
-    if gamma is None:
-        raise InputError(
-            f"{type(source).__name__} has no risk aversion to judge by. Pass `risk_aversion=`."
-        )
-    mandate = attrs.evolve(mandate_of(source), risk_aversion=gamma, costs=None)
-    return OptimalPolicy(mandate, progress=progress)
-
-
-def _left_out(costs: Costs | None, rebalance: Schedule | None, limits: Limits) -> str:
+def _left_out(judge: Mandate, planned: Mandate) -> str:
     """The note on what `lower` counts and the ceiling does not."""
-    named = ["costs"] * (costs is not None) + ["the turnover limit"] * (limits.turnover is not None)
-    if not named and rebalance is None:
+    has_turnover = judge.turnover is not None or planned.turnover is not None
+    named = ["costs"] * (judge.costs is not None) + ["the turnover limit"] * has_turnover
+    # A policy that plans for costs leaves weights alone, so it must be run at dates too.
+    if not named and all(x is None for x in (judge.rebalance, planned.rebalance, planned.costs)):
         return ""
     frictions = " and ".join([*named, "the wait between trades"])
     return (
         f"The ceiling leaves out {frictions}: it is for free and continuous trading, so part of "
         "the gap is out of any strategy's reach."
     )
-
-
-def _estimates(
-    trial: Trial, executor: Executor | None, progress: bool | None
-) -> tuple[Estimate, Estimate, Estimate]:
-    """The strategy's value, that of the problem's own solution, and the ceiling."""
-    problem, chunks = trial.problem, trial.chunks
-    _ = problem.solution  # Workers are sent it, and do not solve again.
-    results, parts = run(trial, chunks.indices, executor), []
-    with contextlib.closing(results), progress_bar(chunks.paths, " paths", progress) as count:
-        for part in results:
-            parts.append(part)
-            count(part.shape[-1])
-    scores, gamma = np.concatenate(parts, axis=-1) / problem.horizon, problem.investor.gamma
-    aversion = (gamma - 1) * problem.horizon
-    fitted = estimate(scores[0], aversion)
-    found = estimate(scores[1], aversion) if len(scores) > 1 else fitted
-    return found, fitted, estimate(scores[0], aversion / gamma)

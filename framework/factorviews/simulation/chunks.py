@@ -4,19 +4,20 @@ A chunk's size and stream depend only on the problem and the seed. That is why e
 the same result.
 """
 
-import contextlib
 import itertools
 import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import closing, nullcontext
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
+from factorviews.inputs.progress import progress_bar
 from factorviews.numerics.threads import one_thread
 
 T = TypeVar("T")
@@ -52,6 +53,23 @@ class Chunks(NamedTuple):
         """A chunk's random stream."""
         stream = np.random.SeedSequence(self.seed, spawn_key=(index,))
         return np.random.Generator(np.random.SFC64(stream))
+
+    def reduce(
+        self,
+        work: Callable[[int], T],
+        merge: Callable[[T, T], T],
+        executor: Executor | None,
+        progress: bool | None,
+    ) -> T:
+        """The results of `work` on every chunk, merged in order."""
+        results = run(work, self.indices, executor)
+        with progress_bar(self.paths, " paths", progress) as count, closing(results):
+            total = next(results)
+            count(len(self.rows(0)))
+            for index, result in enumerate(results, 1):
+                total = merge(total, result)
+                count(len(self.rows(index)))
+        return total
 
 
 def run(
@@ -96,5 +114,5 @@ def _check_sendable(work: object) -> None:
 
 
 def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
-    with one_thread() if os.getpid() != caller else contextlib.nullcontext():
+    with one_thread() if os.getpid() != caller else nullcontext():
         return [work(index) for index in indices]

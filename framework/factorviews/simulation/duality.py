@@ -145,7 +145,7 @@ class _Account:
                 raise InputError(
                     f"At t = {states.time:.3g} the strategy is outside the limits by {excess:.3g}, "
                     "so their ceiling does not hold for it. Wrap its policy in ConstrainedPolicy, "
-                    "or loosen the limits in `against`."
+                    "or loosen the limits in `mandate` or `against`."
                 )
         self._held, self._last = weights, (states, now)
         return weights

@@ -1,9 +1,9 @@
 """Many strategies on the same simulated paths."""
 
-import contextlib
 import functools
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -12,20 +12,22 @@ from factorviews.costs.base import CostModel, Costs, charged_on
 from factorviews.engine import States
 from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
 from factorviews.engine.states import holding
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.cash import weights_held
-from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.mandate import Mandate, limits_in
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Strategy
-from factorviews.policies.judging import risk_aversions
-from factorviews.simulation.chunks import Chunks, run
+from factorviews.policies.judging import common_terms, risk_aversions
+from factorviews.policies.projection import covariance_of
+from factorviews.simulation.chunks import Chunks
 from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
-from factorviews.simulation.paths import Observer, grid
+from factorviews.simulation.paths import Observer, grid, schedule_grid
 from factorviews.simulation.results import Evaluation, warn_of_rare_paths
 from factorviews.simulation.tallies import Tally
 
@@ -34,11 +36,12 @@ def evaluate(
     strategies: Mapping[str, Strategy],
     outlook: Outlook,
     *,
-    steps: int | Sequence[Time],
     paths: int,
+    mandate: Mandate | None = None,
+    steps: int | Sequence[Time] | None = None,
     seed: int | None = None,
     redraw_views: bool = False,
-    costs: Costs = 0.0,
+    costs: Costs | None = None,
     holdings: Numbers = 0.0,
     risk_aversion: float | None = None,
     tail: float = 0.05,
@@ -55,18 +58,22 @@ def evaluate(
     Args:
         strategies: By name. They must share one horizon.
         outlook: The true market. With the same seed, `simulate` draws the same paths.
-        steps: A number of equal periods between trades, or the trading times.
         paths: How many.
+        mandate: Its costs are charged, its `rebalance` gives the trading times, and its risk
+            aversion judges. It changes no strategy: one that breaks its limits gives a warning.
+            Costs and a schedule that it leaves open are those of the strategies' own mandates.
+        steps: A number of equal periods between trades, or the trading times. It overrides the
+            `rebalance` of the strategies' own mandates, and must agree with that of `mandate`.
         seed: By default a new one, which the result keeps.
         redraw_views: Let each path draw its own values for the market's views, as in Section 7.
             Strategies that hold those views are told the drawn values. This measures the worth
             of having such views, where the default measures the worth of the stated ones.
-            Only plain Gaussian readings are redrawn. Targets, bounds, probabilities and fat-tailed
-            readings keep the weight on paths that they have at the stated values.
-        costs: A `CostModel`; or the fraction of the value traded, one number or one per asset.
+            Only views with a Gaussian error are redrawn. Targets, bounds, probabilities and views
+            with fat-tailed errors reweight every path as they do at their stated values.
+        costs: Shorthand for the mandate's. Where no mandate has any, trading is free.
         holdings: The weights held before the first trade. By default, all cash.
-        risk_aversion: The γ to judge by. By default, each strategy's own, and in `differences`
-            the baseline's.
+        risk_aversion: Shorthand for the mandate's. By default, each strategy is judged by its own,
+            and in `differences` by the baseline's.
         tail: The share of worst paths that value at risk and expected shortfall describe.
         keep_wealth: Whether the result keeps each path's final wealth, as `wealth`.
         executor: Any `concurrent.futures` executor. The result does not depend on it.
@@ -76,22 +83,27 @@ def evaluate(
     model = posterior_of(outlook).backbone
     names, members = _members(strategies)
     horizon = members[0].horizon
-    gammas = risk_aversions(
-        {n: s.policy for n, s in zip(names, members, strict=True)}, risk_aversion
+    policies = {name: each.policy for name, each in zip(names, members, strict=True)}
+    rebalance = None if steps is None else ...
+    terms = common_terms(
+        policies, mandate, risk_aversion=risk_aversion, costs=costs, rebalance=rebalance
     )
+    gammas = risk_aversions(policies, terms.risk_aversion)
     tail = arrays.number(tail, "tail")
     if not 0 < tail <= 0.5:
         raise InputError(
             f"`tail` must be above 0 and at most 0.5, such as 0.01 for a 99% value at risk; "
             f"got {tail}."
         )
+    is_limited = bool(limits_in(terms))
     chunks = Chunks.plan(arrays.count(paths, "paths", low=2), sum(model.beta.shape), seed)
     job = _Job(
-        members,
+        dict(zip(names, members, strict=True)),
         outlook,
-        grid(outlook, 0.0, horizon, steps),
+        _trading_grid(outlook, horizon, steps, terms),
         chunks,
-        charged_on(costs, model.assets),
+        None if terms.costs is None else charged_on(terms.costs, model.assets),
+        {s: Limits.of(terms, posterior_of(s.outlook).backbone) for s in members if is_limited},
         weights_held(holdings, "holdings", model.assets),
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
@@ -100,45 +112,82 @@ def evaluate(
         arrays.flag(keep_wealth, "keep_wealth"),
     )
     _ = job.sampler, job.observers  # Refuse here what a worker would refuse later.
-    tallies = run(job, chunks.indices, executor)
-    with contextlib.closing(tallies), progress_bar(chunks.paths, " paths", progress) as count:
-        total = next(tallies)
-        count(total.paths)
-        for tally in tallies:
-            total = total.merge(tally)
-            count(tally.paths)
+    total, breaches = chunks.reduce(job, _merge, executor, progress)
+    for name in names:
+        if broken := sorted(limit for who, limit in breaches if who == name):
+            _warn_of_breach(name, broken)
     result = Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
     warn_of_rare_paths(result.driven_by_rare_paths)
     return result
 
 
-def _members(strategies: object) -> tuple[tuple[str, ...], tuple[Strategy, ...]]:
+def _members(strategies: object) -> tuple[Names, tuple[Strategy, ...]]:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
             f"`strategies` must map names to strategies, as in {{'dynamic': strategy}}; "
             f"got {strategies!r}."
         )
     for name, strategy in strategies.items():
-        if not isinstance(strategy, Strategy):
-            raise InputError(
-                f"{name!r} must be a Strategy, from `policy.solve(outlook, horizon)`; "
-                f"got {strategy!r}."
-            )
+        expect_strategy(strategy, repr(name))
     horizons = {name: strategy.horizon for name, strategy in strategies.items()}
     if len(set(horizons.values())) > 1:
         raise InputError(f"The strategies must share one horizon; got {horizons}.")
     return arrays.names(strategies, "strategies"), tuple(strategies.values())
 
 
+def expect_strategy(strategy: object, label: str) -> None:
+    """Refuse anything else, such as a policy that has not been solved."""
+    if not isinstance(strategy, Strategy):
+        raise InputError(
+            f"{label} must be a Strategy, from `policy.solve(outlook, horizon)`; got {strategy!r}."
+        )
+
+
+def _trading_grid(
+    outlook: Outlook, horizon: float, steps: int | Sequence[Time] | None, terms: Mandate
+) -> list[float]:
+    due = None if terms.rebalance is None else schedule_grid(outlook, horizon, terms.rebalance)
+    times = due if steps is None else grid(outlook, 0.0, horizon, steps)
+    if times is None:
+        raise InputError(
+            "Nothing says when to trade. Pass a `mandate` with a `rebalance`, as in "
+            "Mandate(5, rebalance='1M'), or a number of `steps`."
+        )
+    if due is not None and (len(due) != len(times) or not np.allclose(due, times, 0, 1e-9)):
+        raise InputError(
+            f"`steps` and the mandate's `rebalance`, {terms.rebalance!r}, give different trading "
+            "times. Keep one."
+        )
+    return times
+
+
+def _warn_of_breach(name: str, broken: list[str]) -> None:
+    first = " The first trade counts, and starts from `holdings`." * ("turnover" in broken)
+    warn(
+        f"{name!r} breaks the mandate's limits on {' and '.join(broken)}, and is judged as it "
+        f"traded.{first} To keep it within them, solve OptimalPolicy(mandate) or "
+        "ConstrainedPolicy(policy, mandate=mandate)."
+    )
+
+
+_Result: TypeAlias = tuple[Tally, set[tuple[str, str]]]
+"""The statistics of some paths, and pairs of a strategy's name and a kind of limit it broke."""
+
+
+def _merge(first: _Result, second: _Result) -> _Result:
+    return first[0].merge(second[0]), first[1] | second[1]
+
+
 @attrs.frozen(eq=False)
 class _Job:
     """All that a worker needs. What is derived is left out of a pickle and built again."""
 
-    strategies: tuple[Strategy, ...]
+    strategies: dict[str, Strategy]
     truth: Outlook
     times: list[float]
     chunks: Chunks
     costs: CostModel | None
+    limits: dict[Strategy, Limits]
     holdings: Array
     gammas: Array
     redraw_views: bool
@@ -155,18 +204,18 @@ class _Job:
 
     @functools.cached_property
     def observers(self) -> dict[Outlook, Observer]:
-        return {s.outlook: Observer(s.outlook, self.truth) for s in self.strategies}
+        return {s.outlook: Observer(s.outlook, self.truth) for s in self.strategies.values()}
 
-    def __call__(self, index: int) -> Tally:
+    def __call__(self, index: int) -> _Result:
         paths, observers = len(self.chunks.rows(index)), self.observers
         walk = self.sampler.walk(paths, self.chunks.rng(index))
         now = next(walk)
         known = {outlook: _told(o.first(paths), now, index) for outlook, o in observers.items()}
-        traders = [_Trader(s, observers[s.outlook], paths, self) for s in self.strategies]
+        traders = {name: _Trader(each, paths, self) for name, each in self.strategies.items()}
         for later in walk:
             shares_per_unit = 1 / now.prices.T
             market = States(now.time, now.factors, now.prices, None)
-            for trader in traders:
+            for trader in traders.values():
                 trader.step(known[trader.strategy.outlook], market, shares_per_unit, later)
             now = later
             if now.time < self.times[-1]:
@@ -174,8 +223,9 @@ class _Job:
                     outlook: observers[outlook].next(states, now.time, now.factors, now.prices)
                     for outlook, states in known.items()
                 }
-        outcomes = [trader.outcome(self.times) for trader in traders]
-        return Tally.of(outcomes, self.gammas, self.tail, self.keep_wealth)
+        outcomes = [trader.outcome(self.times) for trader in traders.values()]
+        breaches = {(name, limit) for name, each in traders.items() for limit in each.broken}
+        return Tally.of(outcomes, self.gammas, self.tail, self.keep_wealth), breaches
 
 
 def _told(states: States, first: Snapshot, chunk: int) -> States:
@@ -185,8 +235,9 @@ def _told(states: States, first: Snapshot, chunk: int) -> States:
 class _Trader:
     """One strategy on one chunk. Its books are in the true market's order of assets."""
 
-    def __init__(self, strategy: Strategy, observer: Observer, paths: int, job: _Job) -> None:
-        self.strategy, self._assets = strategy, observer.assets
+    def __init__(self, strategy: Strategy, paths: int, job: _Job) -> None:
+        self.strategy, self._assets = strategy, job.observers[strategy.outlook].assets
+        self._limits, self.broken = job.limits.get(strategy), set[str]()
         self._back = self._assets if isinstance(self._assets, slice) else np.argsort(self._assets)
         self._ledger = Ledger(paths, job.costs, job.holdings)
         self._shares, self._value, self._gross = np.zeros((3, paths))
@@ -199,7 +250,10 @@ class _Trader:
         if ledger.any_ruined:  # Such paths trade no more, and must not make limits infeasible.
             holdings = np.where(ledger.ruined[:, None], self._last, holdings)
         states = holding(states, holdings[:, self._assets], ledger.solvent_wealth)
-        self._last = self.strategy.weights(states)[:, self._back]
+        weights = self.strategy.weights(states)
+        if self._limits is not None:
+            self._check(self._limits, weights, states)
+        self._last = weights[:, self._back]
         trades = ledger.trade(self._last, market, later.time - market.time)[0].T
         sizes = np.abs(trades, out=trades)
         if not self._is_first:
@@ -209,6 +263,15 @@ class _Trader:
         self._is_first = False
         ledger.grow(later.growth, later.cash_growth)
         self._drawdowns.update(ledger.wealth)
+
+    def _check(self, limits: Limits, weights: Array, states: States) -> None:
+        """Caps on risk are measured by the strategy's own model, which is all that it can know."""
+        if not limits.allow(weights, covariance_of(self.strategy.outlook.market, states)):
+            self.broken.add("weights")
+        if limits.turnover is not None:
+            traded = np.abs(weights - np.asarray(states.holdings)).sum(axis=1).max()
+            if traded > limits.turnover + limits.proceeds * self._is_first + 1e-6:
+                self.broken.add("turnover")
 
     def outcome(self, times: list[float]) -> tuple[Array, list[Array]]:
         averages = [self._shares, self._value / times[-1], self._gross / (len(times) - 1)]

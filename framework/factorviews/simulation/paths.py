@@ -17,6 +17,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import Time
+from factorviews.mandates.schedule import Schedule, period_of, trading_times
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.state import one_path
@@ -140,6 +141,14 @@ def grid(outlook: Outlook, since: float, horizon: Time, steps: int | Sequence[Ti
     if times != sorted(set(times)) or not all(since <= time <= until for time in times):
         raise InputError(f"The times in `steps` must rise from {since:g} to {until:g}: {times}.")
     return sorted({since, *times, until})
+
+
+def schedule_grid(outlook: Outlook, horizon: float, rebalance: Schedule) -> list[float]:
+    """The start, the times at which a mandate trades, and the horizon."""
+    if not isinstance(rebalance, tuple) and horizon / period_of(rebalance) > MOST_STEPS:
+        raise InputError(f"`rebalance` is {rebalance!r}, which makes over {MOST_STEPS:,} trades.")
+    clock = posterior_of(outlook).prior.clock
+    return grid(outlook, 0.0, horizon, trading_times(rebalance, clock, horizon))
 
 
 def simulate(

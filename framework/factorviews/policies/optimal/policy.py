@@ -1,6 +1,6 @@
 """The optimal policy for any outlook, within limits."""
 
-from typing import final
+from typing import Any, final
 
 import attrs
 
@@ -11,7 +11,7 @@ from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Time
 from factorviews.mandates.limits import Limits
-from factorviews.mandates.mandate import call_text
+from factorviews.mandates.mandate import Mandate, call_text, limits_in
 from factorviews.mandates.schedule import period_of
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
@@ -105,18 +105,23 @@ class OptimalPolicy(LimitedPolicy):
         return call_text("OptimalPolicy", mandate, given)
 
 
-def has_standing_limits(limits: Limits) -> bool:
-    """Whether weights are limited, and not trades alone."""
-    return bool(set(limits.names) - {"turnover"})
+def limits_on_weights(mandate: Mandate) -> dict[str, Any]:
+    """The settings that limit weights, by name. A limit on turnover limits only trades."""
+    names = set(limits_in(mandate)) - {"turnover"}
+    return {name: getattr(mandate, name) for name in names and names | {"benchmark", "sectors"}}
 
 
-def problem_of(policy: OptimalPolicy, outlook: Outlook, horizon: float) -> Problem:
-    """The policy's problem without costs or a limit on turnover."""
-    limits = Limits.of(mandate_of(policy), posterior_of(outlook).backbone, lasting=True)
-    limits = limits._replace(turnover=None)
-    project = Projection(limits) if has_standing_limits(limits) else _unlimited
+def problem_of(
+    policy: OptimalPolicy, outlook: Outlook, horizon: float, mandate: Mandate | None = None
+) -> Problem:
+    """The policy's problem, or another mandate's, without costs or a limit on turnover."""
+    mandate = mandate or mandate_of(policy)
+    limits = Limits.of(mandate, posterior_of(outlook).backbone, lasting=True)
+    is_limited = bool(limits_on_weights(mandate))
+    project = Projection(limits._replace(turnover=None)) if is_limited else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
-    return Problem(outlook, horizon, Investor(policy.risk_aversion, project), effort)
+    gamma = mandate.risk_aversion or policy.risk_aversion
+    return Problem(outlook, horizon, Investor(gamma, project), effort)
 
 
 def _unlimited(wanted: Array, covariance: Array) -> Array:
@@ -143,7 +148,7 @@ class OptimalRule(Rule):
         self.age: int = 0 if last is None else last.age + 1
         self._project = Projection(limits) if limits.names or mandate.costs is not None else None
         self._exact = None
-        if outlook.is_affine and not has_standing_limits(limits):
+        if outlook.is_affine and not limits_on_weights(mandate):
             self._exact = DynamicPolicy(policy.risk_aversion).rule(outlook, horizon)
         self._wanted(outlook.market.start)  # Solve now, so that a refusal comes now.
         self.bands: Bands | None = None
