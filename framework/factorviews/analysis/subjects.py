@@ -12,15 +12,14 @@ from factorviews.analysis.figures import Unit, chance, day, figure, series, when
 from factorviews.analysis.proposal import Proposal
 from factorviews.engine import quoted_returns
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
-from factorviews.engine.rolling import in_scenarios
+from factorviews.engine.quoted_returns import RowForecast
 from factorviews.errors import FactorViewsError
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.study.markets import Statement
-from factorviews.views import Quantity, Risk, Target, Weighting
-from factorviews.views.constraints import ViewConstraint, constraints_of, joined
-from factorviews.views.describing import typed, typed_edges
+from factorviews.views import Mixture, Quantity, Risk, Target, ViewModel
 from factorviews.views.quantities import in_logs, involves_returns, quoted_as, terms_of
+from factorviews.views.rows import ViewConstraint, ViewFigures
 
 _UNUSUAL = 2  # standard deviations
 _UNMOVED = 1e-3
@@ -85,24 +84,20 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
     if view.quantity is None:
         return None
     rest = outlook.without(view.name)
-    parts, is_moved = [], False
-    for case, other, scenario in zip(
-        posterior_of(outlook).cases,
-        posterior_of(rest).cases,
-        posterior_of(rest).scenarios,
-        strict=True,
-    ):
-        parts.append(scenario.asked)
+    market, others = posterior_of(outlook), posterior_of(rest)
+    views, is_moved = dict[str, list[ViewModel]](), False
+    for case, other, scenario in zip(market.cases, others.cases, others.scenarios, strict=True):
+        views[scenario.name] = [scenario.asked.as_view()]
         if view.name not in case.stated.names:
             continue
         quantity = in_logs(case.stated.quantities[case.stated.names.index(view.name)])
-        (heard, _), (unheard, std) = _forecast(case, quantity), _forecast(other, quantity)
-        if abs(heard - unheard) > _UNMOVED * std:
-            parts[-1] = joined([parts[-1], constraints_of(Target(quantity, 2 * unheard - heard))])
+        (mean, _), (without, std) = _forecast(case, quantity), _forecast(other, quantity)
+        if abs(mean - without) > _UNMOVED * std:
+            views[scenario.name].append(Target(quantity, 2 * without - mean))
             is_moved = True
-    chances = [scenario.probability for scenario in posterior_of(rest).scenarios]
-    views = [*posterior_of(rest).risks, *in_scenarios(posterior_of(rest), parts, chances)]
-    return attrs.evolve(rest, views=views) if is_moved else None
+    chances = {scenario.name: scenario.probability for scenario in others.scenarios}
+    answers = views.get("") or [Mixture(chances, views)]
+    return attrs.evolve(rest, views=[*others.risks, *answers]) if is_moved else None
 
 
 _Said = tuple[Statement, GaussianPosterior, int]
@@ -123,10 +118,9 @@ def _take(said: list[_Said], outlook: Outlook, constraint: ViewConstraint) -> _S
     def identity(outlook: Outlook, quantity: Quantity) -> tuple[str, str]:
         return re.sub(r" #\d+$", "", quantity.name), when(outlook, quantity.date)
 
+    wanted = identity(outlook, constraint.quantity)
     for i, (statement, case, row) in enumerate(said):
-        if identity(statement.outlook, case.stated.quantities[row]) == identity(
-            outlook, constraint.quantity
-        ):
+        if identity(statement.outlook, case.stated.quantities[row]) == wanted:
             return said.pop(i)
     return None
 
@@ -134,23 +128,22 @@ def _take(said: list[_Said], outlook: Outlook, constraint: ViewConstraint) -> _S
 def _subject(proposal: Proposal, case: GaussianPosterior, row: int, first: _Said | None) -> Subject:
     outlook, constraints = proposal.market, case.stated
     statement, as_said, i = first or (Statement(outlook, None), case, row)
-    constraint, value = constraints.rows[row], typed(constraints, row)[0]
+    constraint, typed = constraints.rows[row], constraints.typed()[row]
+    value, original = typed.value, as_said.stated.typed()[i]
     quantity, unit = constraint.quantity, wording.unit_of(outlook, constraint.quantity)
-    unheard = constraints.silencing(range(len(constraints.rows)))
-    before = quoted_returns.figures(unheard, posterior_of(proposal.viewless).prior.moments, row)
-    mean, std = before.mean, before.std
+    moments = posterior_of(proposal.viewless).prior.moments
+    prior = quoted_returns.figures(constraints.disabled(), moments, row)
     baseline = "From history alone" if proposal.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
     levels = {}
     if not (more or constraint.settled or term.kind == "return"):
         levels["Today"] = wording.weights_of(outlook, term) @ posterior_of(outlook).start.factors[0]
-    levels[baseline] = mean
+    levels[baseline] = prior.mean
     if len(outlook.view_names) > 1:
-        others = posterior_of(outlook.without(quantity.name)).cases[
-            posterior_of(outlook).cases.index(case)
-        ]
-        levels["With the other views"] = _mean(others, constraint)
+        others = posterior_of(outlook.without(quantity.name)).cases
+        scenario = posterior_of(outlook).cases.index(case)
+        levels["With the other views"] = _mean(others[scenario], constraint)
     if value is not None:
         levels["The view"] = value
     levels["With all views"] = _mean(case, constraint)
@@ -158,20 +151,19 @@ def _subject(proposal: Proposal, case: GaussianPosterior, row: int, first: _Said
     figures = {label: unit.show(scale * level) for label, level in levels.items()}
 
     notes = _notes(outlook, constraint, statement)
-    if scale != 1 or typed(as_said.stated, i)[0] != value:
+    if scale != 1 or original.value != value:
         notes.append("The figures below are for what is left of it, given what has happened since.")
     elif value is not None:
         figures["The view"] = unit.typed(value)
-        notes += ["That would be an unusually large move."] * bool(
-            abs(value - mean) > _UNUSUAL * std > 0
-        )
+        if abs(value - prior.mean) > _UNUSUAL * prior.std > 0:
+            notes.append("That would be an unusually large move.")
     spellings = proposal.spellings
     return Subject(
         quantity.name,
-        wording.sentence(statement.outlook, as_said.stated, i, spellings),
+        wording.sentence(statement.outlook, as_said.stated.quantities[i], original, spellings),
         " ".join(notes),
         figures,
-        _chances(constraint, before.log_mean, before.log_variance**0.5, unit, baseline),
+        _chances(constraint, typed, prior, unit, baseline),
         wording.names_in(quantity),
         quantity,
     )
@@ -204,22 +196,18 @@ def _notes(outlook: Outlook, constraint: ViewConstraint, statement: Statement) -
 
 
 def _chances(
-    constraint: ViewConstraint, mean: float, std: float, unit: Unit, baseline: str
+    constraint: ViewConstraint, typed: ViewFigures, prior: RowForecast, unit: Unit, baseline: str
 ) -> pd.DataFrame | None:
     """The stated chances beside the model's, which is Gaussian."""
     from scipy.special import ndtr
 
-    said = constraint.statement
-    if not isinstance(said, Weighting) or not said.probabilities or not std:
+    if not typed.probabilities or not prior.log_variance:
         return None
-    below = ndtr((np.array([-np.inf, *said.edges, np.inf]) - mean) / std)
-    rows = zip(
-        wording.bins(typed_edges(constraint), unit), np.diff(below), said.probabilities, strict=True
-    )
+    edges = np.array([-np.inf, *constraint.weight.edges, np.inf])
+    model = np.diff(ndtr((edges - prior.log_mean) / prior.log_variance**0.5))
     stated = {
-        f"Chance {where}": [chance(before), Unit(True).typed(after)]
-        for where, before, after in rows
-        if after is not None
+        f"Chance {where}": [chance(model[i]), Unit(True).typed(probability)]
+        for i, (probability, where) in typed.bins(unit.typed).items()
     }
     return pd.DataFrame(stated, [baseline, "The view"]).T
 

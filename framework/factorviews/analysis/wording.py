@@ -1,8 +1,7 @@
 """A view as a sentence, in the words and units that it was typed in."""
 
-import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -12,11 +11,10 @@ from factorviews.errors import InputError
 from factorviews.inputs import expressions
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.views import Quantity, Risk, SingleView, Target
-from factorviews.views.constraints import ViewConstraints
-from factorviews.views.describing import typed, typed_edges
+from factorviews.views import Quantity, Risk, SingleView
 from factorviews.views.measures import Measure, span_in_words
 from factorviews.views.quantities import Term, measure_of, terms_of
+from factorviews.views.rows import ViewFigures
 
 _SHARE = Unit(is_percent=True)
 _RETURNS = {
@@ -28,31 +26,23 @@ _RETURNS = {
 
 
 def sentence(
-    outlook: Outlook, constraints: ViewConstraints, row: int, spellings: Mapping[str, str]
+    outlook: Outlook, quantity: Quantity, typed: ViewFigures, spellings: Mapping[str, str]
 ) -> str:
     """What one row says. `spellings` give each expression as it was typed."""
-    constraint, (value, std) = constraints.rows[row], typed(constraints, row)
-    unit, said = unit_of(outlook, constraint.quantity), constraint.statement
-    dates, subject = _subject(outlook, constraint.quantity, spellings)
-    if isinstance(said, Target):
-        return f"{dates}, {_target(said, subject, unit)}."
-    if said is not None and said.probabilities:
-        chances = [
-            f"{_SHARE.typed(chance)} {where}"
-            for chance, where in zip(
-                said.probabilities, bins(typed_edges(constraint), unit), strict=True
-            )
-            if chance is not None
-        ]
-        if len(chances) > 1:
-            return f"{dates}, the chances for {subject} are {series(chances)}."
-        chance, _, where = chances[0].partition(" ")
-        return f"{dates}, the chance that {subject} is {where} is {chance}."
-    if value is None or std is None:
+    unit, (dates, subject) = unit_of(outlook, quantity), _subject(outlook, quantity, spellings)
+    if typed.is_target:
+        return f"{dates}, {_target(typed, subject, unit)}."
+    bins = [(_SHARE.typed(chance), where) for chance, where in typed.bins(unit.typed).values()]
+    if len(bins) > 1:
+        return f"{dates}, the chances for {subject} are {series([' '.join(b) for b in bins])}."
+    if bins:
+        return f"{dates}, the chance that {subject} is {bins[0][1]} is {bins[0][0]}."
+    if typed.value is None:
         return f"{dates}, some outcomes of {subject} count for more than others."
-    tails = " It could be far out, so it counts for less if it looks wild." * (said is not None)
-    error = _error(outlook, constraint.quantity, value, std, unit)
-    return f"{dates}, {subject} will be {unit.typed(value)}{error}.{tails}"
+    error = _error(outlook, quantity, typed.value, typed.error, unit)
+    tails = " It could be far out, so it counts for less if it looks wild."
+    text = f"{dates}, {subject} will be {unit.typed(typed.value)}{error}."
+    return text + tails if typed.degrees_of_freedom else text
 
 
 def risk_sentence(risk: Risk, units: Mapping[str, Unit]) -> str:
@@ -65,13 +55,6 @@ def risk_sentence(risk: Risk, units: Mapping[str, Unit]) -> str:
         for (a, b), rho in risk.correlation.items()
     ]
     return f"From today on, {series(parts)}."
-
-
-def bins(edges: Sequence[float], unit: Unit) -> list[str]:
-    """The ranges that edges part values into."""
-    ends = [unit.typed(edge) for edge in edges]
-    inner = [f"from {low} to {high}" for low, high in itertools.pairwise(ends)]
-    return [f"below {ends[0]}", *inner, f"above {ends[-1]}"] if ends else ["anywhere"]
 
 
 def unit_of(outlook: Outlook, quantity: Quantity) -> Unit:
@@ -93,9 +76,9 @@ def names_in(quantity: Quantity) -> list[str]:
     return list(dict.fromkeys(name for term in terms_of(quantity) for name, _ in term.weights))
 
 
-def _target(target: Target, subject: str, unit: Unit) -> str:
-    if target.mean is not None:
-        text = f"the best guess for {subject} is {unit.typed(target.mean)}"
+def _target(target: ViewFigures, subject: str, unit: Unit) -> str:
+    if target.value is not None:
+        text = f"the best guess for {subject} is {unit.typed(target.value)}"
     elif target.low is None and target.high is None:
         text = f"{subject} is as expected"
     else:
@@ -144,9 +127,8 @@ def _subject(outlook: Outlook, quantity: Quantity, spellings: Mapping[str, str])
     if is_pair and np.allclose(weights_of(outlook, first), -weights_of(outlook, last)):
         return f"From {when(outlook, first.until)} to {end}", f"the change in {what}"
     dates = dict.fromkeys(when(outlook, term.until) for term in terms)
-    return f"Over {series(list(dates))}" if len(
-        dates
-    ) < 5 else f"By {end}", f"a blend of {series(names_in(quantity))}"
+    window = f"Over {series(list(dates))}" if len(dates) < 5 else f"By {end}"
+    return window, f"a blend of {series(names_in(quantity))}"
 
 
 def _spelled(outlook: Outlook, term: Term, spellings: Mapping[str, str]) -> str:

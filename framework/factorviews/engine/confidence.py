@@ -1,8 +1,7 @@
 """Best guesses that each have a confidence, and the sources that give them.
 
 A guess acts through its Lagrange multiplier λ, in the weight exp(λᵀq) on paths. Confidences are
-nested, after Meucci (2008), "Fully flexible views: theory and practice", Risk 21(10). With
-c₁ > c₂ > … > cₙ₊₁ = 0, and λₖ meeting in full the guesses held with at least cₖ,
+nested, as in Meucci. With c₁ > … > cₙ₊₁ = 0, and λₖ meeting the guesses held with at least cₖ,
 
     λ = Σₖ (cₖ − cₖ₊₁) λₖ
 
@@ -16,6 +15,10 @@ be met, so each is solved alone, and at each level of confidence a guess's λ is
 
 over the other sources t that reach that level, with ρ the correlation of what they speak of. For
 sources with several guesses, |ρ| is the matrix of canonical correlations, so each counts once.
+In 500 random cases, nine guesses in ten were met by 91% to 108% of the way (docs/mathematics.md).
+
+References:
+    Meucci (2008), "Fully flexible views: theory and practice", Risk 21(10).
 """
 
 import functools
@@ -26,49 +29,45 @@ import attrs
 import numpy as np
 import scipy.linalg
 
-from factorviews.engine import entropy_pooling, quoted_returns
-from factorviews.engine.entropy_pooling import Moments
+from factorviews.engine import quoted_returns
+from factorviews.engine.entropy_pooling import mean_range, prior_moments, tilted
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.views.answers import Target
-from factorviews.views.constraints import ViewConstraint, ViewConstraints
+from factorviews.views.base import Moments
+from factorviews.views.constraints import ViewConstraints
 
 _DETERMINED = 1e-11  # the share of a guess's variance that others may leave unexplained
 
 
 def solved(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
-    """The claims with their guesses blended, and then all other aims met."""
+    """The constraints with their guesses blended, and then all other goals met."""
     sources: dict[str, dict[int, float]] = {}
+    targets = {i: goal for i, goal in constraints.goals(Target).items() if goal.confidence}
     for i, row in enumerate(constraints.rows):
         # One that has been followed since its release has its λ already.
-        if row.confidence and (row.source or _is_unsolved(row)):
+        if row.confidence and (row.source or i in targets):
             sources.setdefault(row.source, {})[i] = row.confidence
     if not sources:
-        return quoted_returns.met(constraints, moments)
+        return quoted_returns.pooled(constraints, moments)
 
     guesses = [i for own in sources.values() for i in own]
     others = [i for i, row in enumerate(constraints.rows) if row.goal or i in guesses]
     multipliers = np.array([row.multiplier for row in constraints.rows])
     for source, own in sources.items():
-        if unsolved := {i: c for i, c in own.items() if _is_unsolved(constraints.rows[i])}:
-            foreign = [
-                i for i, row in enumerate(constraints.rows) if source not in ("", row.source)
-            ]
-            readings = constraints.silencing([*others, *foreign])
-            multipliers[list(unsolved)] = _nested(constraints, readings, unsolved, moments)
+        if unsolved := {i: c for i, c in own.items() if i in targets}:
+            foreign = [i for i, r in enumerate(constraints.rows) if source not in ("", r.source)]
+            readings = constraints.disabled([*others, *foreign])
+            multipliers[list(unsolved)] = _nested(targets, readings, unsolved, moments)
     if len(sources) > 1:
-        readings = constraints.silencing(others)
-        V = entropy_pooling.tilted(entropy_pooling.before(readings, moments), readings).covariance
+        readings = constraints.disabled(others)
+        V = tilted(prior_moments(readings, moments), readings).covariance
         multipliers = _blended(V, multipliers, list(sources.values()))
 
     rows = list(constraints.rows)
     for i in guesses:  # Its mean is now free, and any std is still to be met.
         rows[i] = attrs.evolve(rows[i], multiplier=multipliers[i].item(), source="")
-    return quoted_returns.met(attrs.evolve(constraints, rows=tuple(rows)), moments)
-
-
-def _is_unsolved(row: ViewConstraint) -> bool:
-    return isinstance(row.goal, Target) and bool(row.goal.confidence)
+    return quoted_returns.pooled(attrs.evolve(constraints, rows=tuple(rows)), moments)
 
 
 def _levels(confidences: Sequence[float]) -> Iterator[tuple[float, float]]:
@@ -78,10 +77,7 @@ def _levels(confidences: Sequence[float]) -> Iterator[tuple[float, float]]:
 
 
 def _nested(
-    constraints: ViewConstraints,
-    readings: ViewConstraints,
-    guesses: dict[int, float],
-    moments: Moments,
+    given: dict[int, Target], readings: ViewConstraints, guesses: dict[int, float], moments: Moments
 ) -> Array:
     """The λ of one source's guesses, which are given as confidences by row.
 
@@ -90,11 +86,10 @@ def _nested(
     """
     highest, now, goals = max(guesses.values()), {}, {}
     for i in guesses:
-        goal, now[i] = constraints.rows[i].goal, quoted_returns.figures(readings, moments, i)
-        assert isinstance(goal, Target)
+        goal, now[i] = given[i], quoted_returns.figures(readings, moments, i)
         assert goal.mean is not None
         goals[i] = Target(goal.quantity, now[i].mean + highest * (goal.mean - now[i].mean))
-    V = entropy_pooling.tilted(entropy_pooling.before(readings, moments), readings).covariance
+    V = tilted(prior_moments(readings, moments), readings).covariance
     multipliers = np.zeros(len(V))
     for level, width in _levels(list(guesses.values())):
         rows = [i for i, confidence in guesses.items() if confidence >= level]
@@ -102,12 +97,10 @@ def _nested(
         if projection is not None:
             logs = [quoted_returns.log_target(goals[i], now[i]) for i in rows]
             start = np.array([now[i].log_mean for i in rows])
-            means = start + projection @ (
-                [entropy_pooling.mean_range(goal)[0] for goal in logs] - start
-            )
+            means = start + projection @ ([mean_range(goal)[0] for goal in logs] - start)
             wanted = {i: Target(t.quantity, m) for i, t, m in zip(rows, logs, means, strict=True)}
-        met = quoted_returns.met(readings.aiming(wanted), moments)
-        found = np.array([met.rows[i].multiplier for i in rows])
+        pooled = quoted_returns.pooled(readings.with_goals(wanted), moments)
+        found = np.array([pooled.rows[i].multiplier for i in rows])
         multipliers[rows] += width / highest * (found if projection is None else found @ projection)
     return multipliers[list(guesses)]
 
@@ -125,7 +118,7 @@ def _consistent(V: Array) -> Array | None:
     return np.asarray(std[:, None] * (basis @ basis.T) / std)
 
 
-class _Source(NamedTuple):
+class _SourceBasis(NamedTuple):
     """A source's independent guesses, the most confident first, as directions among the shocks."""
 
     rows: list[int]
@@ -135,7 +128,7 @@ class _Source(NamedTuple):
     shift: Array  # what the source does alone, in that basis
 
     @classmethod
-    def of(cls, root: Array, multipliers: Array, guesses: dict[int, float]) -> "_Source":
+    def of(cls, root: Array, multipliers: Array, guesses: dict[int, float]) -> "_SourceBasis":
         every = sorted(guesses, key=lambda i: -guesses[i])
         rows = [every[i] for i in gaussians.independent(root[every] @ root[every].T, _DETERMINED)]
         basis, triangle = np.linalg.qr(root[rows].T)
@@ -146,7 +139,7 @@ class _Source(NamedTuple):
 def _blended(V: Array, multipliers: Array, guesses: list[dict[int, float]]) -> Array:
     """The multipliers after each source has made room for the others."""
     root = gaussians.root(V)
-    sources = [each for own in guesses if (each := _Source.of(root, multipliers, own)).rows]
+    sources = [each for own in guesses if (each := _SourceBasis.of(root, multipliers, own)).rows]
 
     @functools.cache
     def correlations(s: int, own: int, t: int, theirs: int) -> Array:
@@ -164,7 +157,6 @@ def _blended(V: Array, multipliers: Array, guesses: list[dict[int, float]]) -> A
             shifts[s][:k] += gaussians.solve(sum(others, np.eye(k)), share)
     multipliers = multipliers.copy()
     for source, shift in zip(sources, shifts, strict=True):
-        multipliers[source.rows] += scipy.linalg.solve_triangular(
-            source.triangle, shift - source.shift
-        )
+        change = scipy.linalg.solve_triangular(source.triangle, shift - source.shift)
+        multipliers[source.rows] += change
     return multipliers

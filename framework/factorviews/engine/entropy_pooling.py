@@ -1,9 +1,15 @@
-"""Entropy pooling: the weight on paths that makes all targets and probabilities hold at once.
+"""Entropy pooling: the law nearest to the prior in which all targets and probabilities hold.
 
-Everything here is the law of the viewed quantities, seen from the start.
+    minimise E_Q[log dQ/dP]  subject to the views;    dQ/dP ∝ exp(λᵀq − ½ qᵀΛq) Π w(q)
+
+Here q holds the viewed quantities, seen from the start, and λ, Λ and the heights of w are the
+Lagrange multipliers. Meucci reweights sampled scenarios; we tilt the law of paths.
+
+References:
+    Meucci (2008), "Fully flexible views: theory and practice", Risk 21(10).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import attrs
@@ -16,16 +22,16 @@ from factorviews.numerics import entropy, gaussians
 from factorviews.numerics.reweighted import Nodes, Reweighted, as_nodes
 from factorviews.numerics.weights import Weight
 from factorviews.views.answers import Target, Weighting
+from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import Quantity
 
 MOST_WEIGHED = 3
 _OFFSET = 2.0  # The root finder sizes its steps by the unknowns, so they must not be near zero.
-Moments = Callable[[tuple[Quantity, ...]], tuple[Array, Array]]
 
 
 class Normal(NamedTuple):
-    """The first two moments of the claims' quantities, and of any that follow them."""
+    """The first two moments of the rows' quantities, and of any that follow them."""
 
     mean: Array
     covariance: Array
@@ -35,7 +41,9 @@ class Normal(NamedTuple):
         return Normal(self.mean[list(rows)], self.covariance[np.ix_(rows, rows)])
 
 
-def before(constraints: ViewConstraints, moments: Moments, more: Sequence[Quantity] = ()) -> Normal:
+def prior_moments(
+    constraints: ViewConstraints, moments: Moments, more: Sequence[Quantity] = ()
+) -> Normal:
     """The law without the views, with what is settled added in."""
     mean, V = moments((*constraints.quantities, *more))
     rows = slice(len(constraints.rows))
@@ -64,13 +72,16 @@ def on_readings(V: Array, constraints: ViewConstraints) -> tuple[list[int], Arra
     return read, gain, left
 
 
-def after(law: Normal, constraints: ViewConstraints) -> Normal:
+def posterior_moments(law: Normal, constraints: ViewConstraints) -> Normal:
     """The moments under the whole weight."""
     law = tilted(law, constraints)
     if not constraints.axes():
         return law
     rows, weighed = reweighted(law.covariance, constraints)
     return _carried(law, rows, Normal(*weighed.moments(law.mean[rows])))
+
+
+before, after = prior_moments, posterior_moments
 
 
 def reweighted(covariance: Array, constraints: ViewConstraints) -> tuple[list[int], Reweighted]:
@@ -87,38 +98,36 @@ def bin_probabilities(law: Normal, constraints: ViewConstraints, row: int) -> Ar
     points, masses, _ = as_nodes(*weighed.nodes(law.mean[rows]))
     axis = rows.index(next(axis[0] for axis in constraints.axes() if row in axis))
     weight = constraints.rows[row].weight
-    assert weight is not None
     bins = np.searchsorted(weight.edges, points[:, axis])
     return np.bincount(bins, masses, len(weight.heights)).astype(np.float64)
 
 
-def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
-    """The claims, with the weight of each row that has an aim solved for."""
-    if not constraints.axes() and not any(row.goal for row in constraints.rows):
+def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
+    """The constraints, with the multipliers of each row that has a goal solved for."""
+    if not (axes := constraints.axes()) and not any(row.goal for row in constraints.rows):
         return constraints
-    if len(axes := constraints.axes()) > MOST_WEIGHED:
+    if len(axes) > MOST_WEIGHED:
         names = listing(constraints.names[axis[0]] for axis in axes)
         raise InputError(
-            f"The views {names} put probabilities, fat "
-            f"tails or weights on {len(axes)} quantities, and the limit is {MOST_WEIGHED}. State "
-            "the others by a mean and a std."
+            f"The views {names} put probabilities, fat tails or weights on {len(axes)} quantities, "
+            f"and the limit is {MOST_WEIGHED}. State the others by a mean and a std."
         )
-    unviewed = before(constraints, moments)
-    law = tilted(unviewed, constraints)
+    prior = prior_moments(constraints, moments)
+    law = tilted(prior, constraints)
     for axis, weight in zip(axes, constraints.weights(), strict=True):
         _check_weight(weight, law.of(axis[:1]), constraints.names[axis[0]])
     targets = _Targets(constraints)
     if not axes:
-        solved = targets.met(law)
+        solved = targets.solved(law)
     elif not targets.rows:
         solved = _with_heights(constraints, law)[0]
     else:
-        solved = _met_together(targets, unviewed, law)
+        solved = _solved_together(targets, prior, law)
     return solved.changed(lambda row: attrs.evolve(row, goal=None))
 
 
 def mean_range(goal: Target) -> tuple[float, float]:
-    """Where a target wants the mean. A guess with a confidence has had its say, and leaves it."""
+    """Where a target wants the mean. A guess with a confidence is imposed earlier, not here."""
     if goal.mean is not None and goal.confidence is None:
         return goal.mean, goal.mean
     return -np.inf if goal.low is None else goal.low, np.inf if goal.high is None else goal.high
@@ -135,21 +144,19 @@ def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
 
 
 class _Targets:
-    """The Gaussian aims. In relative entropy, means and covariances are separate problems."""
+    """The goals on means and stds. In relative entropy, these are two separate problems."""
 
     def __init__(self, constraints: ViewConstraints) -> None:
         self.constraints = constraints
-        goals = {
-            i: row.goal for i, row in enumerate(constraints.rows) if isinstance(row.goal, Target)
-        }
+        goals = constraints.goals(Target)
         self.rows = list(goals)
         self.stds = np.array([goal.std for goal in goals.values()], dtype=np.float64)  # NaN if free
         self._low, self._high = np.reshape([mean_range(goal) for goal in goals.values()], (-1, 2)).T
 
-    def met(
+    def solved(
         self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0
     ) -> ViewConstraints:
-        """The weight exp(ν (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
+        """The weight exp(λ (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
 
         Other weights are expected to add `drift` to the means and multiply the stds by `stretch`.
         """
@@ -160,13 +167,11 @@ class _Targets:
             nu = entropy.mean_multipliers(V, self._low - mean, self._high - mean, slack)
             noises = self._noises(V, self.stds / stretch)
         except entropy.ClashError as clash:
-            raise contradiction(self.constraints, [self.rows[i] for i in clash.which]) from None
+            raise _contradiction(self.constraints, [self.rows[i] for i in clash.which]) from None
         rows, noise = list(self.constraints.rows), self.constraints.noise.copy()
         for i, (row, centre) in enumerate(zip(self.rows, (mean + V @ nu).tolist(), strict=True)):
-            multiplier = rows[row].multiplier + nu[i].item()
-            rows[row] = attrs.evolve(
-                rows[row], value=centre, multiplier=multiplier, is_read=i in noises
-            )
+            total = rows[row].multiplier + nu[i].item()
+            rows[row] = attrs.evolve(rows[row], value=centre, multiplier=total, is_read=i in noises)
             noise[row, row] = noises.get(i, 0.0)
         return ViewConstraints(tuple(rows), noise, self.constraints.settled_noise)
 
@@ -196,14 +201,11 @@ class _Targets:
 def _with_heights(
     constraints: ViewConstraints, law: Normal
 ) -> tuple[ViewConstraints, list[int], Nodes]:
-    """The claims with their probabilities met, and the law of the weighed rows that results."""
+    """The constraints with their probabilities met, and the resulting law of the weighed rows."""
     rows, weighed = reweighted(law.covariance, constraints)
     points, masses, variances = weighed.nodes(law.mean[rows])
     axis_of = {row: rows.index(axis[0]) for axis in constraints.axes() for row in axis}
-    goals = {
-        i: row.goal for i, row in enumerate(constraints.rows) if isinstance(row.goal, Weighting)
-    }
-    if not goals:
+    if not (goals := constraints.goals(Weighting)):
         return constraints, rows, as_nodes(points, masses, variances)
     groups, wanted = zip(*map(_grouped, goals.values()), strict=True)
     bins = [
@@ -213,12 +215,12 @@ def _with_heights(
     try:
         heights = entropy.bin_heights(masses / masses.sum(), bins, wanted)
     except entropy.ClashError as clash:
-        raise contradiction(constraints, [list(goals)[i] for i in clash.which]) from None
-    solved = list(constraints.rows)
+        raise _contradiction(constraints, [list(goals)[i] for i in clash.which]) from None
+    solved = {}
     for row, height, group, own_bins in zip(goals, heights, groups, bins, strict=True):
-        solved[row] = attrs.evolve(solved[row], heights=height[group])
+        solved[row] = attrs.evolve(constraints.rows[row], heights=height[group])
         masses = masses * height[own_bins]
-    return attrs.evolve(constraints, rows=tuple(solved)), rows, as_nodes(points, masses, variances)
+    return constraints.replaced(solved), rows, as_nodes(points, masses, variances)
 
 
 def _grouped(goal: Weighting) -> tuple[NDArray[np.intp], Array]:
@@ -230,7 +232,7 @@ def _grouped(goal: Weighting) -> tuple[NDArray[np.intp], Array]:
     return np.where(is_stated, np.cumsum(is_stated) - 1, len(stated)), np.array(stated + rest)
 
 
-def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> ViewConstraints:
+def _solved_together(targets: _Targets, prior: Normal, law: Normal) -> ViewConstraints:
     """Targets and other weights at once: find what those add to the targets' means and stds."""
     from scipy.optimize import root
 
@@ -242,8 +244,8 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> ViewConst
     def attempt(unknowns: Array) -> tuple[ViewConstraints, Array]:
         stretch = np.ones(len(V))
         stretch[stretched] = np.exp(np.clip(unknowns[size:], -20, 20))
-        solved = targets.met(law, A @ unknowns[:size], stretch)
-        gaussian = tilted(unviewed, solved)
+        solved = targets.solved(law, A @ unknowns[:size], stretch)
+        gaussian = tilted(prior, solved)
         solved, rows, nodes = _with_heights(solved, gaussian)
         mean, covariance = _carried(gaussian, rows, Normal(*nodes.moments())).of(targets.rows)
         drift = mean - [solved.rows[row].value for row in targets.rows]
@@ -257,7 +259,7 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> ViewConst
             return np.full(len(offset), 1e3)
 
     # Views that clash with their own kind are named alone.
-    targets.met(law)
+    targets.solved(law)
     _with_heights(constraints, law)
     start = np.zeros(size + len(stretched))
     if not len(start):
@@ -266,7 +268,7 @@ def _met_together(targets: _Targets, unviewed: Normal, law: Normal) -> ViewConst
         found = root(miss, start + _OFFSET, method=method, tol=1e-10)
         if np.abs(found.fun).max() < 1e-8:
             return attempt(found.x - _OFFSET)[0]
-    raise contradiction(constraints, [i for i, row in enumerate(constraints.rows) if row.goal])
+    raise _contradiction(constraints, [i for i, row in enumerate(constraints.rows) if row.goal])
 
 
 def _check_weight(weight: Weight, law: Normal, name: str) -> None:
@@ -295,7 +297,7 @@ def _check_weight(weight: Weight, law: Normal, name: str) -> None:
         )
 
 
-def contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputError:
+def _contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputError:
     """The refusal of some rows, with any exact readings that may be to blame."""
     names = [constraints.names[row] for row in rows]
     exact = [
@@ -305,12 +307,12 @@ def contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputErr
     ]
     given = f", given the exact {listing(exact)}" if exact else ""
     if len(names) == 1:
-        has_bins = isinstance(constraints.rows[rows[0]].goal, Weighting)
+        advice = " If only its outer bins are so far out, merge them with their neighbours."
         return InputError(
             f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
             "Check its units (5% is 0.05) and its date."
-            + " If only its outer bins are so far out, merge them with their neighbours."
-            * has_bins
+            + advice
+            * constraints.rows[rows[0]].is_weighed
         )
     return InputError(
         f"The views {listing(names)} contradict each other{given}: they cannot all hold at once. "

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.engine import entropy_pooling
-from factorviews.engine.entropy_pooling import Moments, Normal
+from factorviews.engine.entropy_pooling import Normal, mean_range
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Target
+from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
@@ -25,7 +26,7 @@ from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
 _MOST_STEPS = 200
 
 
-class Figures(NamedTuple):
+class RowForecast(NamedTuple):
     """The forecast of one row, in the measure that it is stated in, and in logs."""
 
     mean: float
@@ -38,8 +39,10 @@ class Figures(NamedTuple):
     excess_variance: float = 0.0  # log(E[exp 2x] / E[exp x]²) − Var[x]
 
 
-def figures(constraints: ViewConstraints, moments: Moments, quantity: int | Quantity) -> Figures:
-    """The forecast, under the claims, of one of their rows or of another quantity."""
+def figures(
+    constraints: ViewConstraints, moments: Moments, quantity: int | Quantity
+) -> RowForecast:
+    """The forecast, under the constraints, of one of their rows or of another quantity."""
     if isinstance(quantity, Quantity):
         row, more, quantity = len(constraints.rows), [quantity], quantity
     else:
@@ -47,11 +50,11 @@ def figures(constraints: ViewConstraints, moments: Moments, quantity: int | Quan
     measure = quoted_as(quantity)
     legs = {} if measure is None else legs_of(quantity)
     more += list(legs) if len(legs) > 1 else []
-    prior = entropy_pooling.before(constraints, moments, more)
-    mean, V = entropy_pooling.after(prior, constraints)
+    prior = entropy_pooling.prior_moments(constraints, moments, more)
+    mean, V = entropy_pooling.posterior_moments(prior, constraints)
     m, v = mean[row].item(), abs(V[row, row].item())
     if measure is None:
-        return Figures(m, math.sqrt(v), m, v)
+        return RowForecast(m, math.sqrt(v), m, v)
 
     # x = X q has a row for each asset: the log of one plus its quoted return.
     unit, w = np.eye(len(mean)), np.array(list(legs.values()))
@@ -63,7 +66,7 @@ def figures(constraints: ViewConstraints, moments: Moments, quantity: int | Quan
         gross = growth if measure.name == "simple_return" else np.exp(X @ mean)
         regression = X @ prior.covariance[row] / prior.covariance[row, row]
     x_mean, x_variance = X[0] @ mean, X[0] @ V @ X[0]
-    return Figures(
+    return RowForecast(
         float(w @ (gross - 1)),
         math.sqrt(abs(variance)),
         m,
@@ -93,17 +96,13 @@ def _exponential_moments(
     return log_growth + singles, log_ratios + logs[1:, 1:] - singles - singles[:, None]
 
 
-def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
-    """As `pooling.met`, where targets may be stated in any measure."""
-    quoted = {
-        i: row.goal
-        for i, row in enumerate(constraints.rows)
-        if isinstance(row.goal, Target) and quoted_as(row.goal.quantity)
-    }
+def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
+    """As `entropy_pooling.pooled`, where targets may be stated in any measure."""
+    quoted = {i: goal for i, goal in constraints.goals(Target).items() if quoted_as(goal.quantity)}
     if not quoted:
-        return entropy_pooling.met(constraints, moments)
+        return entropy_pooling.pooled(constraints, moments)
     if free := [i for i, goal in quoted.items() if _would_move_its_mean(constraints, i, goal)]:
-        rest = met(constraints.aiming(dict.fromkeys(free)), moments)
+        rest = pooled(constraints.with_goals(dict.fromkeys(free)), moments)
         means = {i: figures(rest, moments, i).mean for i in free}
         quoted |= {i: Target(quoted[i].quantity, means[i], std=quoted[i].std) for i in free}
 
@@ -115,7 +114,9 @@ def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
         goals = {i: log_target(goal, figures(solved, moments, i)) for i, goal in active.items()}
         if len(last) == len(quoted) and _agree(last, goals):
             return solved
-        solved = entropy_pooling.met(constraints.aiming(dict.fromkeys(quoted) | goals), moments)
+        solved = entropy_pooling.pooled(
+            constraints.with_goals(dict.fromkeys(quoted) | goals), moments
+        )
         active = quoted
     raise _unreachable([constraints.names[i] for i in quoted])
 
@@ -123,21 +124,16 @@ def met(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
 def _would_move_its_mean(constraints: ViewConstraints, own: int, goal: Target) -> bool:
     """A std alone keeps the log return's mean, which changes the expected simple return."""
     measure = quoted_as(goal.quantity)
-    return (
-        goal.std is not None
-        and measure is not None
-        and measure.name == "simple_return"
-        and not any(
-            isinstance(row.goal, Target) and np.isfinite(entropy_pooling.mean_range(row.goal)).any()
-            for row in constraints.rows
-            if row.quantity == constraints.quantities[own]
-        )
-    )
+    if goal.std is None or measure is None or measure.name != "simple_return":
+        return False
+    quantities, goals = constraints.quantities, constraints.goals(Target)
+    alike = [mean_range(goals[i]) for i in goals if quantities[i] == quantities[own]]
+    return not np.isfinite(alike).any()
 
 
-def log_target(goal: Target, now: Figures) -> Target:
-    """The target on the log return that meets `aim`, if the law otherwise stays as it is `now`."""
-    measure, (low, high) = quoted_as(goal.quantity), entropy_pooling.mean_range(goal)
+def log_target(goal: Target, now: RowForecast) -> Target:
+    """The target on the log return that meets `goal`, if the law otherwise stays as it is `now`."""
+    measure, (low, high) = quoted_as(goal.quantity), mean_range(goal)
     if measure is None:
         return goal
     std = None
@@ -160,7 +156,7 @@ def log_target(goal: Target, now: Figures) -> Target:
     return Target(in_logs(goal.quantity), low=first, high=last, std=std)
 
 
-def _variance(measure: Measure, mean: float, std: float, now: Figures) -> float:
+def _variance(measure: Measure, mean: float, std: float, now: RowForecast) -> float:
     """Var[x] at which a lone asset's quoted return has this std, by the lognormal's moments."""
     log_gross = measure.to_log(mean) / measure.multiple / measure.periods
     ratio = (std / measure.multiple / math.exp(log_gross)) ** 2

@@ -1,12 +1,13 @@
 """Views as they stand from another start."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Sequence
 
 import attrs
 import numpy as np
 
-from factorviews.engine import entropy_pooling
+from factorviews.engine.entropy_pooling import Normal, bin_probabilities, posterior_moments, tilted
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.pending import linked
 from factorviews.engine.posterior import PosteriorMarket
@@ -15,10 +16,10 @@ from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Clock
-from factorviews.views.answers import Target, Weighting
-from factorviews.views.base import Mixture, ViewModel, trusted
-from factorviews.views.constraints import ViewConstraint, ViewConstraints, constraints_of
-from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as, retimed, terms_of
+from factorviews.views.base import ViewModel
+from factorviews.views.constraints import ViewConstraints, as_answer
+from factorviews.views.quantities import Quantity, legs_of, quoted_as, retimed, terms_of
+from factorviews.views.rows import Now, ViewConstraint
 
 Retiming = Callable[[float], float]
 
@@ -28,9 +29,9 @@ def remaining_views(
 ) -> list[ViewModel]:
     """What the views still say after a state, on the clock that starts there.
 
-    Targets and probabilities keep their weights. With `as_aims`, all but the means that have a
-    confidence state the figures that they have now come to. That is the same alone, and holds
-    together with other sources' views.
+    Targets and probabilities keep their multipliers. With `as_aims`, they become goals again, at
+    the figures that they have now come to, so that they can hold together with other sources'
+    views. A mean that has a confidence always keeps its multiplier.
     """
     clock = market.prior.clock
 
@@ -46,15 +47,14 @@ def remaining_views(
         elif case.constraints.is_plain:
             parts.append(_remaining_readings(case, states, time))
         else:
-            parts.append(_remaining_claims(case, states, time, as_aims))
+            parts.append(_remaining_constraints(case, states, time, as_aims))
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
 
 
 def _stands_as_asked(constraints: ViewConstraints) -> bool:
     """A quoted return's std goes into logs at once, to be averaged with those of earlier days."""
     return not constraints.is_plain and not any(
-        isinstance(row.goal, Target) and row.goal.std is not None and quoted_as(row.quantity)
-        for row in constraints.rows
+        row.wanted.std is not None and quoted_as(row.quantity) for row in constraints.rows
     )
 
 
@@ -78,19 +78,16 @@ def backdated(
     # The scenarios' probabilities were stated after the move between the two starts.
     start = market.start
     then = found.tracker.advance(found.start, time(0.0), start.factors, start.prices)
-    before = stated**2 / np.maximum(found.probabilities(then)[0], 1e-200)
-    return PosteriorMarket(earlier, _as_views(market, parts, (before / before.sum()).tolist()))
+    weights = stated**2 / np.maximum(found.probabilities(then)[0], 1e-200)
+    return PosteriorMarket(earlier, _as_views(market, parts, (weights / weights.sum()).tolist()))
 
 
 def in_scenarios(
     market: PosteriorMarket, parts: Sequence[ViewConstraints], probabilities: Sequence[float]
 ) -> list[ViewModel]:
-    """Views with these claims in place of each scenario's."""
-    if not market.scenarios[0].name:
-        return [parts[0].as_view()]
-    names = [scenario.name for scenario in market.scenarios]
-    views = {name: [part.as_view()] for name, part in zip(names, parts, strict=True)}
-    return [Mixture(dict(zip(names, probabilities, strict=True)), views)]
+    """Views with these constraints in place of each scenario's."""
+    names = (scenario.name for scenario in market.scenarios)
+    return [as_answer(dict(zip(names, parts, strict=True)), probabilities)]
 
 
 def _as_views(
@@ -107,12 +104,13 @@ def _retimed(constraints: ViewConstraints, time: Retiming) -> ViewConstraints:
 def _remaining_readings(case: GaussianPosterior, states: States, time: Retiming) -> ViewConstraints:
     """What is settled, and what expired readings revealed, go into the values and their errors."""
     pending = case.pending(case.unseen(states), states.time)
-    values = -pending.gaps(_settled_gaps(case, states, case.vector(states)))
+    values = -pending.gaps(_settled_residuals(case, states, case.vector(states)))
     quantities = (retimed(case.evidence.quantities[row], time, states.time) for row in pending.rows)
-    return constraints_of(trusted(quantities, values, pending.noise.copy()))
+    rows = tuple(map(ViewConstraint, quantities, values.tolist()))
+    return ViewConstraints(rows, pending.noise.copy())
 
 
-def _remaining_claims(
+def _remaining_constraints(
     case: GaussianPosterior, states: States, time: Retiming, as_aims: bool
 ) -> ViewConstraints:
     """Each row notes what is settled. An expired one stays only while it informs another."""
@@ -121,12 +119,11 @@ def _remaining_claims(
         z = case.vector(states, whole=True)
     live = np.array([quantity.date > states.time for quantity in constraints.quantities])
     noise = constraints.noise + (0.0 if unseen is None else unseen)
-    settled = _settled_gaps(case, states, z) + [row.value for row in constraints.rows]
-    constraints = attrs.evolve(
-        constraints, rows=tuple(map(_unquoted, constraints.rows, settled.tolist()))
-    )
+    settled = _settled_residuals(case, states, z) + [row.value for row in constraints.rows]
+    unquoted = tuple(map(_unquoted, constraints.rows, settled.tolist()))
+    constraints = attrs.evolve(constraints, rows=unquoted)
     if as_aims:
-        constraints = _aimed(constraints, case, states, z, live)
+        constraints = _as_goals(constraints, case, states, z, live)
     rows = [
         attrs.evolve(row, quantity=retimed(row.quantity, time, states.time), settled=part)
         for row, part in zip(constraints.rows, settled.tolist(), strict=True)
@@ -140,83 +137,36 @@ def _unquoted(row: ViewConstraint, settled: float) -> ViewConstraint:
     measure = quoted_as(row.quantity)
     if measure is None or len(legs_of(row.quantity)) == 1 or abs(settled) < 1e-14:
         return row
-    statement, log = (
-        row.statement,
-        Quantity(terms_of(row.quantity), row.quantity.name, measure.in_logs()),
-    )
-    if isinstance(statement, Target):
-        key = "mean" if statement.mean is not None else "low" if row.multiplier > 0 else "high"
-        statement = Target(log, **{key: row.value}, confidence=statement.confidence)
-    return attrs.evolve(row, quantity=log, statement=statement)
+    log = attrs.evolve(measure, name="log_return")
+    return row.in_logs(Quantity(terms_of(row.quantity), row.quantity.name, log))
 
 
-def _settled_gaps(case: GaussianPosterior, states: States, z: Array) -> Array:
-    """The gaps without the levels that are still to come."""
+def _settled_residuals(case: GaussianPosterior, states: States, z: Array) -> Array:
+    """The residuals without the levels that are still to come."""
     return np.asarray(z[case.rows, 0] - case.system.levels(states.time) @ states.factors[0])
 
 
-def _aimed(
+def _as_goals(
     constraints: ViewConstraints, case: GaussianPosterior, states: States, z: Array, live: Array
 ) -> ViewConstraints:
-    """The claims, with each live target or probability asking for what it has now come to."""
+    """The constraints, with each live target or probability asking for what it has now come to."""
     span, unseen = case.likelihood.tail(states.time), case.unseen(states)
-    law = entropy_pooling.Normal(
+    law = Normal(
         span.E[case.rows] @ z[:, 0] + [row.value for row in constraints.rows],
         span.R[case.rows, case.rows] + (0.0 if unseen is None else unseen),
     )
-    mean, covariance = entropy_pooling.after(law, constraints)
+    mean, V = posterior_moments(law, constraints)
     rows, noise = list(constraints.rows), constraints.noise.copy()
     for i in np.flatnonzero(live).tolist():
-        row, statement = rows[i], rows[i].statement
-        goal: Target | Weighting | None = None
-        multiplier = 0.0
-        if isinstance(statement, Target):
-            goal = _target_now(row, statement, mean[i].item(), abs(covariance[i, i].item()) ** 0.5)
-            if goal is not None and goal.mean is None and goal.std is not None:
-                # The std will be met around the present mean, so keep the weight's slope there.
-                pull = (mean[i] - row.value) / noise[i, i] if row.is_read else 0.0
-                multiplier = row.multiplier - float(pull)
-        elif isinstance(statement, Weighting) and statement.probabilities:
-            goal = _probabilities_now(
-                statement, entropy_pooling.tilted(law, constraints), constraints, i
-            )
-        if goal is not None:
-            rows[i] = ViewConstraint(
-                row.quantity,
-                0.0,
-                is_read=False,
-                multiplier=multiplier,
-                statement=statement,
-                goal=goal,
-            )
-            noise[i, i] = 0.0
+        bins = functools.partial(_probabilities_now, law, constraints, i)
+        now = Now(mean[i].item(), abs(V[i, i].item()) ** 0.5, noise[i, i], bins)
+        if (rolled := rows[i].rolled(now)) is not rows[i]:
+            rows[i], noise[i, i] = rolled, 0.0
     return ViewConstraints(tuple(rows), noise)
 
 
-def _target_now(row: ViewConstraint, statement: Target, mean: float, std: float) -> Target | None:
-    """What a target in logs would now state. None if the row is to keep its weight."""
-    quantity = in_logs(row.quantity)
-    if statement.low is not None or statement.high is not None:
-        if row.is_read:
-            return None
-        return Target(quantity, low=mean) if row.multiplier > 0 else Target(quantity, high=mean)
-    if statement.mean is not None and statement.confidence is None:
-        return Target(quantity, mean, std=None if statement.std is None else std)
-    # It left the mean to others, or moved it by a multiplier, and still does.
-    return Target(quantity, std=std) if statement.std else None
-
-
-def _probabilities_now(
-    statement: Weighting, law: entropy_pooling.Normal, constraints: ViewConstraints, row: int
-) -> Weighting | None:
+def _probabilities_now(prior: Normal, constraints: ViewConstraints, row: int) -> Array | None:
+    law = tilted(prior, constraints)
     unweighed = constraints.changed(lambda constraint: attrs.evolve(constraint, heights=None))
-    if (
-        entropy_pooling.bin_probabilities(law, unweighed, row).min() < 1e-8
-    ):  # too rare to solve for again
-        return None
-    found = entropy_pooling.bin_probabilities(law, constraints, row).tolist()
-    stated = [
-        None if p is None else now
-        for p, now in zip(statement.probabilities or (), found, strict=True)
-    ]
-    return attrs.evolve(statement, probabilities=stated)
+    is_too_rare = bin_probabilities(law, unweighed, row).min() < 1e-8
+    return None if is_too_rare else bin_probabilities(law, constraints, row)

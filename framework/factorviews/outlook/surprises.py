@@ -1,11 +1,15 @@
-"""How far each view stands from what the model expects."""
+"""How far each view stands from what the model expects.
+
+The thresholds of the warnings are heuristics of ours. How often they err is unmeasured.
+"""
 
 import math
 
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import entropy_pooling, quoted_returns
+from factorviews.engine import quoted_returns
+from factorviews.engine.entropy_pooling import posterior_moments, prior_moments
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.posterior import PosteriorMarket
 from factorviews.errors import listing, warn
@@ -13,10 +17,9 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import view_slip
 from factorviews.numerics import gaussians
 from factorviews.numerics.riccati import identity
-from factorviews.views.answers import Target, Weighting
-from factorviews.views.constraints import ViewConstraint, ViewConstraints
-from factorviews.views.describing import in_words, risk_in_words, typed, typed_edges
-from factorviews.views.quantities import legs_of, measure_of, quoted_as, terms_of
+from factorviews.views.answers import Risk
+from factorviews.views.quantities import Quantity, legs_of, measure_of, quoted_as, terms_of
+from factorviews.views.rows import ViewFigures
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -33,26 +36,31 @@ def surprises(market: PosteriorMarket, *, in_full: bool = False) -> pd.DataFrame
     on_returns = any(measure_of(q) for case in market.cases for q in case.stated.quantities)
     is_plain = all(case.stated.is_plain for case in market.cases)
     if market.risks or not is_plain or (in_full and on_returns):
-        risks = {risk.name: risk_in_words(risk) for risk in market.risks}
+        risks = {risk.name: _risk_in_words(risk) for risk in market.risks}
         for i, case in enumerate(market.cases):
-            words = [in_words(case.stated, row) for row in range(len(case.stated.rows))]
+            words = map(_in_words, case.stated.typed(), case.stated.quantities)
             tables[i] = tables[i].reindex(pd.Index([*case.stated.names, *risks], name="view"))
             tables[i]["stated"] = [*words, *risks.values()]
     names = [scenario.name for scenario in market.scenarios]
     return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
 
 
+def _in_words(typed: ViewFigures, quantity: Quantity) -> str:
+    return f"{typed} ({measure.words})" if (measure := measure_of(quantity)) else str(typed)
+
+
+def _risk_in_words(risk: Risk) -> str:
+    parts = [f"volatility of {name} {value:g}" for name, value in risk.volatility.items()]
+    parts += [f"correlation of {a} and {b} {rho:g}" for (a, b), rho in risk.correlation.items()]
+    return ", ".join(parts)
+
+
 def _figures(case: GaussianPosterior) -> pd.DataFrame:
     constraints = case.stated
     (model_mean, model_std), (mean, std) = _as_quoted(case), _as_quoted(case, given_views=True)
-    as_typed = np.array(
-        [typed(constraints, row) for row in range(len(constraints.rows))], dtype=np.float64
-    )
-    values, stds = as_typed.reshape(-1, 2).T
+    typed = [(each.value, each.std, each.error) for each in constraints.typed()]
+    values, stds, errors = np.array(typed, dtype=np.float64).reshape(-1, 3).T
     # A reading's value has its own error too. A view with no value is judged by its result.
-    errors = np.where(
-        [isinstance(row.statement, Target) for row in constraints.rows], 0, np.nan_to_num(stds)
-    )
     variances = model_std**2 + errors**2
     surprise = np.where(np.isnan(values), mean, values) - model_mean
     score = surprise / np.sqrt(np.where(variances > 0, variances, np.inf))
@@ -72,12 +80,12 @@ def _figures(case: GaussianPosterior) -> pd.DataFrame:
 def _as_quoted(case: GaussianPosterior, *, given_views: bool = False) -> tuple[Array, Array]:
     """Each row's mean and standard deviation, in the measure that it is stated in."""
     constraints, moments = case.stated, case.prior.moments
-    law = entropy_pooling.before(constraints, moments)
-    mean, covariance = entropy_pooling.after(law, constraints) if given_views else law
+    law = prior_moments(constraints, moments)
+    mean, covariance = posterior_moments(law, constraints) if given_views else law
     std = np.sqrt(np.abs(covariance.diagonal()))
     for i in (i for i, quantity in enumerate(constraints.quantities) if quoted_as(quantity)):
-        heard = constraints if given_views else constraints.silencing(range(len(constraints.rows)))
-        mean[i], std[i], *_ = quoted_returns.figures(heard, moments, i)
+        imposed = constraints if given_views else constraints.disabled()
+        mean[i], std[i], *_ = quoted_returns.figures(imposed, moments, i)
     return mean, std
 
 
@@ -104,46 +112,40 @@ def _far_from_the_model(case: GaussianPosterior, adapted: frozenset[int]) -> lis
     constraints, messages = case.stated, []
     means, stds = _as_quoted(case)
     result = _as_quoted(case, given_views=True)[0] if adapted else means
-    for i, row in enumerate(constraints.rows):
-        mean, std = means[i].item(), stds[i].item()
+    for i, (row, typed) in enumerate(zip(constraints.rows, constraints.typed(), strict=True)):
+        mean, std, name = means[i].item(), stds[i].item(), row.quantity.name
         # A view that adapts is judged by the forecast that it asked for.
-        value, error = (result[i].item(), 0.0) if i in adapted else _level(constraints, i, mean)
+        value, error = (result[i].item(), 0) if i in adapted else (_level(typed, mean), typed.error)
         on_returns = all(term.kind == "return" for term in terms_of(row.quantity))
-        slip, distance = (
-            view_slip(value, error, mean, std, on_returns=on_returns),
-            abs(value - mean),
-        )
+        slip = view_slip(value, error, mean, std, on_returns=on_returns)
+        distance = abs(value - mean)
         # Fat tails are there to take wild values, and a loose bound says nothing.
-        is_lenient = row.is_idle or (
-            isinstance(row.statement, Weighting) and not row.statement.probabilities
-        )
+        is_lenient = row.is_idle or (row.is_weighed and not typed.probabilities)
         is_far = distance > ABSURD_SCORE * math.hypot(std, error) and not is_lenient
         if slip or (std > 0 and (is_far or (distance > ABSURD_DISTANCE * std and not row.is_idle))):
             messages.append(
-                f"The view {row.quantity.name!r} says {value:g}, where the model expects "
-                f"{mean:.4g} ± {std:.2g}. Check its units (5% is 0.05), and see "
-                f"`outlook.surprises()`. {slip}".rstrip()
+                f"The view {name!r} says {value:g}, where the model expects {mean:.4g} ± {std:.2g}"
+                f". Check its units (5% is 0.05), and see `outlook.surprises()`. {slip}".rstrip()
             )
-        elif advice := _annual_slip(row, value, mean):
+        elif advice := _annual_slip(row.quantity, value, mean):
             messages.append(advice)
         elif std == 0 and distance > ABSURD_SCORE * error > 0:
-            messages.append(f"The view {row.quantity.name!r} says {value:g}; it is {mean:.4g}.")
-        elif isinstance(row.statement, Target) and (row.statement.std or 0) > 20 * std > 0:
+            messages.append(f"The view {name!r} says {value:g}; it is {mean:.4g}.")
+        elif typed.is_target and (typed.std or 0) > 20 * std > 0:
             messages.append(
-                f"The view {row.quantity.name!r} asks for a std of {row.statement.std:g}, "
-                "where the "
-                f"model has {std:.2g}. Check its units (1% is 0.01)."
+                f"The view {name!r} asks for a std of {typed.std:g}, where the model has "
+                f"{std:.2g}. Check its units (1% is 0.01)."
             )
     return messages
 
 
-def _annual_slip(row: ViewConstraint, value: float, mean: float) -> str:
+def _annual_slip(quantity: Quantity, value: float, mean: float) -> str:
     """Advice for a "return" over several years that looks like an annual figure. Else ""."""
-    measure, (low, high) = measure_of(row.quantity), _ANNUAL_RETURNS
+    measure, (low, high) = measure_of(quantity), _ANNUAL_RETURNS
     if measure is None or measure.name != "return" or measure.years < 1.99:
         return ""
     is_long = measure.years > 2.99
-    if not is_long and len(legs_of(row.quantity)) > 1:  # A spread's two readings overlap too much.
+    if not is_long and len(legs_of(quantity)) > 1:  # A spread's two readings overlap too much.
         return ""
     annual_miss = min(abs(value - mean / measure.years), abs(value * measure.years - mean))
     # From three years on, such a figure passes as the whole only if the model expects about that.
@@ -151,33 +153,22 @@ def _annual_slip(row: ViewConstraint, value: float, mean: float) -> str:
     if not (value and low <= value <= high and (is_doubtful or annual_miss < abs(value - mean))):
         return ""
     return (
-        f"The view {row.quantity.name!r} takes {value:g} as the whole {measure.words}, and it "
+        f"The view {quantity.name!r} takes {value:g} as the whole {measure.words}, and it "
         'looks like a figure a year. If it is, set measure="annual_return". If the whole log '
         'return is meant, measure="log_return" says so.'
     )
 
 
-def _level(constraints: ViewConstraints, row: int, expected: float) -> tuple[float, float]:
-    """The typed level of a row's quantity that is nearest to what is expected, and its error."""
-    statement, (value, std) = constraints.rows[row].statement, typed(constraints, row)
-    if value is not None:
-        return value, 0.0 if isinstance(statement, Target) else std or 0.0
-    return min(
-        _thresholds(constraints.rows[row]), key=lambda x: abs(x - expected), default=expected
-    ), 0
-
-
-def _thresholds(row: ViewConstraint) -> list[float]:
-    if isinstance(row.statement, Target):
-        return [end for end in (row.statement.low, row.statement.high) if end is not None]
-    return list(typed_edges(row))
+def _level(typed: ViewFigures, expected: float) -> float:
+    """The typed value, or else the bound or threshold that is nearest to what is expected."""
+    levels = [x for x in (typed.value, typed.low, typed.high, *typed.edges) if x is not None]
+    return min(levels, key=lambda level: abs(level - expected), default=expected)
 
 
 def near_contradictions(market: PosteriorMarket) -> list[str]:
     """Messages on best guesses of nearly the same quantity that differ."""
-    return list(
-        dict.fromkeys(text for case in market.cases for text in _nearly_contradicting(case))
-    )
+    messages = (text for case in market.cases for text in _nearly_contradicting(case))
+    return list(dict.fromkeys(messages))
 
 
 def _nearly_contradicting(case: GaussianPosterior) -> list[str]:
@@ -186,49 +177,42 @@ def _nearly_contradicting(case: GaussianPosterior) -> list[str]:
     rows = [i for i, row in enumerate(constraints.rows) if row.multiplier]
     if len(rows) < 2:
         return []
-    before = entropy_pooling.before(constraints, case.prior.moments)
-    V = before.of(rows).covariance
-    multipliers = V / V.diagonal()  # of each row's quantity on each column's
-    unexplained = 1 - multipliers * multipliers.T
+    prior = prior_moments(constraints, case.prior.moments)
+    V = prior.of(rows).covariance
+    slopes = V / V.diagonal()  # of each row's quantity on each column's
+    unexplained = 1 - slopes * slopes.T
     pairs = np.argwhere(np.triu((unexplained > 1e-9) & (unexplained < _NEARLY_THE_SAME)))
-    moves = (
-        (entropy_pooling.after(before, constraints).mean - before.mean)[rows]
-        if len(pairs)
-        else np.zeros(0)
-    )
+    if not len(pairs):
+        return []
+    moves = (posterior_moments(prior, constraints).mean - prior.mean)[rows]
     return [
         f"The views {listing(constraints.names[rows[k]] for k in (i, j))} nearly contradict "
         "each other: they are about nearly the same thing, and can both hold only by a sudden "
         "move. Give them one date and a `confidence` each, so that they are averaged. The guesses "
         "of different sources need only a `confidence`."
         for i, j in pairs.tolist()
-        if (moves[i] - multipliers[i, j] * moves[j]) ** 2 > V[i, i] * unexplained[i, j]
+        if (moves[i] - slopes[i, j] * moves[j]) ** 2 > V[i, i] * unexplained[i, j]
     ]
 
 
 def _far_from_each_other(case: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
     """Readings, and stated means, that are far from what the rest imply."""
     constraints, evidence = case.constraints, case.evidence
-    rows = [
-        i
-        for i, row in enumerate(constraints.rows)
-        if row.statement is None and case.kept[i] not in adapted
-    ]
     if len(constraints.rows) < 2:
         return []
+    readings = (i for i, row in enumerate(constraints.rows) if row.statement is None)
+    rows = [i for i in readings if case.kept[i] not in adapted]
     scores = np.zeros(len(constraints.rows))
     mean, V = case.prior.moments(evidence.quantities)
     if len(rows) > 1:
         S = (V + constraints.noise if constraints.is_plain else case.predictive[1])[rows][:, rows]
         precision = gaussians.solve(S, identity(len(S)))
-        pull = precision @ (evidence.values - mean)[rows]
-        scores[rows] = np.abs(pull) / np.sqrt(np.abs(precision.diagonal()))
-    if means := [i for i, row in enumerate(constraints.rows) if row.multiplier]:
-        # ν over its own standard deviation, were the means drawn from the model.
+        scaled = precision @ (evidence.values - mean)[rows]
+        scores[rows] = np.abs(scaled) / np.sqrt(np.abs(precision.diagonal()))  # leave-one-out
+    if len(means := [i for i, row in enumerate(constraints.rows) if row.multiplier]) > 1:
+        # λ over its own standard deviation, were the means drawn from the model.
         spread = np.sqrt(np.abs(np.linalg.pinv(V[np.ix_(means, means)]).diagonal()))
-        scores[means] = (
-            np.abs([constraints.rows[i].multiplier for i in means]) / spread * (len(means) > 1)
-        )
+        scores[means] = np.abs([constraints.rows[i].multiplier for i in means]) / spread
     if scores.max(initial=0) <= ABSURD_SCORE:
         return []
     clashing = listing(constraints.names[i] for i in np.flatnonzero(scores > ABSURD_SCORE))

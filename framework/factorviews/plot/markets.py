@@ -19,10 +19,9 @@ from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
-from factorviews.views.answers import StudentWeight, Target, Weighting
-from factorviews.views.constraints import ViewConstraints
-from factorviews.views.describing import typed
-from factorviews.views.quantities import legs_of, quoted_as, terms_of
+from factorviews.views.answers import error_quantile
+from factorviews.views.quantities import Quantity, legs_of, quoted_as, terms_of
+from factorviews.views.rows import ViewFigures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,30 +93,22 @@ def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) 
 def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: float) -> None:
     """Each view on a multiple of this combination, as it was typed."""
     dots, bounds, chances = set(), set(), []
-    for constraints, row, since, until, scale in _views_on(outlook, weights, is_return):
-        statement, (value, std), middle = (
-            constraints.rows[row].statement,
-            typed(constraints, row),
-            (since + until) / 2,
-        )
-        measure = quoted_as(constraints.quantities[row])
-        is_combined = measure is not None and len(legs_of(constraints.quantities[row])) > 1
-        if until > end or (is_combined and isinstance(statement, Target)):
+    for quantity, typed, since, until, scale in _views_on(outlook, weights, is_return):
+        measure, middle = quoted_as(quantity), (since + until) / 2
+        if until > end or (measure and len(legs_of(quantity)) > 1 and typed.is_target):
             continue  # A combination of simple returns has no place on a chart of log returns.
         to_log = float if measure is None else measure.to_log
-        if value is not None:
-            std = (std or 0) * (1 if measure is None else measure.derivative(value))
-            value, reach = to_log(value), _half_range(statement, std) / abs(scale)
-            dots.add((middle, value / scale, reach, (until - since) / 2))
-        elif isinstance(statement, Target):
-            ends = ((statement.low, scale > 0), (statement.high, scale < 0))
-            bounds |= {
-                (middle, to_log(x) / scale, "^" if up else "v") for x, up in ends if x is not None
-            }
-        elif statement is not None and statement.probabilities and statement.edges:
+        if typed.value is not None:
+            std = (typed.std or 0) * (1 if measure is None else measure.derivative(typed.value))
+            reach = std * error_quantile(0.95, typed.degrees_of_freedom) / abs(scale)
+            dots.add((middle, to_log(typed.value) / scale, reach, (until - since) / 2))
+        for bound, is_floor in ((typed.low, scale > 0), (typed.high, scale < 0)):
+            if bound is not None:
+                bounds.add((middle, to_log(bound) / scale, "^" if is_floor else "v"))
+        if typed.edges:
             order = 1 if scale > 0 else -1
-            edges = tuple(edge / scale for edge in statement.edges)
-            chances.append((middle, edges[::order], tuple(statement.probabilities)[::order]))
+            edges = tuple(to_log(edge) / scale for edge in typed.edges)
+            chances.append((middle, edges[::order], tuple(typed.probabilities)[::order]))
     if dots:
         x, y, height, width = np.array(sorted(dots)).T
         ax.errorbar(x, y, height, width, fmt="o", color=COLOURS[1], label="views")
@@ -127,15 +118,6 @@ def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: fl
         label = None if i else "stated chances"
         ax.plot([time] * len(edges), edges, "_", markersize=22, color=COLOURS[1], label=label)
         _write_chances(ax, time, edges, bins)
-
-
-def _half_range(statement: Target | Weighting | None, std: float) -> float:
-    """Half of the 90% range of a stated std."""
-    if isinstance(statement, Weighting) and isinstance(error := statement.weight, StudentWeight):
-        from scipy.special import stdtrit
-
-        return float(error.scale * stdtrit(error.degrees_of_freedom, 0.95))
-    return _Z90 * std
 
 
 def _write_chances(
@@ -162,10 +144,11 @@ def _write_chances(
 
 def _views_on(
     outlook: Outlook, weights: Array, is_return: bool
-) -> Iterator[tuple[ViewConstraints, int, float, float, float]]:
+) -> Iterator[tuple[Quantity, ViewFigures, float, float, float]]:
     """The rows that are on a multiple of this combination, with their windows and multiples."""
     known = outlook.assets if is_return else outlook.factors
     for scenario in posterior_of(outlook).scenarios:
+        typed = scenario.constraints.typed()
         for row, constraint in enumerate(scenario.constraints.rows):
             term, *more = terms_of(constraint.quantity)
             if more or row in scenario.adapted or constraint.settled or not term.weights:
@@ -176,13 +159,8 @@ def _views_on(
             scale = own @ weights / (weights @ weights)
             if np.allclose(own, scale * weights, rtol=1e-9, atol=0):
                 since = term.since if term.kind == "integral" else term.until
-                yield (
-                    scenario.constraints,
-                    row,
-                    since,
-                    term.until,
-                    float(scale) * (term.until - since or 1),
-                )
+                multiple = float(scale) * (term.until - since or 1)
+                yield constraint.quantity, typed[row], since, term.until, multiple
 
 
 def bridge(

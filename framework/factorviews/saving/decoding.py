@@ -14,8 +14,8 @@ from factorviews.filters import Belief
 from factorviews.inputs import arrays
 from factorviews.inputs.universe import Universe
 from factorviews.outlook import State
-from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
+from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.saving.encoding import DEEPEST, RECORDS, SAVED_AS
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, Term
@@ -25,7 +25,7 @@ class Decoder:
     """Reads what `Encoder` writes. A tree of the wrong shape raises whatever error it meets."""
 
     def __init__(self, registry: Registry) -> None:
-        self._catalogue = registry.__catalogue__()
+        self._catalogue = catalogue_of(registry)
 
     def decode(self, tree: Any) -> Any:
         """The object. The warnings of its first building are not given again."""

@@ -21,12 +21,13 @@ from factorviews.models.resumed import ResumedModel
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.state import contents
 from factorviews.policies import Strategy
-from factorviews.registry import Registry
 from factorviews.registry.hooks import ROLES
+from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.views import Evidence, Mixture, Quantity
 from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
-from factorviews.views.constraints import ViewConstraint, ViewConstraints
+from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import measure_of, terms_of
+from factorviews.views.rows import ViewConstraint
 
 DEEPEST = 64
 
@@ -61,7 +62,7 @@ class Encoder:
     """Writes what `Decoder` reads."""
 
     def __init__(self, registry: Registry) -> None:
-        self._catalogue = registry.__catalogue__()
+        self._catalogue = catalogue_of(registry)
 
     def encode(self, value: Any, depth: int = 0) -> Any:
         """A tree of JSON values."""

@@ -1,7 +1,9 @@
 """The forms in which a view can answer when it is no Gaussian reading. Each is itself a view."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, final
+from statistics import NormalDist
+from typing import Any, ClassVar, final
 
 import attrs
 import numpy as np
@@ -9,8 +11,10 @@ import numpy as np
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array
-from factorviews.views.base import Prior, ViewModel
-from factorviews.views.quantities import Quantity
+from factorviews.numerics.weights import Weight
+from factorviews.views.base import Answer, Ask, Branch, RowBlock
+from factorviews.views.quantities import Quantity, in_logs, legs_of, lone_measure, quoted_as
+from factorviews.views.rows import Now, RowAnswer, ViewConstraint, ViewFigures
 
 MOST_EDGES = 64
 
@@ -19,9 +23,14 @@ def _optional(value: object, argument: str, **limits: float) -> float | None:
     return None if value is None else arrays.number(value, argument, **limits)
 
 
+def _one_row(quantity: Quantity, statement: RowAnswer, goal: RowAnswer | None) -> list[Branch]:
+    row = ViewConstraint(quantity, 0.0, is_read=False, statement=statement, goal=goal)
+    return [Branch((RowBlock((row,), np.zeros((1, 1))),))]
+
+
 @final
 @attrs.frozen(eq=False)
-class Target(ViewModel):
+class Target(Answer, RowAnswer):
     """An answer that states the forecast itself: its mean or a range for that, and its std.
 
     All targets without a `confidence` hold at once, after the readings, by the change of least
@@ -59,9 +68,41 @@ class Target(ViewModel):
         if mean is None and self.confidence is not None:
             raise InputError("`confidence` is the share of the way to a value. Give one.")
 
-    def evidence(self, prior: Prior) -> "Target":
-        """The target itself."""
-        return self
+    def _compile(self, ask: Ask) -> list[Branch]:
+        # Which log return meets a quoted one depends on the other views: see `quoted_returns`.
+        quantity = self.quantity
+        measure = quoted_as(quantity) if self.std is None else lone_measure(quantity, "A `std`")
+        if measure and self.mean is not None and len(legs_of(quantity)) == 1:
+            measure.to_log(self.mean)  # A low confidence must not hide a loss of over 100%.
+        return _one_row(quantity, self, self)
+
+    def _stated(self) -> ViewFigures:
+        return ViewFigures(self.mean, self.std, True, self.low, self.high, self.confidence)
+
+    def _rolled(self, row: ViewConstraint, now: Now) -> ViewConstraint:
+        quantity = in_logs(row.quantity)
+        if self.low is not None or self.high is not None:
+            bound = {"low" if row.multiplier > 0 else "high": now.mean}
+            return row if row.is_read else row.unsolved(Target(quantity, **bound))
+        if self.mean is not None and self.confidence is None:
+            std = None if self.std is None else now.std
+            return row.unsolved(Target(quantity, now.mean, std=std))
+        if not self.std:  # It moved the mean by its multiplier, and still does.
+            return row
+        # The std will be met around the present mean, so keep the log weight's gradient there.
+        gradient = (now.mean - row.value) / now.noise if row.is_read else 0.0
+        return row.unsolved(Target(quantity, std=now.std), row.multiplier - float(gradient))
+
+    def _averaged(
+        self, row: ViewConstraint, figures: list[float | None], sources: float
+    ) -> ViewConstraint:
+        # A std draws the mean back to where it was stated. The sources share that multiplier.
+        multiplier = row.multiplier if row.confidence else row.multiplier / sources
+        return attrs.evolve(row, multiplier=multiplier, goal=attrs.evolve(self, std=figures[0]))
+
+    def _in_logs(self, row: ViewConstraint, log: Quantity) -> "Target":
+        key = "mean" if self.mean is not None else "low" if row.multiplier > 0 else "high"
+        return Target(log, **{key: row.value}, confidence=self.confidence)
 
 
 def _edges(given: Any) -> tuple[float, ...]:
@@ -91,7 +132,7 @@ def _bins(given: Any) -> tuple[float | None, ...] | None:
 
 @final
 @attrs.frozen(eq=False)
-class Weighting(ViewModel):
+class Weighting(Answer, RowAnswer):
     r"""An answer that weighs each path by any function of a quantity: $dQ \propto w(q)\,dP$.
 
     The market is then not Gaussian. An outlook can weigh three quantities, with any number of
@@ -112,6 +153,7 @@ class Weighting(ViewModel):
     )
     """Each bin's probability, lowest first. The weight is scaled bin by bin so that they hold
     together with all other views. Bins given None share what is left."""
+    _weighs: ClassVar[bool] = True
 
     def __attrs_post_init__(self) -> None:
         expect(self.quantity, Quantity, "quantity")
@@ -123,9 +165,57 @@ class Weighting(ViewModel):
                 f"are open; got {len(self.probabilities)} `probabilities`."
             )
 
-    def evidence(self, prior: Prior) -> "Weighting":
-        """The weighting itself."""
-        return self
+    @property
+    def _student(self) -> "StudentWeight | None":
+        return self.weight if isinstance(self.weight, StudentWeight) else None
+
+    def _compile(self, ask: Ask) -> list[Branch]:
+        statement = self._on_log_return()
+        return _one_row(self.quantity, statement, statement if self.probabilities else None)
+
+    def _on_log_return(self) -> "Weighting":
+        """Thresholds convert exactly, and a fat-tailed reading's error by the delta method."""
+        quantity, weight = self.quantity, self.weight
+        if (measure := quoted_as(quantity)) is None:
+            return self
+        legs = list(legs_of(quantity).values())
+        # One asset beats another in every measure or in none.
+        is_a_race = len(legs) == 2 and not sum(legs) and tuple(self.edges) == (0,)
+        if weight is not None or not is_a_race:
+            lone_measure(quantity, "A probability" if weight is None else "A reading")
+        if t := self._student:
+            value, scale = measure.to_log(t.value), measure.derivative(t.value)
+            edges = [value + scale * (edge - t.value) for edge in self.edges]
+            weight = StudentWeight(value, scale * t.std, t.degrees_of_freedom)
+        else:
+            edges = [measure.to_log(edge) for edge in self.edges]
+            weight = None if weight is None else functools.partial(measure.of_logs, weight)
+        return attrs.evolve(self, quantity=in_logs(quantity), weight=weight, edges=edges)
+
+    def _stated(self) -> ViewFigures:
+        if self.probabilities:
+            return ViewFigures(edges=self.edges, probabilities=self.probabilities)
+        t = self._student
+        return (
+            ViewFigures(t.value, t.std, degrees_of_freedom=t.degrees_of_freedom)
+            if t
+            else ViewFigures()
+        )
+
+    def _weight(self, heights: Array | None) -> Weight:
+        heights = np.ones(len(self.edges) + 1) if heights is None else heights
+        return Weight(np.array(self.edges), heights, (self.weight,) if self.weight else ())
+
+    def _rolled(self, row: ViewConstraint, now: Now) -> ViewConstraint:
+        if not self.probabilities or (found := now.probabilities()) is None:
+            return row
+        bins = [None if p is None else found[i] for i, p in enumerate(self.probabilities)]
+        return row.unsolved(attrs.evolve(self, probabilities=bins))
+
+    def _averaged(
+        self, row: ViewConstraint, figures: list[float | None], sources: float
+    ) -> ViewConstraint:
+        return attrs.evolve(row, goal=attrs.evolve(self, probabilities=figures))
 
 
 @final
@@ -153,6 +243,15 @@ class StudentWeight:
         return np.asarray((1 + z * z / nu) ** (-(nu + 1) / 2))
 
 
+def error_quantile(level: float, degrees_of_freedom: float | None) -> float:
+    """Of a reading's error, Gaussian or Student's t, in its standard deviations."""
+    if (nu := degrees_of_freedom) is None:
+        return NormalDist().inv_cdf(level)
+    from scipy.special import stdtrit
+
+    return float(stdtrit(nu, level) * np.sqrt(1 - 2 / nu))
+
+
 def _volatilities(given: Any) -> Mapping[str, float]:
     if not hasattr(given, "items"):
         raise InputError(f"`volatility` must map names to numbers; got {given!r}.")
@@ -175,7 +274,7 @@ def _correlations(given: Any) -> Mapping[tuple[str, str], float]:
 
 @final
 @attrs.frozen(eq=False)
-class Risk(ViewModel):
+class Risk(Answer):
     """An answer that restates the volatilities and correlations of the model's shocks.
 
     Factors and assets that no such answer names keep their regression on those that are named.
@@ -198,6 +297,5 @@ class Risk(ViewModel):
         if not self.volatility and not self.correlation:
             raise InputError("A view on risk must state a `volatility` or a `correlation`.")
 
-    def evidence(self, prior: Prior) -> "Risk":
-        """The restatement itself."""
-        return self
+    def _compile(self, ask: Ask) -> list[Branch]:
+        return [Branch(risks=(self,))]

@@ -1,15 +1,17 @@
-"""The abstract view, what it is told, and its answers as readings and as scenarios."""
+"""The abstract view, what it is told, and how its answers compile to scenarios of constraints."""
 
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import final
+from typing import Any, NamedTuple, Self, TypeAlias, final
 
 import attrs
 import numpy as np
 import pandas as pd
 import scipy.linalg
 
-from factorviews.errors import InputError, listing, warn
+from factorviews.errors import InputError, UnsupportedError, listing, warn
 from factorviews.inputs import arrays, expressions
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.display import Tabular
@@ -18,8 +20,11 @@ from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Clock, Time
 from factorviews.models import LinearFactorModel
 from factorviews.views.measures import RETURN_MEASURES, Measure, ReturnMeasure
-from factorviews.views.quantities import Kind, Quantity, Term, quoted_as, terms_of
+from factorviews.views.quantities import Kind, Quantity, Term, lone_measure, quoted_as, terms_of
+from factorviews.views.rows import ViewConstraint
 
+MOST_SCENARIOS = 256
+_DEEPEST = 50
 _OF_AN_ASSET = (
     'This view is on an asset, so say which return is meant: measure = "simple_return", '
     '"annual_return" or "log_return". For a reading, the kind is "return" (ReturnView).'
@@ -34,11 +39,11 @@ class ViewModel(Settings, ABC):
     """What an expert said, about what, and how surely. A subclass writes `evidence`."""
 
     @abstractmethod
-    def evidence(self, prior: "Prior") -> "ViewModel":
-        """What the view says, in one of five forms.
+    def evidence(self, prior: "Prior") -> "ViewModel | Sequence[ViewModel]":
+        """What the view says: an answer, another view, or a list of these, which all hold.
 
-        They are `Evidence`, for noisy readings; a `Target`, for the forecast's own mean or std; a
-        `Weighting`, for any weight on a quantity; a `Risk`; or a `Mixture` of sets of other views.
+        The answers are `Evidence`, for noisy readings; a `Target`, for the forecast's own mean or
+        std; a `Weighting`, for any weight on a quantity; a `Risk`; and a `Mixture` of scenarios.
         """
 
     @property
@@ -50,10 +55,92 @@ class ViewModel(Settings, ABC):
         return False
 
 
+class RowBlock(NamedTuple):
+    """Rows whose errors are independent of all others; see `ViewConstraints`."""
+
+    rows: tuple[ViewConstraint, ...] = ()
+    noise: Array = np.zeros((0, 0))
+    settled_noise: Array | None = None
+    adapting: ViewModel | None = None  # a view that gives its rows once the others are known
+
+
+class Branch(NamedTuple):
+    """What answers compile to: one scenario. It has no names if it is the only one."""
+
+    blocks: tuple[RowBlock, ...] = ()
+    risks: tuple[Any, ...] = ()  # the `Risk` answers
+    names: tuple[str, ...] = ()
+    probability: float = 1.0
+
+
+Moments: TypeAlias = Callable[[tuple[Quantity, ...]], tuple[Array, Array]]
+Ask: TypeAlias = Callable[[Sequence[ViewModel]], Sequence[ViewModel]]
+
+
+class Answer(ViewModel):
+    """A view that the engine understands as it is."""
+
+    def evidence(self, prior: "Prior") -> Self:
+        """The answer itself."""
+        return self
+
+    @abstractmethod
+    def _compile(self, ask: Ask) -> list[Branch]:
+        """Its scenarios. `ask` gives the answers of any views that it holds."""
+
+
+def answers_of(
+    views: Sequence[ViewModel], prior: "Prior", *, defer: bool = False, depth: int = 0
+) -> list[ViewModel]:
+    """The views' answers, in order. With `defer`, a view that adapts stands in for its own."""
+    found = []
+    for view in views:
+        if defer and view.adapts:
+            found.append(view)
+        elif isinstance(given := view.evidence(prior), Answer):
+            found.append(given)
+        else:
+            nested: Sequence[Any] = given if isinstance(given, list | tuple) else [given]
+            name = type(view).__name__
+            if not all(isinstance(each, ViewModel) for each in nested):
+                raise InputError(
+                    f"{name}.evidence must return Evidence, a Target, a Weighting, a Risk or a "
+                    f"Mixture, another view, or a list of these; got {given!r}."
+                )
+            if depth == _DEEPEST:
+                raise InputError(f"{name}.evidence reaches no answer. Does it return itself?")
+            found += answers_of(nested, prior, defer=defer, depth=depth + 1)
+    return found
+
+
+def branches_of(views: Sequence[ViewModel], ask: Ask = tuple) -> list[Branch]:
+    """Every combination of the views' scenarios. Without `ask`, they must be answers already."""
+    choices = [
+        each._compile(ask) if isinstance(each, Answer) else [Branch((RowBlock(adapting=each),))]
+        for each in ask(views)
+    ]
+    if len(choices) == 1 and len(choices[0]) == 1:
+        return choices[0]
+    if (total := math.prod(map(len, choices))) > MOST_SCENARIOS:
+        raise InputError(
+            f"The scenarios make {total} combinations, and the limit is {MOST_SCENARIOS}. "
+            "List the combinations that matter in one set of scenarios."
+        )
+    return [
+        Branch(
+            tuple(block for branch in chosen for block in branch.blocks),
+            tuple(risk for branch in chosen for risk in branch.risks),
+            tuple(name for branch in chosen for name in branch.names),
+            math.prod(branch.probability for branch in chosen),
+        )
+        for chosen in itertools.product(*choices)
+    ]
+
+
 @final
 @attrs.frozen(eq=False, init=False, repr=False)
-class Evidence(ViewModel, Tabular):
-    r"""Stated values $y = \text{quantities} + \epsilon$, with $\epsilon \sim N(0, \Omega)$.
+class Evidence(Answer, Tabular):
+    r"""ViewFigures values $y = \text{quantities} + \epsilon$, with $\epsilon \sim N(0, \Omega)$.
 
     Every Gaussian view comes down to this, and it is itself a view.
     """
@@ -82,14 +169,20 @@ class Evidence(ViewModel, Tabular):
             arrays.symmetric(covariance if rows else np.zeros((0, 0)), "covariance", rows),
         )
 
-    def evidence(self, prior: "Prior") -> "Evidence":
-        """The evidence itself."""
-        return self
-
     @property
     def names(self) -> Names:
         """The name of each row."""
         return tuple(quantity.name for quantity in self.quantities)
+
+    def _compile(self, ask: Ask) -> list[Branch]:
+        quantities, values, noise = self.quantities, self.values.tolist(), self.covariance
+        if any(map(quoted_as, quantities)):  # By the delta method, the errors are Gaussian in logs.
+            scales = np.ones(len(values))
+            for i, quantity in enumerate(quantities):
+                if measure := lone_measure(quantity, "A reading"):
+                    values[i], scales[i] = measure.to_log(values[i]), measure.derivative(values[i])
+            noise = noise * np.outer(scales, scales)
+        return [Branch((RowBlock(tuple(map(ViewConstraint, quantities, values)), noise),))]
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         columns = {"value": self.values, "std": np.sqrt(self.covariance.diagonal())}
@@ -115,12 +208,12 @@ def stack(parts: Sequence[Evidence]) -> Evidence:
     )
 
 
-def as_views(views: object, argument: str = "views") -> tuple[ViewModel, ...]:
+def as_views(views: Any, argument: str = "views") -> tuple[ViewModel, ...]:
     """One view, several or none, as a checked tuple."""
     if views is None or isinstance(views, ViewModel):
         return () if views is None else (views,)
-    several = isinstance(views, Iterable) and not isinstance(views, str | Mapping)
-    items = tuple(views) if several and isinstance(views, Iterable) else (views,)
+    is_list = isinstance(views, Iterable) and not isinstance(views, str | Mapping)
+    items = tuple(views) if is_list else (views,)
     for item in items:
         if not isinstance(item, ViewModel):
             raise InputError(
@@ -152,7 +245,7 @@ def _members(given: Mapping[str, Sequence[ViewModel]]) -> Mapping[str, Sequence[
 
 @final
 @attrs.frozen(eq=False)
-class Mixture(ViewModel):
+class Mixture(Answer):
     """A view's answer when it is not Gaussian: weighted scenarios, each a set of other views.
 
     The probabilities hold at the start, after all views, and then update as the market moves.
@@ -167,9 +260,18 @@ class Mixture(ViewModel):
     def __attrs_post_init__(self) -> None:
         arrays.order(tuple(self.views), tuple(self.probabilities), "views")
 
-    def evidence(self, prior: "Prior") -> "Mixture":
-        """The mixture itself."""
-        return self
+    def _compile(self, ask: Ask) -> list[Branch]:
+        branches = []
+        for name, p in self.probabilities.items():
+            for blocks, risks, names, share in branches_of(self.views[name], ask) if p else ():
+                if risks:
+                    raise UnsupportedError(
+                        f"The scenario {name!r} has a view on risk. Volatility shows at once, so "
+                        "the first instant would reveal the scenario. State it outside the "
+                        "scenarios."
+                    )
+                branches.append(Branch(blocks, (), (name, *names), p * share))
+        return branches
 
 
 @final
@@ -180,8 +282,8 @@ class Prior:
     model: LinearFactorModel
     """The model's backbone."""
     _clock: Clock
-    _moments: Callable[[tuple[Quantity, ...]], tuple[Array, Array]]
-    _others: Callable[[tuple[Quantity, ...]], tuple[Array, Array]] | None = None
+    _moments: Moments
+    _others: Moments | None = None
 
     def time(self, when: Time, argument: str = "at") -> float:
         """Years from the start. `argument` names the setting in an error."""

@@ -1,15 +1,15 @@
-r"""All answers about quantities in one form: a weight on the path, with a row per quantity.
+"""All answers about quantities in one form: a weight on the path, with a row per quantity.
 
-With each row's gap g = quantity − value, the weight is
+With each row's residual g = quantity − value, and its Lagrange multiplier λ, the weight is
 
-    exp(−½ gᵀΩ⁻¹g + slopeᵀg) × Π w(quantity)
+    exp(−½ gᵀΩ⁻¹g + λᵀg) × Π w(quantity)
 
-where only the rows that are read enter the first term. Ω is negative where a view widens.
+Only the rows that are read enter the first term. Ω is negative where a view widens a forecast.
 """
 
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import final
+from typing import TypeVar, final
 
 import attrs
 import numpy as np
@@ -18,61 +18,24 @@ import scipy.linalg
 from factorviews.errors import UnsupportedError
 from factorviews.inputs.arrays import Array, Names
 from factorviews.numerics.weights import Weight
-from factorviews.views.answers import Target, Weighting
-from factorviews.views.base import Evidence, Prior, ViewModel, trusted
-from factorviews.views.conversion import reading_in_logs, statable, weighting_in_logs
+from factorviews.views.base import Answer, Ask, Branch, Evidence, Mixture, RowBlock, trusted
 from factorviews.views.quantities import Quantity, in_logs, quoted_as
+from factorviews.views.rows import RowAnswer, ViewConstraint, ViewFigures
+
+_Goal = TypeVar("_Goal", bound=RowAnswer)
 
 
 @final
 @attrs.frozen(eq=False)
-class ViewConstraint:
-    """One row. With its defaults, it is a plain reading.
-
-    A return's figures are in logs, but for a Target's, which are in the measure of its quantity.
-    """
-
-    quantity: Quantity
-    value: float
-    is_read: bool = True
-    multiplier: float = 0.0
-    heights: Array | None = None  # of the weight on each bin, once probabilities are met
-    settled: float = 0.0  # the part of the stated quantity that came before the start
-    statement: Target | Weighting | None = None  # as it was typed
-    goal: Target | Weighting | None = None  # what the row is still to be solved for
-    source: str = ""  # who published it; sources' best guesses are blended
-
-    @property
-    def weight(self) -> Weight | None:
-        """w, if the row has one."""
-        if not isinstance(self.statement, Weighting):
-            return None
-        edges = np.array(self.statement.edges)
-        heights = np.ones(len(edges) + 1) if self.heights is None else self.heights
-        return Weight(edges, heights, (self.statement.weight,) if self.statement.weight else ())
-
-    @property
-    def confidence(self) -> float:
-        """That of a best guess which has one, or else 0."""
-        return (self.statement.confidence or 0.0) if isinstance(self.statement, Target) else 0.0
-
-    @property
-    def is_idle(self) -> bool:
-        """Whether it changes nothing, as a bound that does not bind."""
-        return not (self.is_read or self.multiplier or isinstance(self.statement, Weighting))
-
-
-@final
-@attrs.frozen(eq=False)
-class ViewConstraints(ViewModel):
-    """What `roll` and `without` leave of views that are not all plain readings."""
+class ViewConstraints(Answer):
+    """The rows of one scenario. It is also the view that `roll` and `without` leave."""
 
     rows: tuple[ViewConstraint, ...]
     noise: Array  # Ω; zero in the rows that are not read
     settled_noise: Array | None = None  # the covariance of the errors in the settled parts
 
-    def evidence(self, prior: Prior) -> "ViewConstraints":
-        return self
+    def _compile(self, ask: Ask) -> list[Branch]:
+        return [Branch((RowBlock(self.rows, self.noise, self.settled_noise),))]
 
     @functools.cached_property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -93,9 +56,18 @@ class ViewConstraints(ViewModel):
 
     @functools.cached_property
     def centres(self) -> Evidence:
-        """The values from which the gaps count, and Ω. For plain readings, that is everything."""
+        """The values from which the residuals count, and Ω: all there is to Gaussian readings."""
         values = np.array([row.value - row.settled for row in self.rows], dtype=np.float64)
         return trusted(map(in_logs, self.quantities), values, self.noise)
+
+    def typed(self) -> list[ViewFigures]:
+        """Each row's figures as they were typed."""
+        rows = zip(self.rows, self.noise.diagonal().tolist(), strict=True)
+        return [row.stated(noise).quoted(quoted_as(row.quantity)) for row, noise in rows]
+
+    def goals(self, kind: type[_Goal]) -> dict[int, _Goal]:
+        """By row, the goals of one kind. Entropy pooling has a solver for each."""
+        return {i: row.goal for i, row in enumerate(self.rows) if isinstance(row.goal, kind)}
 
     def as_view(self) -> "Evidence | ViewConstraints":
         """The simplest view that says the same."""
@@ -113,75 +85,62 @@ class ViewConstraints(ViewModel):
         """With a change made to every row."""
         return ViewConstraints(tuple(map(change, self.rows)), self.noise, self.settled_noise)
 
-    def aiming(self, goals: Mapping[int, Target | None]) -> "ViewConstraints":
-        """With other aims for some rows."""
-        rows = (
-            attrs.evolve(r, goal=goals[i]) if i in goals else r for i, r in enumerate(self.rows)
-        )
-        return ViewConstraints(tuple(rows), self.noise, self.settled_noise)
+    def with_goals(self, goals: Mapping[int, RowAnswer | None]) -> "ViewConstraints":
+        """With other goals for some rows."""
+        return self.replaced({i: attrs.evolve(self.rows[i], goal=goals[i]) for i in goals})
 
-    def silencing(self, silent: Iterable[int]) -> "ViewConstraints":
-        """With some rows saying nothing. They stay, so that their forecasts can be read."""
-        rows = list(self.rows)
-        for i in silent:
-            rows[i] = ViewConstraint(rows[i].quantity, 0.0, is_read=False, settled=rows[i].settled)
-        return ViewConstraints(tuple(rows), self.noise, self.settled_noise)
+    def disabled(self, which: Iterable[int] | None = None) -> "ViewConstraints":
+        """With some rows, or all, imposing nothing. They stay, so that they are still forecast."""
+        rows = {i: self.rows[i] for i in (range(len(self.rows)) if which is None else which)}
+        return self.replaced(
+            {i: ViewConstraint(r.quantity, 0.0, False, settled=r.settled) for i, r in rows.items()}
+        )
+
+    def replaced(self, rows: Mapping[int, ViewConstraint]) -> "ViewConstraints":
+        """With some rows replaced."""
+        every = tuple(rows.get(i, row) for i, row in enumerate(self.rows))
+        return ViewConstraints(every, self.noise, self.settled_noise)
 
     def axes(self) -> list[list[int]]:
         """The rows that have a w, grouped by what they weigh."""
         groups: dict[object, list[int]] = {}
         for i, row in enumerate(self.rows):
-            if isinstance(row.statement, Weighting):
+            if row.is_weighed:
                 settled_noise = 0.0 if self.settled_noise is None else self.settled_noise[i, i]
                 groups.setdefault((row.quantity, row.settled, settled_noise), []).append(i)
         return list(groups.values())
 
     def weights(self) -> list[Weight]:
         """The product of the weights on each of the `axes`."""
-        return [
-            Weight.product([weight for i in axis if (weight := self.rows[i].weight)])
-            for axis in self.axes()
-        ]
+        return [Weight.product([self.rows[i].weight for i in axis]) for axis in self.axes()]
 
 
-def constraints_of(answer: Evidence | Target | Weighting | ViewConstraints) -> ViewConstraints:
-    """An answer in the common form, not yet solved."""
-    if isinstance(answer, ViewConstraints):
-        return answer
-    if isinstance(answer, Evidence):
-        values, covariance = reading_in_logs(answer)
-        return ViewConstraints(
-            tuple(map(ViewConstraint, answer.quantities, values.tolist())), covariance
-        )
-    statement = statable(answer) if isinstance(answer, Target) else weighting_in_logs(answer)
-    goal = statement if isinstance(statement, Target) or statement.probabilities else None
-    row = ViewConstraint(answer.quantity, 0.0, is_read=False, statement=statement, goal=goal)
-    return ViewConstraints((row,), np.zeros((1, 1)))
-
-
-def joined(parts: Sequence[ViewConstraints]) -> ViewConstraints:
-    """Claims with independent errors, as one."""
-    parts = [part for part in parts if part.rows]
-    if len(parts) < 2:
-        return parts[0] if parts else ViewConstraints((), np.zeros((0, 0)))
-    settled_noise = None
+def joined(parts: Sequence[RowBlock | ViewConstraints]) -> ViewConstraints:
+    """Rows with independent errors, as one."""
+    parts = [part for part in parts if part.rows] or [RowBlock()]
+    if len(parts) == 1:
+        return ViewConstraints(parts[0].rows, parts[0].noise, parts[0].settled_noise)
+    noise, settled_noise = scipy.linalg.block_diag(*(part.noise for part in parts)), None
     if any(part.settled_noise is not None for part in parts):
-        settled_noises = [
-            np.zeros_like(part.noise) if part.settled_noise is None else part.settled_noise
-            for part in parts
-        ]
-        settled_noise = scipy.linalg.block_diag(*settled_noises)
-    noise = scipy.linalg.block_diag(*(part.noise for part in parts))
+        each = (0 * abs(p.noise) if p.settled_noise is None else p.settled_noise for p in parts)
+        settled_noise = scipy.linalg.block_diag(*each)
     return ViewConstraints(tuple(row for part in parts for row in part.rows), noise, settled_noise)
+
+
+def as_answer(parts: Mapping[str, ViewConstraints], probabilities: Iterable[float]) -> Answer:
+    """One answer from each scenario's rows. The name "" means that there are no scenarios."""
+    if "" in parts:
+        return parts[""].as_view()
+    views = {name: [part.as_view()] for name, part in parts.items()}
+    return Mixture(dict(zip(parts, probabilities, strict=True)), views)
 
 
 def as_readings(constraints: ViewConstraints) -> Evidence:
     """The readings that have the same effect. Rows that change nothing are left out."""
     if constraints.is_plain:
         return constraints.centres
-    constraints = constraints.select(
-        [i for i, row in enumerate(constraints.rows) if not row.is_idle]
-    )
+    active = [i for i, row in enumerate(constraints.rows) if not row.is_idle]
+    constraints = constraints.select(active)
     variances = constraints.noise.diagonal()
     for row, variance in zip(constraints.rows, variances, strict=True):
         if not row.is_read or variance < 0:
@@ -189,8 +148,7 @@ def as_readings(constraints: ViewConstraints) -> Evidence:
                 f"No noisy reading has the effect of the view {row.quantity.name!r}. "
                 "`outlook.surprises()` lists all views."
             )
-    noise = constraints.noise + (
-        0.0 if constraints.settled_noise is None else constraints.settled_noise
-    )
+    noise, settled_noise = constraints.noise, constraints.settled_noise
+    noise = noise if settled_noise is None else noise + settled_noise
     values = constraints.centres.values + variances * [row.multiplier for row in constraints.rows]
     return trusted(constraints.centres.quantities, values, noise)

@@ -1,9 +1,15 @@
-"""The views of the paper."""
+"""Views as noisy observations of an outcome: y = P X(T) + ε, with ε ~ N(0, Ω).
+
+Black and Litterman's views are on expected returns instead, and `tau` is not their τ.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+    Black and Litterman (1992), "Global portfolio optimization", Financial Analysts Journal 48(5).
+"""
 
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any, final
 
 import attrs
@@ -15,8 +21,8 @@ from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time, is_date
-from factorviews.views.answers import StudentWeight, Weighting
-from factorviews.views.base import Evidence, Mixture, Prior, ViewModel, as_views, stack, trusted
+from factorviews.views.answers import StudentWeight, Weighting, error_quantile
+from factorviews.views.base import Evidence, Prior, ViewModel, answers_of, as_views, stack, trusted
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
 
@@ -128,15 +134,8 @@ class SingleView(ViewModel):
         probability = 0.95 if self.probability is None else self.probability
         if not 0 < arrays.number(probability, "probability") < 1:
             raise InputError(f"`probability` must be between 0 and 1; got {probability}.")
-        return (self._half_width() / self._quantile((1 + probability) / 2)) ** 2, 0.0
-
-    def _quantile(self, level: float) -> float:
-        """Of the error, in its standard deviations."""
-        if (nu := self.degrees_of_freedom) is None:
-            return NormalDist().inv_cdf(level)
-        from scipy.special import stdtrit
-
-        return float(stdtrit(nu, level) * np.sqrt(1 - 2 / nu))
+        quantile = error_quantile((1 + probability) / 2, self.degrees_of_freedom)
+        return (self._half_width() / quantile) ** 2, 0.0
 
     def _half_width(self) -> float:
         ends, _ = arrays.unpack(self.interval, "interval")
@@ -254,25 +253,16 @@ class JointViews(ViewModel):
     def evidence(self, prior: Prior) -> Evidence:
         """The members' rows, with their errors' covariance filled in."""
         alone = attrs.evolve(prior, others=None)
-        parts = []
-        for view in self.views:
-            part = view.evidence(alone)
-            if isinstance(part, Mixture):
-                raise InputError("Scenarios have no error to correlate. Put JointViews in each.")
-            if not isinstance(part, Evidence):
-                raise InputError(
-                    f"{view!r} has no Gaussian error to correlate. State it beside JointViews."
-                )
-            parts.append(part)
+        parts = [_readings(view, alone) for view in self.views]
         whole = stack(parts)
         C = self._matrix(parts, whole.names)
         std = np.sqrt(whole.covariance.diagonal())
         covariance, first = C * std * std[:, None], 0
         for part in parts:
             block = slice(first, first := first + len(part.values))
-            own, asked = part.covariance, covariance[block, block]
-            if np.asarray(self.correlation).ndim and _is_correlated(asked):
-                if _is_correlated(own) and not np.allclose(own, asked, rtol=1e-6, atol=0):
+            own, joint = part.covariance, covariance[block, block]
+            if np.asarray(self.correlation).ndim and _is_correlated(joint):
+                if _is_correlated(own) and not np.allclose(own, joint, rtol=1e-6, atol=0):
                     raise InputError(
                         f"`correlation` contradicts the covariance that {listing(part.names)} "
                         "already have. Make their block the identity, which keeps it."
@@ -297,6 +287,17 @@ class JointViews(ViewModel):
         if np.abs(C.diagonal() - 1).max(initial=0) > 1e-9:
             raise InputError(f"`correlation` must have 1 on its diagonal; got {C.diagonal()}.")
         return C
+
+
+def _readings(view: ViewModel, prior: Prior) -> Evidence:
+    answers = answers_of([view], prior)
+    readings = [answer for answer in answers if isinstance(answer, Evidence)]
+    if len(readings) < len(answers):
+        raise InputError(
+            f"{view!r} has no Gaussian error to correlate. State it beside JointViews. Scenarios "
+            "have no error to correlate either. Put JointViews in each."
+        )
+    return stack(readings)
 
 
 def _is_correlated(covariance: Array) -> bool:

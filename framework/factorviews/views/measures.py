@@ -8,11 +8,14 @@ The engine works in q. A view's figures are converted on the way in, and back fo
 """
 
 import math
+from collections.abc import Callable
 from typing import Literal, TypeAlias, final, get_args
 
 import attrs
+import numpy as np
 
 from factorviews.errors import InputError
+from factorviews.inputs.arrays import Array
 
 ReturnMeasure: TypeAlias = Literal["simple_return", "annual_return", "log_return", "return"]
 RETURN_MEASURES: tuple[ReturnMeasure, ...] = get_args(ReturnMeasure)
@@ -28,11 +31,6 @@ class Measure:
     multiple: float = 1.0  # the weight of a lone asset, as in "2 * stocks"
 
     @property
-    def is_log(self) -> bool:
-        """Whether the figures need no conversion."""
-        return self.name in ("log_return", "return")
-
-    @property
     def periods(self) -> float:
         """How many times the quoted return compounds in the window."""
         return self.years if self.name == "annual_return" else 1.0
@@ -42,10 +40,6 @@ class Measure:
         """Such as "compound annual return over 10 years"."""
         kinds = {"simple_return": "simple return", "annual_return": "compound annual return"}
         return f"{kinds.get(self.name, 'log return')} over {span_in_words(self.years)}"
-
-    def in_logs(self) -> "Measure":
-        """The log return over the same window."""
-        return Measure("log_return", self.years, self.multiple)
 
     def to_log(self, figure: float) -> float:
         """The log return at which the quoted one has this value."""
@@ -60,6 +54,10 @@ class Measure:
         """The inverse of `to_log`, to 13 digits, so that a typed figure comes back as it was."""
         figure = self.multiple * math.expm1(log_return / self.multiple / self.periods)
         return float(f"{figure:.13g}")
+
+    def of_logs(self, function: Callable[[Array], Array], log_returns: Array) -> Array:
+        """A function of the quoted return, at these log returns."""
+        return function(self.multiple * np.expm1(log_returns / self.multiple / self.periods))
 
     def derivative(self, figure: float) -> float:
         """Of `to_log`. It converts a reading's error, by the delta method."""

@@ -95,7 +95,19 @@ def measure_of(quantity: Quantity) -> Measure | None:
 def quoted_as(quantity: Quantity) -> Measure | None:
     """The measure of a simple or annual return. Any other quantity needs no conversion."""
     measure = quantity._measure
-    return None if measure is None or measure.is_log else measure
+    return None if measure is None or measure.name in ("log_return", "return") else measure
+
+
+def lone_measure(quantity: Quantity, what: str) -> Measure | None:
+    """As `quoted_as`, for a statement that can be made of one asset only. `what` names it."""
+    if (measure := quoted_as(quantity)) and len(legs_of(quantity)) > 1:
+        raise InputError(
+            f"{what} of {quantity.name!r} cannot be met exactly, since a combination of simple or "
+            'annual returns is not lognormal. Use measure="log_return", or state each asset on its '
+            "own. A best guess or a bound on the combination works, and so does the chance that "
+            "one asset beats another."
+        )
+    return measure
 
 
 def in_logs(quantity: Quantity) -> Quantity:
