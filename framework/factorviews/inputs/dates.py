@@ -69,7 +69,7 @@ _FORMS = (
 )
 YEAR_QUARTER = re.compile(r"(?:1[7-9]|2[01])\d\d[1-4]")
 
-Moments: TypeAlias = NDArray[np.datetime64]
+Dates: TypeAlias = NDArray[np.datetime64]
 
 
 class Parts(NamedTuple):
@@ -89,11 +89,11 @@ class Parts(NamedTuple):
 
 def has_date_form(text: str) -> bool:
     """Whether text is written like a date. A spreadsheet's count of days is not."""
-    return "year" in (fields_of(" ".join(text.split())) or {})
+    return "year" in fields_of(" ".join(text.split()))
 
 
 def typed_date(text: str, argument: str) -> pd.Timestamp | None:
-    """The date that text names without other dates to go by; None if it names none."""
+    """A date that is typed alone, with no column to settle its order; None if it is no date."""
     text = " ".join(text.split())
     parts = parts_of(text, None, quarters=False) if has_date_form(text) else None
     if parts is None:
@@ -120,7 +120,7 @@ def typed_date(text: str, argument: str) -> pd.Timestamp | None:
     return pd.DatetimeIndex(at_times(days, parts.months, np.array([parts.seconds])))[0]
 
 
-def at_times(days: Moments, months: int, seconds: NDArray[np.float64]) -> Moments:
+def at_times(days: Dates, months: int, seconds: NDArray[np.float64]) -> Dates:
     """Days at their times. Those that name periods of some `months` go to their month's end."""
     if months:
         following = days.astype("datetime64[M]") + np.timedelta64(1, "M")
@@ -130,7 +130,7 @@ def at_times(days: Moments, months: int, seconds: NDArray[np.float64]) -> Moment
 
 def calendar_days(
     year: NDArray[np.int64], month: NDArray[np.int64], day: NDArray[np.int64]
-) -> Moments:
+) -> Dates:
     """Days from their parts; NaT where there is no such day."""
     year = year + np.select([year < 50, year < 100], [2000, 1900])
     start = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
@@ -144,10 +144,10 @@ def _compiled_forms() -> list[re.Pattern[str]]:
     return [re.compile(form) for form in _FORMS]  # too slow to do on import
 
 
-def fields_of(text: str) -> dict[str, str] | None:
-    """The pieces of text, by the first form that it fits."""
+def fields_of(text: str) -> dict[str, str]:
+    """The pieces of a date, such as its "year", by the first form that the text fits, if any."""
     if len(text) > 60:
-        return None
+        return {}
     text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
     for form in _compiled_forms():
         if match := form.fullmatch(text):
@@ -155,15 +155,14 @@ def fields_of(text: str) -> dict[str, str] | None:
             month = fields.get("month", "1")
             if month.isdecimal() or month in MONTHS:
                 return fields
-    return None
+    return {}
 
 
 def parts_of(text: str, date_format: str | None, quarters: bool) -> Parts | None:
     """The parts of a date. With `quarters`, 20244 is a quarter and not a count of days."""
     if date_format is not None:
         return formatted(text, date_format)
-    fields = fields_of(text)
-    if fields is None:
+    if not (fields := fields_of(text)):
         return None
     if "serial" in fields:
         if quarters and YEAR_QUARTER.fullmatch(text):

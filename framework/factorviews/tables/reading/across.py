@@ -7,11 +7,11 @@ from itertools import pairwise
 import attrs
 
 from factorviews.errors import InputError
+from factorviews.inputs.dates import parts_of
 from factorviews.tables.reading import layout
 from factorviews.tables.reading.cells import Cell, Grid, check_cells, label, spell
-from factorviews.tables.reading.dates import is_date, period_length, rough_order
+from factorviews.tables.reading.dates import is_date, period_length
 from factorviews.tables.reading.numbers import is_missing, is_number
-from factorviews.tables.reading.text import confirm_code_page
 from factorviews.tables.reading.words import means_date
 
 _DEEPEST_HEADER = 60
@@ -19,11 +19,11 @@ _SAMPLE = 50
 _FLAG = re.compile(r"(?<=[\d:]) +[a-z@|]{1,4}$", re.IGNORECASE)
 
 
-def header_row(grid: Grid, date_format: str | None) -> tuple[int, int] | None:
+def header_row(grid: Grid) -> tuple[int, int] | None:
     """The row of dates and the position of its first, if the table has such a header."""
     for row, cells in enumerate(grid.rows[:_DEEPEST_HEADER]):
-        dated = [p for p, cell in enumerate(cells) if is_date(cell, date_format)]
-        if len(dated) > 1 and _heads_columns(grid, row, dated, date_format):
+        dated = [p for p, cell in enumerate(cells) if is_date(cell, grid.date_format)]
+        if len(dated) > 1 and _heads_columns(grid, row, dated):
             return row, dated[0]
         if sum(map(is_number, cells)) > 1:
             break
@@ -52,9 +52,8 @@ def turn(grid: Grid, header: int, first: int) -> Grid:
         labels = [list(p) for p in zip(*(name.split(",") for name in labels[0]), strict=False)]
     names = _names(labels) or [""] * len(rows)
     names = [name or f"{grid.unit} {grid.lines[r]}" for name, r in zip(names, rows, strict=True)]
-    if grid.guessed:
-        for name, row in zip(names, rows, strict=True):
-            confirm_code_page(name, grid.place(row))
+    for name, row in zip(names, rows, strict=True):
+        grid.confirm(name, row)
     turned: list[Sequence[Cell]] = [["date", *names]]
     lines = [first]
     for position in range(first, width):
@@ -71,7 +70,7 @@ def _is_figure(cell: Cell) -> bool:
     return cell != "" and (is_missing(cell) or is_number(cell) or bool(_FLAG.search(spell(cell))))
 
 
-def _heads_columns(grid: Grid, row: int, dated: list[int], date_format: str | None) -> bool:
+def _heads_columns(grid: Grid, row: int, dated: list[int]) -> bool:
     """Whether the dates of a row stand above figures, and no column dates those figures."""
     cells, first = grid.rows[row], dated[0]
     dates = [cells[position] for position in dated]
@@ -80,17 +79,17 @@ def _heads_columns(grid: Grid, row: int, dated: list[int], date_format: str | No
         return False
     if any(map(is_number, dates)):  # 2001 and 2002 may be prices
         above = {grid.cell(row - 1, position) for position in dated} - {""} if row else set()
-        alike = len({period_length(date, date_format) for date in dates}) == 1
+        alike = len({period_length(date, grid.date_format) for date in dates}) == 1
         if not first or not alike or len(above) == len(dates) or not _in_order(dates):
             return False
     below = range(row + 1, min(row + 1 + _SAMPLE, len(grid.rows)))
     data = [r for r in below if any(_is_figure(grid.cell(r, position)) for position in dated)]
     for position in range(first + 1):
         column = [grid.cell(r, position) for r in data]
-        found = [cell for cell in column if is_date(cell, date_format)]
+        found = [cell for cell in column if is_date(cell, grid.date_format)]
         if 2 * len(found) <= len(column):
             continue
-        evident = date_format is not None or not is_number(found[0])
+        evident = grid.date_format is not None or not is_number(found[0])
         if position == first:
             return not evident and not is_number(cells[first]) and bool(first)
         unnamed = cells[position] == ""
@@ -100,7 +99,9 @@ def _heads_columns(grid: Grid, row: int, dated: list[int], date_format: str | No
 
 
 def _in_order(dates: Sequence[Cell]) -> bool:
-    steps = {(a > b) - (a < b) for a, b in pairwise(map(rough_order, dates))}
+    """Whether dates only rise or only fall, taking the day to come before the month."""
+    keys = [(parts_of(spell(date), None, quarters=True) or ())[:5] for date in dates]
+    steps = {(a > b) - (a < b) for a, b in pairwise(keys)}
     return steps in ({1}, {-1})
 
 

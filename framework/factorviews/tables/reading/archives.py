@@ -75,12 +75,8 @@ def _unzip(data: bytes, source: str) -> dict[str, bytes]:
 def _gunzip(data: bytes, source: str) -> bytes:
     import gzip
 
-    content = bytearray()
-    with gzip.open(io.BytesIO(data)) as file:
-        while chunk := file.read(1 << 20):  # its stated size cannot be trusted
-            content += chunk
-            text.check_size(len(content), f"The start of {source}, unpacked,")
-    return bytes(content)
+    with gzip.open(io.BytesIO(data)) as file:  # its stated size cannot be trusted
+        return text.read_limited(file, f"The start of {source}, unpacked,")
 
 
 def _unpacked_size(content: bytes, source: str) -> int:

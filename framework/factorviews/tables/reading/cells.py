@@ -1,11 +1,14 @@
 """Cells that remember where they stand, so that a message can point at one."""
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import attrs
+import numpy as np
+from numpy.typing import ArrayLike
 
-from factorviews.errors import InputError
+from factorviews.errors import InputError, suggestion
+from factorviews.tables.reading.text import confirm_code_page
 
 Cell: TypeAlias = str | float
 """Trimmed text, or a number that a workbook holds as such. A workbook's dates are ISO text."""
@@ -24,13 +27,15 @@ class Grid:
     separator: str | None = None
     """None for a sheet."""
     guessed: bool = False
-    """Whether the code page was assumed: pass text that matters to `confirm_code_page`."""
+    """Whether the code page was assumed: pass text that matters to `confirm`."""
     merged: Mapping[tuple[int, int], int] = attrs.field(factory=dict)
     """How many further columns a merged cell covers, by its line and position."""
     from_1904: bool = False
     """Whether the workbook counts its days from 1904, as Excel for the Mac did."""
     turned: bool = False
     """Whether each row is a column of the file, and `lines` counts those."""
+    date_format: str | None = None
+    """The `strptime` format of its dates, if the user gave one."""
 
     @property
     def unit(self) -> str:
@@ -40,6 +45,11 @@ class Grid:
     def place(self, row: int) -> str:
         """A row as the user finds it in an editor or a spreadsheet."""
         return f"{self.source}, {self.unit} {self.lines[row]}"
+
+    def confirm(self, text: str, row: int) -> None:
+        """Check that a name from this row does not depend on an assumed code page."""
+        if self.guessed:
+            confirm_code_page(text, self.place(row))
 
     def cell(self, row: int, position: int) -> Cell:
         """One cell; empty past the end of its row."""
@@ -69,16 +79,31 @@ class Column:
         """An error about a cell."""
         return InputError(f"{self.quote(i)} {cause}")
 
+    def refuse(self, flags: ArrayLike, cause: str) -> None:
+        """Raise an error about the first cell that is flagged, if any is."""
+        if np.any(flags):
+            raise self.error(int(np.argmax(flags)), cause)
+
     def part(self, kept: Sequence[int]) -> "Column":
         """Some of the cells."""
         rows, cells = [self.rows[i] for i in kept], [self.cells[i] for i in kept]
         return Column(self.grid, self.name, rows, cells)
 
 
-def sheet_grid(source: str, rows: Sequence[Sequence[Cell]]) -> Grid:
-    """The grid of a sheet's rows, given from its first."""
-    lines = [line for line, row in enumerate(rows, 1) if row.count("") < len(row)]
-    return Grid(source, [rows[line - 1] for line in lines], lines)
+def sheet_grid(source: str, rows: Sequence[Sequence[Cell]], first: int = 1, **notes: Any) -> Grid:
+    """The grid of all a sheet's rows, counted from `first`. `notes` are its other fields."""
+    lines = [line for line, row in enumerate(rows, first) if row.count("") < len(row)]
+    return Grid(source, [rows[line - first] for line in lines], lines, **notes)
+
+
+def check_named(
+    names: Sequence[str], known: Collection[str], argument: str, source: str, noun: str = "column"
+) -> None:
+    """Refuse an argument that names a column, or a sheet, which the file lacks."""
+    for name in names:
+        if name not in known:
+            hint = suggestion(name, known)
+            raise InputError(f"`{argument}`: {source} has no {noun} {name!r}. {hint}")
 
 
 def label(cell: Cell) -> str:

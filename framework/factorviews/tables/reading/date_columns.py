@@ -8,7 +8,7 @@ import pandas as pd
 
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.tables.reading.cells import Grid, label, spell
-from factorviews.tables.reading.dates import is_date, period_length, read_dates
+from factorviews.tables.reading.dates import has_date, is_date, period_at, read_dates
 from factorviews.tables.reading.numbers import is_number
 from factorviews.tables.reading.words import means_date
 
@@ -16,11 +16,11 @@ _SAMPLE = 50
 _PERIODS = {0: "D", 1: "M", 3: "Q", 12: "Y"}
 
 
-def find(grid: Grid, name: str | None, date_format: str | None) -> dict[int, str]:
+def find(grid: Grid, name: str | None) -> dict[int, str]:
     """The columns that are equally likely to hold the dates, with their headings."""
     if name is not None:
-        return {_named(grid, name, date_format): name}
-    if found := candidates(grid, date_format):
+        return {_named(grid, name): name}
+    if found := candidates(grid):
         return found
     start = (grid.separator or " | ").join(map(spell, grid.rows[-1]))[:60]
     raise InputError(
@@ -30,11 +30,11 @@ def find(grid: Grid, name: str | None, date_format: str | None) -> dict[int, str
     )
 
 
-def one_of(grid: Grid, found: dict[int, str], date_format: str | None) -> int:
+def one_of(grid: Grid, found: dict[int, str]) -> int:
     """The column to use. If there are several, they must tell the same dates."""
     if len(found) == 1:
         return next(iter(found))
-    if agreeing := agree(grid, list(found), date_format):
+    if agreeing := agree(grid, list(found)):
         return agreeing[0]
     raise InputError(
         f"{grid.source} has different dates in several columns: {listing(found.values())}. "
@@ -43,17 +43,17 @@ def one_of(grid: Grid, found: dict[int, str], date_format: str | None) -> int:
     )
 
 
-def agree(grid: Grid, found: list[int], date_format: str | None) -> list[int]:
+def agree(grid: Grid, found: list[int]) -> list[int]:
     """The columns, the most exact first, if all tell the same dates. Otherwise none."""
     rows = [
         row
         for row in range(len(grid.rows))
-        if any(is_date(grid.cell(row, position), date_format) for position in found)
+        if any(has_date(grid, row, position) for position in found)
         and any(map(is_number, grid.rows[row]))
     ]
-    readings = {position: list(_readings(grid, position, rows, date_format)) for position in found}
+    readings = {position: list(_readings(grid, position, rows)) for position in found}
     if rows and all(readings.values()):
-        months = {p: period_length(grid.cell(rows[0], p), date_format) for p in found}
+        months = {p: period_at(grid, rows[0], p) for p in found}
         found = sorted(found, key=lambda position: (months[position], len(readings[position])))
         for days in readings[found[0]]:
             if all(_agrees(days, readings[p], _PERIODS[months[p]]) for p in found):
@@ -61,23 +61,23 @@ def agree(grid: Grid, found: list[int], date_format: str | None) -> list[int]:
     return []
 
 
-def candidates(grid: Grid, date_format: str | None) -> dict[int, str]:
+def candidates(grid: Grid) -> dict[int, str]:
     """The likeliest columns of dates, with their headings."""
     sample = _sample(grid)
     hits: dict[int, list[int]] = {}
     for row in sample:
         for position, cell in enumerate(grid.rows[row]):
-            if is_date(cell, date_format):
+            if is_date(cell, grid.date_format):
                 hits.setdefault(position, []).append(row)
     margin = min(next(i for i, cell in enumerate(grid.rows[row]) if cell != "") for row in sample)
     ranked: dict[int, tuple[tuple[int, ...], str]] = {}
     for position, rows in hits.items():
-        top = next(r for r in range(rows[0] + 1) if is_date(grid.cell(r, position), date_format))
+        top = next(r for r in range(rows[0] + 1) if has_date(grid, r, position))
         headings = [label(grid.cell(row, position)) for row in range(max(top - 5, 0), top)]
         heading = next(filter(None, reversed(headings)), f"column {position + 1}")
         named = any(map(means_date, headings)) + means_date(heading)
         cell = grid.cell(rows[len(rows) // 2], position)
-        evident = date_format is not None or not is_number(cell)
+        evident = grid.date_format is not None or not is_number(cell)
         # A number such as 2020 may be a price, so it needs two signs of being a date.
         unnamed = not headings or not headings[-1]
         long = len(spell(cell).partition(".")[0]) in (6, 8)
@@ -93,10 +93,10 @@ def candidates(grid: Grid, date_format: str | None) -> dict[int, str]:
     return {position: text for position, (rank, text) in sorted(common.items()) if rank == best}
 
 
-def count(grid: Grid, position: int, date_format: str | None) -> int:
+def count(grid: Grid, position: int) -> int:
     """How many rows of a sample have a date in this column, and a number in another."""
     return sum(
-        is_date(grid.cell(row, position), date_format)
+        has_date(grid, row, position)
         and any(is_number(cell) for p, cell in enumerate(grid.rows[row]) if p != position)
         for row in _sample(grid)
     )
@@ -106,7 +106,7 @@ def _sample(grid: Grid) -> range:
     return range(0, len(grid.rows), 1 + len(grid.rows) // _SAMPLE)
 
 
-def _named(grid: Grid, name: str, date_format: str | None) -> int:
+def _named(grid: Grid, name: str) -> int:
     """The column with this heading. A header of several rows may hold the word twice."""
     for row, cells in enumerate(grid.rows):
         if name in map(label, cells):
@@ -116,20 +116,18 @@ def _named(grid: Grid, name: str, date_format: str | None) -> int:
                 for position, cell in enumerate(below)
                 if label(cell) == name
             ]
-            return max(places, key=lambda at: (count(grid, at[0], date_format) > 0, *at[::-1]))[0]
+            return max(places, key=lambda at: (count(grid, at[0]) > 0, *at[::-1]))[0]
     known = max(grid.rows[:20], key=lambda row: sum(isinstance(c, str) for c in row))
     hint = suggestion(name, map(label, known))
     raise InputError(f"`dates`: {grid.source} has no column {name!r}. {hint}")
 
 
-def _readings(
-    grid: Grid, position: int, rows: list[int], date_format: str | None
-) -> Iterator[pd.DatetimeIndex]:
+def _readings(grid: Grid, position: int, rows: list[int]) -> Iterator[pd.DatetimeIndex]:
     """A column's dates under each order of day and month that it allows."""
     column, seen = grid.column(position, "", rows), None
     for day_first in (True, False):
         with contextlib.suppress(InputError):
-            days = read_dates(column, day_first=day_first, date_format=date_format)
+            days = read_dates(column, day_first=day_first, date_format=grid.date_format)
             if seen is None or not days.equals(seen):
                 yield (seen := days)
 

@@ -4,9 +4,9 @@ import functools
 import os
 from collections.abc import Callable, Mapping
 
-from factorviews.errors import InputError, listing, suggestion
+from factorviews.errors import InputError, listing
 from factorviews.tables.reading import archives, old_workbooks, parquet, workbooks
-from factorviews.tables.reading.cells import Grid
+from factorviews.tables.reading.cells import Grid, check_named
 from factorviews.tables.reading.delimited import split
 from factorviews.tables.reading.text import decode_loosely, read_bytes
 
@@ -74,9 +74,7 @@ def _choose(
 ) -> Grid:
     """The named sheet or file, or else the one that is most wanted."""
     if name is not None:
-        if not isinstance(name, str) or name not in readers:
-            hint = suggestion(name, readers)
-            raise InputError(f"`sheet`: {source} has no {noun} {name!r}. {hint}")
+        check_named([name], list(readers), "sheet", source, noun)
         return readers[name]()
     if not readers:
         raise InputError(f"{source} holds no table. Download or export it again.")

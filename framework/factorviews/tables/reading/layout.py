@@ -9,7 +9,7 @@ import attrs
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
 from factorviews.tables.reading.cells import Cell, Grid, label, spell
-from factorviews.tables.reading.dates import is_date, period_length
+from factorviews.tables.reading.dates import is_date, period_at
 from factorviews.tables.reading.numbers import is_missing, is_number
 from factorviews.tables.reading.words import means_date
 
@@ -32,9 +32,9 @@ class Block:
     rows: list[int]
 
 
-def choose_block(grid: Grid, at: int, table: int | None, date_format: str | None) -> Block:
+def choose_block(grid: Grid, at: int, table: int | None) -> Block:
     """The table to read, of those that stand one below the other."""
-    blocks = _find_blocks(grid, at, date_format)
+    blocks = _find_blocks(grid, at)
     starts = listing(grid.lines[block.rows[0]] for block in blocks)
     holds = f"{grid.source} holds {len(blocks)} table{'s' * (len(blocks) > 1)}"
     holds += f", from {grid.unit} {starts}"
@@ -45,7 +45,7 @@ def choose_block(grid: Grid, at: int, table: int | None, date_format: str | None
             raise InputError(f"`table` is {table}, but {titled}. Count from 1.")
         return blocks[table - 1]
     if len(blocks) > 1:
-        first, *rest = (period_length(grid.cell(b.rows[0], at), date_format) for b in blocks)
+        first, *rest = (period_at(grid, b.rows[0], at) for b in blocks)
         if first >= min(rest):
             raise InputError(f"{titled}. Set `table` to the one you want, counting from 1.")
         warn(f"{holds}. The first is read, as the rest have longer periods. Set `table` to choose.")
@@ -62,10 +62,10 @@ def _title(grid: Grid, block: Block) -> str:
     return ""
 
 
-def _find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
+def _find_blocks(grid: Grid, at: int) -> list[Block]:
     """The tables, from the top. A new one starts where names come between dated rows."""
     cells = grid.column(at, "", range(len(grid.rows))).cells
-    dates = {cell for cell in set(cells) if is_date(cell, date_format)}
+    dates = {cell for cell in set(cells) if is_date(cell, grid.date_format)}
     dated = [cell in dates for cell in cells]
     blocks: list[Block] = []
     start = end = 0  # of the undated rows since the last table
@@ -78,7 +78,7 @@ def _find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
         heads = [row for row in gap if is_heading(grid, row, at)]
         if not any(values_beside(grid, row, at) for row in rows) and not heads and not blocks:
             continue  # a date in a title
-        if blocks and not heads and _are_averages(grid, gap, rows, blocks[-1], at, date_format):
+        if blocks and not heads and _are_averages(grid, gap, rows, blocks[-1], at):
             _check_footer(grid, gap, at)
         elif not blocks or (heads and not _repeats(grid, gap, blocks[-1])):
             _check_footer(grid, range(start, heads[0] if blocks else start), at)
@@ -98,12 +98,10 @@ def _find_blocks(grid: Grid, at: int, date_format: str | None) -> list[Block]:
     return blocks
 
 
-def _are_averages(
-    grid: Grid, gap: range, rows: list[int], block: Block, at: int, date_format: str | None
-) -> bool:
+def _are_averages(grid: Grid, gap: range, rows: list[int], block: Block, at: int) -> bool:
     """Whether rows of other periods stand under a title such as "Annual averages"."""
-    lengths = {period_length(grid.cell(row, at), date_format) for row in rows}
-    other = period_length(grid.cell(block.rows[0], at), date_format) not in lengths
+    lengths = {period_at(grid, row, at) for row in rows}
+    other = period_at(grid, block.rows[0], at) not in lengths
     return other and any(_is_summary_title(grid, row) for row in gap)
 
 

@@ -12,12 +12,11 @@ from factorviews.errors import InputError, listing, suggestion, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.tables.reading import words
-from factorviews.tables.reading.cells import Cell, Column, check_cells, label, spell
+from factorviews.tables.reading.cells import Cell, Column, check_cells, check_named, label, spell
 from factorviews.tables.reading.dates import is_date
 from factorviews.tables.reading.numbers import is_missing, is_number
-from factorviews.tables.reading.parts import Part
+from factorviews.tables.reading.parts import DatedColumns
 from factorviews.tables.reading.repeats import Positions
-from factorviews.tables.reading.text import confirm_code_page
 
 _IDENTITIES = (*words.SECURITIES, *words.TICKERS)
 
@@ -31,7 +30,7 @@ class Series:
     names: Sequence[str]
     """By code."""
 
-    def figures(self, part: Part, wanted: Sequence[str] | None) -> Part:
+    def figures(self, part: DatedColumns, wanted: Sequence[str] | None) -> DatedColumns:
         """The columns that hold the values, and not what describes them."""
         others = {p: column for p, column in part.columns.items() if column not in self.keys}
         asked = () if wanted is None else arrays.names(wanted, "columns")
@@ -44,7 +43,7 @@ class Series:
 
     def spread(
         self,
-        part: Part,
+        part: DatedColumns,
         index: pd.DatetimeIndex,
         values: Sequence[Array],
         rows: Positions,
@@ -80,7 +79,7 @@ class Series:
 
 
 def find_series(
-    part: Part, index: pd.DatetimeIndex, names: str | Sequence[str] | None
+    part: DatedColumns, index: pd.DatetimeIndex, names: str | Sequence[str] | None
 ) -> Series | None:
     """The series of a table, if it has a column of names that tells several apart."""
     days = pd.factorize(index)[0]
@@ -89,17 +88,14 @@ def find_series(
         return None
     keys = [column for column in part.columns.values() if column in keys]
     for column in keys:
-        if "" in column.cells:
-            raise column.error(column.cells.index(""), "names no series. Write a name in each row.")
+        column.refuse([c == "" for c in column.cells], "names no series. Write a name in each row.")
     codes = _codes(keys, len(days))
     shown = [_shown(column, part, index) if names is None else column.cells for column in keys]
     firsts = np.unique(codes, return_index=True)[1].tolist()
     labels = [" ".join(label(cells[i]) for cells in shown) for i in firsts]
-    if part.grid.guessed:
-        for i, name in zip(firsts, labels, strict=True):
-            confirm_code_page(name, part.grid.place(part.when.rows[i]))
     seen: dict[str, str] = {}
     for i, name in zip(firsts, labels, strict=True):
+        part.grid.confirm(name, part.when.rows[i])
         folded = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         if (other := seen.setdefault(folded, name)) != name:
             warn(
@@ -109,19 +105,19 @@ def find_series(
     return Series(keys, codes, labels)
 
 
-def frequencies(part: Part) -> Sequence[Cell]:
+def frequencies(part: DatedColumns) -> Sequence[Cell]:
     """Each row's frequency, where a statistical office puts several in one table."""
     named = (c for c in part.columns.values() if words.heading(c.name) in ("freq", "frequency"))
     return next((c.cells for c in named if len(set(c.cells)) < 10 and _is_words(c)), ())
 
 
-def observed(part: Part) -> Part:
+def observed(part: DatedColumns) -> DatedColumns:
     """The one column of values, if this is an SDMX table. The others describe it."""
     found = {p: c for p, c in part.columns.items() if words.heading(c.name) == "obs_value"}
     return attrs.evolve(part, columns=found or part.columns)
 
 
-def _unlabelled(part: Part) -> Part:
+def _unlabelled(part: DatedColumns) -> DatedColumns:
     valued = any(words.heading(column.name) == "value" for column in part.columns.values())
     columns = {
         position: column
@@ -133,17 +129,14 @@ def _unlabelled(part: Part) -> Part:
     return attrs.evolve(part, columns=columns if worded else figures)
 
 
-def _named(part: Part, names: str | Sequence[str]) -> list[Column]:
+def _named(part: DatedColumns, names: str | Sequence[str]) -> list[Column]:
     known = {column.name: column for column in part.columns.values()}
     wanted = arrays.names([names] if isinstance(names, str) else names, "names")
-    for name in wanted:
-        if name not in known:
-            hint = suggestion(name, known)
-            raise InputError(f"`names`: {part.grid.source} has no column {name!r}. {hint}")
+    check_named(wanted, known, "names", part.grid.source)
     return [known[name] for name in wanted]
 
 
-def _keys(part: Part, days: Positions) -> list[Column]:
+def _keys(part: DatedColumns, days: Positions) -> list[Column]:
     """The fewest columns that leave one row for each date of each series."""
     size = len(days)
 
@@ -155,17 +148,17 @@ def _keys(part: Part, days: Positions) -> list[Column]:
         return len(set(column.cells)) <= max(size / 2, np.bincount(days).max())
 
     def headed(known: Sequence[str]) -> list[Column]:
-        pool = (c for word in known for c in by_word.get(word, ()))
+        """The columns with these headings, in that order, unless they are mostly empty."""
+        pool = (c for word in known for c, heading in headings.items() if heading == word)
         return [column for column in pool if 2 * column.cells.count("") < size]
 
-    by_word: dict[str, list[Column]] = {}
-    for column in part.columns.values():
-        by_word.setdefault(words.heading(column.name), []).append(column)
+    headings = {column: words.heading(column.name) for column in part.columns.values()}
     # Two tickers are two series even if their dates do not overlap. One company may have two.
-    identities = [c for c in headed(_IDENTITIES) if recurs(c) or _is_ticker(c)]
+    certain = headed(("permno", "isin", "ticker", "symbol"))
+    identities = [c for c in headed(_IDENTITIES) if recurs(c) or c in certain]
     keys = [min(identities, key=lambda column: repeats([column]))] if identities else []
-    dimensions = [column for column in part.columns.values() if column in headed(words.DIMENSIONS)]
-    described = bool(keys) or "obs_value" in by_word or "value" in by_word
+    dimensions = [column for column in headings if column in headed(words.DIMENSIONS)]
+    described = bool(keys) or not {"obs_value", "value"}.isdisjoint(headings.values())
     if not repeats(keys) and not described:
         return []
     known = [c for c in (*dimensions, *identities) if _is_words(c) or recurs(c)]
@@ -182,15 +175,15 @@ def _keys(part: Part, days: Positions) -> list[Column]:
     # A series that changes its country or its measure midway is two.
     if not any(key in identities for key in keys):
         for column in filter(_is_words, dimensions):
-            if (
-                "" not in column.cells
-                and _codes([*keys, column], size).max() > _codes(keys, size).max()
-            ):
+            splits = _codes([*keys, column], size).max() > _codes(keys, size).max()
+            if splits and "" not in column.cells:
                 keys.append(column)
     return [key for key in keys if len(set(key.cells) - {""}) > 1]
 
 
-def _explains(column: Column, gain: int, left: int, keys: Sequence[Column], part: Part) -> bool:
+def _explains(
+    column: Column, gain: int, left: int, keys: Sequence[Column], part: DatedColumns
+) -> bool:
     """Whether a column of no known heading is why dates repeat, and does not differ by chance."""
     size = len(column.cells)
     if not _is_words(column):
@@ -209,10 +202,6 @@ def _may_name(column: Column) -> bool:
     return all(spell(cell).isdigit() for cell in column.cells)
 
 
-def _is_ticker(column: Column) -> bool:
-    return words.heading(column.name) in ("permno", "isin", "ticker", "symbol")
-
-
 def _is_words(column: Column) -> bool:
     cells = set(column.cells[:1000])
     return not all(map(is_missing, cells)) and not any(map(is_number, cells))
@@ -226,7 +215,7 @@ def _codes(keys: Sequence[Column], size: int) -> Positions:
     return codes
 
 
-def _shown(key: Column, part: Part, index: pd.DatetimeIndex) -> Sequence[Cell]:
+def _shown(key: Column, part: DatedColumns, index: pd.DatetimeIndex) -> Sequence[Cell]:
     """A code such as a PERMNO is shown as its latest ticker."""
     by_word = {words.heading(column.name): column for column in part.columns.values()}
     tickers = next((by_word[word] for word in words.TICKERS if word in by_word), None)

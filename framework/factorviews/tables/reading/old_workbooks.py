@@ -50,10 +50,9 @@ def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
         )
 
     def cell(kind: int, value: Any) -> Cell:
-        if kind == xlrd.XL_CELL_DATE and 1 <= value < 1e6:
-            return str(xlrd.xldate_as_datetime(value, book.datemode)).removesuffix(" 00:00:00")
-        if kind == xlrd.XL_CELL_DATE and 0 <= value < 1:
-            return str(xlrd.xldate_as_datetime(value, book.datemode).time())
+        if kind == xlrd.XL_CELL_DATE and 0 <= value < 1e6:
+            moment = xlrd.xldate_as_datetime(value, book.datemode)
+            return str(moment.time() if value < 1 else moment).removesuffix(" 00:00:00")
         if kind == xlrd.XL_CELL_ERROR:
             return str(xlrd.error_text_from_code.get(value, "#ERROR"))
         if kind == xlrd.XL_CELL_BOOLEAN:
@@ -71,7 +70,7 @@ def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
             ]
             merged = {(top + 1, left): end - left - 1 for top, _, left, end in sheet.merged_cells}
             book.unload_sheet(name)
-        return attrs.evolve(sheet_grid(place, rows), merged=merged, from_1904=bool(book.datemode))
+        return sheet_grid(place, rows, merged=merged, from_1904=bool(book.datemode))
 
     return {name: functools.partial(read, name) for name in book.sheet_names()}
 

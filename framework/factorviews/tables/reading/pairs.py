@@ -7,7 +7,7 @@ from itertools import pairwise
 import attrs
 
 from factorviews.tables.reading.cells import Cell, Grid, label
-from factorviews.tables.reading.dates import is_date
+from factorviews.tables.reading.dates import has_date, is_date
 from factorviews.tables.reading.layout import is_summary
 from factorviews.tables.reading.numbers import is_missing, is_number
 from factorviews.tables.reading.words import heading, means_date
@@ -38,21 +38,19 @@ class Side:
         )
 
 
-def sides(grid: Grid, at: int, date_format: str | None) -> tuple[list[Side], bool]:
+def sides(grid: Grid, at: int) -> tuple[list[Side], bool]:
     """The groups of columns that may have dates of their own, and whether they surely do.
 
     A settlement date beside a trade date has the same shape, so it takes a further sign.
     """
     head = range(min(_HEAD, len(grid.rows)))
-    top = next((r for r in head if _is_record(grid, r, at, date_format)), None)
+    top = next((r for r in head if _is_record(grid, r, at)), None)
     if top is None:
         return [], False
     head = head[top:]
     width = max(map(len, grid.rows))
     headings = {p: _heading(grid, top, p) for p in range(width)}
-    starts = [
-        p for p in range(width) if p == at or _holds_dates(grid, head, p, headings, at, date_format)
-    ]
+    starts = [p for p in range(width) if p == at or _holds_dates(grid, head, p, headings, at)]
     if len(starts) < 2:
         return [], False
     figures = [
@@ -99,9 +97,9 @@ def _holds_figures(grid: Grid, head: range, position: int, headings: dict[int, s
     return any(map(_is_figure, cells)) if cells else bool(headings[position])
 
 
-def _is_record(grid: Grid, row: int, at: int, date_format: str | None) -> bool:
+def _is_record(grid: Grid, row: int, at: int) -> bool:
     cells = grid.rows[row]
-    return is_date(grid.cell(row, at), date_format) and any(
+    return has_date(grid, row, at) and any(
         _is_figure(cell) for p, cell in enumerate(cells) if p != at
     )
 
@@ -111,16 +109,9 @@ def _heading(grid: Grid, top: int, position: int) -> str:
     return next(filter(None, above), "")
 
 
-def _holds_dates(
-    grid: Grid,
-    head: range,
-    position: int,
-    headings: dict[int, str],
-    at: int,
-    date_format: str | None,
-) -> bool:
+def _holds_dates(grid: Grid, head: range, position: int, headings: dict[int, str], at: int) -> bool:
     cell = next((c for row in head if not is_missing(c := grid.cell(row, position))), "")
-    if not is_date(cell, date_format):
+    if not is_date(cell, grid.date_format):
         return False
     if not is_number(cell):
         return True

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from factorviews.errors import require
-from factorviews.tables.reading.cells import Cell, Grid, check_cells
+from factorviews.tables.reading.cells import Cell, Grid, check_cells, sheet_grid
 from factorviews.tables.reading.text import check_size, own_errors
 
 
@@ -30,18 +30,11 @@ def read(data: bytes, source: str) -> Grid:
         flat = [field.name for field in file.schema_arrow if not field.type.num_fields]
         file = arrow.ParquetFile(io.BytesIO(data), read_dictionary=flat)
         frame = file.read(flat, use_threads=False).to_pandas(use_threads=False)
-        names, columns = [], []
-        for level, name in enumerate(frame.index.names):
-            labels = frame.index.get_level_values(level)
-            if name is not None or labels.dtype.kind != "i":  # or it only counts the rows
-                names.append(_name(name))
-                columns.append(_cells(labels))
-        for name, values in frame.items():
-            names.append(_name(name))
-            columns.append(_cells(values))
-    rows = [tuple(names), *zip(*columns, strict=True)]
-    lines = [line for line, row in enumerate(rows) if row.count("") < len(row)]
-    return Grid(source, [rows[line] for line in lines], lines)
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        # An unnamed index of integers only counts the rows.
+        index = [(i.name, i) for i in levels if i.name is not None or i.dtype.kind != "i"]
+        columns = [[_name(name), *_cells(values)] for name, values in (*index, *frame.items())]
+    return sheet_grid(source, list(zip(*columns, strict=True)), first=0)
 
 
 def _name(name: object) -> str:

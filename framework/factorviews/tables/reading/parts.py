@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import attrs
 import pandas as pd
 
-from factorviews.errors import InputError, listing, suggestion, warn
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
+from factorviews.inputs.dates import MONTHS
 from factorviews.tables.reading import headers, layout, pairs, words
-from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, spell
-from factorviews.tables.reading.dates import is_date, month_number, period_length
+from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, check_named, spell
+from factorviews.tables.reading.dates import is_date, period_length
 from factorviews.tables.reading.numbers import is_missing, is_number
-from factorviews.tables.reading.text import confirm_code_page
 
 _DATE_PARTS = {
     "month": ("month", "mon", "mm", "monat", "mois", "mes"),
@@ -25,8 +25,8 @@ _CRSP_MISSING = re.compile(r"\.?[A-Z]|-(?:44|55|66|77|88|99)(?:\.0*)?")
 
 
 @attrs.frozen(eq=False)
-class Part:
-    """Dated rows of a grid."""
+class DatedColumns:
+    """A column of dates, with the columns of values that it dates."""
 
     when: Column
     columns: dict[int, Column]
@@ -38,33 +38,23 @@ class Part:
         """Where its cells stand."""
         return self.when.grid
 
-    def keep(self, chosen: dict[int, Column]) -> "Part":
-        """With these columns only, once their cells are known to stand under their names."""
-        layout.check_lengths(self.grid, self.when.rows, self.header, max(chosen, default=0) + 1)
-        if self.grid.guessed and self.header is not None:
-            for column in chosen.values():
-                confirm_code_page(column.name, self.grid.place(self.header))
-        return attrs.evolve(self, columns=chosen)
 
-
-def locate(grid: Grid, at: int, table: int | None, date_format: str | None) -> Part:
+def locate(grid: Grid, at: int, table: int | None) -> DatedColumns:
     """The table whose dates stand at a position."""
-    block = layout.choose_block(grid, at, table, date_format)
+    block = layout.choose_block(grid, at, table)
     names, header = headers.column_names(grid, block, at)
     layout.check_lengths(grid, block.rows, header, 0)
     found = {position: grid.column(position, name, block.rows) for position, name in names.items()}
     heading = "" if header is None else spell(grid.cell(header, at))
-    when = _join_date_parts(grid.column(at, heading or "date", block.rows), found, date_format)
+    when = _join_date_parts(grid.column(at, heading or "date", block.rows), found)
     if any(words.heading(name) == "permno" for name in names.values()):
         found = {position: _from_crsp(column) for position, column in found.items()}
-    return Part(when, found, header)
+    return DatedColumns(when, found, header)
 
 
-def side_by_side(
-    grid: Grid, sides: Sequence[pairs.Side], table: int | None, date_format: str | None
-) -> list[Part]:
+def side_by_side(grid: Grid, sides: Sequence[pairs.Side], table: int | None) -> list[DatedColumns]:
     """A part for each side. Where their names coincide, the title above each tells them apart."""
-    found = [locate(s.cut(grid), s.at - s.span.start, table, date_format) for s in sides]
+    found = [locate(s.cut(grid), s.at - s.span.start, table) for s in sides]
     names = [column.name for part in found for column in part.columns.values()]
     result = []
     titles = pairs.titles(grid, sides, min(part.grid.lines[part.when.rows[0]] for part in found))
@@ -82,16 +72,13 @@ def side_by_side(
 
 
 def choose(
-    found: Sequence[Part], wanted: Sequence[str] | None, marks: Sequence[Cell]
-) -> list[Part]:
+    found: Sequence[DatedColumns], wanted: Sequence[str] | None, marks: Sequence[Cell]
+) -> list[DatedColumns]:
     """The parts with the wanted columns only, or else with all that are not text."""
     grid = found[0].grid
     known = [column.name for part in found for column in part.columns.values()]
     if wanted is not None:
-        for name in arrays.names(wanted, "columns"):
-            if name not in known:
-                hint = suggestion(name, known)
-                raise InputError(f"`columns`: {grid.source} has no column {name!r}. {hint}")
+        check_named(arrays.names(wanted, "columns"), known, "columns", grid.source)
     result = []
     for part in found:
         chosen = {
@@ -100,7 +87,11 @@ def choose(
             if (not _is_text(column, marks) if wanted is None else column.name in wanted)
         }
         if chosen:
-            result.append(part.keep(chosen))
+            layout.check_lengths(part.grid, part.when.rows, part.header, max(chosen) + 1)
+            if part.header is not None:
+                for column in chosen.values():
+                    part.grid.confirm(column.name, part.header)
+            result.append(attrs.evolve(part, columns=chosen))
     if not result:
         raise InputError(
             f"{grid.source} has dates but no column of numbers. Check `columns` and `separator`."
@@ -127,9 +118,9 @@ def _from_crsp(column: Column) -> Column:
     return attrs.evolve(column, cells=cells)
 
 
-def _join_date_parts(when: Column, others: dict[int, Column], date_format: str | None) -> Column:
+def _join_date_parts(when: Column, others: dict[int, Column]) -> Column:
     """Complete a column of years with the months or quarters, which then leave `others`."""
-    if date_format is not None or period_length(when.cells[0]) != 12:
+    if when.grid.date_format is not None or period_length(when.cells[0]) != 12:
         return when
     positions = {column.name.lower(): position for position, column in others.items()}
     month, day, quarter = (
@@ -142,7 +133,9 @@ def _join_date_parts(when: Column, others: dict[int, Column], date_format: str |
         quarter = period if letters == {"Q"} else quarter
     parts = [list(map(spell, when.cells))]
     if month is not None:
-        parts.append(list(map(month_number, others.pop(month).cells)))
+        names = map(spell, others.pop(month).cells)
+        numbers = (MONTHS.get(m.lower().rstrip("."), re.sub(r"^M(?=\d)", "", m)) for m in names)
+        parts.append(list(map(str, numbers)))
         if day is not None:
             parts.append(list(map(spell, others.pop(day).cells)))
     elif quarter is not None:
@@ -157,16 +150,13 @@ def _is_text(column: Column, marks: Sequence[Cell]) -> bool:
     if any(map(is_number, column.cells)) or UNCOMPUTED in column.cells:
         return False
     texts = {spell(cell) for cell in column.cells if not is_missing(cell) and cell not in marks}
-    named = words.heading(column.name) in (*words.SECURITIES, *words.TICKERS, *words.DIMENSIONS)
+    named = words.heading(column.name) in words.SERIES_NAMES
     for i, cell in enumerate(() if named else map(spell, column.cells)):
-        if cell in texts and re.search(r"\d|^[#=]", cell) and not _is_date_or_time(cell):
+        is_suspect = cell in texts and re.search(r"\d|^[#=]", cell)
+        if is_suspect and not (is_date(cell) or is_date(f"2000-01-01 {cell}")):  # or a time of day
             warn(
                 f"{column.quote(i)} is not a number, nor is any other cell of the column, which "
                 "is left out. Correct it, or list the columns that you want in `columns`."
             )
             break
     return bool(texts)
-
-
-def _is_date_or_time(text: str) -> bool:
-    return is_date(text) or is_date(f"2000-01-01 {text}")

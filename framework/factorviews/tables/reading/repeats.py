@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from factorviews.errors import warn
 from factorviews.tables.reading import words
 from factorviews.tables.reading.numbers import is_number
-from factorviews.tables.reading.parts import Part
+from factorviews.tables.reading.parts import DatedColumns
 
 Positions: TypeAlias = NDArray[np.intp]
 
 
 def kept(
-    whole: Part,
-    chosen: Part,
+    whole: DatedColumns,
+    chosen: DatedColumns,
     index: pd.DatetimeIndex,
     series: Positions | None,
     duplicates: Literal["first", "last"] | None,
@@ -53,7 +53,7 @@ def kept(
     return np.flatnonzero(~pd.Index(slots).duplicated(duplicates))
 
 
-def oldest_first(part: Part, index: pd.DatetimeIndex, rows: Positions) -> Positions:
+def oldest_first(part: DatedColumns, index: pd.DatetimeIndex, rows: Positions) -> Positions:
     """The rows in the order of time. One that stands out of order may be mistyped."""
     moments = index.to_numpy()[rows]
     rising = moments[1:] > moments[:-1]
@@ -63,7 +63,7 @@ def oldest_first(part: Part, index: pd.DatetimeIndex, rows: Positions) -> Positi
     return rows[moments.argsort()]
 
 
-def _other_series(whole: Part, changed: list[int], earliest: Positions) -> str:
+def _other_series(whole: DatedColumns, changed: list[int], earliest: Positions) -> str:
     """What to do if the rows look like several series, and nothing if like corrections."""
     differing = {}
     for column in whole.columns.values():
@@ -72,7 +72,7 @@ def _other_series(whole: Part, changed: list[int], earliest: Positions) -> str:
                 differing[column.name] = column.cells[i]
                 break
     for name, cell in differing.items():
-        named = words.heading(name) in (*words.SECURITIES, *words.TICKERS, *words.DIMENSIONS)
+        named = words.heading(name) in words.SERIES_NAMES
         if not words.means_remark(name) and cell != "" and (named or not is_number(cell)):
             return (
                 f"They differ in {name!r}. If that tells series apart, set `names={name!r}`; "

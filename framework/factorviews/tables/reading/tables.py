@@ -18,6 +18,7 @@ from factorviews.tables.reading.cells import Cell, Column, Grid, check_cells, la
 from factorviews.tables.reading.dates import period_length, read_dates
 from factorviews.tables.reading.grids import SURELY, read_grid
 from factorviews.tables.reading.numbers import read_numbers
+from factorviews.tables.reading.parts import DatedColumns
 
 _MISSING_CODES = (-99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 _AMERICAN_DAY = re.compile(r"[A-Z][a-z]{2,8}\.? \d\d?, \d{4}")
@@ -79,34 +80,36 @@ def read_table(
         raise InputError(
             f"`date_format` must hold a year, as '%d/%m/%Y' does; got {date_format!r}."
         )
-    marks = _marks(missing)
+    if not isinstance(missing, list | tuple | set | frozenset):
+        raise InputError(f"`missing` must be a list such as ['x', -99.99]; got {missing!r}.")
+    marks = [m.strip() if isinstance(m, str) else arrays.number(m, "missing") for m in missing]
     grid = read_grid(
         path,
         sheet=sheet,
         separator=separator,
         encoding=encoding,
-        wanted=lambda grid: _likelihood(grid, date_format),
+        wanted=lambda grid: _likelihood(attrs.evolve(grid, date_format=date_format)),
     )
-    found = _parts(grid, dates, table, date_format, doubting=columns is None)
+    grid = attrs.evolve(grid, date_format=date_format)
+    found = _parts(grid, dates, table, doubting=columns is None)
     read = functools.partial(
         read_dates, day_first=day_first, date_format=date_format, timezone=timezone
     )
-    numbers = functools.partial(_numbers, decimal=decimal, marks=marks)
     if len(found) > 1:
         if names is not None:
             raise InputError(f"`names` is set, but each series of {grid.source} has its own dates.")
         whole = chosen = parts.choose(found, columns, marks)
-        indexes = _dates_of_each(chosen, date_format, read)
+        indexes = _dates_of_each(chosen, read)
     else:
         whole, (part,) = found, found
         index = _in_groups(part.when, long.frequencies(part), read)
         if series := long.find_series(part, index, names):
             (figures,) = parts.choose([series.figures(part, columns)], None, marks)
             rows = repeats.kept(part, figures, index, series.codes, duplicates)
-            return series.spread(figures, index, numbers([figures]), rows, columns)
+            return series.spread(figures, index, _numbers([figures], decimal, marks), rows, columns)
         chosen = parts.choose([long.observed(part) if columns is None else part], columns, marks)
         indexes = [index]
-    values, frames = iter(numbers(chosen)), []
+    values, frames = iter(_numbers(chosen, decimal, marks)), []
     for part, figures, index in zip(whole, chosen, indexes, strict=True):
         frame = pd.DataFrame({c.name: next(values) for c in figures.columns.values()}, index)
         rows = repeats.kept(part, figures, index, None, duplicates)
@@ -115,39 +118,31 @@ def read_table(
     return frame if columns is None else frame[list(columns)]
 
 
-def _marks(missing: object) -> list[Cell]:
-    if not isinstance(missing, list | tuple | set | frozenset):
-        raise InputError(f"`missing` must be a list such as ['x', -99.99]; got {missing!r}.")
-    return [m.strip() if isinstance(m, str) else arrays.number(m, "missing") for m in missing]
-
-
-def _likelihood(grid: Grid, date_format: str | None) -> int:
+def _likelihood(grid: Grid) -> int:
     """How much a sheet looks like a table. Notes often hold a date or two."""
-    if across.header_row(grid, date_format):
+    if across.header_row(grid):
         return SURELY - 1
-    found = date_columns.candidates(grid, date_format)
-    return SURELY if any(date_columns.count(grid, p, date_format) for p in found) else bool(found)
+    found = date_columns.candidates(grid)
+    return SURELY if any(date_columns.count(grid, p) for p in found) else bool(found)
 
 
 def _parts(
-    grid: Grid, dates: str | None, table: int | None, date_format: str | None, *, doubting: bool
-) -> list[parts.Part]:
+    grid: Grid, dates: str | None, table: int | None, *, doubting: bool
+) -> list[DatedColumns]:
     """Each column of dates, with the columns that it dates."""
-    if top := across.header_row(grid, date_format):
+    if top := across.header_row(grid):
         corner = [label(cell) for cell in grid.rows[top[0]][: top[1]]]
         # `dates` may name the row of dates, or insist on a column of them.
-        if dates is None or (
-            dates in corner and not date_columns.count(grid, corner.index(dates), date_format)
-        ):
-            return [parts.locate(across.turn(grid, *top), 0, table, date_format)]
-    candidates = date_columns.find(grid, dates, date_format)
-    sides, sure = pairs.sides(grid, next(iter(candidates)), date_format)
+        if dates is None or (dates in corner and not date_columns.count(grid, corner.index(dates))):
+            return [parts.locate(across.turn(grid, *top), 0, table)]
+    candidates = date_columns.find(grid, dates)
+    sides, sure = pairs.sides(grid, next(iter(candidates)))
     if sure:
-        return parts.side_by_side(grid, sides, table, date_format)
-    at = date_columns.one_of(grid, candidates, date_format)
-    part = parts.locate(grid, at, table, date_format)
+        return parts.side_by_side(grid, sides, table)
+    at = date_columns.one_of(grid, candidates)
+    part = parts.locate(grid, at, table)
     others = [s.at for s in sides if s.at in part.columns]
-    if doubting and others and not date_columns.agree(grid, [at, *others], date_format):
+    if doubting and others and not date_columns.agree(grid, [at, *others]):
         warn(
             f"{grid.source} has other dates in {listing(part.columns[p].name for p in others)}, "
             f"but every value is dated by {part.when.name!r}. If that is right, list the "
@@ -167,22 +162,20 @@ def _in_groups(when: Column, groups: Sequence[Hashable], read: _DateReader) -> p
     return pd.DatetimeIndex(moments)
 
 
-def _dates_of_each(
-    found: Sequence[parts.Part], date_format: str | None, read: _DateReader
-) -> list[pd.DatetimeIndex]:
+def _dates_of_each(found: Sequence[DatedColumns], read: _DateReader) -> list[pd.DatetimeIndex]:
     """Read together, so that one clear day settles the order of day and month for all."""
     lines, cells, lengths, ends = list[int](), list[Cell](), list[int](), list[int]()
     for part in found:
         lines += [part.grid.lines[row] for row in part.when.rows]
         cells += part.when.cells
-        lengths += [period_length(part.when.cells[0], date_format)] * len(part.when.cells)
+        lengths += [period_length(part.when.cells[0], part.grid.date_format)] * len(part.when.cells)
         ends.append(len(cells))
     grid = attrs.evolve(found[0].grid, lines=lines)
     index = _in_groups(Column(grid, found[0].when.name, range(len(cells)), cells), lengths, read)
     return [index[start:end] for start, end in zip([0, *ends], ends, strict=False)]
 
 
-def _numbers(found: Sequence[parts.Part], decimal: str | None, marks: list[Cell]) -> list[Array]:
+def _numbers(found: Sequence[DatedColumns], decimal: str | None, marks: list[Cell]) -> list[Array]:
     columns = [column for part in found for column in part.columns.values()]
     american = bool(_AMERICAN_DAY.match(label(found[0].when.cells[0])))
     values = read_numbers(columns, decimal=decimal, missing=marks, american=american)

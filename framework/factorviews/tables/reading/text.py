@@ -2,6 +2,7 @@
 
 import codecs
 import contextlib
+import io
 import os
 import re
 from collections.abc import Iterator
@@ -31,15 +32,20 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     try:
         with open(os.path.expanduser(path), "rb") as file:
             check_size(os.fstat(file.fileno()).st_size, os.fspath(path))
-            data = bytearray()
-            while chunk := file.read(1 << 20):  # a pipe does not tell its size
-                data += chunk
-                check_size(len(data), os.fspath(path))
+            return read_limited(file, os.fspath(path))  # a pipe does not tell its size
     except InputError:
         raise
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot open {os.fspath(path)!r}: {cause}. Check the path.") from None
+
+
+def read_limited(file: io.BufferedIOBase, source: str) -> bytes:
+    """All of a stream, which is refused as soon as it passes the size limit."""
+    data = bytearray()
+    while chunk := file.read(1 << 20):
+        data += chunk
+        check_size(len(data), source)
     return bytes(data)
 
 

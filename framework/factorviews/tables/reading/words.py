@@ -4,18 +4,17 @@ import re
 
 from factorviews.tables.reading.cells import Cell, label
 
-SECURITIES: tuple[str, ...]
-SECURITIES = ("permno", "gvkey", "id", "isin", "cusip", "sedol", "figi", "key", "series_key")
-SECURITIES += ("series_id", "series_code", "vector")
+SECURITIES = ["permno", "gvkey", "id", "isin", "cusip", "sedol", "figi", "key", "series_key"]
+SECURITIES += ["series_id", "series_code", "vector"]
 """Codes that stay with a series when its name changes, the most lasting first."""
 TICKERS = ("ticker", "tic", "symbol", "ric", "name", "series", "security", "asset", "fund")
 """Names that tell series apart, and that a person knows."""
-DIMENSIONS: tuple[str, ...]
-DIMENSIONS = ("location", "ref_area", "geo", "country", "country_name", "country_code", "entity")
-DIMENSIONS += ("subject", "measure", "indicator", "indicator_name", "series_name", "variable")
-DIMENSIONS += ("field", "item", "currency", "unit", "unit_measure", "freq", "frequency")
-DIMENSIONS += ("maturity", "tenor", "term", "horizon", "expiry", "strike")
+DIMENSIONS = ["location", "ref_area", "geo", "country", "country_name", "country_code", "entity"]
+DIMENSIONS += ["subject", "measure", "indicator", "indicator_name", "series_name", "variable"]
+DIMENSIONS += ["field", "item", "currency", "unit", "unit_measure", "freq", "frequency"]
+DIMENSIONS += ["maturity", "tenor", "term", "horizon", "expiry", "strike"]
 """What else makes a row part of another series."""
+SERIES_NAMES = (*SECURITIES, *TICKERS, *DIMENSIONS)
 
 _DATE = re.compile(
     r"(?:(?:observation|obs|trade|time|cal|ref|data)_?)?(?:dates?|datetime|time|timestamp|period|"

@@ -147,7 +147,7 @@ def _grid(book: Any, name: str, markup: _Markup, source: str) -> Grid:
             (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
             for first, row, last in _MERGED.findall(xml)
         }
-    return attrs.evolve(sheet_grid(source, rows), merged=merged, from_1904=markup.from_1904)
+    return sheet_grid(source, rows, merged=merged, from_1904=markup.from_1904)
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
