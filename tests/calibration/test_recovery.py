@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from factorviews.calibration import calibrate, uncertainty
+from factorviews.calibration import calibrate, standard_errors
 from tests.calibration.markets import COUPLED, PLAIN, SPIRAL, joint_covariance, months
 
 MASK = np.array([[1, 1], [1, 0], [0, 1]])
@@ -85,7 +85,7 @@ def test_standard_errors_match_the_scatter_of_many_histories(market, options):
     paths = 300
     found, method = market.estimates(2400, paths, risk_free=0, **options)
     reported = [
-        (*uncertainty.factor_errors(e, method), *uncertainty.asset_errors(e, method))
+        (*standard_errors.factor_errors(e, method), *standard_errors.asset_errors(e, method))
         for e in found[:30]
     ]
     for i in range(4):
@@ -96,7 +96,7 @@ def test_standard_errors_match_the_scatter_of_many_histories(market, options):
 
 def test_alpha_covariance_is_the_doubt_about_returns_wherever_the_factors_zero_lies():
     found, _ = PLAIN.estimates(600, 400, risk_free=0)
-    misses = [e.alpha - PLAIN.alpha + (e.beta - PLAIN.beta) @ e.mean for e in found]
+    misses = [e.alpha - PLAIN.alpha + (e.beta - PLAIN.beta) @ e.regressors[0].mean for e in found]
     tables = PLAIN.tables(601)
     fit = calibrate(**tables, risk_free=0)
     assert_allclose(np.diag(fit.alpha_covariance), np.var(misses, axis=0), rtol=0.25)

@@ -74,7 +74,7 @@ def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
 
 
 def _as_in_table(found: FactorModel | Fit, assets: Names) -> FactorModel | Fit:
-    """A linear fit in the table's order, which bare settings follow, less any held-out asset.
+    """A linear fit without absent assets, in the table's order, which unlabelled settings follow.
 
     A bond has a formula, so a calibrator may give one whose returns it was not shown.
     """

@@ -1,6 +1,5 @@
 """The public entries to least squares. The fields of `LeastSquares` are the one list of options."""
 
-import copy
 import inspect
 from typing import Any, Self, TypeAlias, final
 
@@ -14,10 +13,6 @@ from factorviews.calibration.sample import Sample
 from factorviews.inputs.arrays import Numbers
 
 Table: TypeAlias = "pd.DataFrame | pd.Series[Any]"
-
-
-def _copied(value: Any) -> Any:
-    return copy.deepcopy(value)
 
 
 @final
@@ -57,13 +52,13 @@ class LeastSquares(Calibrator):
 
     risk_free: float | str
     mean_reversion: Structure = "diagonal"
-    beta: Mask = attrs.field(default="full", converter=_copied)
+    beta: Mask = "full"
     max_half_life: float | str | None = None
     bias_correction: bool = False
     beta_shrinkage: Strength = 0.0
     covariance_shrinkage: Strength = 0.0
     covariance_half_life: HalfLife = None
-    market_weights: Numbers | None = attrs.field(default=None, converter=_copied)
+    market_weights: Numbers | None = None
     market_risk_aversion: float | None = None
     alpha_shrinkage: float | None = None
     unequal_histories: bool = True
@@ -96,7 +91,7 @@ class LeastSquares(Calibrator):
 
 def method_of(calibrator: LeastSquares, sample: Sample) -> Method:
     """The options, checked against a sample. `fit_window` then fits any window of it."""
-    return Method.read(sample, **attrs.asdict(calibrator, recurse=False))
+    return Method(sample, attrs.asdict(calibrator, recurse=False))
 
 
 def calibrate(

@@ -1,12 +1,23 @@
-"""The estimation itself, on arrays."""
+"""Least squares on the model's exact discrete-time form, over periods of h years.
 
-import math
+    X′ − μ = exp(−Θh) (X − μ) + u,    log(S′/S) / h = α − diag(Σˢ) / 2 + β Z + v
+
+Z is the factors' expected average over the period. Where u and v correlate, β inherits the bias of
+Θ (Stambaugh), which is removed to first order. `market_weights` draws α toward implied returns.
+
+References:
+    Phillips (1973), "The problem of identification in finite parameter continuous time models",
+    Journal of Econometrics 1.
+    Stambaugh (1999), "Predictive regressions", Journal of Financial Economics 54(3).
+    Black and Litterman (1992), "Global portfolio optimization", Financial Analysts Journal 48(5).
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from factorviews.calibration import recency, shocks, slopes
+from factorviews.calibration import covariance, slopes
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
 from factorviews.calibration.sample import Sample
@@ -15,7 +26,17 @@ from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 
 
-class Estimate(NamedTuple):
+class Regressors(NamedTuple):
+    """The opening factors over the rows that some assets have."""
+
+    assets: list[int] | slice
+    rows: int
+    mean: Array
+    moments: Array
+    """Centred sums of products."""
+
+
+class Parameters(NamedTuple):
     """The model's parameters, and what their standard errors need."""
 
     Theta: Array
@@ -30,43 +51,29 @@ class Estimate(NamedTuple):
     covariance_rows: float
     """How many rows of equal weight the covariance is worth."""
     held: NDArray[np.bool_]
-    """The factors that `max_half_life` holds back."""
-    rows: int
+    """Which factors' half-lives were capped at `max_half_life`."""
     step: float
     modes: Modes
     averaging: Array
     """A: over a period, the factors are expected to average μ + A (X − μ)."""
-    mean: Array
-    """Of the opening factors."""
-    moments: Array
-    """Their centred sums of products."""
+    regressors: tuple[Regressors, ...]
+    """Over all rows, and then for each set of assets with a shorter history."""
     residual: Array
     """The covariance of one period's residuals, factors first. All rows count alike in it."""
     covariance: Array
     """The same, as it is used: weighted toward recent rows, and shrunk."""
     mean_returns: Array
     """The annual log returns that are expected where the opening factors are at their mean."""
-    histories: tuple["Rows", ...] = ()
-    """The rows of those assets that have fewer than the factors."""
 
 
-class Rows(NamedTuple):
-    """The opening factors over the rows that some assets have."""
-
-    assets: list[int]
-    number: int
-    mean: Array
-    moments: Array
-
-
-def estimate(values: Array, h: float, method: Method, ages: Array | None = None) -> Estimate:
+def estimate(values: Array, h: float, method: Method, ages: Array) -> Parameters:
     """Fit the exact discrete-time form of the model.
 
     Args:
         values: Opening factors, their changes and log returns, shape (2 factors + assets, rows).
         h: The years in one period.
         method: The options.
-        ages: The years from each row to the last, if there are gaps between the rows.
+        ages: The years from each row to the last.
     """
     d, T = len(method.factors), values.shape[1]
     means = values.sum(axis=1) / T
@@ -79,25 +86,27 @@ def estimate(values: Array, h: float, method: Method, ages: Array | None = None)
     modes, held = fit_reversion(moments, T, h, method)
     roots = modes.roots
     decay = np.log(roots)
-    Theta, pull = modes.matrix(-decay / h), modes.matrix(1 - roots)
-    U = centred[d : 2 * d] + pull @ X
+    Theta, reversion = modes.matrix(-decay / h), modes.matrix(1 - roots)
+    U = centred[d : 2 * d] + reversion @ X
     UU = U @ U.T
     _check_factors(UU, "shocks", method, G.diagonal())
     # Dividing the sample's trend by a reversion that was slowed or imposed would put μ anywhere.
     mu = mean.copy()
     if not method.bias_correction:
-        mu += np.where(held, 0.0, gaussians.solve(pull, means[d : 2 * d]))
+        mu += np.where(held, 0.0, gaussians.solve(reversion, means[d : 2 * d]))
 
     # Returns accrue on the factors' average over the period, so its forecast Z is the regressor.
     A = modes.matrix((roots - 1) / decay)
     Z = A @ X
     Y = centred[2 * d :] / h - method.cash @ Z
-    B = slopes.least_squares(Z @ Z.T, Y @ Z.T, method)
-    correction = np.zeros(B.shape)
+    ZZ, YZ = Z @ Z.T, Y @ Z.T
+    B, correction = np.zeros(YZ.shape), np.zeros(YZ.shape)
+    for _, _, cells, pairs in method.groups:
+        B[cells] = gaussians.solve(ZZ[pairs], YZ[cells].T).T
     if method.bias_correction:
         cross = (Y - B @ Z) @ U.T
         for assets, factors, cells, _ in method.groups:
-            correction[cells] = cross[assets] @ modes.bias(UU, A[factors])
+            correction[cells] = cross[assets] @ modes.small_sample_bias(UU, A[factors])
     shrinkage = method.beta_shrinkage
     if shrinkage == "auto":
         shrinkage = slopes.validated_shrinkage(Z, Y, correction, method)
@@ -106,26 +115,16 @@ def estimate(values: Array, h: float, method: Method, ages: Array | None = None)
 
     errors = np.concatenate((U, h * (Y - B @ Z))) / np.sqrt(T - 1 - method.slopes)[:, None]
     residual = errors @ errors.T
-    shocks.check_assets(
-        residual, T - 1 - method.slopes.max(), method.covariance_shrinkage != 0, method
-    )
-    if ages is None:
-        ages = np.arange(T, dtype=np.float64)[::-1] * h
-    half_life, current, worth = method.covariance_half_life, residual, float(T)
-    if half_life == "auto":
-        half_life = recency.validated_half_life(errors, ages)
-    if half_life < math.inf:
-        weights = recency.weights(ages, half_life)
-        current, worth = errors * weights @ errors.T, recency.effective_rows(weights)
-        shocks.check_recent(worth, half_life, method)
-    current, strength = shocks.shrink(current, worth - 1, method)
-    L = shocks.diffusion(current, modes, beta, h, method)
+    covariance.check_assets(residual, T - 1 - method.slopes.max(), method)
+    current, half_life, effective_rows = covariance.weighted(errors, residual, ages, method)
+    current, strength = covariance.shrink_correlations(current, effective_rows - 1, method)
+    L = covariance.diffusion(current, modes, beta, h, method)
 
     mean_returns = means[2 * d :] / h
     alpha = intercepts(mean_returns, mu + A @ (mean - mu), mu, beta, L[d:], method)
-    chosen = shrinkage, strength, half_life, worth
-    measured = mean, G, residual, current, mean_returns
-    return Estimate(Theta, mu, alpha, beta, L, *chosen, held, T, h, modes, A, *measured)
+    chosen = shrinkage, strength, half_life, effective_rows
+    measured = (Regressors(slice(None), T, mean, G),), residual, current, mean_returns
+    return Parameters(Theta, mu, alpha, beta, L, *chosen, held, h, modes, A, *measured)
 
 
 def intercepts(
@@ -135,7 +134,8 @@ def intercepts(
     alpha = mean_returns + np.vecdot(LS, LS) / 2 - beta @ predictors
     if method.market_weights is not None and method.market_risk_aversion is not None:
         premium = method.market_risk_aversion * LS @ (method.market_weights @ LS)
-        implied = method.fixed_rate + premium - (beta - method.cash) @ mu
+        fixed_rate = 0.0 if isinstance(method.risk_free, str) else method.risk_free
+        implied = fixed_rate + premium - (beta - method.cash) @ mu
         alpha += method.alpha_shrinkage * (implied - alpha)
     return np.asarray(alpha)
 

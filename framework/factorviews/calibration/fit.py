@@ -6,11 +6,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.calibration import uncertainty
-from factorviews.calibration.estimation import Estimate, estimate, fewest_rows
-from factorviews.calibration.histories import estimate_unequal
+from factorviews.calibration.estimation import Parameters, estimate, fewest_rows
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Window
+from factorviews.calibration.standard_errors import asset_errors, factor_errors, rows_by_asset
+from factorviews.calibration.unequal_histories import estimate_unequal
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
@@ -28,7 +28,7 @@ class Fit(Tabular):
 
     model: LinearFactorModel
     """The fitted model, of total returns. `with_model` replaces it."""
-    _estimate: Estimate
+    _estimate: Parameters
     _window: Window
     _method: Method
     _estimated: LinearFactorModel = attrs.Factory(lambda fit: fit.model, takes_self=True)
@@ -88,7 +88,7 @@ class Fit(Tabular):
 
     @property
     def half_lives(self) -> "pd.Series[float]":
-        """The years until a shock to one factor alone is first expected to have halved in it."""
+        """The years until a shock to one factor is first expected to have decayed by half."""
         roots, V, W = self._estimate.modes
         rates, shares = -np.log(roots) / self._estimate.step, V * W.T
         years = np.log(2) / rates.real
@@ -111,8 +111,8 @@ class Fit(Tabular):
         does not narrow them. An entry that is not estimated has 0.
         """
         factors, assets = list(self._estimated.factors), list(self._estimated.assets)
-        Theta, mu = uncertainty.factor_errors(self._estimate, self._method)
-        alpha, beta = uncertainty.asset_errors(self._estimate, self._method)
+        Theta, mu = factor_errors(self._estimate, self._method)
+        alpha, beta = asset_errors(self._estimate, self._method)
         return {
             "mean_reversion": pd.DataFrame(Theta, factors, factors),
             "long_run_mean": pd.Series(mu, factors),
@@ -126,11 +126,11 @@ class Fit(Tabular):
 
         This is the `prior_covariance` for a `KalmanFilter`, which learns α and takes β as known.
         The standard error of α is larger where factors are far from zero, but that excess is
-        offset by the error in β, and is no doubt about the expected return. Market weights leave
-        this as it is: it is then Black and Litterman's τΣ, with τ one over the years. An asset
-        whose α was not estimated, such as a `Bond`, has no doubt.
+        offset by the error in β, and adds no uncertainty to the expected return. Market weights
+        leave this as it is: it is then Black and Litterman's τΣ, with τ one over the years. It is
+        0 for an asset whose α was not estimated, such as a `Bond`.
         """
-        assets, counts = list(self.model.assets), uncertainty.rows_by_asset(self._estimate)
+        assets, counts = list(self.model.assets), rows_by_asset(self._estimate)
         rows = pd.Series(counts, list(self._estimated.assets)).reindex(assets).fillna(np.inf)
         years = np.maximum.outer(rows.to_numpy(), rows.to_numpy()) * self._estimate.step
         return pd.DataFrame(self.model.asset_covariance / years, assets, assets)
@@ -143,9 +143,8 @@ class Fit(Tabular):
         """
         model, errors, found = self._estimated, self.standard_errors, self._estimate
         factors, assets, d = model.factors, model.assets, len(model.factors)
-        T = np.minimum(
-            np.r_[[found.rows] * d, uncertainty.rows_by_asset(found)], found.covariance_rows
-        )
+        rows = np.r_[[found.regressors[0].rows] * d, rows_by_asset(found)]
+        T = np.minimum(rows, found.covariance_rows)
         volatility, rho = np.concatenate(_volatilities(model)), _correlations(model)
         free = np.eye(d, dtype=bool) | self._method.coupled
         lines = []

@@ -1,33 +1,32 @@
 """Users' tables as checked arrays, on the assets' calendar."""
 
+import itertools
 import json
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.tables import closures
-from factorviews.tables.calendar import Calendar, Flags
+from factorviews.tables.calendar import Calendar, Flags, holes, numbers_of
 from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.periods import DAILY, Days, as_days
-from factorviews.tables.units import check_copies, check_sizes
+from factorviews.tables.units import DECIMALS, check_copies, check_sizes
 
 _FROM_PRICES = "factorviews.from_prices"
 
 
 @attrs.frozen(eq=False)
-class History:
+class Panel:
     """Factors and assets side by side. A row is a period of the assets' table."""
 
     factors: Names
-    """The factors' names."""
     assets: Names
-    """The assets' names."""
     calendar: Calendar
     """The assets' rows."""
     factor_calendar: Calendar
@@ -47,10 +46,10 @@ class History:
     priced: Flags
     """Whether an asset's next value makes up for missing ones, as a price does, shape (assets,)."""
     is_in_doubt: bool = False
-    """Whether prices that are read as of their periods' ends may be of their first days."""
+    """Whether prices that are read as their periods' closes may be those of their first days."""
 
     @classmethod
-    def read(cls, *, factors: Any, returns: Any = None, prices: Any = None) -> "History":
+    def read(cls, *, factors: Any, returns: Any = None, prices: Any = None) -> "Panel":
         """Check the tables and match them by period."""
         if (returns is None) == (prices is None):
             got = "neither" if returns is None else "both"
@@ -67,9 +66,9 @@ class History:
         (factor_names, X), (assets, S) = _numbers(left), _numbers(right)
         beside = left.beside(right)
         if (beside < 0).all():
+            one, other = (f"`{c.name}` ({c.days[0]} to {c.days[-1]})" for c in (left, right))
             raise InputError(
-                f"`factors` ({_extent(left)}) and `{right.name}` ({_extent(right)}) have no "
-                "period in common. Pass tables that overlap."
+                f"{one} and {other} have no period in common. Pass tables that overlap."
             )
         lost = np.logical_or.accumulate(total_losses(S, returns=prices is None))
         S = np.where(lost & (S >= -1), np.nan, S)
@@ -77,7 +76,10 @@ class History:
         check_copies(np.expm1(logs), assets)
         priced = np.isin(assets, json.loads(right.table.attrs.get(_FROM_PRICES, "[]")))
         priced |= prices is not None
-        resting = _resting(right, S, priced)
+        resting = np.zeros(S.shape, dtype=bool)
+        if right.every == DAILY:
+            for i, valued in enumerate(~np.isnan(S.T)):
+                resting[:, i] = closures.resting(right.days, valued, returns=not priced[i])
         kept = None if prices is None else S
         history = cls(
             factor_names, assets, right, left, beside, X, kept, logs, resting, lost, priced
@@ -89,7 +91,7 @@ class History:
             in_doubt |= right.is_in_doubt and left.is_in_doubt
         return attrs.evolve(history, is_in_doubt=in_doubt)
 
-    def among(self, names: Names) -> "History":
+    def among(self, names: Names) -> "Panel":
         """The history of some assets, on the same rows."""
         assets = [self.assets.index(name) for name in names]
         return attrs.evolve(
@@ -123,9 +125,7 @@ class History:
 
         A closure is no gap. A total loss is a later value.
         """
-        shown = self.valued | self.lost
-        before, after = np.logical_or.accumulate(shown), np.logical_or.accumulate(shown[::-1])
-        return np.asarray(before & after[::-1] & ~shown & ~self.resting)
+        return holes(self.valued | self.lost) & ~self.resting
 
     @property
     def closing(self) -> Array:
@@ -170,57 +170,26 @@ def total_losses(values: Array, *, returns: bool) -> Flags:
     return np.asarray((values == 0) & earlier & ~later)
 
 
-def _resting(calendar: Calendar, values: Array, priced: Flags) -> Flags:
-    if calendar.every != DAILY:
-        return np.zeros(values.shape, dtype=bool)
-    columns = [
-        closures.resting(calendar.days, ~np.isnan(v), returns=not is_priced)
-        for v, is_priced in zip(values.T, priced, strict=True)
-    ]
-    return np.column_stack(columns)
-
-
 def _numbers(calendar: Calendar) -> tuple[Names, Array]:
-    table, argument = calendar.table, calendar.name
-    names = arrays.names(table.columns, argument)
-    if not names:
-        raise InputError(f"`{argument}` has no columns. Give it at least one.")
-    columns = [
-        _column(column, f"Column {name!r} of `{argument}`")
-        for name, (_, column) in zip(names, table.items(), strict=True)
-    ]
-    values = np.column_stack(columns)
-    if empty := _flagged(names, np.isnan(values).all(axis=0)):
-        raise InputError(f"`{argument}` has no values at all for {empty}. Drop those columns.")
-    if infinite := _flagged(names, np.isinf(values).any(axis=0)):
-        raise InputError(f"`{argument}` is infinite in {infinite}. Mark missing values with NaN.")
-    return names, values
-
-
-def _column(column: "pd.Series[Any]", subject: str) -> Array:
-    try:
-        if column.dtype.kind not in "fiubO":
-            raise TypeError(f"it holds {column.dtype}")
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{subject} must be real numbers: {error}. Convert or drop it.") from None
+    columns = numbers_of(calendar)
+    if empty := listing(name for name, values in columns.items() if np.isnan(values).all()):
+        raise InputError(f"`{calendar.name}` has no values at all for {empty}. Drop those columns.")
+    return arrays.names(calendar.table.columns, calendar.name), np.column_stack([*columns.values()])
 
 
 def _from_returns(R: Array, assets: Names, calendar: Calendar) -> Array:
-    every = calendar.every
-    units = "Returns are simple and decimal: 2% is 0.02."
     if (R <= -1).any():
         raise InputError(
             f"`returns` has a loss of 100% or more: {_first(R, R <= -1, assets, calendar)}. "
-            f"Are they in percent? Check the units. {units}"
+            f"Are they in percent? Check the units. {DECIMALS}"
         )
     typical, never_falls = np.nanmedian(np.abs(R), axis=0), np.nanmin(R, axis=0) > 0
-    if suspects := _flagged(assets, never_falls & (typical > 0.5)):
+    if suspects := listing(itertools.compress(assets, never_falls & (typical > 0.5))):
         raise InputError(
             f"`returns` for {suspects} are all positive and mostly above 50%. If they are prices, "
-            f"pass them as `prices`; otherwise check the units. {units}"
+            f"pass them as `prices`; otherwise check the units. {DECIMALS}"
         )
-    check_sizes(R, assets, every.years, every.name)
+    check_sizes(R, assets, calendar.every.years, calendar.frequency)
     return np.log1p(R)
 
 
@@ -233,14 +202,6 @@ def _from_prices(S: Array, assets: Names, calendar: Calendar) -> Array:
     return np.asarray(np.log(S / pd.DataFrame(S).ffill().shift().to_numpy()))
 
 
-def _flagged(names: Names, flags: ArrayLike) -> str:
-    return listing(names[i] for i in np.flatnonzero(flags))
-
-
 def _first(values: Array, flags: Flags, names: Names, calendar: Calendar) -> str:
     row, column = np.argwhere(flags)[0].tolist()
     return f"{values[row, column]:g} for {names[column]!r} on {calendar.days[row]}"
-
-
-def _extent(calendar: Calendar) -> str:
-    return f"{calendar.days[0]} to {calendar.days[-1]}"

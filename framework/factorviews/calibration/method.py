@@ -1,11 +1,11 @@
 """The options of a calibration, checked once against the tables' names."""
 
+import copy
 import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-import attrs
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,44 +36,36 @@ class Group(NamedTuple):
     """The same, where those are (factors, factors)."""
 
 
-@attrs.frozen(eq=False)
 class Method:
-    """How to estimate. `calibrate` describes the options."""
+    """The options of `LeastSquares`, by name, in the form that the estimation uses.
 
-    factors: Names
-    """The factors' names."""
-    assets: Names
-    """The assets' names."""
-    risk_free: float | str
-    """A rate, or a factor's name."""
-    cash: Array
-    """The cash rate's loading on each factor, shape (factors,)."""
-    coupled: bool
-    """Whether Θ is full."""
-    mask: NDArray[np.bool_]
-    """Which entries of β are estimated, shape (assets, factors)."""
-    groups: list[Group]
-    """One for each distinct row of the mask that is not empty."""
-    slopes: NDArray[np.intp]
-    """How many slopes each equation has, shape (factors + assets,)."""
-    max_half_life: float | None
-    """In years."""
-    bias_correction: bool
-    """Whether to remove the small-sample bias of Θ and β."""
-    beta_shrinkage: Strength
-    """From 0 to 1."""
-    covariance_shrinkage: Strength
-    """From 0 to 1."""
-    covariance_half_life: float | Literal["auto"]
-    """In years; infinite for equal weights."""
-    market_weights: Array | None
-    """Shape (assets,)."""
-    market_risk_aversion: float | None
-    """None without `market_weights`."""
-    alpha_shrinkage: float
-    """From 0 to 1."""
-    unequal_histories: bool
-    """Whether each asset uses all the rows that it has."""
+    Attributes:
+        cash: The cash rate's loading on each factor, shape (factors,).
+        coupled: Whether Θ is full.
+        mask: Which entries of β are estimated, shape (assets, factors).
+        groups: One for each distinct row of the mask that is not empty.
+        slopes: How many slopes each equation has, shape (factors + assets,).
+        covariance_half_life: In years, as `max_half_life` is; infinite for equal weights.
+    """
+
+    def __init__(self, sample: Sample, options: Mapping[str, Any]) -> None:
+        form, longest = options["mean_reversion"], options["max_half_life"]
+        if not isinstance(form, str) or form not in ("diagonal", "full"):
+            raise InputError(f"`mean_reversion` must be 'diagonal' or 'full'; got {form!r}.")
+        if longest is not None:
+            longest = times.length(longest, "max_half_life", low=sample.frequency.years, high=1e4)
+        self.factors, self.coupled, self.max_half_life = sample.factors, form == "full", longest
+        self.risk_free = rate_or_factor(options["risk_free"], self.factors)
+        self.cash = _cash(self.risk_free, sample)
+        mask = _mask(options["beta"], sample.assets, self.factors, self.risk_free)
+        self.set_assets(sample.assets, mask)
+        self.bias_correction = arrays.flag(options["bias_correction"], "bias_correction")
+        self.beta_shrinkage = _strength(options, "beta_shrinkage")
+        self.covariance_shrinkage = _strength(options, "covariance_shrinkage")
+        self.covariance_half_life = _half_life(options["covariance_half_life"], sample)
+        anchor = _anchor(options, sample.assets)
+        self.market_weights, self.market_risk_aversion, self.alpha_shrinkage = anchor
+        self.unequal_histories = arrays.flag(options["unequal_histories"], "unequal_histories")
 
     @classmethod
     def read(
@@ -93,52 +85,21 @@ class Method:
         alpha_shrinkage: float | None = None,
         unequal_histories: bool = False,
     ) -> "Method":
-        """Check the options. Call this through `entry.method_of`: these defaults are to go."""
-        if not isinstance(mean_reversion, str) or mean_reversion not in ("diagonal", "full"):
-            raise InputError(
-                f"`mean_reversion` must be 'diagonal' or 'full'; got {mean_reversion!r}."
-            )
-        if max_half_life is not None:
-            max_half_life = times.length(
-                max_half_life, "max_half_life", low=sample.frequency.years, high=1e4
-            )
-        risk_free = rate_or_factor(risk_free, sample.factors)
-        cash, coupled = _cash(risk_free, sample), mean_reversion == "full"
-        mask = _mask(beta, sample.assets, sample.factors, risk_free)
-        return cls(
-            sample.factors,
-            sample.assets,
-            risk_free,
-            cash,
-            coupled,
-            mask,
-            _groups(mask),
-            np.append(np.full(len(cash), len(cash) if coupled else 1), mask.sum(axis=1)),
-            max_half_life,
-            arrays.flag(bias_correction, "bias_correction"),
-            _strength(beta_shrinkage, "beta_shrinkage"),
-            _strength(covariance_shrinkage, "covariance_shrinkage"),
-            _half_life(covariance_half_life, sample),
-            *_anchor(market_weights, market_risk_aversion, alpha_shrinkage, sample.assets),
-            arrays.flag(unequal_histories, "unequal_histories"),
-        )
+        """Superseded by `entry.method_of`. It goes when backtesting/fitting.py calls that."""
+        return cls(sample, locals())
 
     def among(self, assets: list[int]) -> "Method":
         """The same for some assets, without the market weights, which need them all."""
-        mask, d = self.mask[assets], len(self.factors)
-        return attrs.evolve(
-            self,
-            assets=tuple(self.assets[i] for i in assets),
-            mask=mask,
-            groups=_groups(mask),
-            slopes=np.append(self.slopes[:d], mask.sum(axis=1)),
-            market_weights=None,
-        )
+        method = copy.copy(self)
+        method.set_assets(tuple(self.assets[i] for i in assets), self.mask[assets])
+        method.market_weights = None
+        return method
 
-    @property
-    def fixed_rate(self) -> float:
-        """The part of the cash rate that no factor moves."""
-        return 0.0 if isinstance(self.risk_free, str) else float(self.risk_free)
+    def set_assets(self, assets: Names, mask: NDArray[np.bool_]) -> None:
+        """Set the assets and their mask, with all that follows from it."""
+        d = len(self.factors)
+        self.assets, self.mask, self.groups = assets, mask, _groups(mask)
+        self.slopes = np.append(np.full(d, d if self.coupled else 1), mask.sum(axis=1))
 
 
 def _cash(risk_free: float | str, sample: Sample) -> Array:
@@ -152,7 +113,8 @@ def _cash(risk_free: float | str, sample: Sample) -> Array:
     return cash
 
 
-def _strength(value: object, argument: str) -> Strength:
+def _strength(options: Mapping[str, Any], argument: str) -> Strength:
+    value = options[argument]
     if not isinstance(value, str) or with_unit(value) is not None:
         return arrays.number(value, argument, low=0, high=1)
     if value != "auto":
@@ -220,9 +182,9 @@ def _pairs(assets: Names, factors: Names, risk_free: object) -> dict[str, str]:
     return pairs if len(pairs) == len(assets) else dict(zip(assets, own, strict=True))
 
 
-def _anchor(
-    weights: object, risk_aversion: object, shrinkage: object, assets: Names
-) -> tuple[Array | None, float | None, float]:
+def _anchor(options: Mapping[str, Any], assets: Names) -> tuple[Array | None, float | None, float]:
+    weights, shrinkage = options["market_weights"], options["alpha_shrinkage"]
+    risk_aversion = options["market_risk_aversion"]
     if weights is None:
         if risk_aversion is not None or shrinkage is not None:
             argument = "market_risk_aversion" if shrinkage is None else "alpha_shrinkage"

@@ -1,7 +1,15 @@
-"""The factors' autoregression X′ = c + Φ X + u, and the Θ for which Φ = exp(−Θ h).
+"""The factors' VAR(1), X′ = c + Φ X + u, and the Θ for which Φ = exp(−Θ h).
+
+Least squares understates a lone factor's Φ by about (1 + 3Φ) / rows (Kendall); `Modes` has the
+form for several factors (Pope). Capping Φ's roots by `max_half_life` is a heuristic.
 
 All is done in Φ's eigenvectors, where functions of Φ act entry by entry. They may be complex, and
 transposes are then plain, not conjugate.
+
+References:
+    Kendall (1954), "Note on bias in the estimation of autocorrelation", Biometrika 41(3–4).
+    Pope (1990), "Biases of estimators in multivariate non-Gaussian autoregressions", Journal of
+    Time Series Analysis 11(3).
 """
 
 from typing import Any, NamedTuple, TypeAlias
@@ -30,7 +38,7 @@ class Modes(NamedTuple):
         """The matrix with Φ's eigenvectors and these eigenvalues."""
         return np.asarray(((self.V * values) @ self.W).real)
 
-    def bias(self, shocks: Array, regressors: Array) -> Array:
+    def small_sample_bias(self, shocks: Array, regressors: Array) -> Array:
         """The first-order bias of regressing next period's v on z = `regressors` X.
 
         The slopes are too low by Cov(v, u) times this matrix, over the number of rows. It sums
@@ -55,11 +63,8 @@ def fit_reversion(
 ) -> tuple[Modes, NDArray[np.bool_]]:
     """Φ, and which factors `max_half_life` holds back.
 
-    Args:
-        moments: The centred sums of products of the factors and their changes.
-        rows: How many rows they sum.
-        step: The years in one period.
-        method: The options.
+    `moments` are the centred sums of products of the factors and their changes, over `rows`
+    periods of `step` years.
     """
     d = len(moments) // 2
     G, C, I = moments[:d, :d], moments[:d, d:], identity(d)
@@ -70,7 +75,7 @@ def fit_reversion(
         if method.bias_correction:
             residuals = np.concatenate((I - Phi, I), axis=1)
             shocks = residuals @ moments @ residuals.T
-            Phi = Phi + shocks @ modes.bias(shocks, I) / rows
+            Phi = Phi + shocks @ modes.small_sample_bias(shocks, I) / rows
             modes, held = _checked(_modes(Phi, std), std, step, method)
         return modes, held
     roots = 1 + C.diagonal() / G.diagonal()

@@ -1,19 +1,20 @@
-"""History as the steps that a fit counts, from which any window of dates is cut cheaply."""
+"""History as the observations of a fit, from which any window of dates is cut cheaply."""
 
 import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from factorviews.calibration.history import History
+from factorviews.calibration.history import Panel
 from factorviews.errors import listing
 from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.dates import Dates
 from factorviews.inputs.universe import without
 from factorviews.tables import closures, periods
 from factorviews.tables.calendar import Flags
-from factorviews.tables.periods import DAILY, Days
+from factorviews.tables.periods import DAILY
 
-Dates = NDArray[np.datetime64]
+_UNIT = "datetime64[us]"
 
 
 @attrs.frozen(eq=False)
@@ -24,8 +25,7 @@ class Sample:
     different holidays, no return is lost, and none is set beside another's over a different time.
     """
 
-    history: History
-    """The tables."""
+    history: Panel
     dates: Dates
     """Shape (rows,). Where the two tables date a period differently, the later date."""
     opened: Dates
@@ -48,12 +48,12 @@ class Sample:
     @classmethod
     def read(cls, *, factors: object, returns: object = None, prices: object = None) -> "Sample":
         """Check the tables and match them by period."""
-        return cls.of(History.read(factors=factors, returns=returns, prices=prices))
+        return cls.of(Panel.read(factors=factors, returns=returns, prices=prices))
 
     @classmethod
-    def of(cls, history: History) -> "Sample":
+    def of(cls, history: Panel) -> "Sample":
         """The steps of a history."""
-        calendar, dates, closing = history.calendar, history.dates, history.closing
+        calendar, dates, closing = history.calendar, history.dates.astype(_UNIT), history.closing
         passed = history.resting.any(axis=1) | history.factors_resting
         stops = np.flatnonzero(~passed)
         since, until = stops[:-1], stops[1:]
@@ -73,11 +73,11 @@ class Sample:
 
         values = np.vstack((opening.T, (closing - opening).T, Y.T))
         complete = ~(np.isnan(values).any(axis=0) | np.isnan(steps))
-        labels, found = history.factor_calendar.days.copy(), history.beside >= 0
+        labels, found = history.factor_calendar.days.astype(_UNIT), history.beside >= 0
         labels[history.beside[found]] = dates[found]
         whole = ~np.isnan(history.levels).any(axis=1)
-        levels = history.levels[whole], _fine(labels[whole]), _fine(history.level_closes[whole])
-        return cls(history, _fine(dates), _fine(opened), steps, values, complete, passed, *levels)
+        levels = history.levels[whole], labels[whole], history.level_closes[whole].astype(_UNIT)
+        return cls(history, dates, opened, steps, values, complete, passed, *levels)
 
     @property
     def factors(self) -> Names:
@@ -124,7 +124,6 @@ class Window:
     """A stretch of a sample's rows."""
 
     sample: Sample
-    """The whole history."""
     first: int
     """The first row."""
     begin: int
@@ -191,7 +190,7 @@ class Window:
         return "; ".join(f"{fault} {listing(names)}" for fault, names in parts.items() if names)
 
 
-def _before(history: History) -> tuple[np.datetime64, Array, float] | None:
+def _before(history: Panel) -> tuple[np.datetime64, Array, float] | None:
     """The date, factors and step that open the first return, if the factors reach back so far."""
     calendar, others = history.calendar, history.factor_calendar
     earlier = (others.periods < calendar.periods[0]) & others.whole
@@ -205,7 +204,3 @@ def _before(history: History) -> tuple[np.datetime64, Array, float] | None:
     if apart > calendar.longest_step:
         return None
     return others.days[row], history.levels[row], float(apart * calendar.every.years)
-
-
-def _fine(days: Days) -> Dates:
-    return days.astype("datetime64[us]")

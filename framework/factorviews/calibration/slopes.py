@@ -1,22 +1,16 @@
-"""Regressions of excess returns on the factors, and how far to trust them."""
+"""Shrinkage of the predictive slopes β, chosen by expanding-window validation.
+
+This is a heuristic, with its ten blocks and its factor 1 − 1/t².
+"""
 
 import numpy as np
 
 from factorviews.calibration.method import Method
 from factorviews.inputs.arrays import Array
-from factorviews.numerics.gaussians import solve
 from factorviews.numerics.riccati import identity
 
 # The later two thirds of the rows are forecast in ten blocks.
 _TESTED, _BLOCKS = 10, 15
-
-
-def least_squares(moments: Array, cross: Array, method: Method) -> Array:
-    """The slopes that the mask allows, shape (assets, factors), from Z Zᵀ and Y Zᵀ."""
-    slopes = np.zeros(method.mask.shape)
-    for _, _, cells, pairs in method.groups:
-        slopes[cells] = solve(moments[pairs], cross[cells].T).T
-    return slopes
 
 
 def validated_shrinkage(Z: Array, Y: Array, correction: Array, method: Method) -> float:

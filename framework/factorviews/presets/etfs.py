@@ -1,4 +1,8 @@
-"""The paper's calibrated model."""
+"""The calibrated model in the paper's appendix.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+"""
 
 import numpy as np
 

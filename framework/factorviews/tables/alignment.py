@@ -12,8 +12,8 @@ from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.times import span_of
 from factorviews.tables import interest, periods
-from factorviews.tables.as_of import Column, Moments
-from factorviews.tables.calendar import Calendar, note_doubt, note_struck
+from factorviews.tables.as_of import AsOfTimes, InputColumn
+from factorviews.tables.calendar import IN_DOUBT, STRUCK, Calendar, numbers_of
 from factorviews.tables.compounding import compounded
 from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
@@ -39,7 +39,7 @@ def align(
 
     A monthly row dated 1 January and one dated 31 January both mean January. From a finer table,
     returns are compounded, and any other column gives its last value by the day on which the
-    row's prices were struck.
+    row's prices were observed.
 
     Args:
         *tables: Tables indexed by dates, each daily, weekly, monthly, quarterly or annual.
@@ -47,7 +47,7 @@ def align(
             one such period as a span, such as "1M". By default, that of the coarsest table.
         returns: The columns that hold simple returns. Required, if only as `[]`, when a table is
             finer than the result.
-        prices: The columns that hold traded prices. With `returns`, they set each row's moment.
+        prices: The columns that hold traded prices. With `returns`, they set each row's as-of day.
             If neither names a column, any may be a price, and all are taken on the same day.
         percent: The columns to divide by 100, or True for all.
         per_period: The columns that hold what cash earned in each of their periods, such as
@@ -59,9 +59,9 @@ def align(
             column's own periods (weekdays, if daily), or a span such as "15D" or "1M".
         carry: The columns whose value stands until the next one is due. Otherwise a column that
             is coarser than the result has a value only in the row in which it became known.
-        struck: When values that are dated at a period's start were taken: at its "end", as is
-            assumed, or at its "start", which makes them those of the period before. One word for
-            all such columns, or one for each that is named.
+        struck: What rows dated at a period's start hold. "end", the default: the period's closing
+            values. "start": that first day's own values, which then count as the close of the
+            period before. One word for all such columns, or a mapping by column.
 
     Returns:
         All the columns, with a row for each period that any table spans, dated by its last day;
@@ -74,7 +74,7 @@ def align(
     if not tables:
         raise InputError("`tables` is empty. Pass one or more tables, as in align(first, second).")
     calendars = [Calendar(table, f"tables[{i}]") for i, table in enumerate(tables)]
-    found = [(calendar, *column) for calendar in calendars for column in _numbers(calendar)]
+    found = [(c, name, values) for c in calendars for name, values in numbers_of(c).items()]
     names = arrays.names([name for _, name, _ in found], "tables")
     if lags is not None and not isinstance(lags, Mapping):
         raise InputError(f"`lags` must map columns to lags, as {{'cpi': '1M'}} does; got {lags!r}.")
@@ -95,10 +95,10 @@ def align(
     target = _target(frequency, calendars)
     if returns is None and prices is None and not over:
         _check_without_roles(calendars, target)
-    said = _sides(struck, {name: calendar for calendar, name, _ in found})
-    found = _redated(found, said, (*earned, *priced))
+    if struck is not None:
+        found = _redated(found, struck, (*earned, *priced) or names)
     columns = [
-        Column(
+        InputColumn(
             name,
             values / 100 if name in scaled else values,
             calendar,
@@ -112,15 +112,30 @@ def align(
     for name, cash in over.items():
         i, j = names.index(name), names.index(cash)
         columns[i] = interest.with_cash(columns[i], columns[j], per_period=cash in periodic)
-    moments = Moments(columns, target, named=bool(earned) or prices is not None)
-    table = _joined(columns, moments, periodic)
-    _check_starts(table, moments.traded, columns)
+    as_of = AsOfTimes(columns, target, named=bool(earned) or prices is not None)
+    table = pd.DataFrame(
+        {c.name: _on_rows(c, as_of, per_period=c.name in periodic) for c in columns},
+        periods.as_index(as_of.ends).rename("date"),
+    )
+    if (as_of.struck < as_of.ends).any():
+        table.attrs[STRUCK] = " ".join(np.datetime_as_string(as_of.struck))
+    _check_starts(table, as_of.traded, columns)
     if isinstance(given := tables[0].index, pd.DatetimeIndex):  # Older pandas tells units apart.
         table.index = pd.DatetimeIndex(table.index).as_unit(given.unit)
     return table
 
 
-def _check_starts(table: pd.DataFrame, traded: Sequence[Column], columns: Sequence[Column]) -> None:
+def _on_rows(column: InputColumn, as_of: AsOfTimes, *, per_period: bool) -> Array:
+    if per_period:
+        return interest.annual_rate(column, as_of)
+    if column.is_return and column.every != as_of.target:
+        return compounded(column, as_of)
+    return as_of.latest(column)
+
+
+def _check_starts(
+    table: pd.DataFrame, traded: Sequence[InputColumn], columns: Sequence[InputColumn]
+) -> None:
     for calendar in dict.fromkeys(c.calendar for c in traded if c.calendar.dating == "start"):
         starts = [column for column in traded if column.calendar is calendar]
         others = tuple(
@@ -136,45 +151,38 @@ def _check_starts(table: pd.DataFrame, traded: Sequence[Column], columns: Sequen
             names, levels = tuple(c.name for c in starts), table[list(others)].to_numpy()
             in_doubt = are_in_doubt(calendar, moves, names, levels, others)
         if in_doubt:
-            note_doubt(table)
+            table.attrs[IN_DOUBT] = True
 
 
-def _moves(values: "pd.Series[float]", column: Column) -> "pd.Series[float]":
+def _moves(values: "pd.Series[float]", column: InputColumn) -> "pd.Series[float]":
     if column.is_return:
         return values
     return values / values.shift() - 1 if column.is_price and values.min() > 0 else values.diff()
 
 
-def _sides(struck: object, calendars: Mapping[str, Calendar]) -> dict[str, object]:
-    """What `struck` says of each column."""
-    starts = [name for name, calendar in calendars.items() if calendar.dating == "start"]
-    if struck is None:
-        return {}
+def _redated(
+    found: Sequence[tuple[Calendar, str, Array]], struck: object, traded: Names
+) -> list[tuple[Calendar, str, Array]]:
+    """The columns, with those that `struck` names dated at the end of the period that they close.
+
+    A factor of a first day moves to the period before only if the prices do. Otherwise it would
+    be newer than that period's prices.
+    """
+    starts = [name for calendar, name, _ in found if calendar.dating == "start"]
     words = list(struck.values()) if isinstance(struck, Mapping) else [struck]
     if not all(isinstance(word, str) and word in ("start", "end") for word in words):
         raise InputError(
             f"`struck` must be 'start' or 'end', or map columns to them; got {struck!r}."
         )
-    if not isinstance(struck, Mapping):
-        if not starts:
-            raise InputError("No table is dated at its periods' starts, so leave `struck` out.")
-        return dict.fromkeys(starts, struck)
-    said = dict(zip(_among(struck, tuple(calendars), "struck"), words, strict=True))
+    if isinstance(struck, Mapping):
+        names = tuple(name for _, name, _ in found)
+        said = dict(zip(_among(struck, names, "struck"), words, strict=True))
+    elif not (said := dict.fromkeys(starts, struck)):
+        raise InputError("No table is dated at its periods' starts, so leave `struck` out.")
     if others := [name for name in said if name not in starts]:
         raise InputError(
             f"`struck` is for rows dated at their periods' starts. Leave {listing(others)} out."
         )
-    return said
-
-
-def _redated(
-    found: Sequence[tuple[Calendar, str, Array]], said: Mapping[str, object], traded: Names
-) -> list[tuple[Calendar, str, Array]]:
-    """The columns, with those that `struck` names dated at the end of the period that they close.
-
-    A first day's factor closes the period before only if the prices do: it is newer than theirs.
-    """
-    traded = traded or tuple(name for _, name, _ in found)
     early = [name for name in traded if said.get(name) == "start"]
     if early and (late := [name for name in traded if name not in early]):
         raise InputError(
@@ -187,42 +195,9 @@ def _redated(
     for calendar, name, values in found:
         if name in said:
             calendar = moved(calendar, int(bool(early) and said[name] == "start"))
-            values = dict(_numbers(calendar))[name]
+            values = numbers_of(calendar)[name]
         columns.append((calendar, name, values))
     return columns
-
-
-def _joined(columns: Sequence[Column], moments: Moments, per_period: Names) -> pd.DataFrame:
-    values = {}
-    for column in columns:
-        if column.name in per_period:
-            values[column.name] = interest.annual_rate(column, moments)
-        elif column.is_return and column.every != moments.target:
-            values[column.name] = compounded(column, moments)
-        else:
-            values[column.name] = moments.latest(column)
-    table = pd.DataFrame(values, periods.as_index(moments.ends).rename("date"))
-    if (moments.struck < moments.ends).any():
-        note_struck(table, moments.struck)
-    return table
-
-
-def _numbers(calendar: Calendar) -> list[tuple[str, Array]]:
-    table, argument, columns = calendar.table, calendar.name, []
-    for name, column in table.items():
-        try:
-            if column.dtype.kind in "mMc":
-                raise TypeError(f"it holds {column.dtype}")
-            columns.append(column.to_numpy(float, na_value=np.nan))
-            if np.isinf(columns[-1]).any():
-                raise ValueError("it holds an infinite value")
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"`{argument}` must hold numbers; {name!r} does not: {error}. Drop or correct it."
-            ) from None
-    if not columns:
-        raise InputError(f"`{argument}` has no columns. Leave it out.")
-    return list(zip(arrays.names(table.columns, argument), columns, strict=True))
 
 
 def _among(chosen: Sequence[str] | Mapping[str, object], names: Names, argument: str) -> Names:

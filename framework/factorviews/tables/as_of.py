@@ -1,7 +1,7 @@
-"""The rows of joined tables: their dates, and the moment up to which each takes in news.
+"""As-of times: the date of each row of a joined table, and the last day whose data it may hold.
 
-That moment is when the row's prices were struck. If nobody says which columns are prices, any may
-be, so all are taken on the same day where that can be done.
+That day is the one on which the row's prices were observed ("struck"). If nobody says which columns
+are prices, any may be, so all are taken on the same day where that can be done.
 """
 
 import functools
@@ -21,7 +21,7 @@ _STALE = 7 * DAY
 
 
 @attrs.frozen(eq=False)
-class Column:
+class InputColumn:
     """One column on its way into a joined table."""
 
     name: str
@@ -83,8 +83,8 @@ def _next_due(days: Days) -> Days:
     return np.concatenate((np.maximum(reopens, days[:-1] + _STALE), last))
 
 
-class Moments:
-    """The rows of a joined table.
+class AsOfTimes:
+    """The dates of a joined table's rows, and what each column contributes to them.
 
     Attributes:
         traded: The columns that may be traded at, unless the rows are days.
@@ -92,26 +92,28 @@ class Moments:
         struck: When its first price was struck.
     """
 
-    def __init__(self, columns: Sequence[Column], target: Frequency, *, named: bool) -> None:
+    def __init__(self, columns: Sequence[InputColumn], target: Frequency, *, named: bool) -> None:
         self.target = target
-        if named:
+        if target == DAILY:
+            traded = []
+        elif named:
             traded = [c for c in columns if c.is_return or c.is_price]
         else:
             as_given = (c for c in columns if c.lag is None and not c.is_carried)
             traded = [c for c in as_given if c.every.years <= target.years]
-        if target == DAILY:
-            traded = []
         self.traded = traded
-        _check(columns, traded, target, named=named)
+        if named:
+            _refuse_look_ahead(columns, traded, target)
         peers = [c.calendar for c in traded if c.every == target]
         latest = min(peers, key=Calendar.lead, default=None)
         self._within = latest if latest is not None and latest.dating == "within" else None
         self.ends = self._ends(columns)
-        self.struck = self._first_of([self._strikes(column) for column in traded])
-        if peers and not named:  # The columns that cannot keep up were warned of.
+        self.struck = self._first_struck(traded, earliest=False)
+        if latest is not None and not named:
+            _warn_of_older(traded, target, latest.lead())
             traded = [c for c in traded if c.every == DAILY or c.calendar is latest]
         # A month that is dated Sunday was struck on Friday, as if it were dated so.
-        self._cuts = self._first_of([self._strikes(c, earliest=named) for c in traded])
+        self._cuts = self._first_struck(traded, earliest=named)
         self._finer = [c for c in traded if named and c.every == DAILY]
         self._by_weeks = named and target != WEEKLY and any(c.every == WEEKLY for c in traded)
 
@@ -122,7 +124,7 @@ class Moments:
         early = periods.last_days(periods.ordinals(first, self.target), self.target) - self.ends[:1]
         return np.concatenate((first - early, self.ends[:-1] + DAY))
 
-    def latest(self, column: Column) -> Array:
+    def latest(self, column: InputColumn) -> Array:
         """For each row, the column's last value that was known in time, unless that is old."""
         values, since, until = column.validity(as_dated=self._within is not None)
         if not len(values):
@@ -134,7 +136,7 @@ class Moments:
         stands = (seen > 0) & is_fresh & (is_new | column.is_carried)
         return np.where(stands, values[seen - 1], np.nan)
 
-    def delisting(self, column: Column) -> Flags:
+    def delisting(self, column: InputColumn) -> Flags:
         """The row, if any, in which a daily asset stops trading while others go on for long.
 
         Its last price belongs there. Otherwise a backtest would sell it before its last days.
@@ -150,7 +152,7 @@ class Moments:
         last: np.datetime64 = np.concatenate([column.days[-1:] for column in self._finer]).max()
         return last
 
-    def _cuts_for(self, column: Column) -> tuple[Days, Days]:
+    def _cuts_for(self, column: InputColumn) -> tuple[Days, Days]:
         """The last day whose news each row takes, and the day on which that must still stand."""
         if column.is_return or column.is_price:
             return self.ends, self.ends
@@ -160,11 +162,13 @@ class Moments:
             return self.ends - _STALE, self.ends - _STALE
         return self.ends, self.ends
 
-    def _ends(self, columns: Sequence[Column]) -> Days:
+    def _ends(self, columns: Sequence[InputColumn]) -> Days:
         calendars = list(dict.fromkeys(column.calendar for column in columns))
         news = np.concatenate([column.validity(as_dated=False)[1] for column in columns])
         if self.target == DAILY:
-            return _trading_days([c for c in calendars if c.every == DAILY], news)
+            # News on a day without a row waits for the next row, so that none is made up between.
+            days = np.unique(np.concatenate([c.days for c in calendars if c.every == DAILY]))
+            return np.union1d(days, news[(news < days[0]) | (news > days[-1])])
         days = np.concatenate([news, *(calendar.days for calendar in calendars)])
         first, last = periods.ordinals(np.array([days.min(), days.max()]), self.target)
         numbers = np.arange(first, last + 1)
@@ -176,56 +180,42 @@ class Moments:
         ends[own[dated.whole]] = dated.days[dated.whole]
         return ends
 
-    def _strikes(self, column: Column, *, earliest: bool = False) -> Days:
-        """When the column's value for each row was struck; the row's date if it has none."""
-        calendar, valued = column.calendar, ~np.isnan(column.values)
-        earliest &= column.every != WEEKLY or self.target == WEEKLY
-        days = (calendar.earliest if earliest else as_days(calendar.known))[valued]
-        if not len(days):
-            return self.ends
-        seen = days.searchsorted(self.ends, "right")
-        last, until = days[seen - 1], column.validity(as_dated=True)[2][seen - 1]
-        return np.where((seen > 0) & (last >= self.starts) & (self.ends < until), last, self.ends)
-
-    def _first_of(self, strikes: Sequence[Days]) -> Days:
-        return np.asarray(np.min([self.ends, *strikes], axis=0))
-
-
-def _trading_days(calendars: Sequence[Calendar], news: Days) -> Days:
-    """News on a day without a row waits for the next row, so that no row is made up between."""
-    days = np.unique(np.concatenate([calendar.days for calendar in calendars]))
-    return np.union1d(days, news[(news < days[0]) | (news > days[-1])])
+    def _first_struck(self, columns: Sequence[InputColumn], *, earliest: bool) -> Days:
+        """When the first of the columns' values for each row was observed; else the row's date."""
+        first = self.ends
+        for column in columns:
+            calendar, valued = column.calendar, ~np.isnan(column.values)
+            is_moved = earliest and (column.every != WEEKLY or self.target == WEEKLY)
+            if len(days := (calendar.earliest if is_moved else as_days(calendar.known))[valued]):
+                seen = days.searchsorted(self.ends, "right")
+                last, until = days[seen - 1], column.validity(as_dated=True)[2][seen - 1]
+                is_current = (seen > 0) & (last >= self.starts) & (self.ends < until)
+                first = np.where(is_current, np.minimum(first, last), first)
+        return first
 
 
-def _check(
-    columns: Sequence[Column], traded: Sequence[Column], target: Frequency, *, named: bool
+def _refuse_look_ahead(
+    columns: Sequence[InputColumn], traded: Sequence[InputColumn], target: Frequency
 ) -> None:
+    """Refuse columns that are dated later in each period than the traded ones."""
     peers = [c for c in traded if c.every == target]
-    if not named:
-        return _suspect(traded, peers, target)
     for early in {c.calendar: c for c in sorted(peers, key=lambda c: c.is_return)}.values():
+        ends_early = early.is_return and early.calendar.dating == "within" and target != WEEKLY
         for other in columns if early.is_return else traded:
             if other.every == target and other.lag is None:
                 other.calendar.check_known_by(early.calendar)
-            elif other.every.years < target.years and early.is_return and target != WEEKLY:
-                _refuse_if_within(early, other)
-    return None
+            elif other.every.years < target.years and ends_early:
+                raise InputError(
+                    f"The returns {early.name!r} are dated inside their periods (last row "
+                    f"{early.calendar.days[-1]}), so taking {other.name!r} at the periods' ends "
+                    "would use the future. Date them at the ends if they run to there, or else "
+                    "align prices."
+                )
 
 
-def _refuse_if_within(returns: Column, finer: Column) -> None:
-    if returns.calendar.dating == "within":
-        raise InputError(
-            f"The returns {returns.name!r} are dated inside their periods (last row "
-            f"{returns.calendar.days[-1]}), so taking {finer.name!r} at the periods' ends would "
-            "use the future. Date them at the ends if they run to there, or else align prices."
-        )
-
-
-def _suspect(columns: Sequence[Column], peers: Sequence[Column], target: Frequency) -> None:
-    """Warn of columns that cannot be taken on the same day as the others."""
-    if not peers:
-        return
-    lead = min(column.calendar.lead() for column in peers)
+def _warn_of_older(columns: Sequence[InputColumn], target: Frequency, lead: float) -> None:
+    """Warn of columns that cannot be taken on the day of the latest, which has this `lead`."""
+    peers = [c for c in columns if c.every == target]
     early = [c.name for c in peers if c.calendar.lead() > lead + (target != WEEKLY)]
     early += [c.name for c in columns if c.every == WEEKLY != target]
     if early:

@@ -3,14 +3,14 @@
 Calibration, `align`, backtests, studies and track records all read their rows here.
 """
 
-from typing import Any, Literal, final
+from typing import Any, Literal, NamedTuple, final
 
-import attrs
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from factorviews.errors import InputError, listing
+from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
 from factorviews.tables import closures, periods
 from factorviews.tables.periods import DAILY, DAY, MONTHLY, WEEKLY, Days, Frequency, as_days
@@ -18,7 +18,12 @@ from factorviews.tables.periods import DAILY, DAY, MONTHLY, WEEKLY, Days, Freque
 Dating = Literal["start", "end", "within"]
 Flags = NDArray[np.bool_]
 
-_STRUCK, _IN_DOUBT = "factorviews.struck", "factorviews.in_doubt"
+# What `align` notes in a table's `attrs`. Days are one text, since pandas copies `attrs` at every
+# operation and writes them to files.
+STRUCK = "factorviews.struck"
+"""The days on which the rows' prices were taken, if before the rows' dates."""
+IN_DOUBT = "factorviews.in_doubt"
+"""True if the prices were dated on first trading days, and may be those days' own."""
 
 
 @final
@@ -36,8 +41,8 @@ class Calendar:
     Attributes:
         table: The rows, oldest first, less empty ones that only pad the dates.
         frequency: "daily", "weekly", "monthly", "quarterly" or "annual".
-        known: The day on which each row's values were struck. Nothing published later may affect
-            a trade at them.
+        known: The day on which each row's values were observed. Nothing published later may affect
+            a trade at those prices.
         closes: The day from which time is counted at each row: a month's last day, a week's Friday,
             or else the row's own date.
         whole: Whether each row covers a whole period. The first and the last may not.
@@ -59,11 +64,8 @@ class Calendar:
                 f"{listing(map(str, self.days[twice]), 6)}. Keep one per period."
             )
         self.dating = _dating(self.days, self.every)
-        if self.every == DAILY:
-            rows = _Rows(self.days, self.days, self.days, np.ones(len(self.days), dtype=bool))
-        else:
-            rows = _placed(self.days, self.every, self.dating)
-        struck = _struck(table.attrs.get(_STRUCK), rows.known, self.every)
+        rows = _placed(self.days, self.every, self.dating)
+        struck = _struck(table.attrs.get(STRUCK), rows.known, self.every)
         self.known, self.closes = periods.as_index(struck), periods.as_index(rows.closes)
         self.whole = rows.whole
         self.earliest = np.minimum(struck, rows.last_trading_days)
@@ -88,7 +90,7 @@ class Calendar:
         at_close = (rows >= 0) & (as_days(dates) <= np.maximum(closes, as_days(self.known)[rows]))
         return pd.DatetimeIndex(np.where(at_close, closes, dates.to_numpy("datetime64[us]")))
 
-    # The rest serves the framework's own layers, and is no promise.
+    # The rest is for the framework's own use, and is not public.
 
     @property
     def longest_step(self) -> int:
@@ -97,9 +99,9 @@ class Calendar:
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether the rows are dated on first trading days, as those days' own prices would be."""
+        """Whether rows are dated on first trading days, and so may hold those days' own prices."""
         if self.dating != "start":
-            return self.every != DAILY and self.table.attrs.get(_IN_DOUBT) is True
+            return self.every != DAILY and self.table.attrs.get(IN_DOUBT) is True
         is_moved = self.days != periods.first_days(self.periods, self.every)
         return bool(is_moved[1:-1].any() and np.is_busday(self.days).all())
 
@@ -118,8 +120,7 @@ class Calendar:
     @property
     def is_hollow(self) -> Flags:
         """Whether each row is empty, with values both before and after it."""
-        before, after = self.valued.cumsum() > 0, self.valued[::-1].cumsum()[::-1] > 0
-        return np.asarray(before & after & ~self.valued)
+        return holes(self.valued)
 
     def steps(self, since: NDArray[np.intp], until: NDArray[np.intp]) -> Array:
         """The years from some rows to later ones; NaN where the later do not follow at once.
@@ -131,7 +132,7 @@ class Calendar:
         return np.where(follows, apart * self.every.years, np.nan)
 
     def lead(self) -> float:
-        """The weekdays that are usually left in a period when its row is known."""
+        """How many weekdays before its period's end a row is usually dated: 2 for Wednesdays."""
         return 0.0 if self.dating != "within" else _usual(_to_end(self.days, self.every))
 
     def check_known_by(self, other: "Calendar") -> None:
@@ -151,15 +152,30 @@ class Calendar:
         return np.where(found, at, -1)
 
 
-def note_struck(table: pd.DataFrame, days: Days) -> None:
-    """Note on a table that its rows' prices were struck on these days, before the rows' dates."""
-    # As one text, since pandas copies `attrs` at every operation and writes them to files.
-    table.attrs[_STRUCK] = " ".join(np.datetime_as_string(days))
+def holes(valued: Flags) -> Flags:
+    """Whether each row lacks a value, with values both before and after it. Rows are axis 0."""
+    before, after = np.logical_or.accumulate(valued), np.logical_or.accumulate(valued[::-1])
+    return np.asarray(before & after[::-1] & ~valued)
 
 
-def note_doubt(table: pd.DataFrame) -> None:
-    """Note on a table that its prices were dated on first trading days, and may be of those."""
-    table.attrs[_IN_DOUBT] = True
+def numbers_of(calendar: Calendar) -> dict[str, Array]:
+    """Each column as floats, with NaN for a missing value."""
+    table, argument, found = calendar.table, calendar.name, {}
+    for name, (_, column) in zip(arrays.names(table.columns, argument), table.items(), strict=True):
+        try:
+            if column.dtype.kind not in "fiubO":
+                raise TypeError(f"it holds {column.dtype}")
+            found[name] = column.to_numpy(float, na_value=np.nan)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"Column {name!r} of `{argument}` must be real numbers, but {name!r} does not "
+                f"convert: {error}. Correct or drop it."
+            ) from None
+    if not found:
+        raise InputError(f"`{argument}` has no columns. Give it at least one.")
+    if infinite := listing(name for name, values in found.items() if np.isinf(values).any()):
+        raise InputError(f"`{argument}` is infinite in {infinite}. Mark missing values with NaN.")
+    return found
 
 
 def _struck(note: object, known: Days, every: Frequency) -> Days:
@@ -224,16 +240,17 @@ def _unpadded(days: Days, valued: Flags, name: str) -> tuple[Flags, Frequency]:
     return kept, every
 
 
-@attrs.frozen(eq=False)
-class _Rows:
+class _Placement(NamedTuple):
     known: Days
     closes: Days
     last_trading_days: Days
     whole: Flags
 
 
-def _placed(days: Days, every: Frequency, dating: Dating) -> _Rows:
-    """Where rows of a week or more stand."""
+def _placed(days: Days, every: Frequency, dating: Dating) -> _Placement:
+    """When each row is known and closes, and whether it covers its whole period."""
+    if every == DAILY:
+        return _Placement(days, days, days, np.ones(len(days), dtype=bool))
     if dating == "within":
         return _within(days, every)
     ends = periods.last_days(periods.ordinals(days, every), every)
@@ -249,17 +266,17 @@ def _placed(days: Days, every: Frequency, dating: Dating) -> _Rows:
         whole |= at_start
         known = np.where(at_start, closes, days)
     closes[-1] = closes[-1] if whole[-1] else days[-1]
-    return _Rows(known, closes, np.minimum(last_trading_days, closes), whole)
+    return _Placement(known, closes, np.minimum(last_trading_days, closes), whole)
 
 
-def _within(days: Days, every: Frequency) -> _Rows:
+def _within(days: Days, every: Frequency) -> _Placement:
     lead, whole = _to_end(days, every), np.ones(len(days), dtype=bool)
     whole[[0, -1]] = np.abs(lead - _usual(lead))[[0, -1]] <= 1 + 4 * _slack(every)
     if every.years <= MONTHLY.years or _dating(days, MONTHLY) != "end":
-        return _Rows(days, days, days, whole)
+        return _Placement(days, days, days, whole)
     # Quarters or years that end with another month than the calendar's.
     months = _placed(days, MONTHLY, "end")
-    return attrs.evolve(months, whole=whole & months.whole)
+    return months._replace(whole=whole & months.whole)
 
 
 def _dating(days: Days, every: Frequency) -> Dating:

@@ -6,7 +6,7 @@ import numpy as np
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.tables import units
-from factorviews.tables.as_of import Column, Moments
+from factorviews.tables.as_of import AsOfTimes, InputColumn
 from factorviews.tables.calendar import Calendar
 from factorviews.tables.compounding import compounded
 from factorviews.tables.periods import DAILY, WEEKLY, as_days
@@ -21,16 +21,17 @@ def period_of(calendar: Calendar) -> float:
     return float(np.nanmean(steps)) if np.isfinite(steps).any() else DAILY.years
 
 
-def annual_rate(column: Column, moments: Moments) -> Array:
+def annual_rate(column: InputColumn, as_of: AsOfTimes) -> Array:
     """For each row, the continuously compounded rate that gives the column's returns."""
     step, values = period_of(column.calendar), column.values
-    _check_per_period(column, step)
-    if _is_compounded(column, moments):
-        return np.log1p(compounded(column, moments)) / moments.target.years
-    return moments.latest(attrs.evolve(column, values=np.log1p(values) / step))
+    units.check_rate_per_period(column.name, values, step)
+    is_finer = column.every.years < as_of.target.years and column.every != WEEKLY
+    if is_finer and column.lag is None and not column.is_carried:
+        return np.log1p(compounded(column, as_of)) / as_of.target.years
+    return as_of.latest(attrs.evolve(column, values=np.log1p(values) / step))
 
 
-def with_cash(excess: Column, cash: Column, *, per_period: bool) -> Column:
+def with_cash(excess: InputColumn, cash: InputColumn, *, per_period: bool) -> InputColumn:
     """A column of excess returns as total returns, on its own rows."""
     calendar = excess.calendar
     if not per_period:
@@ -55,25 +56,10 @@ def with_cash(excess: Column, cash: Column, *, per_period: bool) -> Column:
     return attrs.evolve(excess, values=excess.values + earned)
 
 
-def _on_rows_of(returns: Column, cash: Column, *, as_returns: bool) -> Array:
+def _on_rows_of(returns: InputColumn, cash: InputColumn, *, as_returns: bool) -> Array:
     cash = attrs.evolve(cash, is_return=as_returns, is_price=False)
-    moments = Moments([returns, cash], returns.every, named=True)
+    as_of = AsOfTimes([returns, cash], returns.every, named=True)
     is_finer = as_returns and cash.every != returns.every
-    values = compounded(cash, moments) if is_finer else moments.latest(cash)
-    rows = moments.ends.searchsorted(as_days(returns.calendar.closes))
+    values = compounded(cash, as_of) if is_finer else as_of.latest(cash)
+    rows = as_of.ends.searchsorted(as_days(returns.calendar.closes))
     return np.append(values, np.nan)[rows]
-
-
-def _is_compounded(column: Column, moments: Moments) -> bool:
-    is_finer = column.every.years < moments.target.years and column.every != WEEKLY
-    return is_finer and column.lag is None and not column.is_carried
-
-
-def _check_per_period(column: Column, step: float) -> None:
-    values = column.values[np.isfinite(column.values)]
-    if len(values) and values.min() <= -1:
-        raise InputError(
-            f"`per_period`: {column.name!r} falls to {values.min():g}, a loss of 100% or more. "
-            "Add it to `percent`, or drop it from `per_period` if it is no return."
-        )
-    units.check_rate_per_period(column.name, values, step)

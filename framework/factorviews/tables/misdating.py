@@ -1,4 +1,9 @@
-"""Prices dated at a period's start are read as of its end. The data can show that they are not."""
+"""A look-ahead check on prices that are dated at a period's start, and are read as its close.
+
+If they are really the first day's prices, a factor's innovation predicts the next row's return.
+The thresholds are heuristics. On Goyal and Welch's monthly data, 1 of 163 windows of 5 to 90 years
+raised a false alarm.
+"""
 
 import numpy as np
 
@@ -20,7 +25,7 @@ _OUTLIER = 3  # standard deviations
 def are_in_doubt(
     calendar: Calendar, returns: Array, assets: Names, levels: Array, factors: Names
 ) -> bool:
-    """Whether rows dated on first trading days may hold those days' prices, for all the data show.
+    """Whether the data leave open that rows of first trading days hold those days' own prices.
 
     It warns instead if a factor's news goes with an asset's next return, as no real factor's does.
 
@@ -31,11 +36,11 @@ def are_in_doubt(
     """
     if len(levels) < 8:
         return calendar.is_in_doubt
-    news = _news(levels)
+    news = _innovations(levels)
     own, own_is_sure = _correlations(news, returns[1:])
     later, is_sure = _correlations(news[:-1], returns[2:])
     suspects = is_sure & (later > min(_SHARPE * np.sqrt(calendar.every.years), 0.5))
-    # A period's average goes about as much with both. It takes more if the dates raise no doubt.
+    # A period's average correlates with both returns. Ask for more if the dates raise no doubt.
     suspects &= later > (0.7 if calendar.is_in_doubt else 2) * own
     for i, j in np.argwhere(suspects)[:1].tolist():
         warn(
@@ -46,8 +51,8 @@ def are_in_doubt(
     return calendar.is_in_doubt and not suspects.any() and not own_is_sure.any()
 
 
-def _news(levels: Array) -> Array:
-    """What the row before did not foretell: a level's change, or a change itself."""
+def _innovations(levels: Array) -> Array:
+    """The residuals of each column's regression on its own previous row."""
     (before, had), (after, has) = _centred(levels[:-1]), _centred(levels[1:])
     slopes = (before * after).sum(axis=0) / ((has * before**2).sum(axis=0) + 1e-300)
     return np.where(had * has > 0, after - slopes * before, np.nan)
@@ -55,7 +60,7 @@ def _news(levels: Array) -> Array:
 
 def _correlations(left: Array, right: Array) -> tuple[Array, Flags]:
     """The absolute correlation of each pair of columns, and whether it is beyond chance."""
-    (x, has_x), (y, has_y) = _centred(_tamed(left)), _centred(_tamed(right))
+    (x, has_x), (y, has_y) = _centred(_winsorised(left)), _centred(_winsorised(right))
     sizes = np.sqrt(((x**2).T @ has_y) * (has_x.T @ y**2))
     correlations = np.minimum(np.abs(x.T @ y) / (sizes + 1e-300), 1 - 1e-12)
     squared_scores = np.arctanh(correlations) ** 2 * (has_x.T @ has_y - 3)
@@ -63,8 +68,8 @@ def _correlations(left: Array, right: Array) -> tuple[Array, Flags]:
     return correlations, squared_scores > 2 * np.log(correlations.size / (5 * _FALSE_ALARMS))
 
 
-def _tamed(values: Array) -> Array:
-    """With outliers drawn in, so that one crash does not make a correlation."""
+def _winsorised(values: Array) -> Array:
+    """With outliers clipped, so that one crash does not make a correlation."""
     centred, has = _centred(values)
     most = _OUTLIER * np.sqrt((centred**2).sum(axis=0) / np.maximum(has.sum(axis=0), 1))
     return np.where(has > 0, np.clip(centred, -most, most), np.nan)

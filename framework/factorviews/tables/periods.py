@@ -25,7 +25,7 @@ class Frequency(NamedTuple):
     code: str
     """What pandas calls it."""
     days: tuple[int, int]
-    """The least and the most days that usually part two rows."""
+    """The least and the most days that usually lie between two rows."""
     years: float
     """The length of one period. Trading days are longer on average: see `Calendar.steps`."""
 

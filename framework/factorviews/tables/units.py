@@ -1,22 +1,21 @@
 """Signs that a column is in other units than we take it in, or is not what it seems.
 
-Each check names the column and the way out. Where sound data could look the same, it only warns.
+Each check names the column and the fix. Where sound data could look the same, it only warns. The
+thresholds are heuristics, and their rates of false alarms are unmeasured.
 """
 
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.dates import Dates
 
-Dates = NDArray[np.datetime64]
-
-_DECIMALS = "Returns are simple and decimal: 2% is 0.02."
+DECIMALS = "Returns are simple and decimal: 2% is 0.02."
 _PUBLISHED_PER_PERIOD = ("RF", "Rfree")  # by French, and by Goyal and Welch
-_DEAR_MONEY = np.array(["1960", "1995"], "datetime64[D]")  # when no major rate stayed near zero
+_HIGH_RATE_ERA = np.array(["1960", "1995"], "datetime64[D]")  # when no major rate stayed near zero
 
 
 def check_sizes(
@@ -24,7 +23,7 @@ def check_sizes(
 ) -> None:
     """Warn of returns, shape (rows, columns), too large for periods of `step` years.
 
-    `compounding` would leave no trace of the slip, so there large moves both ways are refused.
+    Compounding would hide a wrong unit, so with `compounding` large moves both ways are refused.
     """
     suspects, falls = [], False
     for name, column in zip(names, returns.T, strict=True):
@@ -38,7 +37,7 @@ def check_sizes(
     if suspects:
         message = (
             f"`returns` for {listing(suspects)} are very large for {subject} data. Are they in "
-            f"percent, or prices? Check the units. {_DECIMALS} In `align` or a study, list the "
+            f"percent, or prices? Check the units. {DECIMALS} In `align` or a study, list the "
             "columns under `percent`."
         )
         if compounding and falls:
@@ -59,8 +58,8 @@ def check_annual_rate(
 ) -> None:
     """Warn of a cash rate that is in percent, or is earned in each period of `step` years.
 
-    By size alone the second is an annual rate near zero, so there must be another sign. `others`
-    are the columns beside it.
+    A rate per period is as small as an annual rate near zero, so size alone is not enough evidence.
+    `others` are the columns beside it.
     """
     valued = np.isfinite(rate)
     rate, dates = rate[valued], dates[valued]
@@ -78,7 +77,7 @@ def check_annual_rate(
     if step > 0.3 or len(rate) < 12 or not 0 < rate.max() < 0.25 * step:
         return
     beside = {other: column[valued] for other, column in (others or {}).items() if other != name}
-    if sign := _sign_of_periods(name, rate, dates, step, beside):
+    if sign := _evidence_of_per_period(name, rate, dates, step, beside):
         warn(
             f"Cash earns {name!r} as an annual rate, but it looks like a return per period: "
             f"{sign}. Check the units. In `align` or a study, set `per_period = [{name!r}]`."
@@ -86,7 +85,13 @@ def check_annual_rate(
 
 
 def check_rate_per_period(name: str, returns: Array, step: float) -> None:
-    """Warn of returns on cash that are too large for periods of `step` years."""
+    """Refuse or warn of returns on cash that are too large for periods of `step` years."""
+    returns = returns[np.isfinite(returns)]
+    if len(returns) and returns.min() <= -1:
+        raise InputError(
+            f"`per_period`: {name!r} falls to {returns.min():g}, a loss of 100% or more. "
+            "Add it to `percent`, or drop it from `per_period` if it is no return."
+        )
     if len(returns) and (rate := float(returns.mean()) / step) > 0.2:
         warn(
             f"`per_period` makes {name!r} {rate:.0%} a year on average. Check the units: list it "
@@ -94,7 +99,7 @@ def check_rate_per_period(name: str, returns: Array, step: float) -> None:
         )
 
 
-def _sign_of_periods(
+def _evidence_of_per_period(
     name: str, rate: Array, dates: Dates, step: float, others: Mapping[str, Array]
 ) -> str:
     if name in _PUBLISHED_PER_PERIOD and any(_is_rounded_to(rate, t) for t in (1e-4, 1e-5)):
@@ -103,7 +108,7 @@ def _sign_of_periods(
         if _is_multiple(column, rate, 1 / step):
             return f"{other!r} moves with it at about {1 / step:.0f} times its size"
     # An annual rate this low for this long would have touched zero.
-    then = rate[(dates >= _DEAR_MONEY[0]) & (dates < _DEAR_MONEY[1])]
+    then = rate[(dates >= _HIGH_RATE_ERA[0]) & (dates < _HIGH_RATE_ERA[1])]
     for part, years in ((then, 3), (rate, 15)):
         if len(part) * step >= years and 0.006 * step < part.min() and np.median(part) < 0.0125:
             return "for many years it is tiny, yet never near zero"
@@ -161,20 +166,16 @@ def check_copies(returns: Array, assets: Names) -> None:
     suspects = (unexplained < np.maximum(allowed[:, None] + allowed, 2e-4)).any(axis=1)
     suspects &= unexplained.min(axis=1) < 0.02
     if not suspects.any() and len(returns) > 3 * len(names):
-        suspects = _in_rounded_portfolio(correlations, allowed)
+        # Look for a portfolio whose only risk is the rounding of its assets' returns.
+        variances, portfolios = np.linalg.eigh(correlations)
+        least, shares = variances[0], portfolios[:, 0] ** 2
+        suspects = (shares > 0.01) & (1e-12 < least < shares @ allowed)
     if suspects.any():
         warn(
             f"The assets {listing(names[suspects].tolist())} are near copies of each other. A "
-            "policy would take what parts them, such as rounding, for a sure gain, and bet on it "
-            "many times over. Drop one of these columns."
+            "policy would take their small differences, such as rounding, for a sure gain, and "
+            "bet on them many times over. Drop one of these columns."
         )
-
-
-def _in_rounded_portfolio(correlations: Array, allowed: Array) -> NDArray[np.bool_]:
-    """The assets of a portfolio whose only risk is the rounding of their returns."""
-    variances, portfolios = np.linalg.eigh(correlations)
-    least, shares = variances[0], portfolios[:, 0] ** 2
-    return np.asarray((shares > 0.01) & (1e-12 < least < shares @ allowed))
 
 
 def _tick(values: Array) -> float:

@@ -28,41 +28,33 @@ def read_grid(
     than all others.
     """
 
-    def unpacked(data: bytes, source: str, sheet: str | None = None) -> Grid:
-        if workbooks.is_workbook(data, source):
-            return _choose(workbooks.sheets(data, source), source, "sheet", sheet, wanted)
-        if old_workbooks.is_binary(data):
+    def unpacked(name: str, data: bytes, sheet: str | None = None) -> Grid:
+        source = f"{outer}, file {name!r}" if name else outer
+        if archives.is_workbook(data, source):
+            sheets = workbooks.sheets(data, source)
+        elif old_workbooks.is_binary(data):
             sheets = old_workbooks.binary_sheets(data, source)
-            return _choose(sheets, source, "sheet", sheet, wanted)
-        if old_workbooks.is_xml(data):
+        elif old_workbooks.is_xml(data):
             sheets = old_workbooks.xml_sheets(data, source, encoding)
-            return _choose(sheets, source, "sheet", sheet, wanted)
-        if sheet is not None:
+        elif sheet is not None:
             raise InputError(f"`sheet` is {sheet!r}, but {source} is not a workbook. Leave it out.")
-        if parquet.is_parquet(data):
+        elif parquet.is_parquet(data):
             return parquet.read(data, source)
-        text, guessed = decode_loosely(data, source, encoding=encoding)
-        return split(text, source, separator, guessed)
+        else:
+            text, guessed = decode_loosely(data, source, encoding=encoding)
+            return split(text, source, separator, guessed)
+        return _choose(sheets, source, "sheet", sheet, wanted)
 
-    data, source = read_bytes(path), os.fspath(path)
-    if not archives.is_archive(data) or workbooks.is_workbook(data, source):
-        grid = unpacked(data, source, sheet)
-    elif len(files := archives.unpack(data, source)) == 1:
+    data, outer = read_bytes(path), os.fspath(path)
+    if len(files := archives.unpack(data, outer)) == 1:
         ((name, content),) = files.items()
-        grid = unpacked(content, _inside(source, name), None if sheet == name else sheet)
+        grid = unpacked(name, content, None if name and sheet == name else sheet)
     else:
-        readers = {
-            name: functools.partial(unpacked, content, _inside(source, name))
-            for name, content in files.items()
-        }
-        grid = _choose(readers, source, "file", sheet, wanted)
+        readers = {name: functools.partial(unpacked, name, files[name]) for name in files}
+        grid = _choose(readers, outer, "file", sheet, wanted)
     if not grid.rows:
         raise InputError(f"{grid.source} is empty. Download or export it again.")
     return grid
-
-
-def _inside(source: str, name: str) -> str:
-    return f"{source}, file {name!r}" if name else source
 
 
 def _choose(

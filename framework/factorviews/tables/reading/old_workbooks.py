@@ -10,8 +10,8 @@ import attrs
 
 from factorviews.errors import InputError, require
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
-from factorviews.tables.reading.text import decode_loosely
-from factorviews.tables.reading.workbooks import own_errors
+from factorviews.tables.reading.text import decode_loosely, own_errors
+from factorviews.tables.reading.workbooks import DAMAGED
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -38,7 +38,7 @@ def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
     # Calamine cannot open some of these files, and shows their errors as empty cells.
     xlrd = require("xlrd", "Reading an .xls workbook")
     compound = require("xlrd.compdoc", "Reading an .xls workbook")
-    with own_errors(source):
+    with own_errors(source, *DAMAGED):
         if data.startswith(_COMPOUND):
             _check_chains(compound.CompDoc(data, logfile=io.StringIO()))
         book = xlrd.open_workbook(
@@ -61,7 +61,7 @@ def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
 
     def read(name: str) -> Grid:
         place = f"{source}, sheet {name!r}"
-        with own_errors(place):
+        with own_errors(place, *DAMAGED):
             sheet = book.sheet_by_name(name)
             check_cells(sheet.nrows * sheet.ncols, place)
             rows = [
@@ -97,14 +97,14 @@ def xml_sheets(data: bytes, source: str, encoding: str | None) -> dict[str, Call
     text, guessed = decode_loosely(data, source, encoding=encoding)
     if "<!DOCTYPE" in text:  # its entities could expand past any limit
         raise InputError(f"{source} declares a document type. Save it again as .xlsx.")
-    with own_errors(source):
+    with own_errors(source, *DAMAGED):
         # Fund providers write "S&P" as it is, which Excel forgives.
         book = fromstring(_STRAY_AMPERSAND.sub("&amp;", text.strip()))
     from_1904 = book.find("{*}ExcelWorkbook/{*}Date1904") is not None
 
     def read(name: str, sheet: "Element") -> Grid:
         place = f"{source}, sheet {name!r}"
-        with own_errors(place):
+        with own_errors(place, *DAMAGED):
             return attrs.evolve(_xml_grid(sheet, place), guessed=guessed, from_1904=from_1904)
 
     named = {_setting(sheet, "Name"): sheet for sheet in book.iterfind("{*}Worksheet")}

@@ -1,19 +1,17 @@
 """The sheets of a zipped workbook (.xlsx, .xlsb, .ods) as grids of cells."""
 
-import contextlib
 import functools
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
-
-import attrs
 
 from factorviews.errors import require
 from factorviews.tables.reading import archives, text
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
 
-_MAIN_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+DAMAGED = "a workbook", "Save it again as .xlsx, without a password."
+
 _FILLED = rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>"""
 _FORMULA = rb"\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)"
 _VALUE = rb"\s*<(?:\w+:)?v>(%s)</"
@@ -31,72 +29,47 @@ _FROM_1904 = {
 }
 
 
-@attrs.frozen(eq=False)
-class _Markup:
-    """What a workbook's own XML tells, and calamine does not."""
-
-    sheets: dict[str, bytes]
-    from_1904: bool
-    stale: bool
-    """Whether its writer asks that every formula be computed on opening."""
-
-
-def is_workbook(data: bytes, source: str) -> bool:
-    """Whether the bytes are a zip file with the parts of a workbook."""
-    if not data.startswith(archives.ZIP):
-        return False
-    with archives.own_errors(source), archives.open_zip(data, source) as archive:
-        return not _MAIN_PARTS.isdisjoint(archive.namelist())
-
-
 def sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
-    """A reader for each sheet, by name."""
+    """A reader for each sheet, by name. The workbook's own XML tells what calamine does not."""
     calamine = require("python_calamine", "Reading a workbook", package="python-calamine")
-    with own_errors(source):
-        markup = _markup(data, source)
+    with text.own_errors(source, *DAMAGED):
+        # Reading all parts catches one that understates its size, before calamine meets it.
+        parts = archives.unzip(data, source)
+        _check_repeats(parts.get("content.xml", b""), source)
+        markups = _sheet_markups(parts) if "xl/workbook.xml" in parts else {}
+        _check_shared_text(parts.get("xl/sharedStrings.xml", b""), markups.values(), source)
+        from_1904 = any(re.search(sign, parts.get(name, b"")) for name, sign in _FROM_1904.items())
+        if "xl/workbook.bin" in parts:
+            # The lowest bit of the record of the workbook's properties.
+            flags = re.search(rb"\x99\x01[\x0c-\x7f](.)", parts["xl/workbook.bin"], re.DOTALL)
+            from_1904 = bool(flags and flags[1][0] & 1)
+        # Whether its writer asks that every formula be computed on opening.
+        stale = re.search(rb"""fullCalcOnLoad=["'](?:1|true)""", parts.get("xl/workbook.xml", b""))
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        read = functools.partial(_grid, book, source, from_1904, bool(stale))
         return {
-            entry.name: functools.partial(_grid, book, entry.name, markup, source)
+            entry.name: functools.partial(read, entry.name, markups.get(entry.name, b""))
             for entry in book.sheets_metadata
             if entry.typ == calamine.SheetTypeEnum.WorkSheet
         }
 
 
-def own_errors(source: str) -> contextlib.AbstractContextManager[None]:
-    """Refuse a workbook that is damaged or locked."""
-    return text.own_errors(source, "a workbook", "Save it again as .xlsx, without a password.")
-
-
-def _markup(data: bytes, source: str) -> _Markup:
+def _sheet_markups(parts: dict[str, bytes]) -> dict[str, bytes]:
     from xml.etree.ElementTree import fromstring
 
-    with archives.open_zip(data, source) as archive:
-        # Reading all parts catches one that understates its size, before calamine meets it.
-        parts = {name: archives.read_part(archive, name) for name in archive.namelist()}
-    from_1904 = any(re.search(sign, parts.get(name, b"")) for name, sign in _FROM_1904.items())
-    if "xl/workbook.bin" in parts:
-        # The lowest bit of the record of the workbook's properties.
-        flags = re.search(rb"\x99\x01[\x0c-\x7f](.)", parts["xl/workbook.bin"], re.DOTALL)
-        from_1904 = bool(flags and flags[1][0] & 1)
-    _check_repeats(parts.get("content.xml", b""), source)
-    if "xl/workbook.xml" not in parts:
-        return _Markup({}, from_1904, stale=False)
     targets = {
         link.get("Id"): "xl/" + link.get("Target", "").lstrip("/").removeprefix("xl/")
         for link in fromstring(parts["xl/_rels/workbook.xml.rels"])
     }
-    found = {
+    return {
         sheet.attrib["name"]: parts[targets[value]]
         for sheet in fromstring(parts["xl/workbook.xml"]).iterfind(".//{*}sheet")
         for key, value in sheet.items()
         if key.endswith("}id") and value in targets
     }
-    _check_shared_text(parts.get("xl/sharedStrings.xml", b""), list(found.values()), source)
-    stale = re.search(rb"""fullCalcOnLoad=["'](?:1|true)""", parts["xl/workbook.xml"])
-    return _Markup(found, from_1904, bool(stale))
 
 
-def _check_shared_text(shared: bytes, markups: list[bytes], source: str) -> None:
+def _check_shared_text(shared: bytes, markups: Iterable[bytes], source: str) -> None:
     """Text is stored once, but takes its room in every cell that shows it."""
     sizes = list(map(len, re.split(rb"<(?:\w+:)?si\b", shared)[1:]))
     for markup in markups:
@@ -126,9 +99,9 @@ def _check_repeats(content: bytes, source: str) -> None:
         text.check_size(size, f"{source}, unpacked,")
 
 
-def _grid(book: Any, name: str, markup: _Markup, source: str) -> Grid:
-    source, xml = f"{source}, sheet {name!r}", markup.sheets.get(name, b"")
-    with own_errors(source):
+def _grid(book: Any, source: str, from_1904: bool, stale: bool, name: str, xml: bytes) -> Grid:
+    source = f"{source}, sheet {name!r}"
+    with text.own_errors(source, *DAMAGED):
         # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
         height, width = _extent(xml)
         check_cells(height * width, source)
@@ -139,7 +112,7 @@ def _grid(book: Any, name: str, markup: _Markup, source: str) -> Grid:
             for row in sheet.to_python(skip_empty_area=False)
         ]
         rows += [[] for _ in range(height - len(rows))]
-        for column, row, fault in _hidden_faults(xml, markup.stale):
+        for column, row, fault in _hidden_faults(xml, stale):
             cells = rows[int(row) - 1]
             cells += [""] * (width - len(cells))
             cells[_column_number(column) - 1] = fault
@@ -147,7 +120,7 @@ def _grid(book: Any, name: str, markup: _Markup, source: str) -> Grid:
             (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
             for first, row, last in _MERGED.findall(xml)
         }
-    return sheet_grid(source, rows, merged=merged, from_1904=markup.from_1904)
+    return sheet_grid(source, rows, merged=merged, from_1904=from_1904)
 
 
 def _extent(xml: bytes) -> tuple[int, int]:
