@@ -54,7 +54,6 @@ IGNORED = [
     ("cash_rate", over(cash_rate=lambda self, time, factors: 0.01 * time)),
     ("cash_rate", storing(over(), cash_rate=lambda x: 0 * x[:, 0])),
     ("intercept", linear(intercept=property(lambda _: MODEL.intercept + 0.001))),
-    ("intercept", over(intercept=property(lambda _: MODEL.intercept + 0.001))),
     ("factor_covariance", linear(factor_covariance=property(lambda _: np.eye(2)))),
     ("cross_covariance", linear(cross_covariance=np.zeros((3, 2)))),
     ("solve_covariance", linear(solve_covariance=lambda _, right: right)),
@@ -98,6 +97,8 @@ def test_what_would_be_ignored_is_refused_wherever_the_model_is_used(name, model
     [
         linear(cash_rate=lambda _, x: np.where(np.abs(x[:, 0] - 0.0505) < 5e-4, 0.05, x[:, 0])),
         over(long_run_mean=property(lambda _: 2 * MODEL.long_run_mean)),
+        over(intercept=property(lambda _: MODEL.intercept + 0.001)),
+        over(risk_free=lambda _: 0.05),
     ],
 )
 def test_the_kit_looks_further(model):
@@ -160,6 +161,35 @@ def weights(model, *views, policy=None):
 def test_settings_helpers_and_equal_overrides_pass(model):
     assert_close(weights(model), weights(MODEL))
     fv.testing.check_model(model)
+
+
+SEASONAL = """
+class Seasonal(fv.FactorModel):
+    def __init__(self):
+        self.linear = attrs.evolve(MODEL, beta=self.beta(2))
+
+    def beta(self, scale):
+        return scale * MODEL.beta
+
+    def backbone(self):
+        return self.linear
+
+    def alpha(self, time):
+        return MODEL.alpha + 0.01 * np.cos(time)
+
+    def drift(self, time, factors, prices):
+        return self.alpha(time) + factors @ self.linear.beta.T
+"""
+
+
+def test_a_class_whose_source_is_not_kept_is_judged_by_what_it_calls():
+    used, unused = dict(globals()), dict(globals())
+    exec(SEASONAL, used)
+    exec(SEASONAL.replace("self.alpha(time)", "MODEL.alpha"), unused)
+    doubled = attrs.evolve(MODEL, beta=2 * MODEL.beta)
+    assert_close(example(model=used["Seasonal"]()).drift(), example(model=doubled).drift() + 0.01)
+    with pytest.raises(fv.UnsupportedError, match="has `alpha`, which nothing will call"):
+        example(model=unused["Seasonal"]())
 
 
 def test_a_subclasss_constructor_is_not_run_again_on_derived_models():

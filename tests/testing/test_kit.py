@@ -35,6 +35,47 @@ def test_approximate_policies_pass_where_they_are_meant_to_run():
         fv.testing.check_policy(KINDS["policy"]["dynamic"], example(scenarios))
 
 
+@attrs.frozen
+class Mandated(fv.Policy):
+    mandate: fv.Mandate
+    weights_at: object
+
+    def rule(self, outlook, horizon):
+        return lambda states: self.weights_at(states.time) * np.array([0.5, 0.3, 0.2])
+
+
+LIMITS = [
+    {"bounds": (0, 0.3)},
+    {"invested": (0, 0.6)},
+    {"leverage": 0.6},
+    {"turnover": 0.45},
+    {"volatility": 0.05},
+    {"sectors": {"real": ["stocks", "gold"]}, "groups": {"real": (0, 0.4)}},
+    {"benchmark": [0.2, 0.1, 0.1], "active": (-0.1, 0.1)},
+    {"benchmark": [0.2, 0.1, 0.1], "tracking_error": 0.01},
+]
+
+
+@pytest.mark.parametrize("limit", LIMITS, ids=lambda limit: list(limit)[-1])
+def test_a_policy_must_keep_the_limits_of_its_mandate(limit):
+    mandate = fv.Mandate(5, costs=0.001, rebalance="3M", **limit)
+    fv.testing.check_policy(Mandated(mandate, lambda time: 0.4))
+    fv.testing.check_policy(fv.ConstrainedPolicy(fv.MyopicPolicy(5), mandate=mandate))
+    for when, scale in (("0", lambda time: 1), ("0.5", lambda time: 1 if time else 0.4)):
+        message = f"Mandated breaks the limits.*{list(limit)[-1]}.* at t = {when},"
+        with pytest.raises(fv.testing.ConformanceError, match=message):
+            fv.testing.check_policy(Mandated(mandate, scale))
+
+
+def test_a_claimed_value_is_that_of_free_trading_at_the_mandates_risk_aversion():
+    def exact(_, outlook, horizon):
+        return fv.DynamicPolicy(3).rule(outlook, horizon)
+
+    fv.testing.check_policy(broken(fv.Policy, rule=exact, mandate=fv.Mandate(3, costs=0.01)))
+    with pytest.raises(fv.testing.ConformanceError, match="claims a certainty equivalent"):
+        fv.testing.check_policy(broken(fv.Policy, rule=exact, mandate=fv.Mandate(1.5)))
+
+
 def broken(base, **methods):
     return type("Broken", (base,), methods)()
 

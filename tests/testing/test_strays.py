@@ -9,7 +9,7 @@ import pytest
 
 import factorviews as fv
 from factorviews.registry.hooks import ROLES
-from factorviews.testing.probes import Subject
+from factorviews.testing.probes import examining
 from factorviews.testing.strays import hooks
 from tests.components import MODEL
 
@@ -30,8 +30,11 @@ def test_every_hook_of_every_kind_is_missed_when_misspelt(base):
     for hook in hooks(base):
         swapped = hook[:-2] + hook[-1] + hook[-2]
         for name in {f"{hook}e", hook.title(), f"_{hook}", swapped} - {hook}:
-            with pytest.raises(fv.testing.ConformanceError, match=f"`{name}`.*mean `{hook}`"):
-                Subject(made(base, **{name: lambda self: None}), base)
+            with (
+                pytest.raises(fv.testing.ConformanceError, match=f"`{name}`.*mean `{hook}`"),
+                examining(made(base, **{name: lambda self: None}), base),
+            ):
+                pass
 
 
 @pytest.mark.parametrize(
@@ -107,6 +110,29 @@ class Helped(Mixin, fv.PriceDrift):
     @classmethod
     def from_table(cls, table):
         return cls(table)
+
+
+class Fitted(fv.PriceDrift):
+    def __init__(self):
+        self.premium = self.fitted_drift(0.01)
+
+    def fitted_drift(self, premium):
+        return premium
+
+    def crash_drift(self, prices):
+        return -prices
+
+    def drift(self, model, time, factors, prices):
+        return self.crash_drift(prices) if time > 50 else model.drift(time, factors, prices)
+
+
+def test_helpers_that_the_check_never_reaches_pass():
+    assert fv.testing.check_drift(Fitted()) is None
+
+
+def test_a_watched_component_gets_its_class_back():
+    fv.testing.check_drift(helped := Helped())
+    assert type(helped) is Helped
 
 
 def test_helpers_and_methods_for_people_pass():

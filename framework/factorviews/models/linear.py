@@ -1,4 +1,8 @@
-"""The abstract model, and the linear one that every model rests on."""
+"""The abstract model, and the linear one: Ornstein-Uhlenbeck factors and affine expected returns.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,7 +26,7 @@ from factorviews.numerics import gaussians
 
 
 class FactorModel(Settings, ABC):
-    r"""How factors and prices move, by history alone.
+    r"""How factors and prices move before any views: the prior model.
 
     $$dX = \Theta(\mu - X)\,dt + L^X dW, \qquad dS/S = b(t, X, S)\,dt + \Xi(t, X, S)\,dW$$
 
@@ -59,11 +63,11 @@ class FactorModel(Settings, ABC):
 @final
 @attrs.frozen(eq=False, init=False, repr=False)
 class LinearFactorModel(FactorModel, Tabular):
-    r"""Ornstein-Uhlenbeck factors, and returns whose drift is linear in them (Section 2).
+    r"""Ornstein-Uhlenbeck factors, and returns whose drift is linear in them.
 
     $$dX = \Theta(\mu - X)\,dt + L^X dW, \qquad dS/S = (\alpha + \beta X)\,dt + L^S dW$$
 
-    Time is in years and rates are annual decimals. Labelled inputs are matched by name; bare ones
+    Time is in years and rates are annual decimals. Labelled inputs are matched by name; others
     follow `factors` and `assets`. The fields are read-only arrays in that order.
     """
 
@@ -91,8 +95,8 @@ class LinearFactorModel(FactorModel, Tabular):
     log_convexity: Mapping[str, Array] | None
     """∂²log S/∂X², shape (factors, factors), for each asset whose price follows from the factors.
     `with_bonds` sets it, and it is all zeros for a zero-coupon bond. α includes its effect already.
-    Where a view restates the risks, these assets keep the law of their log price given the
-    factors, so their α changes by Itô's formula; the others keep their α."""
+    When a view changes volatilities, such an asset's log price stays the same function of the
+    factors, so its α changes by Itô's formula. Other assets keep their α."""
     asset_covariance: Array = attrs.field(init=False)
     """Σˢ = Lˢ Lˢᵀ, shape (assets, assets), per year."""
     _cholesky: Array = attrs.field(init=False)
@@ -269,8 +273,8 @@ def _cash(risk_free: object, factors: Names) -> float | str:
     return rate
 
 
-def backbone_of(model: object) -> LinearFactorModel:
-    """The checked backbone of what a user passed as a model."""
+def backbone_of(model: object, *, thorough: bool = False) -> LinearFactorModel:
+    """The checked backbone of what a user passed as a model. `check_model` is `thorough`."""
     if not isinstance(model, FactorModel):
         raise InputError(
             f"`model` must be a FactorModel, such as `fit.model`; got {type(model).__name__}."
@@ -282,5 +286,6 @@ def backbone_of(model: object) -> LinearFactorModel:
             f"got {type(backbone).__name__}."
         )
     plain = without_overrides(backbone, LinearFactorModel)
-    refuse_ignored(model, backbone, plain)
+    for owner in (model,) if backbone is model else (model, backbone):
+        refuse_ignored(model, owner, plain, thorough)
     return plain

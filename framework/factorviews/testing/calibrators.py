@@ -6,12 +6,12 @@ import pandas as pd
 from factorviews.calibration.base import Calibrator, fitted, model_of
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
-from factorviews.models import FactorModel
+from factorviews.models import FactorModel, LinearFactorModel
 from factorviews.models.linear import backbone_of
 from factorviews.simulation import simulate
 from factorviews.tables import align
 from factorviews.testing.models import check_model
-from factorviews.testing.probes import Subject, example_outlook
+from factorviews.testing.probes import during, examining, example_outlook, fail
 
 _YEARS = 30
 # Annual and monthly volatilities differ by a factor of 3.5, and a sound estimate by far less.
@@ -30,7 +30,6 @@ def check_calibrator(
         factors: History to fit. By default, 30 years of months drawn from `example_outlook()`.
         returns: The returns that go with it.
     """
-    subject = Subject(calibrator, Calibrator)
     if factors is None and returns is None:
         factors, returns = _example_history()
     if factors is None or returns is None:
@@ -38,30 +37,24 @@ def check_calibrator(
 
     def fit(factors: pd.DataFrame, returns: pd.DataFrame) -> FactorModel:
         given = factors.copy(), returns.copy()
-        with subject.during(f"`fit` on {len(returns)} rows"):
-            model = model_of(fitted(calibrator, *given))
-            backbone_of(model)
-        subject.expect(
-            given[0].equals(factors) and given[1].equals(returns),
-            "changes its tables in `fit`. They are the caller's: copy first.",
-        )
+        with during(f"`fit` on {len(returns)} rows"):
+            backbone_of(model := model_of(fitted(calibrator, *given)))
+        if not (given[0].equals(factors) and given[1].equals(returns)):
+            fail("changes its tables in `fit`. They are the caller's: copy first.")
         return model
 
     early = factors.iloc[: 3 * len(factors) // 4], returns.iloc[: 3 * len(returns) // 4]
-    first, model, again = fit(*early), fit(factors, returns), fit(*early)
-    _check_names(subject, model, factors, returns)
-    subject.expect(
-        np.array_equal(_law(first), _law(again)),
-        "gives another model when `fit` is called again on the same rows. Keep no state, or a "
-        "backtest may see the future, and seed any random numbers inside `fit`.",
-    )
-    shuffled = fit(factors.iloc[:, ::-1], returns.iloc[:, ::-1])
-    subject.expect(
-        np.allclose(_law(model), _law(shuffled), rtol=1e-3, atol=1e-6),
-        "gives another model when the columns come in another order. Pick them by name.",
-    )
-    _check_units(subject, model, returns)
-    with subject.during("the check of its model"):
+    with examining(calibrator, Calibrator):
+        first, model, again = fit(*early), fit(factors, returns), fit(*early)
+        _check_names_and_units(model.backbone(), factors, returns)
+        if not np.array_equal(_law(first), _law(again)):
+            fail(
+                "gives another model when `fit` is called again on the same rows. Keep no state, "
+                "or a backtest may see the future, and seed any random numbers inside `fit`."
+            )
+        shuffled = fit(factors.iloc[:, ::-1], returns.iloc[:, ::-1])
+        if not np.allclose(_law(model), _law(shuffled), rtol=1e-3, atol=1e-6):
+            fail("gives another model when the columns come in another order. Pick them by name.")
         check_model(model)
 
 
@@ -76,35 +69,23 @@ def _example_history() -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-def _check_names(
-    subject: Subject, model: FactorModel, factors: pd.DataFrame, returns: pd.DataFrame
+def _check_names_and_units(
+    model: LinearFactorModel, factors: pd.DataFrame, returns: pd.DataFrame
 ) -> None:
-    linear = model.backbone()
-    unknown = set(linear.factors) - set(map(str, factors))
-    subject.expect(
-        not unknown,
-        f"gives a model with the factors {listing(sorted(unknown))}, which the table lacks. "
-        "Pass `factors=list(factors)` to the model.",
-    )
-    lacking = set(map(str, returns)) - set(linear.assets)
-    subject.expect(
-        not lacking,
-        f"gives a model without the assets {listing(sorted(lacking))}. "
-        "Pass `assets=list(returns)` to the model.",
-    )
-
-
-def _check_units(subject: Subject, model: FactorModel, returns: pd.DataFrame) -> None:
-    linear, table = model.backbone(), align(returns)
+    if unknown := listing(sorted(set(model.factors) - set(map(str, factors)))):
+        fail(f"gives the factors {unknown}, which the table lacks. Pass `factors=list(factors)`.")
+    if lacking := listing(sorted(set(map(str, returns)) - set(model.assets))):
+        fail(f"gives a model without the assets {lacking}. Pass `assets=list(returns)`.")
+    table = align(returns)
     step = (table.index[-1] - table.index[0]).days / 365.25 / (len(table) - 1)
     for name, column in table.items():
-        i = linear.assets.index(str(name))
-        stated, seen = np.sqrt(linear.asset_covariance[i, i]), column.std() / np.sqrt(step)
-        subject.expect(
-            seen / _VOLATILITY_RATIO < stated < seen * _VOLATILITY_RATIO,
-            f"gives {name!r} a volatility of {stated:.1%}, where its returns have {seen:.1%} a "
-            "year. A model's parameters are annual decimals.",
-        )
+        i = model.assets.index(str(name))
+        stated, seen = np.sqrt(model.asset_covariance[i, i]), column.std() / np.sqrt(step)
+        if not seen / _VOLATILITY_RATIO < stated < seen * _VOLATILITY_RATIO:
+            fail(
+                f"gives {name!r} a volatility of {stated:.1%}, where its returns have {seen:.1%} a "
+                "year. A model's parameters are annual decimals."
+            )
 
 
 def _law(model: FactorModel) -> Array:

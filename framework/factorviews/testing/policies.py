@@ -1,77 +1,88 @@
 """Checks for policies."""
 
+import functools
+
 import attrs
 import numpy as np
 
+from factorviews.engine import States
 from factorviews.engine.states import rows_of
-from factorviews.errors import UnsupportedError
+from factorviews.errors import UnsupportedError, listing
 from factorviews.inputs.arrays import Array
+from factorviews.mandates.limits import Limits
 from factorviews.outlook import Outlook
 from factorviews.policies import Policy, Rule, Strategy
-from factorviews.policies.base import risk_aversion_of
+from factorviews.policies.mandated import mandate_of
 from factorviews.simulation import evaluate, simulate
-from factorviews.testing.probes import PATHS, SIGMAS, Subject, example_outlook
+from factorviews.testing import probes
+from factorviews.testing.probes import PATHS, SIGMAS, acts_by_row, during, examining, fail
 from factorviews.views import FactorView
 
 
 def check_policy(policy: Policy, outlook: Outlook | None = None, *, horizon: float = 1.0) -> None:
     """Check that a policy's weights are a pure function of each path's state.
 
-    If it claims a value, a simulation with 100 trades must agree, within five standard errors
-    and 2%. By default the outlook has one view.
+    They must meet the limits of its mandate. If it claims a value, a simulation with 100 free
+    trades must agree, within five standard errors and 2%. By default the outlook has one view.
     """
-    subject = Subject(policy, Policy)
     view = FactorView("bill", 0.02, at=0.75, std=0.01)
-    outlook = outlook or attrs.evolve(example_outlook(), views=view)
-    with subject.during("`solve`"):
-        strategy = policy.solve(outlook, horizon)
-    Subject(strategy.rule, Rule)
-    paths = simulate(outlook, horizon=horizon / 2, steps=2, paths=PATHS, seed=0)
-    states = paths.observed_by(outlook)
+    outlook = outlook or attrs.evolve(probes.example_outlook(), views=view)
+    with examining(policy, Policy):
+        with during("`solve`"):
+            strategy = policy.solve(outlook, horizon)
+        with examining(strategy.rule, Rule, owner=policy):
+            _check_weights(strategy)
+            _check_value(strategy)
 
-    def weights(
-        rows: Array, factors: Array, prices: Array, holdings: Array, wealth: Array
-    ) -> Array:
+
+def _check_weights(strategy: Strategy) -> None:
+    paths = simulate(strategy.outlook, horizon=strategy.horizon / 2, steps=2, paths=PATHS, seed=0)
+    states = paths.observed_by(strategy.outlook)
+
+    def weights(rows: Array, x: Array, S: Array, held: Array, W: Array) -> Array:
         some = rows_of(states, rows.astype(int))
-        return strategy.weights(
-            attrs.evolve(some, factors=factors, prices=prices, holdings=holdings, wealth=wealth)
+        return strategy.weights(attrs.evolve(some, factors=x, prices=S, holdings=held, wealth=W))
+
+    with during("`weights` at the start"):
+        first: Array = np.asarray(strategy.weights(holdings=0.0))
+    inputs = [np.arange(float(PATHS)), paths.factors[:, -1], paths.prices[:, -1]]
+    inputs += [np.tile(first, (PATHS, 1)), np.linspace(0.85, 1.15, PATHS)]
+    later = acts_by_row("weights", weights, inputs)
+    if not np.array_equal(first, strategy.weights(holdings=0.0)):
+        fail("remembers earlier calls: its weights at the start have changed. Keep no state.")
+    with during("the check of its mandate's limits"):
+        _check_limits(strategy, strategy.outlook.states(1), first[None], 0.0)
+        _check_limits(strategy, states, later, first)
+    with during("`explain`"):
+        strategy.explain(holdings=0.0)
+
+
+def _check_limits(strategy: Strategy, states: States, weights: Array, held: Array | float) -> None:
+    limits = Limits.of(mandate_of(strategy.policy), strategy.outlook.model.backbone())
+    sigma, traded = strategy.outlook.market.diffusion(states), np.abs(weights - held).sum(axis=1)
+    overtrades = limits.turnover is not None and traded.max() > limits.turnover + 1e-6
+    if overtrades or not limits.allow(weights, sigma @ sigma.mT):
+        fail(
+            f"breaks the limits of its mandate ({listing(limits.names)}) at t = {states.time:g}, "
+            f"with these weights:\n{weights.round(4)}\nConstrainedPolicy can enforce them."
         )
 
-    with subject.during("`weights` at the start"):
-        first = strategy.weights(holdings=0.0).to_numpy()
-    inputs = [np.arange(float(PATHS)), paths.factors[:, -1], paths.prices[:, -1]]
-    subject.acts_by_row(
-        "weights", weights, [*inputs, np.tile(first, (PATHS, 1)), np.linspace(0.85, 1.15, PATHS)]
-    )
-    subject.expect(
-        np.array_equal(first, strategy.weights(holdings=0.0)),
-        "remembers earlier calls: its weights at the start have changed. Keep no state.",
-    )
-    with subject.during("`explain`"):
-        strategy.explain(holdings=0.0)
-    _check_value(subject, strategy)
 
-
-def _check_value(subject: Subject, strategy: Strategy) -> None:
-    with subject.during("`log_growth`"):
+def _check_value(strategy: Strategy) -> None:
+    run = functools.partial(evaluate, {"it": strategy}, strategy.outlook, seed=0, progress=False)
+    gamma = mandate_of(strategy.policy).risk_aversion or 1.0
+    with during("`evaluate`"):  # This charges the costs of its mandate.
+        run(steps=4, paths=64, risk_aversion=gamma)
+    with during("`log_growth`"):
         try:
             claimed = strategy.certainty_equivalent()
         except UnsupportedError:
-            claimed = None
-    with subject.during("`evaluate`"):
-        result = evaluate(
-            {"it": strategy},
-            strategy.outlook,
-            steps=4 if claimed is None else 100,
-            paths=64 if claimed is None else 8192,
-            seed=0,
-            risk_aversion=risk_aversion_of(strategy.policy) or 1.0,
-            progress=False,
+            return
+    with during("`evaluate`"):
+        summary = run(steps=100, paths=8192, risk_aversion=gamma, costs=0.0).summary
+    found, error = summary.iloc[0][["certainty_equivalent", "certainty_equivalent_se"]]
+    if not (np.isfinite(found) and abs(found - claimed) <= SIGMAS * error + 0.02 * abs(claimed)):
+        fail(
+            f"claims a certainty equivalent of {claimed}, but simulation gives {found:.4f} ± "
+            f"{error:.4f}. `log_growth` is over all the time left, not per year."
         )
-    found, error = result.summary.iloc[0][["certainty_equivalent", "certainty_equivalent_se"]]
-    subject.expect(
-        claimed is None
-        or (np.isfinite(found) and abs(found - claimed) <= SIGMAS * error + 0.02 * abs(claimed)),
-        f"claims a certainty equivalent of {claimed}, but simulation gives {found:.4f} ± "
-        f"{error:.4f}. `log_growth` is over all the time left, not per year.",
-    )

@@ -2,13 +2,17 @@
 
 import contextlib
 from collections.abc import Callable, Container, Iterator, Sequence
+from typing import NoReturn
 
 import numpy as np
 
 from factorviews.errors import FactorViewsError, listing
 from factorviews.inputs.arrays import Array
+from factorviews.inputs.overrides import watching
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook
+from factorviews.policies import MyopicPolicy
+from factorviews.simulation import evaluate
 from factorviews.testing.strays import hooks, strays
 
 PATHS = 7  # unlike any likely number of assets, so that a transposed result shows
@@ -40,71 +44,80 @@ def example_outlook() -> Outlook:
     return Outlook(model, start={"bill": 0.025, "spread": 0.014})
 
 
-class Subject:
-    """The component under test. It must be of its kind, and have no method that goes uncalled."""
+class _Fault(Exception):
+    """What is wrong, in words that follow the component's name."""
 
-    def __init__(self, component: object, base: type, excused: Container[str] = ()) -> None:
-        self.name = type(component).__name__
-        self.expect(
-            isinstance(component, base),
-            f"must be an instance of {base.__name__}; got {component!r}.",
-        )
-        for method, meant in strays(type(component)).items():
-            if method in excused:
-                continue
-            advice = f"Did you mean `{meant}`? " if meant else ""
-            raise ConformanceError(
-                f"{self.name} has `{method}`, which nothing will call. {advice}Its class may "
-                f"write only {listing(hooks(type(component)))}. If it is a helper that you call "
-                "yourself, give it a name unlike those."
-            )
 
-    def expect(self, holds: object, otherwise: str) -> None:
-        """Fail with this message unless the condition holds."""
-        if not holds:
-            raise ConformanceError(f"{self.name} {otherwise}")
+def fail(fault: str) -> NoReturn:
+    """End the check. `examining` puts the component's name in front."""
+    raise _Fault(fault)
 
-    @contextlib.contextmanager
-    def during(self, task: str) -> Iterator[None]:
-        """Turn any error into a failure that says what was being done."""
+
+@contextlib.contextmanager
+def examining(
+    component: object, base: type, excused: Container[str] = (), owner: object = None
+) -> Iterator[None]:
+    """The frame of a check. The component must be a `base`, with no method that goes uncalled."""
+    kind, faults, cause = type(component), [], None
+    who = kind.__name__ if owner is None else type(owner).__name__
+    if not isinstance(component, base):
+        raise ConformanceError(f"{who} must be an instance of {base.__name__}; got {component!r}.")
+    suspects = strays(kind)
+    with watching(component) if suspects else contextlib.nullcontext(set[str]()) as read:
         try:
             yield
-        except ConformanceError:
-            raise
-        except Exception as error:
-            raise ConformanceError(
-                f"{self.name} failed in {task}: {type(error).__name__}: {error}"
-            ) from error
-
-    def acts_by_row(
-        self,
-        method: str,
-        function: Callable[..., Array],
-        inputs: Sequence[Array],
-        noise: Array | float = 0.0,
-    ) -> Array:
-        """Check that a method is a pure function of each path alone, and return its result.
-
-        `noise` is the std of a result that depends on seeded draws.
-        """
-        with self.during(f"`{method}` on {len(inputs[0])} paths"):
-            given = [array.copy() for array in inputs]
-            result = np.array(function(*given))
-            self.expect(
-                all(map(np.array_equal, given, inputs)),
-                f"changes its arguments in `{method}`. Other strategies share them: copy first.",
+        except _Fault as fault:
+            faults, cause = [f"{who} {fault}"], fault.__cause__
+    for name, alike in suspects.items():
+        if name not in read and (faults or name not in excused):
+            advice = f"Did you mean `{alike[0]}`? " if alike else ""
+            faults.append(
+                f"{kind.__name__} has `{name}`, which nothing will call. {advice}Its class may "
+                f"write only {listing(hooks(kind))}. If it is a helper that you call yourself, "
+                "give it a name unlike those."
             )
-            self.expect(
-                np.array_equal(result, function(*given)),
+    if faults:
+        raise ConformanceError("\n".join(faults)) from cause
+
+
+@contextlib.contextmanager
+def during(task: str) -> Iterator[None]:
+    """Turn any error into a failure that says what was being done."""
+    try:
+        yield
+    except (_Fault, ConformanceError):
+        raise
+    except Exception as error:
+        raise _Fault(f"failed in {task}: {type(error).__name__}: {error}") from error
+
+
+def acts_by_row(
+    method: str, function: Callable[..., Array], inputs: Sequence[Array], noise: Array | float = 0.0
+) -> Array:
+    """Check that a method is a pure function of each path alone, and return its result.
+
+    `noise` is the std of a result that depends on seeded draws.
+    """
+    with during(f"`{method}` on {len(inputs[0])} paths"):
+        given = [array.copy() for array in inputs]
+        result = np.array(function(*given))
+        if not all(map(np.array_equal, given, inputs)):
+            fail(f"changes its arguments in `{method}`. Other strategies share them: copy first.")
+        if not np.array_equal(result, function(*given)):
+            fail(
                 f"gives another answer when `{method}` is called again. Keep no state and draw no "
                 "random numbers, except from a filter's `move.rng`: paths run in chunks, on any "
-                "worker, in any order.",
+                "worker, in any order."
             )
-        with self.during(f"`{method}` on one path"):
-            alone = [function(*(a[[i]] for a in inputs))[0] for i in range(len(result))]
-        self.expect(
-            np.allclose(result, alone, rtol=1e-6, atol=1e-9 + 2 * SIGMAS * noise),
-            f"mixes paths in `{method}`: a row of the result depends on the other rows. "
-            "Check the `axis` of each sum or mean.",
-        )
-        return result
+    with during(f"`{method}` on one path"):
+        alone = [function(*(a[[i]] for a in inputs))[0] for i in range(len(result))]
+    if not np.allclose(result, alone, rtol=1e-6, atol=1e-9 + 2 * SIGMAS * noise):
+        fail(f"mixes paths in `{method}`: a row depends on the others. Check each sum's `axis`.")
+    return result
+
+
+def run_myopic(outlook: Outlook, horizon: float) -> None:
+    """Check that a policy can be solved and simulated in the outlook."""
+    with during("a simulation with MyopicPolicy"):
+        strategies = {"myopic": MyopicPolicy(5).solve(outlook, horizon)}
+        evaluate(strategies, outlook, steps=7, paths=64, seed=0, progress=False)

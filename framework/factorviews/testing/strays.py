@@ -1,14 +1,14 @@
 """Finding a subclass's methods that were written for the framework, which will never call them.
 
-A method is a stray if it looks like a hook, and none of the class's own code reaches it.
+A heuristic, by names and parameters. How often it misses one has not been measured.
 """
 
 import difflib
+import functools
 import inspect
-from collections.abc import Iterable
 from types import FunctionType
 
-from factorviews.inputs.overrides import functions_of, is_ours, unused
+from factorviews.inputs.overrides import is_ours, mentions, own_members
 
 # Hooks that a part might be thought to have end in such words.
 _GUESSES = {"covariance", "diffusion", "drift", "dynamics", "jumps", "likelihood", "predict"}
@@ -16,46 +16,29 @@ _GUESSES |= {"rate", "reversion", "transition", "volatility", "weights"}
 # Signs of a method that is meant for people or for attrs: its first word, and its parameters.
 _VERBS = {"check", "describe", "explain", "format", "plot", "print", "report", "show", "to"}
 _LABELLED = {"attribute", "ax", "state"}
+_METHODS = (FunctionType, staticmethod, classmethod, property, functools.cached_property)
 
 
-def strays(kind: type) -> dict[str, str | None]:
-    """Each stray method's name, and the hook that it resembles, if any."""
-    known, own = _members(_bases(kind)), _members(c for c in kind.__mro__ if c not in _bases(kind))
-    offered = hooks(kind)
-    suspects = {}
-    for name, member in own.items():
-        if name in known or name.startswith("__") or inspect.ismemberdescriptor(member):
+def strays(kind: type) -> dict[str, list[str]]:
+    """The members that look like hooks and that the class never mentions, with similar hooks."""
+    offered, bases, found = hooks(kind), list(filter(is_ours, kind.__mro__)), {}
+    for name, member in own_members(kind).items():
+        is_known = name.startswith("__") or any(name in vars(base) for base in bases)
+        if is_known or not isinstance(member, (*_METHODS, bool)):
             continue
-        alike = _alike(name.strip("_").lower(), offered)
-        if alike and (functions_of(member) or isinstance(member, bool)):
-            suspects[name] = alike[0]
-        elif _looks_like_a_hook(name, member, {hook: known[hook] for hook in offered}):
-            suspects[name] = ""
-    idle = unused(kind, frozenset(suspects))
-    return {name: hook or None for name, hook in suspects.items() if name in idle}
+        word = name.strip("_").lower()
+        alike = [hook for hook in offered if sorted(hook) == sorted(word)]
+        alike += difflib.get_close_matches(word, offered, cutoff=0.8)
+        if (alike or _looks_like_a_hook(name, member, offered)) and not mentions(kind, name):
+            found[name] = alike
+    return found
 
 
-def hooks(kind: type) -> list[str]:
+def hooks(kind: type) -> dict[str, object]:
     """The members of the framework's classes that a subclass may write."""
-    return [
-        name
-        for name, member in _members(_bases(kind)).items()
-        if not name.startswith("_") and functions_of(member) and not hasattr(member, "__final__")
-    ]
-
-
-def _bases(kind: type) -> list[type]:
-    return [base for base in kind.__mro__ if is_ours(base)]
-
-
-def _members(classes: Iterable[type]) -> dict[str, object]:
-    return {name: member for each in list(classes)[::-1] for name, member in vars(each).items()}
-
-
-def _alike(name: str, hooks: list[str]) -> list[str]:
-    """The hooks of which this may be a misspelling, the nearest first."""
-    shuffled = [hook for hook in hooks if sorted(hook) == sorted(name)]
-    return shuffled + difflib.get_close_matches(name, hooks, cutoff=0.8)
+    ours = {n: m for base in kind.__mro__[::-1] if is_ours(base) for n, m in vars(base).items()}
+    public = {n: m for n, m in ours.items() if n[0] != "_" and isinstance(m, _METHODS)}
+    return {name: member for name, member in public.items() if not hasattr(member, "__final__")}
 
 
 def _looks_like_a_hook(name: str, member: object, hooks: dict[str, object]) -> bool:
@@ -69,7 +52,6 @@ def _looks_like_a_hook(name: str, member: object, hooks: dict[str, object]) -> b
 
 def _parameters(member: object) -> list[str]:
     """A method's, after `self`."""
-    if isinstance(member, staticmethod):
-        return list(inspect.signature(member.__func__).parameters)
-    is_method = isinstance(member, FunctionType | classmethod)
-    return list(inspect.signature(functions_of(member)[0]).parameters)[1:] if is_method else []
+    function = getattr(member, "__func__", member)
+    names = list(inspect.signature(function).parameters) if inspect.isfunction(function) else []
+    return names if isinstance(member, staticmethod) else names[1:]
