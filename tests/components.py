@@ -49,6 +49,7 @@ KINDS = {
     },
     "calibrator": {
         "least_squares": LEAST_SQUARES,
+        "recommended": fv.Registry().build("calibrator", "recommended", risk_free="bill"),
         "bonds": plugins.BondCalibrator(LEAST_SQUARES, {"bonds": BOND}),
     },
     "cost": {

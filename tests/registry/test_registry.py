@@ -1,3 +1,4 @@
+import functools
 import subprocess
 import sys
 import uuid
@@ -100,6 +101,14 @@ def test_nested_settings_are_built():
     settings = {"model": {"kind": "five_etfs"}, "drift": {"kind": "saturating", "limit": 0.1}}
     model = fv.Registry().build("model", "nonlinear", **settings)
     assert (model.is_linear, model.backbone().assets[0]) == (False, "SPY")
+
+
+def test_the_recommended_calibrator_takes_the_options_of_least_squares():
+    build = functools.partial(fv.Registry().build, "calibrator", "recommended", risk_free="2%")
+    found = build(beta_shrinkage="50%")
+    assert (found.risk_free, found.beta_shrinkage, found.bias_correction) == (0.02, 0.5, True)
+    with pytest.raises(fv.InputError, match="Did you mean 'max_half_life'"):
+        build(max_half_lif=10)
 
 
 @pytest.mark.parametrize(

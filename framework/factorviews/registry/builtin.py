@@ -1,6 +1,7 @@
 """The framework's own kinds, through the same hooks as any plugin's."""
 
 from collections.abc import Callable
+from functools import partial, update_wrapper
 
 from factorviews import calibration, costs, filters, mandates, models, policies, presets, views
 from factorviews.costs.base import ProportionalCosts, SummedCosts
@@ -27,8 +28,11 @@ def register_models() -> dict[str, Callable[..., models.FactorModel]]:
 
 
 @hookimpl
-def register_calibrators() -> dict[str, type[calibration.Calibrator]]:
-    return {"least_squares": calibration.LeastSquares}
+def register_calibrators() -> dict[str, Callable[..., calibration.Calibrator]]:
+    # With the class's signature, a misspelt option is refused by name.
+    recommended = partial(calibration.LeastSquares.recommended)
+    update_wrapper(recommended, calibration.LeastSquares, updated=())
+    return {"least_squares": calibration.LeastSquares, "recommended": recommended}
 
 
 @hookimpl

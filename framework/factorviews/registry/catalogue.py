@@ -3,8 +3,9 @@
 import difflib
 import importlib.metadata
 import inspect
+import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import pluggy
@@ -13,13 +14,16 @@ from factorviews.errors import FactorViewsError, InputError, listing, suggestion
 from factorviews.inputs import arrays
 from factorviews.registry import builtin
 from factorviews.registry.hooks import PROJECT, ROLES, Hooks
+from factorviews.registry.settings import with_numbers
+
+_HOOKS = [role.hook for role in ROLES.values()]
 
 
 class PluginError(FactorViewsError):
     """Plugins clash, or one names a hook that does not exist."""
 
 
-class _Source(NamedTuple):
+class _Plugin(NamedTuple):
     name: str
     distribution: str
     version: str
@@ -36,7 +40,7 @@ class Kind(NamedTuple):
     role: str
     name: str
     factory: Callable[..., Any]
-    source: _Source
+    source: _Plugin
 
 
 class Catalogue:
@@ -52,8 +56,8 @@ class Catalogue:
         if inspect.isclass(plugin):
             plugin = plugin()
         name = name or getattr(plugin, "__name__", type(plugin).__name__)
-        source = _Source(str(name), "", "", lambda: plugin)
-        others = {k: v for k, v in self.loaded().items() if not _same_cell(v.source, source)}
+        source = _Plugin(str(name), "", "", lambda: plugin)
+        others = {k: v for k, v in self.loaded().items() if v.source[:2] != source[:2]}
         try:
             self._kinds = _merged(others, _read(source))
         except PluginError:
@@ -64,7 +68,8 @@ class Catalogue:
     def build(self, role: str, kind: str, settings: Mapping[str, Any]) -> Any:
         """A component, from settings that may describe components in turn."""
         found = self.find(role, kind)
-        return self.call(found, {key: self._nested(v, key, role) for key, v in settings.items()})
+        read = {key: with_numbers(value, found.factory, key) for key, value in settings.items()}
+        return self.call(found, {key: self._nested(v, key, role) for key, v in read.items()})
 
     def named(self, component: object) -> Kind | None:
         """The kind whose class this component has."""
@@ -120,7 +125,8 @@ class Catalogue:
         """Every kind by role and name. The first call loads the plugins."""
         if self._kinds is not None:
             return self._kinds
-        kinds = _merged({}, _read(_Source("built-in", PROJECT, _version(), lambda: builtin)))
+        own = _Plugin("built-in", PROJECT, importlib.metadata.version(PROJECT), lambda: builtin)
+        kinds = _merged({}, _read(own))
         self.failures = {}
         for source in self._installed() if self._discover else []:
             try:
@@ -135,12 +141,10 @@ class Catalogue:
             warn(f"The plugin {name!r} {why} The others are loaded.")
         return kinds
 
-    def _installed(self) -> list[_Source]:
+    def _installed(self) -> list[_Plugin]:
         # pluggy's own loader stops at the first failure, and drops duplicate names in silence.
         sources = [
-            _Source(
-                point.name, dist.name if dist else "?", dist.version if dist else "", point.load
-            )
+            _Plugin(point.name, *(dist.name, dist.version) if dist else ("?", ""), point.load)
             for point in importlib.metadata.entry_points(group=PROJECT)
             for dist in [point.dist]
         ]
@@ -151,30 +155,28 @@ class Catalogue:
         blocked = set(map(_canonical, self._block))
         sources = [source for source in sources if blocked.isdisjoint(map(_canonical, source[:2]))]
         sources.sort(key=lambda s: (s.distribution != PROJECT, _canonical(s.distribution), s.name))
-        for i, source in enumerate(sources):
-            for earlier in sources[:i]:
-                if earlier.name == source.name:
-                    raise PluginError(
-                        f"Two plugins have one name: {earlier} and {source}. Uninstall one, or "
-                        f"block its distribution: `Registry(block=[{source.distribution!r}])`."
-                    )
+        for earlier, source in itertools.combinations(sources, 2):
+            if earlier.name == source.name:
+                raise PluginError(
+                    f"Two plugins have one name: {earlier} and {source}. Uninstall one, or "
+                    f"block its distribution: `Registry(block=[{source.distribution!r}])`."
+                )
         return sources
 
 
-def _read(source: _Source) -> list[Kind]:
+def _read(source: _Plugin) -> list[Kind]:
     """One plugin's kinds. A manager of its own keeps a failure from leaving anything behind."""
     manager, plugin = pluggy.PluginManager(PROJECT), source.load()
     manager.add_hookspecs(Hooks)
-    hooks = [role.hook for role in ROLES.values()]
     try:
         manager.register(plugin() if inspect.isclass(plugin) else plugin, source.name)
     except pluggy.PluginValidationError as error:
         raise TypeError(f"hooks take no arguments, and wrappers yield. {error}") from error
     marked = {name: hook.get_hookimpls() for name, hook in vars(manager.hook).items()}
     marked = {name: functions for name, functions in marked.items() if functions}
-    for name in [name for name in marked if name not in hooks]:
-        _check_unknown(name, all(each.optionalhook for each in marked[name]), hooks, source)
-    written = [name for name in hooks if hasattr(plugin, name)]
+    for name in [name for name in marked if name not in _HOOKS]:
+        _check_unknown(name, all(each.optionalhook for each in marked[name]), source)
+    written = [name for name in _HOOKS if hasattr(plugin, name)]
     unmarked = [name for name in written if manager.parse_hookimpl_opts(plugin, name) is None]
     if unmarked or not marked:
         raise TypeError(f"{listing(unmarked) or 'its hooks'} must be marked with @fv.hookimpl.")
@@ -189,30 +191,26 @@ def _read(source: _Source) -> list[Kind]:
                 f"The plugin {source} wraps {hook!r} to no effect: a wrapper sees only its own "
                 "plugin's kinds. To leave out another plugin, use `Registry(block=[...])`."
             )
-        entries = (entry for answer in answers for entry in _entries(answer, hook))
-        kinds += [_checked(role, name, factory, source) for name, factory in entries]
+        for answer in answers:
+            if not isinstance(answer, Mapping):
+                raise TypeError(f"{hook} must return a mapping by name; got {answer!r}.")
+            kinds += [_checked(role, name, factory, source) for name, factory in answer.items()]
     return kinds
 
 
-def _check_unknown(name: str, is_optional: bool, hooks: list[str], source: _Source) -> None:
+def _check_unknown(name: str, is_optional: bool, source: _Plugin) -> None:
     """An optional hook may be for a later release, unless it is within a letter or two of ours."""
-    fault = f"The plugin {source} implements {name!r}, which is no hook. {suggestion(name, hooks)}"
+    fault = f"The plugin {source} implements {name!r}, which is no hook. {suggestion(name, _HOOKS)}"
     if not is_optional:
         raise PluginError(
             f"{fault} To go on without it, block it. If it is for a later release, mark it with "
             "`optionalhook=True`."
         )
-    if difflib.get_close_matches(name, hooks, cutoff=0.92):
+    if difflib.get_close_matches(name, _HOOKS, cutoff=0.92):
         warn(f"{fault} It is optional, and is left out.")
 
 
-def _entries(answer: object, hook: str) -> Iterable[tuple[object, object]]:
-    if not isinstance(answer, Mapping):
-        raise TypeError(f"{hook} must return a mapping from names to classes; got {answer!r}.")
-    return answer.items()
-
-
-def _checked(role: str, name: object, factory: object, source: _Source) -> Kind:
+def _checked(role: str, name: object, factory: object, source: _Plugin) -> Kind:
     base = ROLES[role].base
     if not isinstance(name, str) or not name:
         raise TypeError(f"a kind's name must be text; got {name!r}.")
@@ -235,17 +233,9 @@ def _merged(kinds: dict[tuple[str, str], Kind], more: list[Kind]) -> dict[tuple[
     return merged
 
 
-def _same_cell(old: _Source, new: _Source) -> bool:
-    return not old.distribution and old.name == new.name
-
-
 def _cause(error: BaseException) -> str:
     return f"{type(error).__name__}: {str(error).rstrip('.')}."
 
 
 def _canonical(name: str) -> str:
     return re.sub(r"[-_.]+", "-", name).lower()
-
-
-def _version() -> str:
-    return importlib.metadata.version(PROJECT)

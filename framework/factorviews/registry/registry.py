@@ -8,7 +8,6 @@ import pandas as pd
 from factorviews.inputs import arrays
 from factorviews.inputs.display import Tabular
 from factorviews.registry.catalogue import Catalogue
-from factorviews.registry.settings import with_numbers
 
 
 @final
@@ -58,9 +57,7 @@ class Registry(Tabular):
                 Text such as "4.5%" or "25bp" becomes a number, unless the component declares that
                 setting as text.
         """
-        catalogue = self._catalogue
-        read = with_numbers(settings, catalogue.find(role, kind), catalogue.loaded().values())
-        return catalogue.build(role, kind, read)
+        return self._catalogue.build(role, kind, settings)
 
     def __catalogue__(self) -> Catalogue:
         """For `save` and `load`, which go from classes to kinds and build nothing nested."""

@@ -1,4 +1,4 @@
-"""Settings typed as "4.5%" or "25bp", as the numbers that any component takes.
+"""Reading settings such as "4.5%" or "25bp" as numbers, for any component.
 
 Text stays text where a component's annotation or default asks for it.
 """
@@ -12,46 +12,29 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from factorviews.inputs.spellings import with_unit
-from factorviews.registry.catalogue import Kind
 
 # Never numbers in percent, with or without an annotation.
 _TEXT = ("name", "label", "title", "source", "of", "measure", "at", "since", "until")
 
 
-def with_numbers(settings: Mapping[str, Any], kind: Kind, kinds: Iterable[Kind]) -> dict[str, Any]:
-    """A component's settings with their numbers read, and those of any components inside them."""
-    return _Reader(list(kinds)).settings(settings, [kind])
+def with_numbers(value: Any, factory: Callable[..., Any], key: str) -> Any:
+    """One setting of a component, with its numbers read. Components inside it read their own."""
+    return _read(value, [_annotation(factory, key)], key) if _has_unit(value) else value
 
 
-class _Reader:
-    def __init__(self, kinds: list[Kind]) -> None:
-        self._kinds = kinds
-
-    def settings(self, settings: Mapping[str, Any], kinds: list[Kind]) -> dict[str, Any]:
-        return {
-            key: self._value(value, [_annotation(kind.factory, key) for kind in kinds], key)
-            if _has_unit(value)
-            else value
-            for key, value in settings.items()
-        }
-
-    def _value(self, value: Any, annotations: list[Any], key: str = "") -> Any:
-        allowed = _alternatives(annotations)
-        if isinstance(value, str):
-            is_text = key in _TEXT or (
-                str in allowed and float not in allowed and complex not in allowed
-            )
-            return value if is_text or (number := with_unit(value)) is None else number
-        inner = [(typing.get_origin(each), typing.get_args(each)) for each in allowed]
-        if type(value) in (list, tuple):
-            items = [item for kind, args in inner if not _is_mapping(kind) for item in args]
-            return type(value)(self._value(item, items, key) for item in value)
-        if not isinstance(value, Mapping):
-            return value
-        if isinstance(name := value.get("kind"), str):
-            return self.settings(value, [kind for kind in self._kinds if kind.name == name])
-        entries = [entry for kind, args in inner if _is_mapping(kind) for entry in args[1:]]
-        return {label: self._value(entry, entries) for label, entry in value.items()}
+def _read(value: Any, annotations: list[Any], key: str = "") -> Any:
+    allowed = _alternatives(annotations)
+    if isinstance(value, str):
+        is_text = key in _TEXT or (str in allowed and not (float in allowed or complex in allowed))
+        return value if is_text or (number := with_unit(value)) is None else number
+    inner = [(typing.get_origin(each), typing.get_args(each)) for each in allowed]
+    if type(value) in (list, tuple):
+        items = [item for kind, args in inner if not _is_mapping(kind) for item in args]
+        return type(value)(_read(item, items, key) for item in value)
+    if not isinstance(value, Mapping) or isinstance(value.get("kind"), str):
+        return value
+    entries = [entry for kind, args in inner if _is_mapping(kind) for entry in args[1:]]
+    return {label: _read(entry, entries) for label, entry in value.items()}
 
 
 def _has_unit(value: object) -> bool:
