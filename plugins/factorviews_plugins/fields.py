@@ -8,10 +8,6 @@ import attrs
 import factorviews as fv
 
 
-def _optional(value: object, argument: str) -> float | None:
-    return None if value is None else fv.as_number(value, argument)
-
-
 def _listed(given: object, argument: str) -> tuple[float, ...]:
     if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
         raise fv.InputError(f"`{argument}` must be a list of numbers; got {given!r}.")
@@ -25,7 +21,8 @@ if TYPE_CHECKING:  # Type checkers understand only plain functions as converters
     def numbers(value: Iterable[Any]) -> tuple[float, ...]: ...
 
 else:
-    number, optional_number, numbers = (
+    number, numbers = (
         attrs.Converter(lambda value, field, read=read: read(value, field.name), takes_field=True)
-        for read in (fv.as_number, _optional, _listed)
+        for read in (fv.as_number, _listed)
     )
+    optional_number = attrs.converters.optional(number)

@@ -1,6 +1,6 @@
 """Checks on settings, shared by the components here."""
 
-import copy
+import warnings
 from typing import TypeAlias
 
 import numpy as np
@@ -11,14 +11,13 @@ import factorviews as fv
 Array: TypeAlias = NDArray[np.float64]
 
 
-def own_copy(value: fv.Numbers | None) -> fv.Numbers:
-    """An attrs converter, so that a later change to the caller's array changes nothing here."""
-    return copy.deepcopy(value)  # type: ignore[return-value]
+def read_number(value: object, argument: str, low: float = -np.inf) -> float:
+    """A finite number of at least `low`. It may be typed as "2%" or "25bp"."""
+    if (number := fv.as_number(value, argument)) < low:
+        raise fv.InputError(f"`{argument}` must be at least {low:g}; got {value!r}.")
+    return number
 
 
-def positive_by_asset(model: fv.LinearFactorModel, value: fv.Numbers, argument: str) -> Array:
-    """One number, or one for each asset, all above zero."""
-    values = model.align(value, argument, "assets")
-    if (values <= 0).any():
-        raise fv.InputError(f"`{argument}` must be above 0; got {values.min():g}.")
-    return values
+def warn(message: str, *, stacklevel: int) -> None:
+    """Warn of an input that looks wrong. `stacklevel` counts from the caller."""
+    warnings.warn(message, fv.FactorViewsWarning, stacklevel=stacklevel + 1)

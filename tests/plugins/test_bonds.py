@@ -341,3 +341,13 @@ def test_a_backtest_questions_a_duration_once():
 def test_refusals(call, message):
     with pytest.raises(fv.InputError, match=message):
         call()
+
+
+def test_maturities_may_be_typed_in_months_and_years():
+    typed = YieldCurve({"bill": "3M", "y2": "24 m", "y10": "10Y"})
+    assert typed.maturities == MATURITIES
+    assert typed.rate("18M") == CURVE.rate(1.5)
+    assert typed.zero("7Y").duration == 7
+    assert typed.par("7.5Y").duration == CURVE.par(7.5).duration
+    with pytest.raises(fv.InputError, match=r"maturity.*'7X'"):
+        typed.rate("7X")

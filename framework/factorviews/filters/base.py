@@ -1,4 +1,4 @@
-"""The abstract filter, and what it believes."""
+"""The abstract filter, and its posterior for the drift."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -56,8 +56,8 @@ class Filter(Settings, ABC):
     """What we learn from data about the drift of returns: its α, and perhaps its β.
 
     A subclass writes `start` and `update`, which is enough for everything but `DynamicPolicy` and
-    views on returns. Each further method that it writes makes more exact. Under nonlinear prices,
-    a belief's departure from the linear model is added to their drift.
+    views on returns. The optional methods make more results exact. Under nonlinear prices, the
+    estimate's difference from the linear model's drift is added to their drift.
 
     A filter that needs random numbers draws them from `move.rng`, which its attribute `seed` sets.
     """
@@ -85,7 +85,7 @@ class Filter(Settings, ABC):
         return None
 
     def known_assets(self, model: LinearFactorModel) -> Sequence[str]:
-        """The assets whose drift is the model's beyond doubt. Views on their returns are exact."""
+        """The assets whose drift is known to be the model's. Views on their returns are exact."""
         return ()
 
     def draw(

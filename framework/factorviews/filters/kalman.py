@@ -1,4 +1,14 @@
-"""Learning a Gaussian α (Section 6)."""
+"""The Kalman filter (exact for a step of any length) and the Kalman-Bucy filter for a Gaussian α.
+
+With dα = (a − κα) dt + dM, and (returns, factors) observed with shocks of covariance V:
+    K = ([Γ, 0] + Cov(dM, shocks)) V⁻¹,    dα̂ = (a − κα̂) dt + K (innovations),
+    dΓ/dt = Cov(dM) − κΓ − Γκᵀ − K V Kᵀ.
+
+References:
+    Kalman and Bucy (1961), "New results in linear filtering and prediction theory", Journal of
+        Basic Engineering 83(1).
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+"""
 
 from abc import abstractmethod
 from typing import final
@@ -29,7 +39,7 @@ class Learning(Tabular):
     covariance: pd.DataFrame
     """Γ(t), the covariance of the estimate's error."""
     gain: pd.DataFrame
-    """K(t): a row per asset; a column per surprise in returns, then in factors."""
+    """K(t): a row per asset; a column per innovation in returns, then in factors."""
     precision_from_prices: pd.DataFrame
     """Σˢ⁻¹, the precision that prices alone would add each year."""
     precision_from_factors: pd.DataFrame
@@ -52,7 +62,7 @@ class KalmanBucy:
         N, d = model.beta.shape
         G = np.concatenate((model.asset_diffusion, model.factor_diffusion))
         V = G @ G.T
-        # What the other shocks determine teaches nothing more, and is left out of the inverse.
+        # A shock that the others span adds no information, and is left out of the inverse.
         factors_first = np.r_[N : N + d, :N]
         seen = np.sort(factors_first[gaussians.independent(V[factors_first][:, factors_first])])
         self.precision = np.zeros_like(V)
@@ -100,9 +110,9 @@ class KalmanBucy:
         regression = self.precision[others] @ V[asset]
         portfolio = identity(len(V))[asset].copy()
         portfolio[others] = -regression
-        # Doubt that arises later, from α's own shocks, shows at any time after the start.
-        doubt = portfolio[:N] @ (self.covariance(0.0) + self.covariance(1.0)) @ portfolio[:N]
-        if doubt > 1e-12 * V[asset, asset]:
+        # Variance that α's own shocks add later shows at any time after the start.
+        variance = portfolio[:N] @ (self.covariance(0.0) + self.covariance(1.0)) @ portfolio[:N]
+        if variance > 1e-12 * V[asset, asset]:
             involved = rows[gaussians.involved(V[rows][:, rows], len(others), regression)]
             raise UnsupportedError(
                 f"The shocks of {listing(names[i] for i in sorted(involved))} move exactly "
@@ -124,10 +134,10 @@ class GaussianFilter(Filter):
 
     def update(self, belief: Belief, move: Move) -> Belief:
         """The exact Gaussian update for a step of any length."""
-        N, law = len(move.model.assets), given_factors(move, self.alpha_dynamics(move.model))
-        alpha, returns = slice(N), slice(N, None)
-        mean = law.mean + belief.alpha @ law.on_alpha.T
-        V = law.covariance + law.on_alpha @ self._covariance(belief) @ law.on_alpha.T
+        mean, on_alpha, V = given_factors(move, self.alpha_dynamics(move.model))
+        alpha, returns = slice(len(move.model.assets)), slice(len(move.model.assets), None)
+        mean = mean + belief.alpha @ on_alpha.T
+        V = V + on_alpha @ self._covariance(belief) @ on_alpha.T
         # V has a first axis of paths where volatility differs between them.
         gain = np.asarray(np.linalg.solve(V[..., returns, returns], V[..., returns, alpha]).mT)
         revision = gaussians.applied(gain, move.log_returns - mean[:, returns])
@@ -147,7 +157,7 @@ class GaussianFilter(Filter):
 @final
 @attrs.frozen(eq=False, kw_only=True)
 class KalmanFilter(GaussianFilter):
-    r"""The paper's learning: α is constant, unknown, and $N(\alpha_0, \Gamma_0)$ at the start."""
+    r"""The Kalman filter where α is constant, unknown, and $N(\alpha_0, \Gamma_0)$ at the start."""
 
     prior_covariance: Numbers = attrs.field(converter=fields.kept)
     """Γ₀, shape (assets, assets), such as `fit.alpha_covariance`. It may be singular."""

@@ -1,4 +1,4 @@
-"""What a filter is shown, and what that says of the drift."""
+"""One observed step of the market, and the Gaussian likelihood of α that it gives."""
 
 import functools
 from typing import NamedTuple, final
@@ -12,9 +12,9 @@ from factorviews.inputs.arrays import Array
 from factorviews.models import LinearFactorModel
 from factorviews.numerics import gaussians
 
-# Of a return's variance. The factors may explain all of a bond's, and the rest must be invertible.
+# A share of a return's variance, added since the factors may explain all of a bond's.
 _LEAST_NOISE = 1e-13
-_STILL = AlphaDynamics()
+_CONSTANT = AlphaDynamics()
 
 
 @final
@@ -53,7 +53,7 @@ class Move:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(self.stream, moment)))
 
     def reading(self, *, by_path: bool = False) -> tuple[Array, Array]:
-        """What the move says of an α that held still during it: α plus a Gaussian error.
+        """The move as a measurement of an α that is constant over it: α plus a Gaussian error.
 
         Args:
             by_path: Give the error's covariance a first axis of paths, where nonlinear prices make
@@ -64,12 +64,10 @@ class Move:
             Both are exact for a linear model.
         """
         length, N = self.until - self.since, len(self.model.assets)
-        law = given_factors(self, _STILL)
-        reading = (self.log_returns - law.mean[:, N:]) / length
-        noise = law.covariance
+        mean, _, noise = given_factors(self, _CONSTANT)
         if noise.ndim == 3 and not by_path:
-            noise = _regression(self.model, _STILL, length, False).covariance
-        return reading, noise[..., N:, N:] / length**2
+            noise = _regression(self.model, _CONSTANT, length, False).covariance
+        return (self.log_returns - mean[:, N:]) / length, noise[..., N:, N:] / length**2
 
     def mean_factors(self) -> Array:
         """The factors' expected mean over the move, given both its ends. Shape (paths, factors)."""
@@ -82,33 +80,28 @@ class Move:
         return expected / length
 
 
-class Outcome(NamedTuple):
-    """The law of (α at the end of a move, log returns), given α at its beginning."""
+def given_factors(move: Move, alpha: AlphaDynamics) -> tuple[Array, Array, Array]:
+    """The Gaussian law of (α after a move, log returns), given the factors at both its ends.
 
-    mean: Array  # shape (paths, 2 assets), were that α zero
-    on_alpha: Array  # what that α adds to the mean, shape (2 assets, assets)
-    covariance: Array  # one for all paths, or one for each
-
-
-def given_factors(move: Move, alpha: AlphaDynamics) -> Outcome:
-    """What was to be expected of a move, by someone who saw only the factors at both its ends."""
+    Returns the mean on each path if α was 0 before, the slope on that α, and the covariance.
+    """
     model, N = move.model, len(move.model.assets)
     law = _regression(model, alpha, move.until - move.since, move.diffusion is not None)
     mean = (
         move.factors_before @ law.on_before.T + move.factors_after @ law.on_after.T + law.constant
     )
     if move.diffusion is None:
-        return Outcome(mean, law.on_alpha, law.covariance)
+        return mean, law.on_alpha, law.covariance
     # The returns are the linear model's, plus the change in their loadings times the shocks.
     change = move.diffusion - model.asset_diffusion
     pick = np.zeros((*change.shape[:-2], 2 * N, mean.shape[1]))
     pick[..., : 2 * N] = np.eye(2 * N)
     pick[..., N:, 2 * N :] = change
     mean = (pick @ mean[..., None])[..., 0]
-    return Outcome(mean, law.on_alpha[: 2 * N], pick @ law.covariance @ pick.mT)
+    return mean, law.on_alpha[: 2 * N], pick @ law.covariance @ pick.mT
 
 
-class _Regression(NamedTuple):
+class _StepRegression(NamedTuple):
     """Of (α at the end, log returns, perhaps the shocks), on α before and the factors' ends."""
 
     on_before: Array
@@ -121,7 +114,7 @@ class _Regression(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def _regression(
     model: LinearFactorModel, alpha: AlphaDynamics, length: float, with_shocks: bool
-) -> _Regression:
+) -> _StepRegression:
     N, d = model.beta.shape
     E, R, _ = sampled(model, alpha, length, with_shocks=with_shocks)
     x, a, one = slice(d), slice(d, d + N), d + N
@@ -130,4 +123,4 @@ def _regression(
     rest = E[wanted] - gain @ E[x]
     returns = np.arange(N, 2 * N)
     covariance[returns, returns] += _LEAST_NOISE * length * model.asset_covariance.diagonal()
-    return _Regression(rest[:, x], gain, rest[:, a], rest[:, one], covariance)
+    return _StepRegression(rest[:, x], gain, rest[:, a], rest[:, one], covariance)

@@ -1,4 +1,4 @@
-"""Whether a filter's overrides still agree with the exact laws that it inherits."""
+"""Whether a filter's overrides agree with the exact formulas it inherits, on trial inputs."""
 
 import numpy as np
 from scipy.special import ndtr
@@ -63,7 +63,7 @@ def refuse_ignored_draw(filter: Filter, model: LinearFactorModel, law: AlphaDyna
     rows = slice(d, d + N)
     mean = E[rows, : d + N + 1] @ np.concatenate((model.long_run_mean, prior.alpha[0], [1.0]))
     V = R[rows, rows] + E[rows, rows] @ prior.covariance @ E[rows, rows].T
-    # Where there is no doubt, any gap beyond rounding counts.
+    # Where α has no variance, any gap beyond rounding counts.
     gaps = np.where(np.abs(alpha - mean) > 1e-9, alpha - mean, 0)
     shares = ndtr(gaps / np.sqrt(np.maximum(V.diagonal(), 1e-30)))
     distance = np.abs(shares - np.linspace(0, 1, _PATHS)[:, None]).max(axis=0)

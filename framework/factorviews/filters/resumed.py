@@ -1,8 +1,8 @@
 """A filter that goes on from a belief, with time counted from there."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
-from typing import final
+from collections.abc import Callable, Sequence
+from typing import Any, final
 
 import attrs
 import numpy as np
@@ -64,14 +64,9 @@ class ResumedFilter(Filter):
         return self.filter.known_assets(model)
 
     def draw(
-        self,
-        model: LinearFactorModel,
-        belief: Belief,
-        times: Array,
-        paths: int,
-        rng: np.random.Generator,
-    ) -> Iterator[tuple[Array, ...]]:
-        return self.filter.draw(model, belief, times + self.elapsed, paths, rng)
+        self, model: LinearFactorModel, belief: Belief, times: Array, *rest: Any, **named: Any
+    ) -> Any:
+        return self.filter.draw(model, belief, times + self.elapsed, *rest, **named)
 
 
 def original(filter: Filter) -> Filter:

@@ -4,10 +4,10 @@ They are parsed, never evaluated as Python.
 """
 
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import ClassVar, NoReturn, TypeAlias
+from collections.abc import Mapping
+from typing import NoReturn, TypeAlias
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -27,12 +27,13 @@ _OPERATORS = (*_SIGNS, *"*/()")
 _CALL = re.compile(r"([a-z]+)\s*(?=\()")
 _DEEPEST = 50
 _ARITHMETIC = {"+": np.add, "*": np.multiply, "/": np.divide}
+_FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 
 
 def weights(expression: object, known: Names, kind: str) -> Array:
     """The weight that an expression puts on each known name. `kind` says what the names are."""
     if isinstance(expression, str):
-        result = _Combination(expression, known, kind).parse()
+        result = _Parser(expression, known, kind).parse()
     else:
         values, labels = unpack(expression, "of")
         if values.ndim == 1 and labels[0] is not None:
@@ -77,24 +78,30 @@ def describe(combination: Array, known: Names) -> str:
 
 def inputs_of(formula: str, known: Names) -> Names:
     """The columns that a formula reads."""
-    parser = _Formula(formula, dict.fromkeys(known, np.ones(1)))
+    parser = _Parser(formula, known, "column", dict.fromkeys(known, np.ones(1)))
     parser.parse()
     return tuple(parser.used)
 
 
 def compute(formula: str, columns: Mapping[str, Array]) -> Array:
     """A formula, row by row. It is NaN where an input is, or where a step has no finite value."""
-    return _Formula(formula, columns).parse()
+    return _Parser(formula, tuple(columns), "column", columns).parse()
 
 
-class _Parser(ABC):
-    """Recursive descent. A value is a float until it involves a name, and then an array."""
+@attrs.define
+class _Parser:
+    """Recursive descent. A value is a float until it involves a name, and then an array.
 
-    functions: ClassVar[Mapping[str, Callable[[Array | float], Array | float]]] = {}
+    With `columns` it computes a formula, and an array has a value for each row. Without them it
+    reads a linear combination, and an array has a weight for each name.
+    """
 
-    def __init__(self, text: str, known: Names, kind: str) -> None:
-        self.text, self.known, self.kind = text, known, kind
-        self.at = 0
+    text: str
+    known: Names
+    kind: str
+    columns: Mapping[str, Array] | None = None
+    at: int = 0
+    used: dict[str, None] = attrs.Factory(dict)
 
     def parse(self) -> Array:
         with np.errstate(all="ignore"):  # the caller deals with what overflowed
@@ -105,13 +112,20 @@ class _Parser(ABC):
             self._fail(f"it names no {self.kind}")
         return value
 
-    @abstractmethod
-    def _value(self, name: str) -> Array: ...
+    def _value(self, name: str) -> Array:
+        place, self.used[name] = position(name, self.known, self.kind), None
+        return np.eye(1, len(self.known), place)[0] if self.columns is None else self.columns[name]
 
-    @abstractmethod
-    def _combine(
-        self, left: Array | float, operator: str, right: Array | float
-    ) -> Array | float: ...
+    def _combine(self, left: Array | float, operator: str, right: Array | float) -> Array | float:
+        result: Array | float = _ARITHMETIC[operator](left, right)
+        if self.columns is not None:
+            return _finite(result)
+        on_left, on_right = not isinstance(left, float), not isinstance(right, float)
+        if operator == "+" and on_left != on_right:
+            self._fail("a constant cannot be added; move it into the view's value")
+        if operator != "+" and on_right and (operator == "/" or on_left):
+            self._fail("a view must be linear; multiply and divide by numbers only")
+        return result
 
     def _sum(self, depth: int) -> Array | float:
         total = self._product(depth)
@@ -136,9 +150,9 @@ class _Parser(ABC):
         first = self._next()
         if name := self._name():
             return self._value(name)
-        if (call := _CALL.match(self.text, self.at)) and call[1] in self.functions:
+        if self.columns and (call := _CALL.match(self.text, self.at)) and call[1] in _FUNCTIONS:
             self.at = call.end()
-            return _finite(self.functions[call[1]](self._atom(depth + 1)))
+            return _finite(_FUNCTIONS[call[1]](self._atom(depth + 1)))
         if first in _SIGNS:
             self.at += 1
             return (1.0 if first == "+" else -1.0) * self._atom(depth + 1)
@@ -164,15 +178,8 @@ class _Parser(ABC):
             self.at = quoted.end()
             return quoted[1] or "``"
         # The longest wins, so that BRK-B is one name where the model has it.
-        name = max(
-            (
-                n
-                for n in self.known
-                if self.text.startswith(n, self.at) and self._ends(self.at + len(n))
-            ),
-            key=len,
-            default="",
-        )
+        starting = (n for n in self.known if self.text.startswith(n, self.at))
+        name = max((n for n in starting if self._ends(self.at + len(n))), key=len, default="")
         if _NUMBER.fullmatch(name) and self.text.strip() != name:
             self._fail(f"{name} is both a number and a name; write the name as `{name}`")
         self.at += len(name)
@@ -189,40 +196,6 @@ class _Parser(ABC):
     def _fail(self, cause: str, near: str | None = None) -> NoReturn:
         hint = suggestion(self.text if near is None else near, self.known)
         raise InputError(f"Cannot read {self.text[:200]!r}: {cause[:300]}. {hint}")
-
-
-class _Combination(_Parser):
-    """An array holds a weight for each name."""
-
-    def _value(self, name: str) -> Array:
-        return np.eye(1, len(self.known), position(name, self.known, self.kind)).ravel()
-
-    def _combine(self, left: Array | float, operator: str, right: Array | float) -> Array | float:
-        on_left, on_right = not isinstance(left, float), not isinstance(right, float)
-        if operator == "+" and on_left != on_right:
-            self._fail("a constant cannot be added; move it into the view's value")
-        if operator != "+" and on_right and (operator == "/" or on_left):
-            self._fail("a view must be linear; multiply and divide by numbers only")
-        result: Array | float = _ARITHMETIC[operator](left, right)
-        return result
-
-
-class _Formula(_Parser):
-    """An array holds a value for each row."""
-
-    functions: ClassVar = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
-
-    def __init__(self, text: str, columns: Mapping[str, Array]) -> None:
-        super().__init__(text, tuple(columns), "column")
-        self._columns, self.used = columns, dict[str, None]()
-
-    def _value(self, name: str) -> Array:
-        position(name, self.known, self.kind)
-        self.used[name] = None
-        return self._columns[name]
-
-    def _combine(self, left: Array | float, operator: str, right: Array | float) -> Array | float:
-        return _finite(_ARITHMETIC[operator](left, right))
 
 
 def _finite(value: Array | float) -> Array | float:

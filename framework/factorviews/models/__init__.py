@@ -1,4 +1,4 @@
-"""How factors and prices move, by history alone."""
+"""How factors and prices move before any views: the prior model."""
 
 from factorviews.models.anchoring import anchored
 from factorviews.models.linear import FactorModel, LinearFactorModel

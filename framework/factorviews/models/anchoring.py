@@ -1,4 +1,13 @@
-"""A change of measure under which a benchmark is the best portfolio."""
+"""Reverse optimisation: the expected returns α + βx = r(x) + γ Σ w that make w the best portfolio.
+
+Black and Litterman have one period. Doing it in every state, by a Girsanov change of measure that
+also moves the factors, is our extension.
+
+References:
+    Black and Litterman (1992), "Global portfolio optimization", Financial Analysts Journal 48(5).
+    Girsanov (1960), "On transforming a certain class of stochastic processes by absolutely
+        continuous substitution of measures", Theory of Probability and Its Applications 5(3).
+"""
 
 import math
 
@@ -21,9 +30,9 @@ def anchored(model: FactorModel, benchmark: Numbers, *, risk_aversion: float) ->
 
     $$k(x) = L^{S\top}(\Sigma^S)^{-1}\big(r(x) + \gamma\,\Sigma^S w - \alpha - \beta x\big)$$
 
-    The shocks get the drift $k$, in the factors as well as in the assets. So risks stay as they
-    are, bonds stay tied to their yields, and the factors' forecast becomes what is priced in. A
-    view acts by how it differs from that.
+    This is reverse optimisation. The shocks get the drift $k$, in factors as well as assets. So
+    risks stay as they are, bonds stay tied to their yields, and the factors' forecast becomes what
+    is priced in. A view acts by how it differs from that.
 
     Θ may come out singular or mildly explosive. The factors then settle nowhere: `long_run_mean`
     stays as it was, and `trend` is their drift at that level. Solving or forecasting
@@ -48,9 +57,9 @@ def anchored(model: FactorModel, benchmark: Numbers, *, risk_aversion: float) ->
     beta = np.tile(linear.cash_rate(np.eye(len(mu))) - rate, (len(w), 1))
 
     # A change in the assets' drift reaches the factors by the regression of their shocks.
-    reach = linear.solve_covariance(linear.cross_covariance).T
-    Theta = linear.mean_reversion - reach @ (beta - linear.beta)
-    trend = linear.intercept + reach @ (alpha - linear.alpha) - Theta @ mu
+    regression = linear.solve_covariance(linear.cross_covariance).T
+    Theta = linear.mean_reversion - regression @ (beta - linear.beta)
+    trend = linear.intercept + regression @ (alpha - linear.alpha) - Theta @ mu
     settles = np.linalg.eigvals(Theta).real.min() > _SLOWEST
     return attrs.evolve(
         linear,

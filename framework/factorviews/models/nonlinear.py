@@ -17,7 +17,7 @@ PriceFunction: TypeAlias = Callable[[float, Array, Array], Array]
 
 
 class PriceDrift(Settings, ABC):
-    """A reusable law for prices, laid over any linear model by `NonlinearFactorModel`.
+    """A reusable drift and diffusion for prices, which `NonlinearFactorModel` adds to a model.
 
     Factors have shape (paths, factors) and prices (paths, assets), in the model's order.
     """
@@ -36,7 +36,7 @@ class PriceDrift(Settings, ABC):
 @final
 @attrs.frozen(eq=False, init=False, repr=False)
 class NonlinearFactorModel(FactorModel):
-    r"""A linear model's factors and cash, with other prices (the last remark of Section 3).
+    r"""A linear model's factors and cash, with nonlinear prices (the paper's Section 3).
 
     Given views on the factors, the drift $b$ becomes $b + \Xi k$, with $k$ the Girsanov kernel.
 
@@ -76,16 +76,16 @@ class NonlinearFactorModel(FactorModel):
     def drift(self, time: float, factors: Array, prices: Array) -> Array:
         """Expected annual rates of return before views, shape (paths, assets)."""
         if isinstance(self._drift, PriceDrift):
-            return self._drift.drift(self._under_the_law(), time, factors, prices)
+            return self._drift.drift(self._written_backbone(), time, factors, prices)
         return (self._drift or self._model.drift)(time, factors, prices)
 
     def diffusion(self, time: float, factors: Array, prices: Array) -> Array:
         """Loadings on the shocks, shape (assets, shocks) or (paths, assets, shocks)."""
         if self._diffusion is None and isinstance(self._drift, PriceDrift):
-            return self._drift.diffusion(self._under_the_law(), time, factors, prices)
+            return self._drift.diffusion(self._written_backbone(), time, factors, prices)
         return (self._diffusion or self._model.diffusion)(time, factors, prices)
 
-    def _under_the_law(self) -> LinearFactorModel:
+    def _written_backbone(self) -> LinearFactorModel:
         """The backbone as its author wrote it, whose own members a `PriceDrift` may read."""
         is_overridden = type(self).backbone is not NonlinearFactorModel.backbone
         return (self if is_overridden else self._model).backbone()

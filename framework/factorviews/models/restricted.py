@@ -14,13 +14,12 @@ from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_o
 @final
 @attrs.frozen(eq=False)
 class RestrictedModel(FactorModel):
-    """A nonlinear model's law for some assets. It sees the others' prices stand still."""
+    """A nonlinear model for some of its assets. The others' prices are held at `prices`."""
 
     model: FactorModel
     linear: LinearFactorModel
     kept: list[int]
     prices: Array
-    """Of all the assets."""
 
     def backbone(self) -> LinearFactorModel:
         return self.linear
@@ -38,27 +37,21 @@ class RestrictedModel(FactorModel):
 
 
 def restricted(model: FactorModel, assets: Names, prices: Array | None = None) -> FactorModel:
-    """The model of these assets, in this order. `prices` are the last of all its own."""
+    """The model of these assets, in this order. `prices` are the latest, of all its assets."""
     whole = backbone_of(model)
     linear = selected(whole, assets)
     if model.is_linear:
         return linear
     kept = [whole.assets.index(name) for name in assets]
-    return RestrictedModel(
-        model, linear, kept, np.ones(len(whole.assets)) if prices is None else prices
-    )
+    prices = np.ones(len(whole.assets)) if prices is None else prices
+    return RestrictedModel(model, linear, kept, prices)
 
 
 def selected(model: LinearFactorModel, assets: Names) -> LinearFactorModel:
     """As `restricted`, for a linear model."""
     rows = [model.assets.index(name) for name in assets]
-    return attrs.evolve(
-        model,
-        alpha=model.alpha[rows],
-        beta=model.beta[rows],
-        asset_diffusion=model.asset_diffusion[rows],
-        assets=assets,
-    )
+    by_asset = {name: getattr(model, name)[rows] for name in ("alpha", "beta", "asset_diffusion")}
+    return attrs.evolve(model, assets=assets, **by_asset)
 
 
 def trading(model: FactorModel, halted: Mapping[str, float], proceeds: float) -> FactorModel:

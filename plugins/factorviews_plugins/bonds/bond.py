@@ -1,8 +1,8 @@
-"""A bond of constant duration, and how it enters a linear model."""
+"""A bond of constant duration in a linear model, by the duration-convexity approximation."""
 
+import contextlib
 import itertools
 import numbers
-import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple, final
 
@@ -11,22 +11,15 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.settings import Array
+from factorviews_plugins.settings import Array, read_number, warn
 
-# A real bond's duration drifts with its yield, and a yield that is averaged over the month makes it
-# look a quarter shorter. So a stated one must be off by this factor, and by this many years.
+# A heuristic. A real duration drifts with the yield, and monthly averages of yields make it look a
+# quarter shorter. So a stated one must be off by this factor, and by this many years, to warn.
 DURATION_RATIO, DURATION_GAP = 1.75, 0.5
 
 
 def _kept(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping | pd.Series) else value
-
-
-def read_number(value: object, argument: str, low: float = -np.inf) -> float:
-    """A finite number of at least `low`. It may be typed as "2%" or "25bp"."""
-    if (number := fv.as_number(value, argument)) < low:
-        raise fv.InputError(f"`{argument}` must be at least {low:g}; got {value!r}.")
-    return number
 
 
 def read_rate(value: object, argument: str, low: float = -np.inf) -> float:
@@ -37,12 +30,10 @@ def read_rate(value: object, argument: str, low: float = -np.inf) -> float:
 
 
 def _rate_or_expression(value: Any, argument: str) -> Any:
-    if isinstance(value, str):
-        try:
-            value = fv.as_number(value, argument)
-        except fv.InputError:  # It names factors.
-            return value
-    return dict(value) if isinstance(value, Mapping | pd.Series) else read_rate(value, argument)
+    with contextlib.suppress(fv.InputError):  # Other text names factors.
+        value = fv.as_number(value, argument)
+    is_expression = isinstance(value, str | Mapping | pd.Series)
+    return _kept(value) if is_expression else read_rate(value, argument)
 
 
 def _convexity(value: Any) -> Any:
@@ -100,10 +91,9 @@ class Bond(fv.Part):
         for name, value in read.items():
             object.__setattr__(self, name, value)
         if isinstance(C := self.convexity, float) and 0.5 < 100 * C / (self.duration**2 or 1) < 3:
-            warnings.warn(
+            warn(
                 f"`convexity` is {C:g}, where a zero-coupon bond of this duration has "
                 f"{self.duration**2:.3g}. If your source divides it by 100, give {100 * C:g}.",
-                fv.FactorViewsWarning,
                 stacklevel=3,
             )
 
@@ -118,7 +108,7 @@ def checked_bonds(bonds: object) -> dict[str, Bond]:
     return {str(name): bond for name, bond in bonds.items()}
 
 
-class Terms(NamedTuple):
+class BondTerms(NamedTuple):
     """A bond on a model's factors.
 
     d log P = (carry + carry_slopes X) dt + exposure dX + dX log_convexity dX / 2
@@ -131,7 +121,7 @@ class Terms(NamedTuple):
     rate: Array
 
     @classmethod
-    def of(cls, name: str, bond: Bond, model: fv.LinearFactorModel) -> "Terms":
+    def of(cls, name: str, bond: Bond, model: fv.LinearFactorModel) -> "BondTerms":
         """Read the bond's expressions."""
 
         def affine(value: Any) -> tuple[float, Array]:
@@ -171,30 +161,30 @@ def with_bonds(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFac
     return found
 
 
-def contradicts(empirical: float, duration: float, margin: float = 0.0) -> bool:
-    """Whether an empirical duration, give or take a margin, is too far from the stated one."""
-    low, high = (empirical - margin) / DURATION_RATIO, (empirical + margin) * DURATION_RATIO
-    return abs(empirical - duration) > DURATION_GAP and not low <= duration <= high
+def check_duration(name: str, duration: float, shown: float, margin: float, evidence: str) -> None:
+    """Warn if the empirical duration `shown`, give or take a margin, is far from the stated one."""
+    low, high = (shown - margin) / DURATION_RATIO, (shown + margin) * DURATION_RATIO
+    if abs(shown - duration) > DURATION_GAP and not low <= duration <= high:
+        warn(
+            f"The bond {name!r} is given a duration of {duration:.3g}, and {evidence}. Its risk "
+            "and its response to views rest on the given duration. Check that it is in years, that "
+            "`rate` is this bond's yield as a decimal, and returns and yields are dated alike.",
+            stacklevel=4,
+        )
 
 
 def _check_replaced(name: str, bond: Bond, model: fv.LinearFactorModel) -> None:
-    """A model has no standard errors, so the yield must explain most of the asset's variance.
+    """Check the duration, if the yield explains over half of the replaced asset's variance.
 
     An asset that it explains in full, or that rises with it, is taken for a placeholder.
     """
     own = model.asset_diffusion[model.assets.index(name)]
-    fall = -Terms.of(name, bond, model).rate @ model.factor_diffusion
+    fall = -BondTerms.of(name, bond, model).rate @ model.factor_diffusion
     perfect = np.linalg.norm(own) * np.linalg.norm(fall)
-    if not perfect * 0.5**0.5 < own @ fall < perfect * (1 - 1e-12):
-        return
-    if contradicts(empirical := own @ fall / (fall @ fall), bond.duration):
-        warnings.warn(
-            f"The bond {name!r} is given a duration of {bond.duration:.3g}, and the asset that it "
-            f"replaces shows {empirical:.1f}. Its risk and its response to views rest on the given "
-            "duration. Check that it is in years, and that `rate` is this bond's yield.",
-            fv.FactorViewsWarning,
-            stacklevel=3,
-        )
+    if perfect * 0.5**0.5 < own @ fall < perfect * (1 - 1e-12):
+        shown = own @ fall / (fall @ fall)
+        evidence = f"the asset that it replaces shows {shown:.1f}"
+        check_duration(name, bond.duration, shown, 0.0, evidence)
 
 
 def put_in(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFactorModel:
@@ -216,7 +206,7 @@ def put_in(model: fv.FactorModel, bonds: Mapping[str, Bond]) -> fv.LinearFactorM
     log_convexity = dict(linear.log_convexity or {})
     for name, bond in bonds.items():
         i = assets.index(name)
-        carry, carry_slopes, exposure, log_convexity[name], _ = Terms.of(name, bond, linear)
+        carry, carry_slopes, exposure, log_convexity[name], _ = BondTerms.of(name, bond, linear)
         LS[i] = exposure @ LX
         if name in risky:
             LS[i, shocks + risky.index(name)] = bond.own_volatility

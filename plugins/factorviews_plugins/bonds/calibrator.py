@@ -1,6 +1,10 @@
-"""Fitting a model in which some assets are bonds."""
+"""Fitting a model with bonds, and checking each one's empirical duration (HC3 standard error).
 
-import warnings
+References:
+    MacKinnon and White (1985), "Some heteroskedasticity-consistent covariance matrix estimators
+        with improved finite sample properties", Journal of Econometrics 29(3).
+"""
+
 from collections.abc import Mapping
 from typing import final
 
@@ -9,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.bonds.bond import Bond, Terms, checked_bonds, contradicts, put_in
+from factorviews_plugins.bonds.bond import Bond, BondTerms, check_duration, checked_bonds, put_in
 from factorviews_plugins.settings import Array
 
 FEWEST_ROWS = 6
@@ -20,12 +24,11 @@ FEWEST_ROWS = 6
 class BondCalibrator(fv.Calibrator):
     """Fits the other assets with another calibrator, and then applies `with_bonds`.
 
-    A bond with no `own_volatility` and a column of returns gets the volatility by which its formula
-    missed those returns. Nothing else is taken from them, but a duration that they contradict
-    gives a warning.
+    A bond with no `own_volatility` gets that of the residual between its returns and its formula.
+    Nothing else is taken from its returns, but a duration that they contradict gives a warning.
     """
 
-    calibrator: fv.Calibrator = attrs.field()
+    calibrator: fv.Calibrator
     """Fits the factors and the assets that are not bonds."""
     bonds: Mapping[str, Bond] = attrs.field(converter=checked_bonds)
     """By name."""
@@ -45,7 +48,7 @@ class BondCalibrator(fv.Calibrator):
         found = self.calibrator.fit(factors, returns[others or returns.columns[:1]])
         model = found.model if isinstance(found, fv.Fit) else found
         observed = {name: bond for name, bond in self.bonds.items() if name in returns}
-        estimated = _beside_returns(observed, model.backbone(), factors, returns)
+        estimated = _checked_against_returns(observed, model.backbone(), factors, returns)
         model = put_in(model, {**self.bonds, **estimated})
         model = _columns_first(model, list(returns.columns))
         return found.with_model(model) if isinstance(found, fv.Fit) else model
@@ -59,7 +62,7 @@ def _columns_first(model: fv.LinearFactorModel, columns: list[str]) -> fv.Linear
     return attrs.evolve(model, assets=assets, **by_asset)
 
 
-def _beside_returns(
+def _checked_against_returns(
     bonds: Mapping[str, Bond],
     model: fv.LinearFactorModel,
     factors: pd.DataFrame,
@@ -80,19 +83,20 @@ def _beside_returns(
     middle, change = (X[1:] + X[:-1]) / 2, np.diff(X, axis=0)
     found = dict(bonds)
     for (name, bond), earned in zip(bonds.items(), np.log1p(real[1:].T), strict=True):
-        terms = Terms.of(name, bond, model)
-        miss = earned - (terms.carry + middle @ terms.carry_slopes) * step - change @ terms.exposure
-        miss, fall = miss[~np.isnan(miss)], -change[~np.isnan(miss)] @ terms.rate
-        if len(miss) >= FEWEST_ROWS:
-            _check_duration(name, bond.duration, miss, fall)
+        terms = BondTerms.of(name, bond, model)
+        carry = (terms.carry + middle @ terms.carry_slopes) * step
+        seen = ~np.isnan(residual := earned - carry - change @ terms.exposure)
+        residual, fall = residual[seen], -change[seen] @ terms.rate
+        if len(residual) >= FEWEST_ROWS:
+            _regress_on_yield(name, bond.duration, residual, fall)
         if bond.own_volatility is not None:
             continue
-        if len(miss) < FEWEST_ROWS:
+        if len(residual) < FEWEST_ROWS:
             raise fv.InputError(
-                f"The bond {name!r} has {len(miss)} returns beside its yield, and {FEWEST_ROWS} "
+                f"The bond {name!r} has {seen.sum()} returns beside its yield, and {FEWEST_ROWS} "
                 "are needed to estimate its `own_volatility`. State it, or use a longer history."
             )
-        volatility = float(miss.std(ddof=1) / np.sqrt(step))
+        volatility = float(residual.std(ddof=1) / np.sqrt(step))
         if volatility >= 1:
             raise fv.InputError(
                 f"The bond {name!r} misses its returns by {volatility:.0%} a year. Check that its "
@@ -103,26 +107,17 @@ def _beside_returns(
     return found
 
 
-def _check_duration(name: str, duration: float, miss: Array, fall: Array) -> None:
-    """Warn if the empirical duration, the slope of returns on the fall in yield, is far off.
-
-    Its standard error is MacKinnon and White's (1985) HC3, since yields have calm and wild years.
-    """
+def _regress_on_yield(name: str, duration: float, residual: Array, fall: Array) -> None:
+    """Warn if the empirical duration, the slope of returns on the fall in yield, is far off."""
     from scipy.special import stdtrit
 
-    x, y, rows = fall - fall.mean(), miss - miss.mean(), len(miss)
+    x, y, rows = fall - fall.mean(), residual - residual.mean(), len(residual)
     if x @ x < 1e-20 or (leverage := 1 / rows + x**2 / (x @ x)).max() > 1 - 1e-9:
         return  # The yield moved once at most, so the slope has no standard error.
     slope = x @ y / (x @ x)
+    # HC3, since yields have calm and wild years.
     error = np.linalg.norm(x * (y - slope * x) / (1 - leverage)) / (x @ x)
     # The level is strict because a backtest asks again at each refit.
     shown, margin = duration + slope, stdtrit(rows - 2, 0.9999) * error
-    if contradicts(shown, duration, margin):
-        warnings.warn(
-            f"The bond {name!r} is given a duration of {duration:.3g}, and its returns show "
-            f"{shown:.1f}, with a standard error of {error:.2f}. Its risk and its response to "
-            "views rest on the given duration. Check that it is in years, that `rate` is this "
-            "bond's yield as a decimal, and that returns and yields are dated alike.",
-            fv.FactorViewsWarning,
-            stacklevel=4,
-        )
+    evidence = f"its returns show {shown:.1f}, with a standard error of {error:.2f}"
+    check_duration(name, duration, shown, margin, evidence)

@@ -1,8 +1,17 @@
-"""Any point of a yield curve, as a combination of the few that are factors."""
+"""The Nelson-Siegel curve with a fixed decay: any yield as a combination of those that are factors.
+
+It is not arbitrage-free. The spline through residuals and the flat extrapolation are heuristics,
+whose errors are measured in docs/how-to/bonds.md.
+
+References:
+    Nelson and Siegel (1987), "Parsimonious modeling of yield curves", Journal of Business 60(4).
+    Diebold and Li (2006), "Forecasting the term structure of government bond yields", Journal of
+        Econometrics 130(2).
+"""
 
 import functools
-import warnings
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Mapping
 from typing import Any, final
 
 import attrs
@@ -10,8 +19,8 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.bonds.bond import Bond, read_number, read_rate
-from factorviews_plugins.settings import Array
+from factorviews_plugins.bonds.bond import Bond, read_rate
+from factorviews_plugins.settings import Array, read_number, warn
 
 LONGEST = 100
 # Outside the factors' maturities. Of limits from 1 to 5, those near 3 missed real curves least.
@@ -23,7 +32,7 @@ HUMP = 1.79
 MOST_GROSS_ROLL, ROLL_RATIO = 15, 3
 
 
-def _by_maturity(maturities: Mapping[str, float]) -> dict[str, float]:
+def _by_maturity(maturities: Mapping[str, float | str]) -> dict[str, float]:
     if not hasattr(maturities, "items") or not len(maturities):
         raise fv.InputError(
             "`maturities` must map factors to years, as in {'bill': 0.25, 'y10': 10}; "
@@ -37,14 +46,12 @@ def _by_maturity(maturities: Mapping[str, float]) -> dict[str, float]:
     return dict(sorted(years.items(), key=lambda item: item[1]))
 
 
-def _years(value: float, argument: str) -> float:
+def _years(value: float | str, argument: str) -> float:
+    if span := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([MY])\s*", str(value).upper()):
+        value = float(span[1]) / (12 if span[2] == "M" else 1)
     if (years := read_number(value, argument, low=0)) > LONGEST:
         raise fv.InputError(f"`{argument}` is in years, at most {LONGEST}; got {years:g}.")
     return years
-
-
-def _decay(value: float) -> float:
-    return read_number(value, "decay", low=0.01)
 
 
 @final
@@ -63,32 +70,33 @@ class YieldCurve(fv.Part):
     """
 
     maturities: Mapping[str, float] = attrs.field(converter=_by_maturity)
-    """By factor, in years."""
-    decay: float = attrs.field(default=0.7308, kw_only=True, converter=_decay)
+    """By factor, in years or as "3M" or "10Y"."""
+    decay: float = attrs.field(default=0.7308, kw_only=True)
     """λ, per year. The default is Diebold and Li's."""
 
     def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "decay", read_number(self.decay, "decay", low=0.01))
         if np.linalg.cond(self._shapes(self._quoted)[0]) > 1e8:
             raise fv.InputError(
                 f"At a `decay` of {self.decay:g}, the maturities {self.maturities} cannot tell the "
                 "curve's shapes apart. Lower it, or use maturities that lie further apart."
             )
 
-    def rate(self, maturity: float) -> dict[str, float]:
+    def rate(self, maturity: float | str) -> dict[str, float]:
         """The zero-coupon yield at a maturity, as weights on the factors. A view can be on it."""
         yields, _ = self._weights(np.array([self._asked(maturity)]))
         return self._named(yields[0])
 
-    def zero(self, maturity: float, **settings: Any) -> Bond:
+    def zero(self, maturity: float | str, **settings: Any) -> Bond:
         """A zero-coupon bond that is kept at this maturity. It earns the forward rate.
 
         Args:
-            maturity: In years.
+            maturity: In years, or as "3M" or "10Y".
             settings: `loss` and `own_volatility`, as for `Bond`.
         """
         return self._bond(np.array([self._asked(maturity)]), np.ones(1), settings)
 
-    def par(self, maturity: float, *, coupon: float = 0.04, **settings: Any) -> Bond:
+    def par(self, maturity: float | str, *, coupon: float = 0.04, **settings: Any) -> Bond:
         """A bond that is kept at this maturity and at par, with coupons twice a year.
 
         It is the portfolio of its payments, each held as a `zero`, so it has their duration and
@@ -96,17 +104,17 @@ class YieldCurve(fv.Part):
         and here each payment's share of the price is fixed.
 
         Args:
-            maturity: In years.
+            maturity: In years, or as "3M" or "10Y".
             coupon: The yield at which the shares are fixed. Give today's.
             settings: `loss` and `own_volatility`, as for `Bond`.
         """
-        coupon, maturity = read_rate(coupon, "coupon", low=-0.05), self._asked(maturity)
-        dates = np.arange(maturity, 1e-9, -0.5)
-        payments = coupon * np.minimum(dates, 0.5) + (dates == maturity)
+        coupon, years = read_rate(coupon, "coupon", low=-0.05), self._asked(maturity)
+        dates = np.arange(years, 1e-9, -0.5)
+        payments = coupon * np.minimum(dates, 0.5) + (dates == years)
         values = payments / (1 + coupon / 2) ** (2 * dates)
         return self._bond(dates, values / values.sum(), settings)
 
-    def _asked(self, maturity: float) -> float:
+    def _asked(self, maturity: float | str) -> float:
         """The maturity that a user names, checked. A bond's earlier coupons need no warning."""
         years, names = _years(maturity, "maturity"), list(self.maturities)
         side, end = "past its longest", names[-1]
@@ -114,11 +122,10 @@ class YieldCurve(fv.Part):
             side, end = "below its shortest", names[0]
         # The slack is for maturities such as 1/12, typed once in full and once rounded.
         if not self._quoted[0] - 0.01 <= years <= self._quoted[-1] + 0.01:
-            warnings.warn(
+            warn(
                 f"The curve is extrapolated to {years:g} years, {side} factor, {end!r} at "
                 f"{self.maturities[end]:g}. That yield is a guess, and can be a percentage point "
                 "off or more. Add a factor near that maturity.",
-                fv.FactorViewsWarning,
                 stacklevel=3,
             )
         return years
@@ -146,7 +153,7 @@ class YieldCurve(fv.Part):
         )
 
     def _rate_and_roll(self, dates: Array, shares: Array) -> tuple[Array, Array]:
-        """Of zeros held in fixed shares, as weights on the factors. Their sum is the carry."""
+        """The yield and roll-down of zeros held in fixed shares, as weights on the factors."""
         yields, slopes = self._weights(dates)
         rate = shares * dates @ yields / (shares @ dates)
         return rate, shares @ (yields + dates[:, None] * slopes) - rate
@@ -160,12 +167,11 @@ class YieldCurve(fv.Part):
             return
         _, calmer = YieldCurve._rate_and_roll(attrs.evolve(self, decay=decay), dates, shares)
         if gross > ROLL_RATIO * np.abs(calmer).sum():
-            warnings.warn(
+            warn(
                 f"The roll-down of the {dates[0]:g}-year bond is unreliable: 10 bp in one factor "
                 f"moves it by up to {10 * np.abs(roll).max():.0f} bp a year, because a `decay` of "
                 f"{self.decay:g} suits shorter maturities than these. Set `decay` to {decay:g}, "
                 "or add a short factor.",
-                fv.FactorViewsWarning,
                 stacklevel=4,
             )
 
@@ -202,15 +208,12 @@ class YieldCurve(fv.Part):
         shapes, slopes = self._shapes(maturities)
         if len(self._quoted) <= 3:
             return shapes @ fit, slopes @ fit
-        rest = self._spline(np.eye(len(at_quotes)) - at_quotes @ fit)
+        from scipy.interpolate import CubicSpline
+
+        rest = CubicSpline(self._quoted, np.eye(len(fit.T)) - at_quotes @ fit, bc_type="natural")
         inside = np.clip(maturities, self._quoted[0], self._quoted[-1])
         rest_slopes = rest(inside, 1) * (inside == maturities)[:, None]
         return shapes @ fit + rest(inside, 0), slopes @ fit + rest_slopes
-
-    def _spline(self, values: Array) -> Callable[[Array, int], Array]:
-        from scipy.interpolate import CubicSpline
-
-        return CubicSpline(self._quoted, values, bc_type="natural")
 
     def _shapes(self, maturities: Array) -> tuple[Array, Array]:
         """The terms of the formula and their slopes, each of shape (maturities, terms)."""

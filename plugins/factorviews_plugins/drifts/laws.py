@@ -7,7 +7,7 @@ import numpy as np
 
 import factorviews as fv
 from factorviews_plugins import fields
-from factorviews_plugins.settings import Array, own_copy, positive_by_asset
+from factorviews_plugins.settings import Array
 
 
 @final
@@ -20,14 +20,14 @@ class SaturatingDrift(fv.PriceDrift):
     Where cash floats, it is the excess return that saturates.
     """
 
-    limit: fv.Numbers = attrs.field(converter=own_copy)
+    limit: fv.Numbers
     """c: the most that factors can add to or take from an annual return. One, or one per asset."""
 
     def drift(
         self, model: fv.LinearFactorModel, time: float, factors: Array, prices: Array
     ) -> Array:
         """The linear drift, bent towards its limits."""
-        c, mu = positive_by_asset(model, self.limit, "limit"), model.long_run_mean[None]
+        c, mu = _positive(model, self.limit, "limit"), model.long_run_mean[None]
         cash = (model.cash_rate(factors) - model.cash_rate(mu))[:, None]
         signal = (factors - mu) @ model.beta.T - cash
         return np.asarray(model.drift(time, mu, prices) + cash + c * np.tanh(signal / c))
@@ -42,7 +42,7 @@ class ThresholdDrift(fv.PriceDrift):
     """The combination, such as `"baa - aaa"`."""
     threshold: float = attrs.field(kw_only=True, converter=fields.number)
     """Its critical level."""
-    shift: fv.Numbers = attrs.field(kw_only=True, converter=own_copy)
+    shift: fv.Numbers = attrs.field(kw_only=True)
     """What is added to the annual returns above it. One number, or one per asset."""
 
     def drift(
@@ -62,11 +62,11 @@ class ElasticVolatility(fv.PriceDrift):
     Each asset's loadings are multiplied by $\big((S/S_0 + c)/(1 + c)\big)^e$.
     """
 
-    elasticity: fv.Numbers = attrs.field(converter=own_copy)
+    elasticity: fv.Numbers
     """e, one or one per asset. Below 0, volatility rises as the price falls."""
-    reference: fv.Numbers = attrs.field(default=1.0, kw_only=True, converter=own_copy)
+    reference: fv.Numbers = attrs.field(default=1.0, kw_only=True)
     """S₀, the price at which volatility is the linear model's."""
-    cushion: fv.Numbers = attrs.field(default=0.1, kw_only=True, converter=own_copy)
+    cushion: fv.Numbers = attrs.field(default=0.1, kw_only=True)
     """c, which keeps volatility finite as a price nears zero."""
 
     def drift(
@@ -79,7 +79,14 @@ class ElasticVolatility(fv.PriceDrift):
         self, model: fv.LinearFactorModel, time: float, factors: Array, prices: Array
     ) -> Array:
         """The linear loadings, scaled on each path."""
-        c = positive_by_asset(model, self.cushion, "cushion")
-        relative = (prices / positive_by_asset(model, self.reference, "reference") + c) / (1 + c)
+        c = _positive(model, self.cushion, "cushion")
+        relative = (prices / _positive(model, self.reference, "reference") + c) / (1 + c)
         scale = relative ** model.align(self.elasticity, "elasticity", "assets")
         return scale[:, :, None] * model.asset_diffusion
+
+
+def _positive(model: fv.LinearFactorModel, value: fv.Numbers, argument: str) -> Array:
+    values = model.align(value, argument, "assets")
+    if (values <= 0).any():
+        raise fv.InputError(f"`{argument}` must be above 0; got {values.min():g}.")
+    return values

@@ -1,4 +1,9 @@
-"""An α that wanders (the last remark of Section 6)."""
+"""The Kalman-Bucy filter for an Ornstein-Uhlenbeck α (the last remark of the paper's Section 6).
+
+References:
+    Kalman and Bucy (1961), "New results in linear filtering and prediction theory", Journal of
+        Basic Engineering 83(1).
+"""
 
 from typing import final
 
@@ -6,7 +11,6 @@ import attrs
 import numpy as np
 
 import factorviews as fv
-from factorviews_plugins.settings import own_copy
 
 
 @final
@@ -19,17 +23,17 @@ class MeanRevertingFilter(fv.GaussianFilter):
     The filter and `DynamicPolicy` are exact. With κ = 0 and Σᵅ = 0 it is `KalmanFilter`.
     """
 
-    prior_covariance: fv.Numbers = attrs.field(converter=own_copy)
+    prior_covariance: fv.Numbers
     """Γ₀, shape (assets, assets)."""
-    mean_reversion: fv.Numbers = attrs.field(converter=own_copy)
+    mean_reversion: fv.Numbers
     """κ, per year. One number, or one per asset."""
-    shock_covariance: fv.Numbers = attrs.field(converter=own_copy)
+    shock_covariance: fv.Numbers
     """Σᵅ, shape (assets, assets), per year."""
-    factor_correlation: fv.Numbers | None = attrs.field(default=None, converter=own_copy)
+    factor_correlation: fv.Numbers | None = None
     """The correlation of α's shocks with the factors', shape (assets, factors). By default 0."""
-    prior_mean: fv.Numbers | None = attrs.field(default=None, converter=own_copy)
+    prior_mean: fv.Numbers | None = None
     """α₀, shape (assets,). By default, the model's α."""
-    long_run_mean: fv.Numbers | None = attrs.field(default=None, converter=own_copy)
+    long_run_mean: fv.Numbers | None = None
     """ᾱ, shape (assets,). By default, the model's α."""
 
     def start(self, model: fv.LinearFactorModel) -> fv.Belief:

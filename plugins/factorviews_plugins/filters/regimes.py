@@ -1,6 +1,12 @@
-"""An α that jumps between regimes: a filter need not be Gaussian."""
+"""The Wonham filter, for an α that follows a hidden Markov chain with generator Q.
 
-import copy
+Over a step h the regimes' probabilities become p ∝ ((p exp(Qh/2)) × likelihood) exp(Qh/2).
+
+References:
+    Wonham (1964), "Some applications of stochastic differential equations to optimal nonlinear
+        filtering", SIAM Journal on Control 2(3).
+"""
+
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, final
@@ -11,19 +17,19 @@ import pandas as pd
 import scipy.linalg
 
 import factorviews as fv
-from factorviews_plugins.settings import Array
+from factorviews_plugins.settings import Array, read_number
 
 
 def _mapping(value: Mapping[str, Any] | None) -> Any:
     if value is not None and not (isinstance(value, Mapping) and value):
         raise fv.InputError(f"RegimeFilter takes mappings by the regimes' names; got {value!r}.")
-    return copy.deepcopy(value and dict(value))
+    return value
 
 
 @final
 @attrs.frozen(eq=False, kw_only=True)
 class RegimeFilter(fv.Filter):
-    """Learns which regime α is in, where regimes switch as a Markov chain.
+    """The Wonham filter: learns which regime α is in, where regimes switch as a Markov chain.
 
     The update is an approximation: it weighs each move as if one regime held throughout. That is
     exact without switching, and close while switches are rare within a step. Simulation is exact.
@@ -51,9 +57,9 @@ class RegimeFilter(fv.Filter):
         half = scipy.linalg.expm(self._generator() * (move.until - move.since) / 2)
         alphas, (reading, noise) = self._alphas(move.model), move.reading(by_path=True)
         # Measured from one regime, so that what all regimes share cancels exactly.
-        shifts, surprise = alphas - alphas[0], reading - alphas[0]
+        shifts, innovation = alphas - alphas[0], reading - alphas[0]
         scores = np.linalg.solve(noise, shifts.T)
-        logs = (surprise[:, None] @ scores)[:, 0] - (shifts.T * scores).sum(axis=-2) / 2
+        logs = (innovation[:, None] @ scores)[:, 0] - (shifts.T * scores).sum(axis=-2) / 2
         with np.errstate(divide="ignore"):  # A regime may be impossible.
             logs += np.log(np.maximum(_memory(belief) @ half, 0))
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
@@ -106,12 +112,8 @@ class RegimeFilter(fv.Filter):
                 f"`{argument}` must map regimes to numbers, and the regimes are "
                 f"{list(self.shifts)}; got {numbers!r}."
             )
-        row = dict.fromkeys(self.shifts, 0.0)
-        for name, number in numbers.items():
-            row[name] = fv.as_number(number, f"{argument}[{name!r}]")
-            if row[name] < 0:
-                raise fv.InputError(f"`{argument}[{name!r}]` must be at least 0; got {number!r}.")
-        return np.array(list(row.values()))
+        row = [read_number(numbers.get(n, 0), f"{argument}[{n!r}]", low=0) for n in self.shifts]
+        return np.array(row)
 
     def _generator(self) -> Array:
         switching = self.switching or {}

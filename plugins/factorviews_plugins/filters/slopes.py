@@ -1,7 +1,13 @@
-"""Learning how well the factors predict returns, as well as α."""
+"""Learning about predictability, by recursive Bayesian regression (a Kalman filter for α and β).
+
+Xia has one predictor, in continuous time. Here the coefficients are constant, and updated by step.
+
+References:
+    Xia (2001), "Learning about predictability: the effects of parameter uncertainty on dynamic
+        asset allocation", Journal of Finance 56(1).
+"""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any, final
 
@@ -11,9 +17,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import factorviews as fv
-from factorviews_plugins.settings import Array, own_copy
+from factorviews_plugins.settings import Array, warn
 
-# In entries of covariance matrices: those of all paths (2 GB as triangles), and those in work.
+# The most covariance entries for all paths (2 GB as triangles), and for one block of paths.
 _MOST = 500_000_000
 _BLOCK = 500_000
 _ABSURD = 10  # standard deviations
@@ -27,17 +33,17 @@ class SlopeFilter(fv.Filter):
     $$\text{reading} = \alpha + (\beta - \beta_0)\bar X + \text{noise}$$
 
     The priors are independent normals around the model's values. $\bar X$ is the factors' mean over
-    a step. What they did around that mean adds a speck of noise, which is sized with $\beta_0$;
-    otherwise the update is exact. A belief's `memory` holds the covariance of all coefficients in
-    doubt. Simulation is exact.
+    a step. Their path around that mean adds a little noise, which is computed at $\beta_0$;
+    otherwise the update is exact. A belief's `memory` holds the covariance of the uncertain
+    coefficients. Simulation is exact.
 
     Example:
         `SlopeFilter(alpha_std=0.02, beta_std=1.5)`
     """
 
-    alpha_std: fv.Numbers = attrs.field(converter=own_copy)
+    alpha_std: fv.Numbers
     """The prior std of α, the return when all factors are zero. One number, or one per asset."""
-    beta_std: fv.Numbers = attrs.field(converter=own_copy)
+    beta_std: fv.Numbers
     """The prior std of β: one number, one per factor or per asset, or shape (assets, factors).
     Zero means that a coefficient is known."""
 
@@ -63,19 +69,19 @@ class SlopeFilter(fv.Filter):
         for rows in (slice(first, first + size) for first in range(0, paths, size)):
             H, V = unknowns.design(regressors[rows]), triangles[rows].take(unknowns.places, axis=1)
             departure = np.einsum("pnm,pm->pn", H, mean[rows] - unknowns.prior_mean)
-            surprise = reading[rows] - move.model.alpha - departure
+            innovation = reading[rows] - move.model.alpha - departure
             HV = H @ V
             covariance = HV @ H.mT + noise[rows]
-            _suspect(surprise / np.sqrt(covariance.diagonal(0, 1, 2)), unknowns.asset, move)
+            _check_spanned(innovation / np.sqrt(covariance.diagonal(0, 1, 2)), unknowns.asset, move)
             gain = HV.mT @ np.linalg.inv(covariance)
-            mean[rows] += np.einsum("pmn,pn->pm", gain, surprise)
+            mean[rows] += np.einsum("pmn,pn->pm", gain, innovation)
             triangles[rows] -= unknowns.triangles(gain @ HV)
         return unknowns.belief(mean, triangles)
 
     def known_assets(self, model: fv.LinearFactorModel) -> list[str]:
         """Those whose prior stds are all zero."""
-        in_doubt = self._unknowns(model).asset
-        return [name for i, name in enumerate(model.assets) if i not in in_doubt]
+        uncertain = self._unknowns(model).asset
+        return [name for i, name in enumerate(model.assets) if i not in uncertain]
 
     def draw(
         self,
@@ -97,7 +103,7 @@ class SlopeFilter(fv.Filter):
             yield alpha, alpha * (until - since), beta
 
     def standard_errors(self, outlook: fv.Outlook, state: fv.State) -> pd.DataFrame:
-        """The doubt that is left in a state: a row per asset; a column for α, then for each β."""
+        """The posterior stds in a state: a row per asset; a column for α, then for each β."""
         unknowns = self._unknowns(outlook.model.backbone())
         _, triangles = unknowns.unpack(state.belief)
         table = np.zeros((len(outlook.assets), 1 + len(outlook.factors)))
@@ -124,18 +130,17 @@ class SlopeFilter(fv.Filter):
         return model.align(given, "beta_std", "factors")
 
 
-def _suspect(scores: Array, in_doubt: NDArray[np.intp], move: fv.Move) -> None:
+def _check_spanned(scores: Array, uncertain: NDArray[np.intp], move: fv.Move) -> None:
     """A regression that expects almost no noise fits its first rows exactly, and is then stuck."""
     LX, LS = move.model.factor_diffusion, move.model.asset_diffusion
-    for asset in np.intersect1d(in_doubt, np.flatnonzero((np.abs(scores) > _ABSURD).any(axis=0))):
+    for asset in np.intersect1d(uncertain, np.flatnonzero((abs(scores) > _ABSURD).any(axis=0))):
         own = LS[asset] - LS[asset] @ np.linalg.pinv(LX) @ LX
         if np.linalg.norm(own) > 0.01 * np.linalg.norm(LS[asset]):
             continue
-        warnings.warn(
+        warn(
             f"In the model the factors span {move.model.assets[asset]!r}, and in these returns "
             "they do not, so SlopeFilter's estimates for it mean little. Give that asset some risk "
             "of its own, or prior stds of 0.",
-            fv.FactorViewsWarning,
             stacklevel=2,
         )
 
@@ -150,7 +155,7 @@ def _axes(value: Any) -> int:
 
 
 class _Unknowns:
-    """The coefficients in doubt, as one vector. `term` is 0 for α, and 1 + i for factor i.
+    """The uncertain coefficients, as one vector. `term` is 0 for α, and 1 + i for factor i.
 
     They are ordered by name, so that a state also serves a model that lists things otherwise.
     """

@@ -1,4 +1,4 @@
-"""An approximate hedge for scenarios."""
+"""A heuristic hedge for scenarios: probability-weighted policies. `certify` measures its loss."""
 
 from typing import final
 

@@ -1,4 +1,4 @@
-"""An approximate hedge for nonlinear prices."""
+"""A heuristic for nonlinear prices: a linearised model's hedge. `certify` measures its loss."""
 
 from collections.abc import Sequence
 from typing import final
@@ -78,7 +78,7 @@ class _LinearisedRule(fv.Rule):
 
 
 def _views(outlook: fv.Outlook) -> Sequence[fv.ViewModel]:
-    """As readings where they have that form, since those do not depend on the model."""
+    """The views as Gaussian observations if they are, since those do not depend on the model."""
     try:
         return [outlook.evidence]
     except fv.UnsupportedError:
