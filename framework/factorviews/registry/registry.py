@@ -59,10 +59,6 @@ class Registry(Tabular):
         """
         return self._catalogue.build(role, kind, settings)
 
-    def __catalogue__(self) -> Catalogue:
-        """For `save` and `load`, which go from classes to kinds and build nothing nested."""
-        return self._catalogue
-
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         failed = "".join(f"; {name!r} {why}" for name, why in self.failures.items())
         return f"Registry{failed}", [self.kinds.set_index(["role", "kind"]).sort_index()]
