@@ -5,9 +5,8 @@ import functools
 import numpy as np
 import pandas as pd
 
-from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.results import Evaluation
-from factorviews.simulation.tallies import Tally
+from factorviews.simulation.streaming import PathStatistics
 
 CHUNK = 512  # the smallest that `evaluate` uses
 STATISTICS = [
@@ -20,15 +19,13 @@ def evaluation(wealth, gamma, chunk=CHUNK):
     """Of wealth with shape (strategies, dates, paths), over one year."""
 
     def outcome(history):
-        drawdowns = Drawdowns(history.shape[1])
-        for now in history:
-            drawdowns.update(now)
-        return history[-1], [*np.zeros((4, history.shape[1])), drawdowns.deepest]
+        peaks = np.maximum.accumulate(np.maximum(history, 1))
+        return [history[-1], *np.zeros((4, history.shape[1])), (1 - history / peaks).max(axis=0)]
 
     gammas, paths = np.full(len(wealth), gamma), wealth.shape[-1]
     parts = (wealth[..., first : first + chunk] for first in range(0, paths, chunk))
-    tallies = (Tally.of(list(map(outcome, part)), gammas, 0.05, False) for part in parts)
-    total = functools.reduce(Tally.merge, tallies)
+    tallies = (PathStatistics.of(list(map(outcome, part)), gammas, 0.05, False) for part in parts)
+    total = functools.reduce(PathStatistics.merge, tallies)
     return Evaluation(paths, 0, 1.0, tuple("ab"[: len(wealth)]), gammas, total)
 
 

@@ -43,7 +43,7 @@ def test_a_poor_policy_shows_its_true_value_and_a_wide_gap(policy):
 def test_a_poor_fit_loosens_the_ceiling_and_does_not_break_it():
     case, optimum, _ = CONTINUOUS["saturating drift"]
     strategy = case.policy(paths=256, steps=20).solve(case.outlook(), 5)
-    fitted = strategy.rule.problem.solution.surfaces
+    fitted = strategy.rule.problem.solution.values
     for time, surface in fitted.items():
         fitted[time] = surface._replace(slope=surface.slope * 0.3)
     proof = fv.certify(strategy)

@@ -12,7 +12,7 @@ import pytest
 
 import factorviews as fv
 import factorviews_plugins as plugins
-from factorviews.policies.optimal import bands, control, grid, problem, solver, surfaces
+from factorviews.policies.optimal import basis, grid, hamiltonian, no_trade, problem, solver
 from factorviews.policies.optimal.policy import problem_of
 from tests.components import KINDS
 from tests.filters.particles import ParticleFilter
@@ -57,13 +57,14 @@ def test_the_solver_needs_only_the_public_door():
     policy = fv.OptimalPolicy(5, **QUICK)
     whole = problem_of(policy, outlook, 1.0)
     behind = problem.Problem(
-        SimpleNamespace(market=door, **public), 1.0, whole.investor, whole.effort
+        SimpleNamespace(market=door, **public), 1.0, whole.hamiltonian, whole.effort
     )
     wanted = lambda states: sum(behind.parts(states).values())  # noqa: E731
     assert_close(wanted(door.start)[0], policy.solve(outlook, 1).weights(), 1e-12)
-    assert bands.fit_bands(behind, wanted, lambda w, *_: w, np.full(3, 0.001), 0.25).multiple > 0
+    region = no_trade.fit_region(behind, wanted, lambda w, *_: w, np.full(3, 0.001), 0.25)
+    assert region.multiple > 0
     helpers = {"Array", "warn", "progress_bar", "one_thread"}
-    for module in (bands, control, grid, problem, solver, surfaces):
+    for module in (basis, grid, hamiltonian, no_trade, problem, solver):
         for node in ast.walk(ast.parse(inspect.getsource(module))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("factorviews"):
                 names = {alias.name for alias in node.names}
@@ -94,7 +95,7 @@ def test_far_from_the_fitted_paths_the_hedge_stays_small():
 def solves(monkeypatch):
     """The paths of each solve that is made."""
     made, solve = [], solver.solve
-    monkeypatch.setattr(solver, "solve", lambda *given: made.append(given[3]) or solve(*given))
+    monkeypatch.setattr(solver, "solve", lambda *a: made.append(a[3].paths) or solve(*a))
     return made
 
 

@@ -1,4 +1,4 @@
-"""How good a strategy is, and how good any could be."""
+"""A strategy's value and a ceiling on all others. The mathematics is in `duality`."""
 
 import functools
 import math
@@ -26,7 +26,7 @@ from factorviews.policies.mandated import mandate_of
 from factorviews.policies.optimal.policy import OptimalRule, limits_on_weights, problem_of
 from factorviews.policies.optimal.problem import Problem
 from factorviews.simulation.chunks import Chunks
-from factorviews.simulation.duality import Estimate, Trial, estimate
+from factorviews.simulation.duality import Bound, DualScores, estimate
 from factorviews.simulation.evaluation import evaluate, expect_strategy
 from factorviews.simulation.paths import schedule_grid
 
@@ -106,9 +106,9 @@ def certify(
 
     lower = upper = None
     if outlook.is_affine and not limits_on_weights(judge):
-        upper = Estimate(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
+        upper = Bound(DynamicPolicy(gamma).solve(outlook, horizon).certainty_equivalent(), 0.0)
         if _has_exact_value(strategy, gamma):
-            lower = Estimate(strategy.certainty_equivalent(), 0.0)
+            lower = Bound(strategy.certainty_equivalent(), 0.0)
     if upper is None or (lower is None and not note):
         source = against or policy
         own = _own_problem(strategy, judge) if source is policy else None
@@ -117,7 +117,8 @@ def certify(
         problem = own or problem_of(source, outlook, horizon, judge)
         # Where `evaluate` gives the value, the strategy runs here only to have its limits checked.
         is_run = own is None and (mandate is not None or not note)
-        trial = Trial(problem, strategy if is_run else None, bool(mandate or against), held, chunks)
+        judged, is_checked = strategy if is_run else None, bool(mandate or against)
+        trial = DualScores(problem, judged, is_checked, held, chunks)
         _ = problem.solution  # Workers are sent it, and do not solve again.
         scores = chunks.reduce(trial, functools.partial(np.append, axis=-1), executor, progress)
         scores, aversion = scores / horizon, (gamma - 1) * horizon
@@ -141,7 +142,7 @@ def certify(
             executor=executor,
             progress=progress,
         ).summary.iloc[0]
-        lower = Estimate(summary["certainty_equivalent"], summary["certainty_equivalent_se"])
+        lower = Bound(summary["certainty_equivalent"], summary["certainty_equivalent_se"])
     # No optimum is below a strategy's own value, though noise can put the ceiling there.
     top = max(upper.value, lower.value)
     return Certificate(float(lower.value), float(top), float(max(lower.error, upper.error)), note)

@@ -1,4 +1,11 @@
-"""The worst of what happens on paths, gathered without keeping the paths."""
+"""Value at risk, expected shortfall and the weight of the tails, without keeping the paths.
+
+References:
+    Acerbi and Tasche (2002), "On the coherence of expected shortfall", Journal of Banking & Finance
+    26(7).
+    Hill (1975), "A simple general approach to inference about the tail of a distribution", Annals
+    of Statistics 3(5).
+"""
 
 import math
 from typing import NamedTuple
@@ -9,24 +16,6 @@ from factorviews.inputs.arrays import Array
 
 _EXTREMES = 100
 _FEWEST_TO_CHECK = 100
-
-
-class Drawdowns:
-    """Each path's deepest fall from its highest wealth so far, seen at the trading dates."""
-
-    def __init__(self, paths: int) -> None:
-        self._peak, self._lowest, self._share = np.ones((3, paths))
-
-    def update(self, wealth: Array) -> None:
-        """Take in the wealth at one more date."""
-        np.maximum(self._peak, wealth, out=self._peak)
-        np.divide(wealth, self._peak, out=self._share)
-        np.minimum(self._lowest, self._share, out=self._lowest)
-
-    @property
-    def deepest(self) -> Array:
-        """As a fraction of the peak."""
-        return 1 - self._lowest
 
 
 class Tail(NamedTuple):
@@ -108,38 +97,22 @@ def _ranks(share: float, paths: int) -> tuple[int, int]:
     return math.floor(share * paths - reach), math.ceil(share * paths + reach)
 
 
-class Extremes(NamedTuple):
-    """The lowest and the highest final wealths, the most extreme first."""
-
-    lowest: Array
-    highest: Array
-
-    @classmethod
-    def of(cls, wealth: Array, least_gamma: float) -> "Extremes":
-        """From one chunk's values. The highest matter only to a γ below 1."""
-        return cls(_least(wealth), -_least(-wealth) if least_gamma < 1 else wealth[:1].copy())
-
-    def merge(self, other: "Extremes") -> "Extremes":
-        """The extremes of both sets of paths."""
-        lowest = _least(np.append(self.lowest, other.lowest))
-        return Extremes(lowest, -_least(-np.append(self.highest, other.highest)))
-
-    def drive(self, gamma: float, sure_log_wealth: float, paths: int) -> bool:
-        """Whether a few paths rule the mean utility, so that its standard error is too small.
-
-        They do if the largest utilities fall off as slowly as those of a law with no variance
-        (Hill's index is clearly above ½), or if one path gives much of the mean.
-        """
-        if gamma == 1 or paths < _FEWEST_TO_CHECK or self.lowest[0] <= 0:
-            return False
-        wealth = self.lowest if gamma > 1 else self.highest
-        count = min(paths // 10, _EXTREMES)
-        logs = (1 - gamma) * (np.log(wealth[: count + 1]) - sure_log_wealth)  # of utility / mean
-        index = logs[:-1].mean() - logs[-1]
-        largest = math.exp(logs[0])
-        return bool(index > 0.5 + 1 / math.sqrt(count) or largest > max(0.05 * paths, 30))
+def extremes_of(wealth: Array) -> Array:
+    """The lowest and the highest values of each row, in rising order."""
+    ordered, kept = np.sort(wealth), _EXTREMES + 1
+    return np.delete(ordered, np.s_[kept:-kept], axis=1)
 
 
-def _least(values: Array) -> Array:
-    last = min(_EXTREMES, len(values) - 1)
-    return np.sort(np.partition(values, last)[: last + 1])
+def is_heavy_tailed(extremes: Array, gamma: float, sure_log_wealth: float, paths: int) -> bool:
+    """Whether a few paths rule the mean utility, so that its standard error is too small.
+
+    They do if the largest utilities fall off as slowly as those of a law with no variance (Hill's
+    index is clearly above ½), or if one path gives much of the mean. The thresholds are heuristic,
+    and are measured in docs/intervals.md.
+    """
+    if gamma == 1 or paths < _FEWEST_TO_CHECK or extremes[0] <= 0:
+        return False
+    wealth, count = extremes if gamma > 1 else extremes[::-1], min(paths // 10, _EXTREMES)
+    logs = (1 - gamma) * (np.log(wealth[: count + 1]) - sure_log_wealth)  # of utility / mean
+    index = logs[:-1].mean() - logs[-1]
+    return bool(index > 0.5 + 1 / math.sqrt(count) or math.exp(logs[0]) > max(0.05 * paths, 30))

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from typing import TypeAlias
 
 import attrs
 import numpy as np
@@ -14,7 +13,7 @@ from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
 from factorviews.engine.states import holding
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.arrays import Array, Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.times import Time
 from factorviews.mandates.limits import Limits
@@ -25,11 +24,10 @@ from factorviews.policies.base import Strategy
 from factorviews.policies.judging import common_terms, risk_aversions
 from factorviews.policies.projection import covariance_of
 from factorviews.simulation.chunks import Chunks
-from factorviews.simulation.downside import Drawdowns
 from factorviews.simulation.ledger import Ledger
 from factorviews.simulation.paths import Observer, grid, schedule_grid
 from factorviews.simulation.results import Evaluation, warn_of_rare_paths
-from factorviews.simulation.tallies import Tally
+from factorviews.simulation.streaming import PathStatistics
 
 
 def evaluate(
@@ -81,9 +79,8 @@ def evaluate(
         progress: Whether to show a bar. By default, on long runs if tqdm is installed.
     """
     model = posterior_of(outlook).backbone
-    names, members = _members(strategies)
-    horizon = members[0].horizon
-    policies = {name: each.policy for name, each in zip(names, members, strict=True)}
+    horizon, names = _common_horizon(strategies), arrays.names(strategies, "strategies")
+    policies = {name: strategy.policy for name, strategy in strategies.items()}
     rebalance = None if steps is None else ...
     terms = common_terms(
         policies, mandate, risk_aversion=risk_aversion, costs=costs, rebalance=rebalance
@@ -95,15 +92,15 @@ def evaluate(
             f"`tail` must be above 0 and at most 0.5, such as 0.01 for a 99% value at risk; "
             f"got {tail}."
         )
-    is_limited = bool(limits_in(terms))
+    checked = strategies.values() if limits_in(terms) else ()
     chunks = Chunks.plan(arrays.count(paths, "paths", low=2), sum(model.beta.shape), seed)
     job = _Job(
-        dict(zip(names, members, strict=True)),
+        dict(strategies),
         outlook,
         _trading_grid(outlook, horizon, steps, terms),
         chunks,
         None if terms.costs is None else charged_on(terms.costs, model.assets),
-        {s: Limits.of(terms, posterior_of(s.outlook).backbone) for s in members if is_limited},
+        {s: Limits.of(terms, posterior_of(s.outlook).backbone) for s in checked},
         weights_held(holdings, "holdings", model.assets),
         gammas,
         arrays.flag(redraw_views, "redraw_views"),
@@ -112,16 +109,21 @@ def evaluate(
         arrays.flag(keep_wealth, "keep_wealth"),
     )
     _ = job.sampler, job.observers  # Refuse here what a worker would refuse later.
-    total, breaches = chunks.reduce(job, _merge, executor, progress)
-    for name in names:
-        if broken := sorted(limit for who, limit in breaches if who == name):
-            _warn_of_breach(name, broken)
+    total = chunks.reduce(job, PathStatistics.merge, executor, progress)
+    for name in strategies:
+        if broken := sorted(limit for who, limit in total.breaches if who == name):
+            first = " The first trade counts, and starts from `holdings`." * ("turnover" in broken)
+            warn(
+                f"{name!r} breaks the mandate's limits on {' and '.join(broken)}, and is judged as "
+                f"it traded.{first} To keep it within them, solve OptimalPolicy(mandate) or "
+                "ConstrainedPolicy(policy, mandate=mandate)."
+            )
     result = Evaluation(chunks.paths, chunks.seed, horizon, names, gammas, total)
     warn_of_rare_paths(result.driven_by_rare_paths)
     return result
 
 
-def _members(strategies: object) -> tuple[Names, tuple[Strategy, ...]]:
+def _common_horizon(strategies: Mapping[str, Strategy]) -> float:
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError(
             f"`strategies` must map names to strategies, as in {{'dynamic': strategy}}; "
@@ -132,7 +134,7 @@ def _members(strategies: object) -> tuple[Names, tuple[Strategy, ...]]:
     horizons = {name: strategy.horizon for name, strategy in strategies.items()}
     if len(set(horizons.values())) > 1:
         raise InputError(f"The strategies must share one horizon; got {horizons}.")
-    return arrays.names(strategies, "strategies"), tuple(strategies.values())
+    return max(horizons.values())
 
 
 def expect_strategy(strategy: object, label: str) -> None:
@@ -159,23 +161,6 @@ def _trading_grid(
             "times. Keep one."
         )
     return times
-
-
-def _warn_of_breach(name: str, broken: list[str]) -> None:
-    first = " The first trade counts, and starts from `holdings`." * ("turnover" in broken)
-    warn(
-        f"{name!r} breaks the mandate's limits on {' and '.join(broken)}, and is judged as it "
-        f"traded.{first} To keep it within them, solve OptimalPolicy(mandate) or "
-        "ConstrainedPolicy(policy, mandate=mandate)."
-    )
-
-
-_Result: TypeAlias = tuple[Tally, set[tuple[str, str]]]
-"""The statistics of some paths, and pairs of a strategy's name and a kind of limit it broke."""
-
-
-def _merge(first: _Result, second: _Result) -> _Result:
-    return first[0].merge(second[0]), first[1] | second[1]
 
 
 @attrs.frozen(eq=False)
@@ -206,11 +191,14 @@ class _Job:
     def observers(self) -> dict[Outlook, Observer]:
         return {s.outlook: Observer(s.outlook, self.truth) for s in self.strategies.values()}
 
-    def __call__(self, index: int) -> _Result:
+    def __call__(self, index: int) -> PathStatistics:
         paths, observers = len(self.chunks.rows(index)), self.observers
         walk = self.sampler.walk(paths, self.chunks.rng(index))
         now = next(walk)
-        known = {outlook: _told(o.first(paths), now, index) for outlook, o in observers.items()}
+        known = {outlook: observer.first(paths) for outlook, observer in observers.items()}
+        for outlook, states in known.items():  # Each is told its paths' values for the views.
+            record = states.record._replace(stated=now.stated, stream=index)
+            known[outlook] = attrs.evolve(states, record=record)
         traders = {name: _Trader(each, paths, self) for name, each in self.strategies.items()}
         for later in walk:
             shares_per_unit = 1 / now.prices.T
@@ -224,12 +212,9 @@ class _Job:
                     for outlook, states in known.items()
                 }
         outcomes = [trader.outcome(self.times) for trader in traders.values()]
-        breaches = {(name, limit) for name, each in traders.items() for limit in each.broken}
-        return Tally.of(outcomes, self.gammas, self.tail, self.keep_wealth), breaches
-
-
-def _told(states: States, first: Snapshot, chunk: int) -> States:
-    return attrs.evolve(states, record=states.record._replace(stated=first.stated, stream=chunk))
+        found = PathStatistics.of(outcomes, self.gammas, self.tail, self.keep_wealth)
+        breaches = ((name, limit) for name, each in traders.items() for limit in each.broken)
+        return found._replace(breaches=frozenset(breaches))
 
 
 class _Trader:
@@ -243,7 +228,7 @@ class _Trader:
         self._shares, self._value, self._gross = np.zeros((3, paths))
         self._ones, self._is_first = np.ones(len(job.holdings)), True
         self._last = self._ledger.holdings
-        self._drawdowns = Drawdowns(paths)
+        self._peak, self._trough = np.ones((2, paths))  # The trough is a share of its peak.
 
     def step(self, states: States, market: States, shares_per_unit: Array, later: Snapshot) -> None:
         ledger, holdings = self._ledger, self._ledger.holdings
@@ -262,7 +247,8 @@ class _Trader:
         self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
         self._is_first = False
         ledger.grow(later.growth, later.cash_growth)
-        self._drawdowns.update(ledger.wealth)
+        np.maximum(self._peak, ledger.wealth, out=self._peak)
+        np.minimum(self._trough, ledger.wealth / self._peak, out=self._trough)
 
     def _check(self, limits: Limits, weights: Array, states: States) -> None:
         """Caps on risk are measured by the strategy's own model, which is all that it can know."""
@@ -273,7 +259,6 @@ class _Trader:
             if traded > limits.turnover + limits.proceeds * self._is_first + 1e-6:
                 self.broken.add("turnover")
 
-    def outcome(self, times: list[float]) -> tuple[Array, list[Array]]:
+    def outcome(self, times: list[float]) -> list[Array]:
         averages = [self._shares, self._value / times[-1], self._gross / (len(times) - 1)]
-        averages += [self._ledger.ruined.astype(np.float64), self._drawdowns.deepest]
-        return self._ledger.wealth, averages
+        return [self._ledger.wealth, *averages, 1.0 * self._ledger.ruined, 1 - self._trough]

@@ -197,11 +197,8 @@ def simulate(
         span = chunks.rows(index)
         rows = slice(span.start, span.stop)
         for i, now in enumerate(sampler.walk(len(span), chunks.rng(index))):
-            factors[rows, i], prices[rows, i], cash[rows, i] = (
-                now.factors,
-                now.prices,
-                now.cash_growth,
-            )
+            factors[rows, i], prices[rows, i] = now.factors, now.prices
+            cash[rows, i] = now.cash_growth
             if alpha is not None:
                 alpha[rows, i] = now.alpha
     np.cumprod(cash, axis=1, out=cash)

@@ -10,7 +10,8 @@ from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
-from factorviews.simulation.tallies import SERIES, Tally
+from factorviews.simulation.downside import is_heavy_tailed
+from factorviews.simulation.streaming import SERIES, PathStatistics
 
 
 class _Figure(NamedTuple):
@@ -33,7 +34,7 @@ class Evaluation(Tabular):
     """Years."""
     _names: Names
     _gammas: Array
-    _tally: Tally
+    _statistics: PathStatistics
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -53,7 +54,7 @@ class Evaluation(Tabular):
         - `max_drawdown`: a path's deepest fall from a peak, at the trading dates, on average.
         - `risk_aversion`: the γ of the certainty equivalent. Rows at different γ do not compare.
         """
-        return self._table(np.eye(len(self._names)), list(self._names), self._gammas)
+        return self._table(np.eye(len(self._names)), self._gammas)
 
     def differences(self, baseline: str) -> pd.DataFrame:
         """Each other strategy's `summary` less the baseline's, with errors paired path by path.
@@ -70,17 +71,16 @@ class Evaluation(Tabular):
         contrasts[:, base] -= 1
         known = self.driven_by_rare_paths
         warn_of_rare_paths(tuple(name for name in self._driven(gammas) if name not in known))
-        table = self._table(contrasts, list(self._names), gammas)
-        return table.assign(**self._against(base)).drop(baseline)
+        return self._table(contrasts, gammas).assign(**self._against(base)).drop(baseline)
 
     @property
     def wealth(self) -> pd.DataFrame:
         """Final wealth from 1, with a row per path and a column per strategy."""
-        if not self._tally.wealth:
+        if not self._statistics.wealth:
             raise InputError(
                 "The paths' wealth was not kept. Pass `keep_wealth=True` to `evaluate`."
             )
-        table = pd.DataFrame(np.hstack(self._tally.wealth).T, columns=list(self._names))
+        table = pd.DataFrame(np.hstack(self._statistics.wealth).T, columns=list(self._names))
         return table.rename_axis(index="path", columns="strategy")
 
     @property
@@ -97,10 +97,10 @@ class Evaluation(Tabular):
         return tuple(
             name
             for i, name in enumerate(self._names)
-            if self._tally.extremes[i].drive(gammas[i], sure[i], self.paths)
+            if is_heavy_tailed(self._statistics.extremes[i], gammas[i], sure[i], self.paths)
         )
 
-    def _table(self, contrasts: Array, index: list[str], gammas: Array) -> pd.DataFrame:
+    def _table(self, contrasts: Array, gammas: Array) -> pd.DataFrame:
         """Combinations of the strategies' statistics."""
         columns = {}
         for name, (values, covariance) in self._figures(gammas).items():
@@ -108,26 +108,16 @@ class Evaluation(Tabular):
             with np.errstate(invalid="ignore"):
                 columns[name] = np.where(contrasts != 0, contrasts * values, 0).sum(axis=1)
             columns[f"{name}_se"] = np.where(np.isfinite(columns[name]), error, np.inf)
-        return pd.DataFrame(columns | {"risk_aversion": gammas}, pd.Index(index, name="strategy"))
-
-    def _figures(self, gammas: Array) -> dict[str, _Figure]:
-        """The errors are by the delta method."""
-        averages = ("share_turnover", "turnover", "leverage", "ruin", "chance_of_loss")
-        return {
-            "certainty_equivalent": self._certainty_equivalent(gammas),
-            **self._mean_and_volatility(),
-            **{name: self._average(name) for name in averages},
-            **self._tail_losses(),
-            "max_drawdown": self._average("max_drawdown"),
-        }
+        index = pd.Index(self._names, name="strategy")
+        return pd.DataFrame(columns | {"risk_aversion": gammas}, index)
 
     def _average(self, name: str) -> _Figure:
-        series, group = self._tally.series, SERIES.index(name)
+        series, group = self._statistics.series, SERIES.index(name)
         return _Figure(series.mean[group], series.covariance[group])
 
     def _certainty_equivalent(self, gammas: Array) -> _Figure:
         """Strategies at different γ are never compared, so their covariance has no meaning."""
-        moments, T, is_log = self._tally.utility, self.horizon, gammas == 1
+        moments, T, is_log = self._statistics.utility, self.horizon, gammas == 1
         own = np.unique(self._gammas).searchsorted(gammas), np.arange(len(gammas))
         utility, scale = moments.mean[own], moments.scale[own]
         power, level = np.where(is_log, 1, 1 - gammas), np.where(is_log, 1, utility)
@@ -136,39 +126,37 @@ class Evaluation(Tabular):
         slopes = 1 / (power * level * T)
         return _Figure(values, np.outer(slopes, slopes) * moments.covariance[own])
 
-    def _mean_and_volatility(self) -> dict[str, _Figure]:
-        returns, T, count = self._tally.returns, self.horizon, len(self._names)
+    def _figures(self, gammas: Array) -> dict[str, _Figure]:
+        """The errors are by the delta method."""
+        returns, T, count = self._statistics.returns, self.horizon, len(self._names)
         mean, covariance = returns.mean[0, :count], returns.covariance[0]
         volatility = np.sqrt(covariance.diagonal()[:count] * self.paths / T)
         spread = np.where(volatility > 1e-12, 2 * T * volatility, np.inf)
         slopes = np.hstack([np.diag(-2 * mean / spread), np.diag(1 / spread)])
+
+        tails = self._statistics.tails
+        quantile, below = np.transpose([(tail.quantile, tail.mean_below) for tail in tails])
+        sparsity = [tail.sparsity for tail in tails]
+        in_tail, depth = (self._average(name).covariance for name in ("in_tail", "depth_in_tail"))
+        averages = ("share_turnover", "turnover", "leverage", "ruin", "chance_of_loss")
         return {
+            "certainty_equivalent": self._certainty_equivalent(gammas),
             "mean": _Figure(mean / T, covariance[:count, :count] / T**2),
             "volatility": _Figure(volatility, slopes @ covariance @ slopes.T),
-        }
-
-    def _tail_losses(self) -> dict[str, _Figure]:
-        tails = self._tally.tails
-        sparsity = np.array([tail.sparsity for tail in tails])
-        return {
-            "value_at_risk": _Figure(
-                1 - np.array([tail.quantile for tail in tails]),
-                np.outer(sparsity, sparsity) * self._average("in_tail").covariance,
-            ),
-            "expected_shortfall": _Figure(
-                1 - np.array([tail.mean_below for tail in tails]),
-                self._average("depth_in_tail").covariance / tails[0].share ** 2,
-            ),
+            **{name: self._average(name) for name in averages},
+            "value_at_risk": _Figure(1 - quantile, np.outer(sparsity, sparsity) * in_tail),
+            "expected_shortfall": _Figure(1 - below, depth / tails[0].share ** 2),
+            "max_drawdown": self._average("max_drawdown"),
         }
 
     def _against(self, base: int) -> dict[str, Array]:
         n, T = self.paths, self.horizon
-        m1, m2, m3, m4 = self._tally.gaps[:, :, base] / n
+        m1, m2, m3, m4 = self._statistics.gaps[:, :, base] / n
         variance = np.abs(m2 - m1**2)
         fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
         tracking = np.sqrt(variance * n / (n - 1) / T)
         spread = np.where(tracking > 1e-8 * np.abs(m1), 2 * T * tracking, np.inf)
-        chance = self._tally.trailing[:, base] / n
+        chance = self._statistics.trailing[:, base] / n
         return {
             "tracking_error": tracking,
             "tracking_error_se": np.sqrt(np.abs(fourth - variance**2) / n) / spread,

@@ -1,4 +1,4 @@
-"""The optimum of any outlook within limits. The solver sees the market only through its door."""
+"""The optimum of any outlook within limits. The solver uses only `Market`'s promised members."""
 
 from factorviews.policies.optimal.policy import OptimalPolicy
 

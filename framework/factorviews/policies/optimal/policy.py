@@ -18,9 +18,10 @@ from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Rule
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.mandated import LimitedPolicy, mandate_of, risk_aversion_or_mandate
-from factorviews.policies.optimal.bands import Bands, fit_bands
-from factorviews.policies.optimal.control import Investor
-from factorviews.policies.optimal.problem import Effort, Problem
+from factorviews.policies.optimal.hamiltonian import Hamiltonian
+from factorviews.policies.optimal.no_trade import NoTradeRegion, fit_region
+from factorviews.policies.optimal.problem import Problem
+from factorviews.policies.optimal.solver import Effort
 from factorviews.policies.projection import Projection, covariance_of
 
 # How many solves in a row may start from one full solve.
@@ -36,12 +37,12 @@ class OptimalPolicy(LimitedPolicy):
     - \tfrac12 \gamma\,\pi^\top \Sigma \pi$$
 
     Here e is the expected excess return given the views, and Z is how the value of the future,
-    within the same limits K, responds to the shocks. Z is fitted backwards in time on simulated
-    states, and `certify` measures what the fit loses. Where `DynamicPolicy` applies and there are
-    no limits, or where γ is 1, the weights are exact.
+    within the same limits K, responds to the shocks. Z is fitted backwards in time by
+    regression Monte Carlo, and `certify` measures what the fit loses. Where `DynamicPolicy` applies
+    and there are no limits, or where γ is 1, the weights are exact.
 
-    With `costs`, each weight is left alone inside a band, and traded to the band's edge. That is an
-    approximation. A `turnover` limit is met at each trade, and not planned for.
+    With `costs`, each weight is left alone inside a no-trade band, and traded to its edge. That is
+    an approximation. A `turnover` limit is met at each trade, and not planned for.
     """
 
     risk_aversion: float = attrs.field(converter=risk_aversion_or_mandate)
@@ -121,7 +122,7 @@ def problem_of(
     project = Projection(limits._replace(turnover=None)) if is_limited else _unlimited
     effort = Effort(policy.paths, policy.steps, policy.seed, policy.progress)
     gamma = mandate.risk_aversion or policy.risk_aversion
-    return Problem(outlook, horizon, Investor(gamma, project), effort)
+    return Problem(outlook, horizon, Hamiltonian(gamma, project), effort)
 
 
 def _unlimited(wanted: Array, covariance: Array) -> Array:
@@ -141,33 +142,31 @@ class OptimalRule(Rule):
         horizon: float,
         last: "OptimalRule | None" = None,
     ) -> None:
-        mandate = mandate_of(policy)
-        limits = Limits.of(mandate, posterior_of(outlook).backbone)
+        mandate, model = mandate_of(policy), posterior_of(outlook).backbone
+        limits, costs = Limits.of(mandate, model), mandate.costs
         self.problem = problem_of(policy, outlook, horizon)
         self.like: Problem | None = None if last is None else last.like or last.problem
         self.age: int = 0 if last is None else last.age + 1
-        self._project = Projection(limits) if limits.names or mandate.costs is not None else None
+        self._project = Projection(limits) if limits.names or costs is not None else None
         self._exact = None
         if outlook.is_affine and not limits_on_weights(mandate):
             self._exact = DynamicPolicy(policy.risk_aversion).rule(outlook, horizon)
         self._wanted(outlook.market.start)  # Solve now, so that a refusal comes now.
-        self.bands: Bands | None = None
+        self.region: NoTradeRegion | None = None
         if last is not None:
-            self.bands = last.bands and last.bands._replace(horizon=horizon)
-        elif (
-            mandate.costs is not None and (rates := cost_rates(mandate.costs, outlook.assets)).any()
-        ):
-            lasting = Limits.of(mandate, posterior_of(outlook).backbone, lasting=True)
-            free, period = Projection(lasting._replace(turnover=None)), period_of(mandate.rebalance)
-            self.bands = fit_bands(self.problem, self._wanted, free, rates, period)
+            self.region = last.region and last.region._replace(horizon=horizon)
+        elif (rates := cost_rates(0 if costs is None else costs, outlook.assets)).any():
+            free = Projection(Limits.of(mandate, model, lasting=True)._replace(turnover=None))
+            period = period_of(mandate.rebalance)
+            self.region = fit_region(self.problem, self._wanted, free, rates, period)
 
     def weights(self, states: States) -> Array:
         market = self.problem.outlook.market
-        if self.bands is None:
+        if self.region is None:
             centre, penalty = self._wanted(states), None
         else:
-            centre = self.bands.centre(market, states, self._wanted)
-            penalty = self.bands.penalty(states.time)
+            centre = self.region.centre(market, states, self._wanted)
+            penalty = self.region.penalty(states.time)
         if self._project is None:
             return centre
         covariance = covariance_of(market, states)

@@ -1,14 +1,20 @@
-"""The value of the future, fitted backwards in time on simulated states.
+"""Regression Monte Carlo for the Hamilton-Jacobi-Bellman equation, as a backward SDE (BSDE).
 
-Expected utility is U(wealth · exp v). With Z the loadings of v on the shocks, and H the gain of
-the best weights given Z, v(t) = E[v(t + h)] + ∫H. The integral is taken by the trapezium rule, so
-errors fall as h².
+Expected utility is U(wealth · exp v). With Z the loadings of v on the shocks, and H the Hamiltonian
+at the best weights, v(t) = E[v(t + h)] + ∫H. Unlike the reference, we take Z from the fitted
+value's gradient, use ∫Z·dW as a control variate, and integrate by the trapezium rule, so errors
+fall as h². The spread and weights of the training paths, and the truncation of Z, are heuristics:
+`certify` measures the result.
+
+References:
+    Gobet, Lemor and Warin (2005), "A regression-based Monte Carlo method to solve backward
+    stochastic differential equations", Annals of Applied Probability 15(3).
 """
 
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +22,12 @@ import numpy as np
 from factorviews.engine import Market, States
 from factorviews.errors import InfiniteValueError, UnsupportedError
 from factorviews.inputs.arrays import Array
+from factorviews.inputs.progress import progress_bar
+from factorviews.numerics.threads import one_thread
 from factorviews.outlook import Outlook
-from factorviews.policies.optimal.control import Instant, Investor, dot
+from factorviews.policies.optimal.basis import BasisRegression, Derivatives, FittedValue
 from factorviews.policies.optimal.grid import carry
-from factorviews.policies.optimal.surfaces import Regression, Surface
+from factorviews.policies.optimal.hamiltonian import Hamiltonian, OpportunitySet, dot
 
 # The states are scattered at the start of each stretch, as if this share of it had already passed.
 _SCATTER = 0.2
@@ -28,18 +36,27 @@ MOST_COLUMNS = 250
 MOST_NUMBERS = 2.5e8
 
 
+class Effort(NamedTuple):
+    """How finely to solve."""
+
+    paths: int
+    steps: int
+    seed: int
+    progress: bool | None
+
+
 class Solution(NamedTuple):
     """The value at some times."""
 
     stretches: list[list[float]]
-    surfaces: dict[float, Surface]
+    values: dict[float, FittedValue]
 
     def Z(self, market: Market, states: States) -> Array:
         """The value's loadings on the shocks, shape (paths, shocks), at any time."""
         vector, loadings = market.vector(states), market.loadings(states)
         shares = self._shares(states.time, market.dates)
         return np.asarray(
-            sum(share * self.surfaces[time].near(vector, loadings).Z for time, share in shares)
+            sum(w * Derivatives(self.values[t], vector, loadings).Z for t, w in shares)
         )
 
     def _shares(self, time: float, dates: tuple[float, ...]) -> list[tuple[float, float]]:
@@ -55,75 +72,74 @@ class Solution(NamedTuple):
 
 def solve(
     outlook: Outlook,
-    investor: Investor,
+    hamiltonian: Hamiltonian,
     stretches: list[list[float]],
-    paths: int,
-    rng: np.random.Generator,
-    guide: Solution | None,
-    count: Callable[[int], object],
+    effort: Effort,
+    pilot: Solution | None = None,
 ) -> Solution:
-    """Fit the value at every time.
-
-    Args:
-        guide: A rougher solution, which shows where the paths that matter go.
-        count: Told of each time done, twice over.
-    """
-    market, clouds = outlook.market, []
-    for cloud in _clouds(outlook, investor, stretches, paths, rng, guide):
-        clouds.append(cloud)
-        count(1)
-    surfaces: dict[float, Surface] = {}
-    later: _Later | None = None
-    while clouds:
-        states = clouds.pop()
-        since = clouds[-1].time if clouds else states.time
-        surfaces[states.time], later = _step_back(market, investor, states, since, later, rng)
-        count(1)
-    return Solution(stretches, surfaces)
-
-
-class _Later(NamedTuple):
-    """v + H h/2 at the end of a step of length h."""
-
-    time: float
-    surface: Surface
+    """Fit the value at every time. A rougher `pilot` solution shows which paths matter."""
+    rng, total = np.random.default_rng(effort.seed), 2 * sum(map(len, stretches))
+    training, values, later = [], {}, None
+    with one_thread(), progress_bar(total, " steps", effort.progress) as count:
+        start = outlook.states(effort.paths)
+        for states in _training_states(outlook.market, start, hamiltonian, stretches, rng, pilot):
+            training.append(states)
+            count(1)
+        while training:
+            states = training.pop()
+            since = training[-1].time if training else states.time
+            values[states.time], carried = _step_back(
+                outlook.market, hamiltonian, states, since, later, rng
+            )
+            later = states.time, carried
+            count(1)
+    return Solution(stretches, values)
 
 
 def _step_back(
     market: Market,
-    investor: Investor,
+    hamiltonian: Hamiltonian,
     states: States,
     since: float,
-    later: _Later | None,
+    later: tuple[float, FittedValue] | None,
     rng: np.random.Generator,
-) -> tuple[Surface, _Later]:
-    """The value at the states' time, and what the step from `since` to that time ends on."""
-    now, vector, loadings = Instant(market, states), market.vector(states), market.loadings(states)
-    before, after = states.time - since, 0.0 if later is None else later.time - states.time
+) -> tuple[FittedValue, FittedValue]:
+    """v at the states' time, and v + H h/2 for the step of length h from `since` to that time.
+
+    `later` is the next time, and the second of those results there.
+    """
+    now, vector, loadings = (
+        OpportunitySet(market, states),
+        market.vector(states),
+        market.loadings(states),
+    )
+    before, after = states.time - since, 0.0 if later is None else later[0] - states.time
     step, shape = max(before, after), (len(states), market.shocks)
     expected, Z = np.zeros(len(states)), np.zeros(shape)
     if later is not None:
         shocks = rng.standard_normal(shape) * math.sqrt(after)
-        local = later.surface.near(vector, loadings)
-        reached = later.surface.value(market.vector(carry(market, states, later.time, shocks)))
-        expected, Z = reached - local.surprise(shocks, after), _tamed(local.Z, investor.gamma, step)
-    # These weights are best for a Z that is off by O(h), which costs only O(h²) of their gain.
-    weights = investor.best(now, Z)
-    gain, tilt = investor.gain(now, weights, Z), investor.tilt(now, weights, Z)
-    # Where the tilt outruns a step, the step is inaccurate, and must not spoil the fit elsewhere.
-    trust = 1 / (1 + 3 * dot(tilt, tilt) * step)
-    regression = Regression(
-        vector, now.excess, expected + gain * step / 2, loadings * math.sqrt(step), trust
+        until, carried = later
+        local = Derivatives(carried, vector, loadings)
+        reached = carried.value(market.vector(carry(market, states, until, shocks)))
+        expected = reached - local.control_variate(shocks, after)
+        Z = _truncated(local.Z, hamiltonian.gamma, step)
+    # These weights are best for a Z that is off by O(h), which costs only O(h²) of H.
+    weights = hamiltonian.best(now, Z)
+    H, tilt = hamiltonian.driver(now, weights, Z), hamiltonian.tilt(now, weights, Z)
+    # A step is inaccurate where the tilt is large beside its shocks, so those paths weigh less.
+    accuracy = 1 / (1 + 3 * dot(tilt, tilt) * step)
+    regression = BasisRegression(
+        vector, now.excess, expected + H * step / 2, loadings * math.sqrt(step), accuracy
     )
-    Z = regression.fit(expected + gain * after / 2).near(vector, loadings).Z
-    gain = investor.gain(now, weights, _tamed(Z, investor.gamma, step))
-    if not np.abs(gain).max() < 1e30:
+    Z = Derivatives(regression.fit(expected + H * after / 2), vector, loadings).Z
+    H = hamiltonian.driver(now, weights, _truncated(Z, hamiltonian.gamma, step))
+    if not np.abs(H).max() < 1e30:
         raise InfiniteValueError(
-            f"At risk aversion {investor.gamma:g} the value grows without bound by t = "
+            f"At risk aversion {hamiltonian.gamma:g} the value grows without bound by t = "
             f"{states.time:.3g}. Raise `risk_aversion`, add limits, or shorten the horizon."
         )
-    value = regression.fit(expected + gain * after / 2)
-    return value, _Later(states.time, regression.fit(expected + gain * (before + after) / 2))
+    value = regression.fit(expected + H * after / 2)
+    return value, regression.fit(expected + H * (before + after) / 2)
 
 
 def check_size(market: Market, paths: int, times: int) -> None:
@@ -144,35 +160,33 @@ def check_size(market: Market, paths: int, times: int) -> None:
         )
 
 
-def _clouds(
-    outlook: Outlook,
-    investor: Investor,
+def _training_states(
+    market: Market,
+    states: States,
+    hamiltonian: Hamiltonian,
     stretches: list[list[float]],
-    paths: int,
     rng: np.random.Generator,
-    guide: Solution | None,
+    pilot: Solution | None,
 ) -> Iterator[States]:
-    """States at each time, that cover both where paths go and where those that matter go."""
-    market, states = outlook.market, outlook.states(paths)
-    shape = paths, market.shocks
-    share = rng.uniform(0, 1.25, (paths, 1))
+    """States at each time, which cover both likely paths and those that weigh most in utility."""
+    shape, share = (len(states), market.shocks), rng.uniform(0, 1.25, (len(states), 1))
     for times in stretches:
         scatter = math.sqrt(_SCATTER * (times[-1] - times[0]))
         states = carry(market, states, times[0], scatter * rng.standard_normal(shape))
         yield states
         for i, (since, until) in enumerate(itertools.pairwise(times)):
             if i % 2 == 0:
-                now = Instant(market, states)
-                Z = np.zeros(shape) if guide is None else guide.Z(market, states)
-                Z = _tamed(Z, investor.gamma, until - since)
-                tilt = share * investor.tilt(now, investor.best(now, Z), Z)
+                now = OpportunitySet(market, states)
+                Z = np.zeros(shape) if pilot is None else pilot.Z(market, states)
+                Z = _truncated(Z, hamiltonian.gamma, until - since)
+                tilt = share * hamiltonian.tilt(now, hamiltonian.best(now, Z), Z)
             shocks = rng.standard_normal(shape) * math.sqrt(until - since)
             states = market.step(states, until, shocks + tilt * (until - since))
             yield states
 
 
-def _tamed(Z: Array, gamma: float, step: float) -> Array:
-    """Z, shortened where its tilt outruns a step. Errors on stray paths would else compound."""
+def _truncated(Z: Array, gamma: float, step: float) -> Array:
+    """Z, cut where its tilt is large beside a step's shocks, lest errors on outliers compound."""
     if gamma <= 1:
         return Z
     reach = (gamma - 1) * np.sqrt(dot(Z, Z) * step)

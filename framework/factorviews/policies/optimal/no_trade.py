@@ -1,14 +1,21 @@
-"""No-trade bands for proportional costs.
+"""The no-trade region for small proportional costs: a band around each wanted weight.
 
 For one asset, with c the cost, h the time between trades, τ the time left, σ² the variance and u²
 the variance rate of the target less the drifting holding, the band's half-width is
 
     Δ₀ = (3 c u² / 2γσ²)^⅓        Δ₁ = Δ₀² / (Δ₀ + 0.5826 u √h)        Δ² = Δ₁² + (c / γσ²τ)²
 
-A penalty of σ²Δ on each unit traded gives that band. A trade is then kept for some c/γσ²Δ years,
-so the band is centred part of the way to the weights expected to be wanted over that time. With
-limits, correlated assets or a target that reverts, the formula is only a guide. So that share, and
-one multiple of Δ₁, are chosen by simulation.
+Only Δ₀ is a published result. The rest is a heuristic, measured against dynamic programming in
+tests/optimal. Δ₁ borrows the correction for a barrier that is monitored at discrete times. A
+penalty of σ²Δ on each unit traded gives the band, also for many assets and within limits. A trade
+is then kept for some c/γσ²Δ years, so the band is centred part of the way to the weights expected
+over that time. That share, and one multiple of Δ₁, are chosen by simulation.
+
+References:
+    Janeček and Shreve (2004), "Asymptotic analysis for optimal investment and consumption with
+    transaction costs", Finance and Stochastics 8(2).
+    Broadie, Glasserman and Kou (1997), "A continuity correction for discrete barrier options",
+    Mathematical Finance 7(4).
 """
 
 import bisect
@@ -22,20 +29,20 @@ import numpy as np
 
 from factorviews.engine import Market, States
 from factorviews.inputs.arrays import Array
-from factorviews.policies.optimal.control import Instant, dot, drifted, product
 from factorviews.policies.optimal.grid import carry
+from factorviews.policies.optimal.hamiltonian import OpportunitySet, dot, drifted, product
 from factorviews.policies.optimal.problem import Problem
 
 Wanted: TypeAlias = Callable[[States], Array]
 
 _MOST_TRADES = 60  # simulated; a finer schedule takes what was best on this one
 _SLIGHT_COST = 1e-4
-_SIGHT = 1.75  # how far to look ahead, in times that a trade is kept
+_LOOK_AHEAD = 1.75  # in multiples of the time for which a trade is kept
 # −ζ(½)/√(2π): how far a random walk overshoots a barrier, in standard deviations of its step.
-_OVERSHOOT = 0.5826
+_CONTINUITY_CORRECTION = 0.5826
 
 
-class Bands(NamedTuple):
+class NoTradeRegion(NamedTuple):
     """Where the bands are centred, and how wide they are."""
 
     rates: Array  # c/γ
@@ -43,32 +50,31 @@ class Bands(NamedTuple):
     period: float
     times: list[float]
     variances: Array  # σ², shape (times, assets)
-    wander: Array  # u, likewise
+    gap_volatility: Array  # u, likewise
     multiple: float = 1.0
-    foresight: float = 0.0
+    lead: float = 0.0  # the share of the way to the expected weights
 
     def penalty(self, time: float) -> Array:
         """σ²Δ, shape (assets,)."""
         i = max(bisect.bisect_right(self.times, time + 1e-9) - 1, 0)
-        variance, u = self.variances[i], self.wander[i]
+        variance, u = self.variances[i], self.gap_volatility[i]
         continuous = np.cbrt(1.5 * self.rates * u**2 / variance)
-        width = continuous**2 / (continuous + _OVERSHOOT * u * math.sqrt(self.period) + 1e-300)
+        overshoot = _CONTINUITY_CORRECTION * u * math.sqrt(self.period)
+        width = continuous**2 / (continuous + overshoot + 1e-300)
         left = max(self.horizon - time, min(self.period, self.horizon))
         return np.asarray(np.hypot(self.multiple * variance * width, self.rates / left))
 
     def centre(self, market: Market, states: States, wanted: Wanted) -> Array:
         """The weights around which nothing is traded, before limits."""
         now = wanted(states)
-        if not self.foresight:
-            return now
-        return now + self.foresight * (self.expected(market, states, wanted) - now)
+        return now + self.lead * (self.expected(market, states, wanted) - now) if self.lead else now
 
     def expected(self, market: Market, states: States, wanted: Wanted) -> Array:
         """The mean weights wanted, on a path without shocks, for as long as a trade is kept."""
         since, charged = states.time, self.rates > 0
         penalty = self._replace(multiple=1.0).penalty(since)
         kept = float(np.median(self.rates[charged] / penalty[charged]))
-        until = min(since + _SIGHT * max(kept, self.period), self.horizon)
+        until = min(since + _LOOK_AHEAD * max(kept, self.period), self.horizon)
         if until - since < 1e-6 * self.horizon:
             return wanted(states)
         if states.prices is None:  # Then they do not matter, or `wanted` would have said so.
@@ -93,30 +99,30 @@ class _Period(NamedTuple):
     growth: Array  # of prices, over that of cash
 
 
-def fit_bands(
+def fit_region(
     problem: Problem, wanted: Wanted, project: Callable[..., Array], costs: Array, period: float
-) -> Bands:
+) -> NoTradeRegion:
     """The bands that lose least to costs and to straying from the wanted weights."""
-    horizon, gamma = problem.horizon, problem.investor.gamma
+    horizon, gamma = problem.horizon, problem.hamiltonian.gamma
     simulated = max(period, horizon / _MOST_TRADES)
     periods = list(_periods(problem, wanted, simulated))
     targets = [project(each.wanted, each.covariance) for each in periods]
     variances = [each.covariance.diagonal(axis1=-2, axis2=-1) for each in periods]
-    bands = Bands(
+    bands = NoTradeRegion(
         costs / gamma,
         horizon,
         simulated,
         [each.states.time for each in periods],
         np.array([np.atleast_2d(each).mean(axis=0) for each in variances]),
-        _wander(periods, targets),
+        _gap_volatility(periods, targets),
     )
     ahead = [bands.expected(problem.outlook.market, each.states, wanted) for each in periods]
 
-    def loss(multiple: float, foresight: float) -> float:
+    def loss(multiple: float, lead: float) -> float:
         candidate, total = bands._replace(multiple=multiple), 0.0
         held = targets[0] * (np.arange(len(targets[0])) % 2)[:, None]  # Half start from cash.
         for each, expected in zip(periods, ahead, strict=True):
-            centre = each.wanted + foresight * (expected - each.wanted)
+            centre = each.wanted + lead * (expected - each.wanted)
             weights = project(centre, each.covariance, held, candidate.penalty(each.states.time))
             total += float((np.abs(weights - held) @ costs).mean())
             stray = weights - each.mean_wanted
@@ -124,24 +130,24 @@ def fit_bands(
             held = drifted(weights, each.growth)
         return total
 
-    multiple, foresight = _lowest(loss)
+    multiple, lead = _lowest(loss)
     # Without costs there are no bands and no looking ahead, so the weights must tend to those.
-    foresight *= min(float(costs.max()) / _SLIGHT_COST, 1.0)
-    return bands._replace(period=period, multiple=multiple, foresight=foresight)
+    lead *= min(float(costs.max()) / _SLIGHT_COST, 1.0)
+    return bands._replace(period=period, multiple=multiple, lead=lead)
 
 
 def _periods(problem: Problem, wanted: Wanted, period: float) -> Iterator[_Period]:
     outlook, market, paths = problem.outlook, problem.outlook.market, problem.effort.paths // 2
-    rng, gamma = np.random.default_rng([problem.effort.seed, 1]), problem.investor.gamma
+    rng, gamma = np.random.default_rng([problem.effort.seed, 1]), problem.hamiltonian.gamma
     count = max(math.ceil(problem.horizon / period - 1e-6), 1)
     trades = [*(outlook.time(i * period) for i in range(count)), problem.horizon]
     fitted = [time for times in problem.stretches for time in times[::2]]
     states = outlook.states(paths)
     aim = wanted(states)
     for since, until in itertools.pairwise(trades):
-        first, first_aim, now = states, aim, Instant(market, states)
+        first, first_aim, now = states, aim, OpportunitySet(market, states)
         # Paths count as they do in expected utility, if the future's own risk is left out.
-        tilt = (1 - gamma) * now.exposure(problem.investor.project(aim, now.covariance))
+        tilt = (1 - gamma) * now.exposure(problem.hamiltonian.project(aim, now.covariance))
         total = np.zeros(aim.shape)
         for time in [*(time for time in fitted if since < time < until), until]:
             h, before = time - states.time, aim
@@ -149,14 +155,12 @@ def _periods(problem: Problem, wanted: Wanted, period: float) -> Iterator[_Perio
             states = carry(market, states, time, shocks)
             aim = wanted(states)
             total += (before + aim) * h / 2
-        assert first.prices is not None
-        assert states.prices is not None
         length = until - since
-        growth = states.prices / first.prices * np.exp(-now.cash * length)[:, None]
+        growth = now.excess_growth(first, states)
         yield _Period(first, length, first_aim, total / length, now.covariance, growth)
 
 
-def _wander(periods: list[_Period], targets: list[Array]) -> Array:
+def _gap_volatility(periods: list[_Period], targets: list[Array]) -> Array:
     """u at each trade. At the last, only the time left matters.
 
     An asset's penalty weighs against its row of Σ, so correlated assets count as more of it.
@@ -170,7 +174,7 @@ def _wander(periods: list[_Period], targets: list[Array]) -> Array:
 
 
 def _lowest(loss: Callable[[float, float], float]) -> tuple[float, float]:
-    """The best multiple and foresight: walk downhill on a lattice until no neighbour is lower."""
+    """The best multiple and lead: walk downhill on a lattice until no neighbour is lower."""
     losses: dict[tuple[int, int], float] = {}
     best, last = (-2, 2), None
 

@@ -1,16 +1,22 @@
-"""The best weights for one instant, given how the value of the future responds to the shocks."""
+"""The CRRA Hamiltonian, which is the driver of the value's BSDE, and the weights that maximise it.
+
+With e the expected excess returns, Σ = σσᵀ, and Z the value's loadings on the shocks,
+
+    H(π, Z) = r + πᵀ(e + (1−γ)σZ) − ½γ πᵀΣπ + ½(1−γ)|Z|²
+
+References:
+    Merton (1971), "Optimum consumption and portfolio rules in a continuous-time model", Journal of
+    Economic Theory 3(4).
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from factorviews.engine import Market, States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
-
-Project: TypeAlias = Callable[[Array, Array], Array]
-"""From wanted weights and the covariance of returns, to the nearest weights within the limits."""
 
 
 def product(rows: Array, matrix: Array) -> Array:
@@ -32,8 +38,8 @@ def drifted(weights: Array, growth: Array) -> Array:
     return np.asarray(weights * growth / np.maximum(wealth, 0.25)[:, None])
 
 
-class Instant:
-    """What the market offers on each path for the next instant."""
+class OpportunitySet:
+    """The cash rate, expected excess returns and risk on each path, for the next instant."""
 
     def __init__(self, market: Market, states: States) -> None:
         self.cash = market.cash_rate(states)
@@ -41,7 +47,7 @@ class Instant:
         self.sigma = market.diffusion(states)
         self.covariance = self.sigma @ self.sigma.mT
         try:
-            self._precision: Array = np.asarray(np.linalg.inv(self.covariance))
+            self.precision: Array = np.asarray(np.linalg.inv(self.covariance))
         except np.linalg.LinAlgError:
             raise InputError(
                 f"At t = {states.time:g} the model's `diffusion` leaves some portfolio without "
@@ -50,42 +56,44 @@ class Instant:
 
     def tangency(self) -> Array:
         """Σ⁻¹e: the weights of an investor with log utility and no limits."""
-        return product(self.excess, self._precision)
-
-    def replica(self, loadings: Array) -> Array:
-        """The weights whose loadings on the shocks come nearest to these."""
-        return product(loadings, self.sigma.mT @ self._precision)
+        return product(self.excess, self.precision)
 
     def exposure(self, weights: Array) -> Array:
         """σᵀπ: a portfolio's loadings on the shocks."""
         return product(weights, self.sigma)
 
+    def excess_growth(self, states: States, later: States) -> Array:
+        """The growth of prices from these states to later ones, over that of cash."""
+        growth = np.asarray(later.prices) / np.asarray(states.prices)
+        return np.asarray(growth * np.exp(-self.cash * (later.time - states.time))[:, None])
 
-class Investor(NamedTuple):
-    """A risk aversion and limits. Z, of shape (paths, shocks), is the value's loadings."""
+
+class Hamiltonian(NamedTuple):
+    """H for one risk aversion and set of limits. Z has shape (paths, shocks)."""
 
     gamma: float
-    project: Project
+    project: Callable[[Array, Array], Array]
+    """From wanted weights and the covariance of returns, to the nearest within the limits."""
 
-    def myopic(self, now: Instant) -> Array:
-        """The weights wanted for the next instant's sake."""
+    def myopic(self, now: OpportunitySet) -> Array:
+        """The myopic demand, before limits."""
         return now.tangency() / self.gamma
 
-    def hedge(self, now: Instant, Z: Array) -> Array:
-        """What is added to them for the sake of the future."""
-        return now.replica(Z) * ((1 - self.gamma) / self.gamma)
+    def hedge(self, now: OpportunitySet, Z: Array) -> Array:
+        """The intertemporal hedging demand, before limits."""
+        return product(Z, now.sigma.mT @ now.precision) * ((1 - self.gamma) / self.gamma)
 
-    def best(self, now: Instant, Z: Array) -> Array:
-        """The weights that maximise `gain` within the limits."""
+    def best(self, now: OpportunitySet, Z: Array) -> Array:
+        """The weights that maximise H within the limits."""
         return self.project(self.myopic(now) + self.hedge(now, Z), now.covariance)
 
-    def gain(self, now: Instant, weights: Array, Z: Array) -> Array:
-        """H = r + πᵀ(e + (1−γ)σZ) − ½γ πᵀΣπ + ½(1−γ)|Z|²: the rate at which value accrues."""
+    def driver(self, now: OpportunitySet, weights: Array, Z: Array) -> Array:
+        """H: the rate at which value accrues."""
         exposure = now.exposure(weights)
         joint = exposure + Z
         growth = now.cash + dot(weights, now.excess) - dot(exposure, exposure) / 2
         return growth + (1 - self.gamma) / 2 * dot(joint, joint)
 
-    def tilt(self, now: Instant, weights: Array, Z: Array) -> Array:
-        """The shocks' drift once paths are weighted by how much they count in expected utility."""
+    def tilt(self, now: OpportunitySet, weights: Array, Z: Array) -> Array:
+        """The shocks' drift under the measure that weights each path by its utility."""
         return (1 - self.gamma) * (now.exposure(weights) + Z)

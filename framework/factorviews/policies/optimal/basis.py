@@ -1,8 +1,8 @@
-"""The value at one time, as a smooth function of the state's vector, fitted by least squares.
+"""The regression basis, in which the value at one time is a smooth function of the state's vector.
 
-It is a quadratic, which is all that a Gaussian market without limits needs, plus curves along a
-few directions. A curve is a sum of hyperbolas √(1 + z²), each bent near its own knot and straight
-far from it.
+It is a quadratic, which is all that a Gaussian market without limits needs, plus ridge functions
+along a few directions. Each such curve is a sum of hyperbolas √(1 + z²), bent near a knot and
+straight far from it. The choice of terms is a heuristic, and `certify` measures what it loses.
 """
 
 from typing import NamedTuple
@@ -11,18 +11,18 @@ import numpy as np
 import scipy.linalg
 
 from factorviews.inputs.arrays import Array
-from factorviews.policies.optimal.control import dot, product
+from factorviews.policies.optimal.hamiltonian import dot, product
 
 _PATHS_PER_TERM = 8
 _MOST_SQUARED = 20  # coordinates
 _MOST_CURVES = 12
 _KNOTS = 60  # shared between the curves
 _RIDGE = 3e-6
-_BLUR = 2.0  # the narrowest hyperbola, in standard deviations of a step
+_NARROWEST = 2.0  # the narrowest hyperbola, in standard deviations of a step
 
 
-class Frame(NamedTuple):
-    """Uncorrelated coordinates u of unit variance, the most telling first, and terms on them."""
+class Basis(NamedTuple):
+    """Whitened coordinates u, in order of their effect on expected returns, and terms on them."""
 
     centre: Array  # (columns,)
     axes: Array  # (coordinates, columns)
@@ -43,10 +43,10 @@ class Frame(NamedTuple):
         return np.asarray(np.multiply(z, self.sharpness, out=z))
 
 
-class Surface(NamedTuple):
+class FittedValue(NamedTuple):
     """constant + slopeᵀu + ½ uᵀ curvature u + Σ bends √(1 + z²)."""
 
-    frame: Frame
+    basis: Basis
     constant: float
     slope: Array
     curvature: Array
@@ -54,66 +54,61 @@ class Surface(NamedTuple):
 
     def value(self, vector: Array) -> Array:
         """Shape (paths,)."""
-        u = self.frame.coordinates(vector)
-        leading = u[: self.frame.squared]
+        u = self.basis.coordinates(vector)
+        leading = u[: self.basis.squared]
         quadratic = ((self.curvature @ leading) * leading).sum(axis=0) / 2
-        curves = self.bends @ _hyperbolas(self.frame.offsets(u))
+        curves = self.bends @ _hyperbolas(self.basis.offsets(u))
         return np.asarray(self.constant + self.slope @ u + quadratic + curves.sum(axis=(0, 1)))
 
-    def near(self, vector: Array, loadings: Array) -> "Local":
-        """The derivatives at these states. Past the paths fitted, they stay as at the edge."""
-        return Local(self, vector, loadings)
 
+class Derivatives:
+    """A fitted value's derivatives. Beyond the training states, they stay as at their edge."""
 
-class Local:
-    """How a surface responds to the shocks, on each path."""
-
-    def __init__(self, surface: Surface, vector: Array, loadings: Array) -> None:
-        self._surface, frame = surface, surface.frame
-        u = np.clip(frame.coordinates(vector), frame.low, frame.high)
-        z = frame.offsets(u)
+    def __init__(self, value: FittedValue, vector: Array, loadings: Array) -> None:
+        self._value, basis = value, value.basis
+        u = np.clip(basis.coordinates(vector), basis.low, basis.high)
+        z = basis.offsets(u)
         self._heights = _hyperbolas(z)
         z /= self._heights
-        slopes = (surface.bends * frame.sharpness.mT @ z)[:, 0]
-        gradient = surface.slope[:, None] + frame.directions.T @ slopes
-        gradient[: frame.squared] += surface.curvature @ u[: frame.squared]
-        self._loadings = frame.axes @ loadings
-        self.gradient = gradient.T @ frame.axes
+        slopes = (value.bends * basis.sharpness.mT @ z)[:, 0]
+        gradient = value.slope[:, None] + basis.directions.T @ slopes
+        gradient[: basis.squared] += value.curvature @ u[: basis.squared]
+        self._loadings = basis.axes @ loadings
         self.Z = product(gradient.T, self._loadings)
 
-    def surprise(self, shocks: Array, length: float) -> Array:
+    def control_variate(self, shocks: Array, length: float) -> Array:
         """∫Z·dW over a step, to second order. Its mean is exactly zero for normal shocks."""
-        surface, frame, L = self._surface, self._surface.frame, self._loadings
-        leading, along = L[..., : frame.squared, :], frame.directions @ L
+        value, basis, L = self._value, self._value.basis, self._loadings
+        leading, along = L[..., : basis.squared, :], basis.directions @ L
         move = product(shocks, leading.mT)
-        expected = ((surface.curvature @ leading) * leading).sum(axis=(-2, -1)) * length
-        quadratic = dot(move @ surface.curvature, move) - expected
+        expected = ((value.curvature @ leading) * leading).sum(axis=(-2, -1)) * length
+        quadratic = dot(move @ value.curvature, move) - expected
         cubes = self._heights * self._heights * self._heights
-        second = (surface.bends * frame.sharpness.mT**2 @ (1 / cubes))[:, 0]
+        second = (value.bends * basis.sharpness.mT**2 @ (1 / cubes))[:, 0]
         squares = product(shocks, along.mT) ** 2 - (along**2).sum(axis=-1) * length
         return np.asarray(dot(self.Z, shocks) + (quadratic + dot(second.T, squares)) / 2)
 
 
-class Regression:
-    """Fits surfaces on one cloud of states.
+class BasisRegression:
+    """Weighted least squares on the training states of one time.
 
     Args:
         vector: The states, shape (paths, columns).
         signals: What the value is likely to depend on, shape (paths, any).
         target: Roughly what will be fitted, shape (paths,).
         moves: The states' loadings on one step's normal draws. No curve is sharper than a step.
-        trust: What each path's error is multiplied by, shape (paths,).
+        weights: What each path's error is multiplied by, shape (paths,).
     """
 
     def __init__(
-        self, vector: Array, signals: Array, target: Array, moves: Array, trust: Array
+        self, vector: Array, signals: Array, target: Array, moves: Array, weights: Array
     ) -> None:
-        self.frame = frame = _frame(vector, signals, target, moves)
-        u = frame.coordinates(vector)
-        curves = _hyperbolas(frame.offsets(u)).reshape(-1, len(vector))
-        self._terms = np.vstack((_polynomial(u, frame.squared), curves))
-        self._trust = trust
-        self._terms *= trust
+        self.basis = basis = _basis(vector, signals, target, moves)
+        u = basis.coordinates(vector)
+        curves = _hyperbolas(basis.offsets(u)).reshape(-1, len(vector))
+        self._terms = np.vstack((_polynomial(u, basis.squared), curves))
+        self._weights = weights
+        self._terms *= weights
         gram = self._terms @ self._terms.T
         # Hyperbolas are nearly collinear with the quadratic, which has priority.
         bent = np.arange(len(gram) - len(curves), len(gram))
@@ -121,18 +116,18 @@ class Regression:
         gram[bent, bent] += _RIDGE * len(vector)
         self._factor = scipy.linalg.cho_factor(gram, check_finite=False)
 
-    def fit(self, target: Array) -> Surface:
-        """The nearest surface to these values."""
-        frame, (curves, size) = self.frame, self.frame.directions.shape
+    def fit(self, target: Array) -> FittedValue:
+        """The function in the basis that is nearest to these values."""
+        basis, (curves, size) = self.basis, self.basis.directions.shape
         solution = scipy.linalg.cho_solve(
-            self._factor, self._terms @ (self._trust * target), check_finite=False
+            self._factor, self._terms @ (self._weights * target), check_finite=False
         )
-        rows, columns = np.triu_indices(frame.squared)
+        rows, columns = np.triu_indices(basis.squared)
         constant, slope, pairs, bends = np.split(solution, np.cumsum([1, size, len(rows)]))
-        half = np.zeros((frame.squared, frame.squared))
+        half = np.zeros((basis.squared, basis.squared))
         half[rows, columns] = pairs
-        bends = bends.reshape(curves, 1, frame.knots.shape[1])
-        return Surface(frame, float(constant[0]), slope, half + half.T, bends)
+        bends = bends.reshape(curves, 1, basis.knots.shape[1])
+        return FittedValue(basis, float(constant[0]), slope, half + half.T, bends)
 
 
 def _hyperbolas(z: Array) -> Array:
@@ -146,7 +141,7 @@ def _polynomial(u: Array, squared: int) -> Array:
     return np.vstack((np.ones(u.shape[1]), u, u[rows] * u[columns]))
 
 
-def _frame(vector: Array, signals: Array, target: Array, moves: Array) -> Frame:
+def _basis(vector: Array, signals: Array, target: Array, moves: Array) -> Basis:
     paths, centre = len(vector), vector.mean(axis=0)
     budget = paths // _PATHS_PER_TERM
     axes = _whitening(vector - centre, centre)
@@ -165,9 +160,9 @@ def _frame(vector: Array, signals: Array, target: Array, moves: Array) -> Frame:
     count = int(np.clip(min(_KNOTS, budget // 2) // max(len(candidates), 1), 4, 24))
     knots, widths = _knots(candidates @ u, count)
     steps = np.sqrt(np.atleast_2d(((candidates @ axes @ moves) ** 2).sum(axis=-1)).mean(axis=0))
-    sharpness = 1 / np.maximum(widths, _BLUR * steps[:, None])
+    sharpness = 1 / np.maximum(widths, _NARROWEST * steps[:, None])
     low, high = u.min(axis=1, keepdims=True), u.max(axis=1, keepdims=True)
-    return Frame(
+    return Basis(
         centre, axes, low, high, squared, candidates, knots[..., None], sharpness[..., None]
     )
 
