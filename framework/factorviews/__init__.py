@@ -20,6 +20,7 @@ from factorviews.inputs.arrays import Numbers, as_number
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.parts import Part
 from factorviews.inputs.times import Time
+from factorviews.numerics.jackknife import Jackknife
 
 if TYPE_CHECKING:
     from factorviews import plot, presets, testing
@@ -119,6 +120,7 @@ __all__ = [
     "InfiniteValueError",
     "InputError",
     "Investor",
+    "Jackknife",
     "JointViews",
     "KalmanFilter",
     "Learning",

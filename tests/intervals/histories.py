@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from factorviews.backtesting.figures import Returns
 from factorviews.backtesting.intervals import intervals
-from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap
+from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap, widened_error
 
 SHOCKS = ("normal", "fat tails", "clustered")
 MARKETS = (*SHOCKS, "trending", "timed", "reverting")
@@ -114,6 +114,7 @@ def record_rates(kind, ahead, years, histories):
     rows = []
     for x, e in zip(surprises, errors, strict=True):
         slope = overlap.slope(x, x + e)
-        verdicts = [overlap.equal_accuracy(x, own) < 0.05 for own in (e, 0.8 + 0.6 * e, e / 2)]
-        rows.append([abs(slope.value - 1) < 1.96 * slope.widened_error, *verdicts])
+        errors = e, 0.8 + 0.6 * e, e / 2
+        verdicts = [overlap.diebold_mariano(x**2, own**2) < 0.05 for own in errors]
+        rows.append([abs(slope.value - 1) < 1.96 * widened_error(slope), *verdicts])
     return dict(zip(("slope", "equal", "biased", "better"), np.mean(rows, axis=0), strict=True))

@@ -7,7 +7,7 @@ import pytest
 
 import factorviews as fv
 from factorviews_plugins import AverageView
-from factorviews_plugins.records.moments import Moments, Quantities
+from factorviews_plugins.records.moments import FactorMoments, Quantities
 from tests.intervals.forecasters import DAY, World
 from tests.markets import assert_close, example
 
@@ -30,15 +30,15 @@ def test_moments_are_the_outlooks_for_stiff_coupled_factors():
     ]
     right = fv.Outlook(MODEL, start=start, views=views, warn=False).surprises()
     quantities = Quantities(np.eye(2)[[0, 0]], np.array([np.nan, 0.25]), np.array([2.0, 1.0]))
-    assert_close(Moments(MODEL).mean(quantities, start), right["model_mean"])
-    assert_close(Moments(MODEL).variance(quantities) ** 0.5, right["model_std"])
+    assert_close(FactorMoments(MODEL).mean(quantities, start), right["model_mean"])
+    assert_close(FactorMoments(MODEL).variance(quantities) ** 0.5, right["model_std"])
 
 
 def test_the_level_between_rows_is_the_bridges():
     model, first, last = attrs.evolve(MODEL, trend=None), [0.03, 0.02], [0.05, 0.01]
     views = [fv.FactorView(f, x, at=0.25, std=0) for f, x in zip(model.factors, last, strict=True)]
     right = fv.Outlook(model, start=first, views=views, warn=False).forecast(0.1).factors
-    mean, covariance = Moments(model).bridge(*map(np.array, ([first], [last], [0.1], [0.15])))
+    mean, covariance = FactorMoments(model).bridge(*map(np.array, ([first], [last], [0.1], [0.15])))
     assert_close(mean[0], right.mean)
     assert_close(covariance[0], right.covariance)
 

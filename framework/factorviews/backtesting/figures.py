@@ -73,7 +73,7 @@ class Returns:
         return np.asarray(np.expm1(np.log1p(self.values).mean(axis=0) * self.rate))
 
     def sortino(self) -> Array:
-        """The mean return over cash, over the root mean square of the shortfalls from cash."""
+        """Sortino and Price's (1994) ratio: the mean return over cash, over the RMS shortfall."""
         excess = self.values - self.cash
         premium = excess.mean(axis=0)
         downside = np.sqrt((np.minimum(excess, 0) ** 2).mean(axis=0))

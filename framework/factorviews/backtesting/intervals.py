@@ -1,12 +1,18 @@
 """Intervals for the differences between strategies' figures on one history.
 
 A history is cut into long blocks, so that whatever links one period to the next stays inside a
-block. Leaving out each block in turn (the jackknife) gives a standard error. That error is itself
-noisy, which a studentised bootstrap of blocks allows for.
+block. The jackknife of those blocks gives a standard error. That error is itself noisy, which a
+studentised circular block bootstrap allows for. T months give 0.4 T^(2/3) degrees of freedom, which
+Lazarus et al. derive for cosine terms. To count blocks by it is a heuristic, as are the bounds on
+the multiple and the longer blocks for volatility. docs/intervals.md measures the coverage.
 
-The error of T months has 0.4 T^(2/3) degrees of freedom. That is the rule of Lazarus, Lewis, Stock
-and Watson (2018), "HAR Inference: Recommendations for Practice", Journal of Business & Economic
-Statistics 36(4). They derive it for cosine terms; here it counts blocks.
+References:
+    Ledoit and Wolf (2008), "Robust performance hypothesis testing with the Sharpe ratio", Journal
+    of Empirical Finance 15(5).
+    Lazarus, Lewis, Stock and Watson (2018), "HAR inference: recommendations for practice", Journal
+    of Business & Economic Statistics 36(4).
+    Zou and Donner (2008), "Construction of confidence limits about effect measures: a general
+    approach", Statistics in Medicine 27(10).
 """
 
 import itertools
@@ -18,6 +24,7 @@ from numpy.typing import NDArray
 from factorviews.backtesting.figures import FIGURES, Returns
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
+from factorviews.numerics.jackknife import Jackknife, student_multiple
 
 _FEWEST_BLOCKS = 6
 _FEWEST_VOLATILITY_BLOCKS = 3
@@ -44,9 +51,9 @@ def intervals(
     last row is for the certainty equivalent over such spans.
     """
     blocks = _blocks(returns, block)
-    terms = returns.terms
     with np.errstate(invalid="ignore"):  # Ruin leaves NaN.
-        gap, error = _jackknife(returns, _block_sums(terms, blocks), base)
+        whole = _difference(*_left_out(returns, _block_sums(returns, blocks)), base)
+        gap, error = whole.value, whole.error
         multiple, skewed = _multiples(returns, base, gap, blocks, level, draws, rng)
         found = np.array([gap, gap - multiple * error, gap + multiple * error])
         if block is None and blocks > _FEWEST_BLOCKS:
@@ -54,9 +61,7 @@ def intervals(
             found[1:, _SURE] = gap[_SURE] + skewed * error[_SURE]
         # Calm and rough spells last for years, so volatility takes longer blocks.
         long = max(blocks // 6 + 1, _FEWEST_VOLATILITY_BLOCKS) if block is None else blocks
-        found[1:, _VOLATILITY] = _volatility_interval(
-            returns, _block_sums(terms, long), base, level
-        )
+        found[1:, _VOLATILITY] = _volatility_interval(returns, base, long, level)
         if span is not None:
             last = found[:, _SURE]
             if span > 1:
@@ -92,20 +97,19 @@ def _edges(periods: int, blocks: int) -> NDArray[np.intp]:
     return np.arange(blocks + 1) * periods // blocks
 
 
-def _block_sums(terms: Array, blocks: int) -> Array:
-    return np.add.reduceat(terms, _edges(len(terms), blocks)[:-1])
+def _block_sums(returns: Returns, blocks: int) -> Array:
+    return np.add.reduceat(returns.terms, _edges(len(returns.values), blocks)[:-1])
 
 
-def _jackknife(returns: Returns, sums: Array, base: int) -> tuple[Array, Array]:
-    """The differences and their standard errors, from sums with blocks on the first axis."""
+def _difference(value: Array, without: Array, base: int) -> Jackknife:
+    """Each strategy's figure less the baseline's. Strategies are on the last axis."""
+    return Jackknife(value - value[..., [base]], without - without[..., [base]])
+
+
+def _left_out(returns: Returns, sums: Array) -> tuple[Array, Array]:
+    """The figures, and those without each block, from sums with blocks on the first axis."""
     total = sums.sum(axis=0)
-    found, without = returns.figures(total), returns.figures(total - sums)
-    return found - found[..., [base]], _error(without - without[..., [base]])
-
-
-def _error(without: Array) -> Array:
-    """The standard error of a figure, from its values without each block."""
-    return np.asarray(without.std(axis=0) * np.sqrt(len(without) - 1))
+    return returns.figures(total), returns.figures(total - sums)
 
 
 def _multiples(
@@ -117,13 +121,13 @@ def _multiples(
     draws: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """How many standard errors wide: by how many the histories redrawn in blocks miss.
+    """The interval's width in standard errors, from quantiles of the bootstrap's t statistic.
 
     Returns:
         The multiples of a symmetric interval. Then the signed ones of the certainty equivalent's
         two ends: on each side, the widest of that, Student's t, and the equal-tailed interval.
     """
-    t, signs = _student(blocks - 1, level), np.array([[-1.0], [1.0]])
+    t, signs = student_multiple(blocks - 1, level), np.array([[-1.0], [1.0]])
     if blocks < _FEWEST_TO_REDRAW:
         return np.asarray(t), t * signs
     terms = returns.terms
@@ -134,14 +138,14 @@ def _multiples(
     batches = []
     for done in range(0, draws, batch):
         starts = rng.integers(periods, size=(min(batch, draws - done), blocks)).T
-        drawn, error = _jackknife(returns, running[starts + lengths] - running[starts], base)
-        batches.append((gap - drawn) / np.maximum(error, 1e-100))
+        drawn = _difference(*_left_out(returns, running[starts + lengths] - running[starts]), base)
+        batches.append((gap - drawn.value) / np.maximum(drawn.error, 1e-100))
     misses = np.concatenate(batches)
     multiple = np.quantile(np.abs(misses), level, axis=0, method="weibull")
     tails = np.quantile(signs * misses[:, [_SURE]], 0.5 + level / 2, axis=0, method="weibull")
     # Strategies that differ in one short spell look identical in many draws, which then miss by
     # any number of errors. So the multiple stays between those of endless blocks and of three.
-    least, most = _student(10**9, level), _student(2, level)
+    least, most = student_multiple(10**9, level), student_multiple(2, level)
     skewed = np.clip(np.maximum(tails, multiple[_SURE]), t, most)
     return np.clip(multiple, least, most), signs * skewed
 
@@ -167,44 +171,36 @@ def _over_spans(
         without[i], growth[i] = spans.overall()["certainty_equivalent"], np.log1p(spans.growth())
     # Spans vary less around their own mean than around the true one, by that mean's variance. So
     # too little is charged for risk, and one end moves out by what is missing.
-    bias = (returns.gammas - 1) / 2 * span / returns.rate * _error(growth) ** 2
+    variance = Jackknife(growth.mean(axis=0), growth).error ** 2
+    bias = (returns.gammas - 1) / 2 * span / returns.rate * variance
     shifts = np.sort([np.zeros_like(bias), bias[base] - bias], axis=0)
-    return np.array([gap, *(gap + multiples * _error(without - without[:, [base]]) + shifts)])
+    return np.array([gap, *(gap + multiples * _difference(sure, without, base).error + shifts)])
 
 
 def _volatility_interval(
-    returns: Returns, sums: Array, base: int, level: float
+    returns: Returns, base: int, blocks: int, level: float
 ) -> tuple[Array, Array]:
     """The wider, on each side, of a plain interval and one built from log volatilities.
 
     A calm history understates both a volatility and its error, which logs correct. The two
-    strategies' own intervals are joined as errors are, by their correlation.
+    strategies' own intervals are joined by their correlation (Zou and Donner's MOVER).
     """
-    total, t = sums.sum(axis=0), _student(len(sums) - 1, level)
-    volatility = returns.figures(total)[_VOLATILITY]
-    without = returns.figures(total - sums)[:, _VOLATILITY]
-    plain = t * _error(without - without[:, [base]])
+    figures = _left_out(returns, _block_sums(returns, blocks))
+    volatility, without = (each[..., _VOLATILITY, :] for each in figures)
+    plain = _difference(volatility, without, base).half_width(level)
 
     # A block that holds all of a strategy's risk must not send its log to minus infinity.
     logs = np.log(np.maximum(without, volatility / 2) + 1e-100)
-    above = volatility * np.expm1(t * _error(logs))
-    below = -volatility * np.expm1(-t * _error(logs))
+    reach = Jackknife(logs.mean(axis=0), logs).half_width(level)
+    above, below = volatility * np.expm1(reach), -volatility * np.expm1(-reach)
     centred = logs - logs.mean(axis=0)
     unit = centred / (np.linalg.norm(centred, axis=0) + 1e-100)
     correlation = unit[:, base] @ unit
 
     def joined(own: Array, baseline: float) -> Array:
         variance = own**2 + baseline**2 - 2 * correlation * own * baseline
-        return np.asarray(np.maximum(np.sqrt(np.abs(variance)), plain))
+        # Strategies with the same returns have no difference to doubt.
+        return np.where(plain < 1e-14, 0, np.maximum(np.sqrt(np.abs(variance)), plain))
 
     gap = volatility - volatility[base]
-    same = plain < 1e-14  # Strategies with the same returns have no difference to doubt.
-    low = gap - np.where(same, 0, joined(below, above[base]))
-    high = gap + np.where(same, 0, joined(above, below[base]))
-    return low, high
-
-
-def _student(freedom: int, level: float) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, 0.5 + level / 2))
+    return gap - joined(below, above[base]), gap + joined(above, below[base])

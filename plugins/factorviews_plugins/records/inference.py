@@ -1,14 +1,18 @@
 """Standard errors and tests for forecasts whose horizons overlap.
 
-A record is cut into a few long blocks, so that linked errors mostly share a block. Leaving out
-each block in turn gives a standard error, and Student's t allows for how few blocks there are.
-"""
+A record is cut into a few long blocks, so that linked errors mostly share a block. The jackknife of
+those blocks, with Student's t, replaces Diebold and Mariano's kernel variance and normal limit. The
+numbers of blocks are a heuristic, measured in docs/intervals.md.
 
-from typing import NamedTuple
+References:
+    Diebold and Mariano (1995), "Comparing predictive accuracy", Journal of Business & Economic
+    Statistics 13(3).
+"""
 
 import numpy as np
 import pandas as pd
 
+import factorviews as fv
 from factorviews_plugins.settings import Array
 
 FEWEST = 12
@@ -18,32 +22,9 @@ FEWEST_HORIZONS = 3
 """A record must be this many times as long as its horizon, so that no block is shorter than one."""
 
 
-class Estimate(NamedTuple):
-    """A figure, its standard error, and the degrees of freedom of that error."""
-
-    value: float
-    error: float
-    freedom: int
-
-    @classmethod
-    def jackknife(cls, values: Array) -> "Estimate":
-        """From the figure on the whole record, followed by those without each block."""
-        freedom = len(values) - 2
-        return cls(float(values[0]), float(values[1:].std() * np.sqrt(freedom)), freedom)
-
-    @property
-    def widened_error(self) -> float:
-        """The error, widened so that 1.96 of it on each side is the 95% interval."""
-        from scipy.special import ndtri, stdtrit
-
-        return float(self.error * stdtrit(self.freedom, 0.975) / ndtri(0.975))
-
-    @property
-    def p_value(self) -> float:
-        """Two-sided, of a true value of zero."""
-        from scipy.special import stdtr
-
-        return float(2 * stdtr(self.freedom, -abs(self.value) / max(self.error, 1e-150)))
+def widened_error(estimate: fv.Jackknife) -> float:
+    """The standard error, widened so that 1.96 of it on each side is the 95% interval."""
+    return float(estimate.half_width(0.95) / 1.959963984540054)
 
 
 class Overlap:
@@ -58,33 +39,26 @@ class Overlap:
         self.horizons = round(float(new.sum()), 1)
         self._horizon, self._years = horizon, round(float(gaps.sum()), 1)
         self._progress = ((new.cumsum() - new / 2) / new.sum())[where]
+        self._blocks = int(np.clip(self.horizons / 3, 3, 8))
 
-    def mean(self, series: Array) -> Estimate:
+    def mean(self, series: Array) -> fv.Jackknife:
         """The mean of a series."""
-        return Estimate.jackknife(self._means(self._blocks, series)[0])
+        return _jackknife(self._means(self._blocks, series)[0])
 
-    def slope(self, x: Array, y: Array) -> Estimate:
+    def slope(self, x: Array, y: Array) -> fv.Jackknife:
         """The least-squares slope of y on x, with a constant."""
         x, y = x - x.mean(), y - y.mean()
         mean_x, mean_y, xx, xy = self._means(self._blocks, x, y, x * x, x * y)
         variance = np.maximum(xx - mean_x**2, 1e-12 * xx[0])
-        return Estimate.jackknife((xy - mean_x * mean_y) / variance)
+        return _jackknife((xy - mean_x * mean_y) / variance)
 
-    def multiple(self, x: Array, y: Array) -> Estimate:
-        """The least-squares slope of y on x, with no constant."""
-        return self.ratio(x * y, x * x)
-
-    def ratio(self, above: Array, below: Array) -> Estimate:
+    def ratio(self, above: Array, below: Array) -> fv.Jackknife:
         """The ratio of two series' means."""
         a, b = self._means(self._blocks, above, below)
-        return Estimate.jackknife(a / (b + 1e-150))
+        return _jackknife(a / (b + 1e-150))
 
-    def equal_accuracy(self, first: Array, second: Array) -> float:
-        """The p-value of equal mean squares in two series of errors."""
-        return self.equal_mean_squares(first**2, second**2)
-
-    def equal_mean_squares(self, first: Array, second: Array) -> float:
-        """The same from the squares: a test after Diebold and Mariano (1995).
+    def diebold_mariano(self, first: Array, second: Array) -> float:
+        """The p-value of equal means in two series of squared errors.
 
         Squares are skewed, and come in rough spells that last for years. So there are fewer
         blocks here, and the mean squares must differ both by difference and by ratio.
@@ -95,16 +69,14 @@ class Overlap:
         most = 3 + 2 * min(self._horizon, 1) + min(self._years / 30, 1)
         blocks = int(np.clip(self.horizons, 3, most))
         a, b = np.maximum(self._means(blocks, first, second), 1e-300)
-        by_difference = Estimate.jackknife(a - b)
-        by_ratio = Estimate.jackknife(np.log(a) - np.log(b))
-        return max(by_difference.p_value, by_ratio.p_value)
-
-    @property
-    def _blocks(self) -> int:
-        return int(np.clip(self.horizons / 3, 3, 8))
+        return float(max(_jackknife(gap).p_value for gap in (a - b, np.log(a) - np.log(b))))
 
     def _means(self, blocks: int, *series: Array) -> Array:
         """A row per series: its mean on the whole record, and then without each block."""
         block = (self._progress * blocks).astype(int)
         kept = block[:, None] != np.append(-1, np.unique(block))
         return np.asarray(np.array(series) @ kept / kept.sum(axis=0))
+
+
+def _jackknife(values: Array) -> fv.Jackknife:
+    return fv.Jackknife(float(values[0]), values[1:])

@@ -6,33 +6,33 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.forecasts import Subject
+from factorviews_plugins.records.forecasts import Predictand
 from factorviews_plugins.records.inference import FEWEST
-from factorviews_plugins.records.lines import Line
+from factorviews_plugins.records.regression import ForecastFit
 from factorviews_plugins.settings import Array
 
 
-class Entry(NamedTuple):
-    """One forecast of a release, and the line that judges it."""
+class JudgedForecast(NamedTuple):
+    """One forecast of a release, and the regression that judges it."""
 
-    subject: Subject
-    line: Line
+    subject: Predictand
+    fit: ForecastFit
     row: int
 
 
-def best_guesses(source: str, entries: list[Entry]) -> list[fv.ViewModel]:
+def best_guesses(source: str, entries: list[JudgedForecast]) -> list[fv.ViewModel]:
     """Each forecast as it was said, with the share earned as its confidence."""
     return [
-        subject.guess(float(line.past.value[row]), line.share, source)
-        for subject, line, row in entries
-        if line.share > 0
+        subject.guess(float(fit.past.value[row]), fit.share, source)
+        for subject, fit, row in entries
+        if fit.share > 0
     ]
 
 
-def readings(source: str, entries: list[Entry], as_of: pd.Timestamp) -> list[fv.ViewModel]:
+def readings(source: str, entries: list[JudgedForecast], as_of: pd.Timestamp) -> list[fv.ViewModel]:
     """Each forecast as the truth plus noise."""
-    entries = [entry for entry in entries if entry.line.slope > 0]
-    errors = [errors_by_rank(line)[_ranks(line.past.published)[row]] for _, line, row in entries]
+    entries = [entry for entry in entries if entry.fit.slope > 0]
+    errors = [errors_by_rank(fit)[_ranks(fit.past.published)[row]] for _, fit, row in entries]
     while errors and len(_shared(errors)) < FEWEST:
         shortest = int(np.argmin([len(each) for each in errors]))
         del entries[shortest], errors[shortest]
@@ -41,16 +41,16 @@ def readings(source: str, entries: list[Entry], as_of: pd.Timestamp) -> list[fv.
     # The inverse of an estimated covariance is too large by this factor.
     n = min(len(each) for each in errors)
     V = covariance(errors) * (n - 2) / max(n - len(errors) - 3, 1)
-    V += np.diag([entry.line.doubt for entry in entries])
-    scale = np.array([line.scale[row] for _, line, row in entries])
+    V += np.diag([entry.fit.extra_variance for entry in entries])
+    scale = np.array([fit.scale[row] for _, fit, row in entries])
     means, unseen = np.array([_model_forecast(entry, as_of) for entry in entries]).T
     # The error in m is shared by the forecasts of one combination of factors.
     of = np.array([entry.subject.of for entry in entries])
     V = V * np.outer(scale, scale) + np.outer(unseen, unseen) * (of[:, None] == of)
     std, views = np.sqrt(V.diagonal()), []
-    for (subject, line, row), m, own in zip(entries, means, std, strict=True):
-        value = m + (line.past.value[row] - m - line.offset * line.scale[row]) / line.slope
-        views.append(subject.reading(float(value), own / line.slope, source))
+    for (subject, fit, row), m, own in zip(entries, means, std, strict=True):
+        value = m + (fit.past.value[row] - m - fit.offset * fit.scale[row]) / fit.slope
+        views.append(subject.reading(float(value), own / fit.slope, source))
     if len(views) < 2:
         return list(views)
     correlation = V / np.outer(std + 1e-150, std + 1e-150)
@@ -58,25 +58,25 @@ def readings(source: str, entries: list[Entry], as_of: pd.Timestamp) -> list[fv.
     return [fv.JointViews(views, correlation=correlation)]
 
 
-def _model_forecast(entry: Entry, as_of: pd.Timestamp) -> tuple[float, float]:
-    """m, and the std that it adds to the forecast's error while the later row is not known."""
-    past, row = entry.line.past, entry.row
+def _model_forecast(entry: JudgedForecast, as_of: pd.Timestamp) -> tuple[float, float]:
+    """The model's forecast, and the std that it adds to the error until the later row is known."""
+    past, row = entry.fit.past, entry.row
     if not np.isnan(past.expected[row]) and past.expected_by[row] <= as_of:
         return past.expected[row], 0.0
     if np.isnan(past.projected[row]):
         date = pd.Timestamp(past.published[row]).date()
         raise fv.InputError(f"`factors` has no complete row for {date}.")
-    return past.projected[row], (1 - entry.line.slope) * abs(past.projected_variance[row]) ** 0.5
+    return past.projected[row], (1 - entry.fit.slope) * abs(past.projected_variance[row]) ** 0.5
 
 
-def errors_by_rank(line: Line) -> "list[pd.Series[float]]":
+def errors_by_rank(fit: ForecastFit) -> "list[pd.Series[float]]":
     """By publication, the known errors of its nearest forecast, of its next nearest, and so on.
 
     Only a pooled record has more than one.
     """
-    published, ranks = line.past.published, _ranks(line.past.published)
+    published, ranks = fit.past.published, _ranks(fit.past.published)
     return [
-        pd.Series(line.errors[ranks == rank], published[ranks == rank]).dropna()
+        pd.Series(fit.errors[ranks == rank], published[ranks == rank]).dropna()
         for rank in range(ranks.max() + 1)
     ]
 

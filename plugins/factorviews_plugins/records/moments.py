@@ -1,4 +1,9 @@
-"""A linear model's means and variances, for many forecasts at once."""
+"""A linear model's means and variances, for many forecasts at once.
+
+References:
+    Van Loan (1978), "Computing integrals involving the matrix exponential", IEEE Transactions on
+    Automatic Control 23(3).
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +28,7 @@ class Quantities(NamedTuple):
         return Quantities(*(field[rows] for field in self))
 
 
-class Moments:
+class FactorMoments:
     """The law of z = (factors, their integrals, 1), which follows dz = F z dt + shocks."""
 
     def __init__(self, model: fv.LinearFactorModel) -> None:
@@ -86,7 +91,7 @@ class Moments:
         return np.asarray(expm(unique[:, None, None] * self._F)[where])
 
     def _span(self, years: Array) -> tuple[Array, Array]:
-        """By Van Loan (1978) on a short step, then doubled, since a stiff Θ would lose digits."""
+        """Van Loan's exponential on a short step, then doubled, as a stiff Θ would lose digits."""
         unique, where = np.unique(years, return_inverse=True)
         F, size = self._F, len(self._F)
         doublings = int(np.log2(1 + unique.max() * np.abs(self.model.mean_reversion).sum()))

@@ -10,11 +10,11 @@ import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins.records import issuing
-from factorviews_plugins.records.forecasts import Subject, as_date, read
-from factorviews_plugins.records.history import History
+from factorviews_plugins.records.forecasts import Predictand, as_date, read
 from factorviews_plugins.records.inference import FEWEST
-from factorviews_plugins.records.lines import COLUMNS, Line
-from factorviews_plugins.records.pasts import Models, Source
+from factorviews_plugins.records.levels import FactorLevels
+from factorviews_plugins.records.outcomes import Forecaster, Refits
+from factorviews_plugins.records.regression import COLUMNS, ForecastFit
 from factorviews_plugins.records.trades import Trades, spanned
 
 _SPANNED = 0.8
@@ -68,23 +68,23 @@ class TrackRecord:
         model: fv.FactorModel | Mapping[Any, fv.FactorModel],
         as_of: fv.Time | None = None,
     ) -> None:
-        self._models = models = Models(model)
-        history = History(factors, models.all[0].factors)
+        self._models = models = Refits(model)
+        history = FactorLevels(factors, models.all[0].factors)
         trades = None if returns is None else Trades(returns, history, models.all)
         given = read(forecasts, models.all[0], history.calendar)
         self._sources = {
-            name: Source(rows, history, models, trades) for name, rows in given.items()
+            name: Forecaster(rows, history, models, trades) for name, rows in given.items()
         }
         latest = [forecast.published for rows in given.values() for forecast in rows]
         self._as_of = _today(history, latest) if as_of is None else as_date(as_of)
         self._is_traded, self._checked = trades is not None, set[str]()
-        self._lines = {source: self._fit(source, self._as_of) for source in self._sources}
+        self._fits = {source: self._fit(source, self._as_of) for source in self._sources}
         _warn_of_percent(self.summary)
-        for source, lines in self._lines.items():
-            for subject, line in lines.items():
+        for source, fits in self._fits.items():
+            for subject, fit in fits.items():
                 if self._is_traded:
-                    _warn_of_missing_returns(source, subject, line)
-                elif line.share > 0:
+                    _warn_of_missing_returns(source, subject, fit)
+                elif fit.share > 0:
                     self._warn_if_untraded(subject.of, stacklevel=3)
 
     @property
@@ -107,9 +107,9 @@ class TrackRecord:
         the verdict "too short a record", and no `slope_se`, `p_value` or `share`.
         """
         rows = {
-            (source, subject.of, subject.label): line.figures
-            for source, lines in self._lines.items()
-            for subject, line in lines.items()
+            (source, subject.of, subject.label): fit.figures
+            for source, fits in self._fits.items()
+            for subject, fit in fits.items()
         }
         index = pd.MultiIndex.from_tuples(list(rows), names=["source", "of", "horizon"])
         return pd.DataFrame(list(rows.values()), index, COLUMNS)
@@ -120,14 +120,14 @@ class TrackRecord:
         A pooled record has a row for each release's nearest forecast, "pooled 1", one for its next
         nearest, and so on.
         """
-        if source is None and len(self._lines) == 1:
-            source = next(iter(self._lines))
-        if source not in self._lines:
-            raise fv.InputError(f"`source` must be one of {list(self._lines)}; got {source!r}.")
+        if source is None and len(self._fits) == 1:
+            source = next(iter(self._fits))
+        if source not in self._fits:
+            raise fv.InputError(f"`source` must be one of {list(self._fits)}; got {source!r}.")
         errors = {
             (s.of, f"{s.label} {rank}" if s == s.pooled else s.label): each
-            for s, line in self._lines[source].items()
-            for rank, each in enumerate(issuing.errors_by_rank(line), 1)
+            for s, fit in self._fits[source].items()
+            for rank, each in enumerate(issuing.errors_by_rank(fit), 1)
             if len(each) >= FEWEST
         }
         index = pd.MultiIndex.from_tuples(list(errors), names=["of", "horizon"])
@@ -161,7 +161,7 @@ class TrackRecord:
 
     def _issue(
         self,
-        views: Callable[[str, list[issuing.Entry]], list[fv.ViewModel]],
+        views: Callable[[str, list[issuing.JudgedForecast]], list[fv.ViewModel]],
         since: fv.Time | None,
     ) -> list[fv.Release]:
         releases, first = [], None if since is None else as_date(since)
@@ -169,23 +169,21 @@ class TrackRecord:
             dates = pd.DatetimeIndex(np.unique(source.past.published))
             dates = dates[dates <= self._as_of]
             for date in dates[-1:] if first is None else dates[dates >= first]:
-                lines = self._lines[name] if first is None else self._fit(name, date)
+                fits = self._fits[name] if first is None else self._fit(name, date)
                 entries = [
-                    issuing.Entry(source.subjects[line.past.subject[row]], line, int(row))
-                    for line in lines.values()
-                    for row in np.flatnonzero(
-                        (line.past.published == date) & (line.past.horizon > 0)
-                    )
+                    issuing.JudgedForecast(source.subjects[fit.past.subject[row]], fit, int(row))
+                    for fit in fits.values()
+                    for row in np.flatnonzero((fit.past.published == date) & (fit.past.horizon > 0))
                 ]
                 releases.append(fv.Release(date, views(name, entries), source=name))
-                for subject, line, _ in entries:
-                    if releases[-1].views and max(line.share, line.slope) > 0:
+                for subject, fit, _ in entries:
+                    if releases[-1].views and max(fit.share, fit.slope) > 0:
                         self._warn_if_untraded(subject.of, stacklevel=4)
         return releases
 
-    def _fit(self, source: str, today: pd.Timestamp) -> dict[Subject, Line]:
+    def _fit(self, source: str, today: pd.Timestamp) -> dict[Predictand, ForecastFit]:
         return {
-            s: Line.fit(past, today, is_pooled=s == s.pooled, is_traded=self._is_traded)
+            s: ForecastFit.of(past, today, is_pooled=s == s.pooled, is_traded=self._is_traded)
             for s, past in self._sources[source].records(today).items()
         }
 
@@ -196,13 +194,12 @@ class TrackRecord:
         self._checked.add(of)
         model = self._models.all[self._models.in_force(pd.DatetimeIndex([self._as_of]))[0]]
         if (explained := spanned(model, of)) < _SPANNED:
-            warnings.warn(
+            _warn(
                 f"The record on {of!r} is of an untraded rate: the model's assets explain "
                 f"{explained:.0%} of its variance. A source can foresee such a rate and know "
                 "nothing of any return, and a policy would still trade on it. Pass `returns=` to "
                 "TrackRecord, so that the share is earned on what can be traded.",
-                fv.FactorViewsWarning,
-                stacklevel=stacklevel,
+                stacklevel,
             )
 
     def __repr__(self) -> str:
@@ -213,19 +210,21 @@ class TrackRecord:
         return self.summary.to_html(float_format=lambda value: f"{value:.3g}")
 
 
-def _today(history: History, published: list[pd.Timestamp]) -> pd.Timestamp:
+def _warn(message: str, stacklevel: int = 3) -> None:
+    warnings.warn(message, fv.FactorViewsWarning, stacklevel=stacklevel + 1)
+
+
+def _today(history: FactorLevels, published: list[pd.Timestamp]) -> pd.Timestamp:
     """The last row's date, or that of the last publication which follows soon enough."""
     known = history.calendar.known
     today: pd.Timestamp = known[-1]
     longest = max(_LONGEST_SILENCE, 2 * (known[-1] - known[0]) / (len(known) - 1))
     for date in sorted(set(published)):
         if date - today > longest:
-            warnings.warn(
+            _warn(
                 f"The forecasts published on or after {date.date()} are left out, since every "
                 f"other date ends by {today.date()}. Check their dates. If they are right, pass "
-                f'as_of="{max(published).date()}".',
-                fv.FactorViewsWarning,
-                stacklevel=3,
+                f'as_of="{max(published).date()}".'
             )
             break
         today = max(today, date)
@@ -236,22 +235,18 @@ def _warn_of_percent(summary: pd.DataFrame) -> None:
     errors = summary[["rmse", "model_rmse"]].reset_index().itertuples(index=False)
     for source, of, horizon, rmse, model_rmse in errors:
         if rmse > _ABSURD_ERRORS * model_rmse > 0:
-            warnings.warn(
+            _warn(
                 f"The forecasts by {source!r} of {of!r} ({horizon}) miss by {rmse:.2g}, and the "
                 f"model's by {model_rmse:.2g}. Check that `value` has the units of `factors` (5% "
-                'is 0.05, or "5%").',
-                fv.FactorViewsWarning,
-                stacklevel=3,
+                'is 0.05, or "5%").'
             )
 
 
-def _warn_of_missing_returns(source: str, subject: Subject, line: Line) -> None:
-    is_known = ~np.isnan(line.errors)
-    if 2 * (missing := np.isnan(line.past.realised[is_known]).sum()) > is_known.sum():
-        warnings.warn(
+def _warn_of_missing_returns(source: str, subject: Predictand, fit: ForecastFit) -> None:
+    is_known = ~np.isnan(fit.errors)
+    if 2 * (missing := np.isnan(fit.past.realised[is_known]).sum()) > is_known.sum():
+        _warn(
             f"`returns` does not cover {missing} of the {is_known.sum()} forecasts by {source!r} "
             f"of {subject.of!r} ({subject.label}), so its share rests on the others. Give every "
-            "asset's returns for the same years as `factors`.",
-            fv.FactorViewsWarning,
-            stacklevel=3,
+            "asset's returns for the same years as `factors`."
         )

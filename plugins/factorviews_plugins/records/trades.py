@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.history import YEAR, History, columns, follows
-from factorviews_plugins.records.moments import Moments, Quantities, quadratic
+from factorviews_plugins.records.levels import YEAR, FactorLevels, columns, follows
+from factorviews_plugins.records.moments import FactorMoments, Quantities, quadratic
 from factorviews_plugins.settings import Array
 
 _NODES = 0.5 + np.array([-1, 1]) / 12**0.5  # Gauss-Legendre, for a mean over one period.
@@ -18,7 +18,7 @@ class Trades:
     """The rows of `returns`, each a period over which a forecast could have been traded."""
 
     def __init__(
-        self, returns: pd.DataFrame, history: History, models: Sequence[fv.LinearFactorModel]
+        self, returns: pd.DataFrame, history: FactorLevels, models: Sequence[fv.LinearFactorModel]
     ) -> None:
         calendar = fv.Calendar(returns, "returns")
         self._assets = list(dict.fromkeys(name for model in models for name in model.assets))
@@ -35,7 +35,7 @@ class Trades:
         self._factors = np.where(rows[:, None] >= 0, history.levels[rows], np.nan)
 
     def judge(
-        self, quantities: Quantities, moments: Moments, origins: Any, firsts: Any, dues: Any
+        self, quantities: Quantities, moments: FactorMoments, origins: Any, firsts: Any, dues: Any
     ) -> tuple[Array, Array, Any]:
         """The return of the portfolio that each forecast calls for, beyond the model's mean.
 

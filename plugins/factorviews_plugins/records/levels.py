@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.moments import Moments, quadratic
+from factorviews_plugins.records.moments import FactorMoments, quadratic
 from factorviews_plugins.settings import Array
 
 YEAR = np.timedelta64(8766, "h")
 _CLOSURE = np.timedelta64(12, "D")
 
 
-class History:
+class FactorLevels:
     """The rows of `factors`. A position of 3.25 is a quarter of the way from row 3 to row 4.
 
     Daily rows have nothing between them, since markets were closed.
@@ -65,12 +65,14 @@ class History:
         """The close of the first row at or after each position."""
         return self.closes[_sides(positions)[1]]
 
-    def inferred(self, positions: Array, moments: Moments) -> Array:
+    def inferred(self, positions: Array, moments: FactorMoments) -> Array:
         """The factors: a row's own levels, or the mean of the model's bridge between two."""
         first, last, gone, left = self._around(positions)
         return moments.bridge(first, last, gone, left)[0] if gone.any() else first
 
-    def inference_variance(self, positions: Array, moments: Moments, loadings: Array) -> Array:
+    def inference_variance(
+        self, positions: Array, moments: FactorMoments, loadings: Array
+    ) -> Array:
         """The variance of the error in `inferred`, for a combination of the factors.
 
         The bridge's variance is scaled by the square of that period's own standardised move. So on
@@ -84,7 +86,7 @@ class History:
         usual = quadratic(loadings, moments.step(gone + left)[1])
         return np.asarray(np.maximum(variance, 0) * move**2 / np.maximum(usual, 1e-150))
 
-    def projected(self, dates: Any, moments: Moments) -> tuple[Array, Array]:
+    def projected(self, dates: Any, moments: FactorMoments) -> tuple[Array, Array]:
         """The factors' mean and covariance on some dates, given only the row before."""
         rows = self.rows(dates)
         gone = np.maximum((dates - self.closes[rows]) / YEAR, 0) * (not self._is_daily)

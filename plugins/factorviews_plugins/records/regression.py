@@ -1,12 +1,23 @@
-"""What a source's past forecasts of one subject say about its next."""
+"""The forecast-evaluation regression, and how far it says to follow a source.
 
-from typing import NamedTuple
+With m the model's forecast, forecast − m = offset + slope (outcome − m) + error. This reverses
+Mincer and Zarnowitz's regression. The share is in their direction, without a constant. Its
+shrinkage and the cut-off for skill are heuristics, measured in docs/intervals.md.
+
+References:
+    Mincer and Zarnowitz (1969), "The evaluation of economic forecasts", in Economic Forecasts and
+    Expectations, NBER.
+    Fuller (1987), Measurement Error Models, Wiley.
+"""
+
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from factorviews_plugins.records.inference import FEWEST, FEWEST_HORIZONS, Estimate, Overlap
-from factorviews_plugins.records.pasts import Past
+import factorviews as fv
+from factorviews_plugins.records.inference import FEWEST, FEWEST_HORIZONS, Overlap, widened_error
+from factorviews_plugins.records.outcomes import Outcomes
 from factorviews_plugins.settings import Array
 
 COLUMNS = [
@@ -15,10 +26,10 @@ COLUMNS = [
 ]
 
 
-class Line(NamedTuple):
-    """The regression forecast − m = offset + slope (outcome − m) + error, and the share earned."""
+class ForecastFit(NamedTuple):
+    """The regression for one source and subject, and the share earned."""
 
-    past: Past
+    past: Outcomes
     errors: Array
     """An entry for each forecast, over its `scale`; NaN where the outcome is not known."""
     scale: Array
@@ -27,12 +38,12 @@ class Line(NamedTuple):
     offset: float = 0.0
     slope: float = 0.0
     """0 if the source shows no skill."""
-    doubt: float = 0.0
+    extra_variance: float = 0.0
     """What the errors of offset and slope, and a weaker record on returns, add to the variance."""
     share: float = 0.0
 
     @classmethod
-    def fit(cls, past: Past, today: pd.Timestamp, *, is_pooled: bool, is_traded: bool) -> "Line":
+    def of(cls, past: Outcomes, today: pd.Timestamp, *, is_pooled: bool, is_traded: bool) -> Self:
         """From the outcomes known today."""
         rows = ~np.isnan(past.outcome - past.expected) & (past.known_by <= today)
         known, errors, scale = past.select(rows), np.full(len(rows), np.nan), np.ones(len(rows))
@@ -44,10 +55,8 @@ class Line(NamedTuple):
 
         # An m that is inferred between rows has seen the later one. These are the squared errors
         # that the model would have made from the true level.
-        squares, model_squares = (
-            (y - x) ** 2,
-            x**2 + (1 - 2 * known.leak) * known.inference_variance,
-        )
+        model_squares = x**2 + (1 - 2 * known.leak) * known.inference_variance
+        squares = (y - x) ** 2
         rmse, model_rmse = np.sqrt(squares.mean()), np.sqrt(max(model_squares.mean(), 0))
         figures: dict[str, object] = {"count": len(x), "bias": (y - x).mean()}
         figures |= {"rmse": rmse, "model_rmse": model_rmse, "verdict": "too short a record"}
@@ -58,19 +67,19 @@ class Line(NamedTuple):
         x, y = x / scale[rows], y / scale[rows]
         own = _reliability(overlap, x, y, known.inference_variance / scale[rows] ** 2)
         x = x - known.leak * min(1 - own.value, 1) * y
-        reliability = max(own.value - 1.96 * own.widened_error, 0.0)
+        reliability = max(own.value - 1.96 * widened_error(own), 0.0)
         estimate = overlap.slope(x, y)
-        slope, slope_se = estimate.value, estimate.widened_error
+        slope, slope_se = estimate.value, widened_error(estimate)
         offset = float(y.mean() - slope * x.mean())
         errors[rows] = e = y - offset - slope * x
-        doubt = overlap.mean(e).widened_error ** 2 + slope_se**2 * x.var()
+        extra_variance = widened_error(overlap.mean(e)) ** 2 + slope_se**2 * x.var()
         figures |= {"slope": slope, "error_std": e.std(ddof=2)}
         share = 0.0
         if overlap.horizons >= FEWEST_HORIZONS:
             # Only a source that is shown to depart from the model can differ from it in accuracy.
             departs = own.p_value if own.value > 0 else 1.0
-            p = max(overlap.equal_mean_squares(model_squares, squares), departs)
-            share = _share(overlap.multiple(y, x), reliability)
+            p = max(overlap.diebold_mariano(model_squares, squares), departs)
+            share = _share(overlap.ratio(y * x, y * y), reliability)
             verdict = "beat the model" if rmse < model_rmse else "lost to the model"
             figures |= {"slope_se": slope_se, "p_value": p, "share": share}
             figures["verdict"] = verdict if p < 0.05 else "no clear difference"
@@ -80,12 +89,13 @@ class Line(NamedTuple):
             figures["share"] = earned = _traded_share(known, today, is_pooled, reliability)
             has_skill &= earned > 0
             if 0 < earned < share:  # A reading then moves the forecast less, in the same ratio.
-                doubt += y.var() * (share / earned - 1)
+                extra_variance += y.var() * (share / earned - 1)
             share = earned if earned > 0 else 0.0
-        return cls(past, errors, scale, figures, offset, slope if has_skill else 0.0, doubt, share)
+        slope = slope if has_skill else 0.0
+        return cls(past, errors, scale, figures, offset, slope, extra_variance, share)
 
 
-def _overlap(past: Past, is_pooled: bool) -> Overlap | None:
+def _overlap(past: Outcomes, is_pooled: bool) -> Overlap | None:
     """Pooled forecasts go by the date that they are for, since those of one date err together."""
     dates = past.due if is_pooled else past.published
     if len(np.unique(dates)) < 2:
@@ -93,33 +103,37 @@ def _overlap(past: Past, is_pooled: bool) -> Overlap | None:
     return Overlap(pd.DatetimeIndex(dates), past.horizon.mean() if is_pooled else past.horizon[0])
 
 
-def _reliability(overlap: Overlap, x: Array, y: Array, inference_variance: Array) -> Estimate:
+def _reliability(overlap: Overlap, x: Array, y: Array, inference_variance: Array) -> fv.Jackknife:
     """The share of the departures' mean square that is the source's own, not the error in m.
 
-    It is the reliability ratio of regression with errors in variables, and is 1 on rows.
+    It is Fuller's reliability ratio, and is 1 for forecasts published on a row's own date.
     """
     if np.abs(y).max() <= 1e-9 * np.abs(x).max():
-        return Estimate(0.0, 0.0, 1)  # The source repeats the model.
-    inferred = overlap.ratio(inference_variance, y**2)
-    return Estimate(1 - inferred.value, *inferred[1:])
+        return fv.Jackknife(0.0, np.zeros(2))  # The source repeats the model.
+    ratio = overlap.ratio(inference_variance, y**2)
+    ratio.value = 1 - ratio.value
+    return ratio
 
 
-def _share(multiple: Estimate, reliability: float) -> float:
+def _share(multiple: fv.Jackknife, reliability: float) -> float:
     """How much of the source's departures from the model came true, less what luck could give.
 
     The less of them is its own, the more evidence that takes.
     """
     if reliability**0.5 * multiple.value <= multiple.error:
         return 0.0
-    return min(multiple.value - multiple.error**2 / (reliability * multiple.value), 1.0)
+    return float(min(multiple.value - multiple.error**2 / (reliability * multiple.value), 1.0))
 
 
-def _traded_share(past: Past, today: pd.Timestamp, is_pooled: bool, reliability: float) -> float:
+def _traded_share(
+    past: Outcomes, today: pd.Timestamp, is_pooled: bool, reliability: float
+) -> float:
     """The same for the returns that the departures implied; NaN if too few of them are known."""
     past = past.select(~np.isnan(past.realised) & (past.realised_by <= today))
     overlap = _overlap(past, is_pooled)
     if len(past.value) < FEWEST or overlap is None or overlap.horizons < FEWEST_HORIZONS:
         return np.nan
-    multiple = overlap.multiple(past.implied * (past.value - past.expected), past.realised)
+    implied = past.implied * (past.value - past.expected)
+    multiple = overlap.ratio(implied * past.realised, implied * implied)
     # Returns are so noisy that luck alone would often earn a large share.
-    return _share(multiple, reliability) * max(1 - multiple.p_value / 0.1, 0.0)
+    return _share(multiple, reliability) * max(1 - float(multiple.p_value) / 0.1, 0.0)

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.forecasts import Forecast, Subject, as_date
-from factorviews_plugins.records.history import History, later
+from factorviews_plugins.records.forecasts import ForecastRow, Predictand, as_date
 from factorviews_plugins.records.inference import FEWEST
-from factorviews_plugins.records.moments import Moments, Quantities, quadratic
+from factorviews_plugins.records.levels import FactorLevels, later
+from factorviews_plugins.records.moments import FactorMoments, Quantities, quadratic
 from factorviews_plugins.records.trades import Trades
 from factorviews_plugins.settings import Array
 
 _FEW_SPANS = 6
 
 
-class Models:
+class Refits:
     """One model, or the models of some refits in order."""
 
     def __init__(self, models: object) -> None:
@@ -45,7 +45,7 @@ class Models:
         return self._refits.searchsorted(dates, "right") - 1
 
 
-class Past(NamedTuple):
+class Outcomes(NamedTuple):
     """Forecasts in order of publication, then of horizon. Each field has an entry for each."""
 
     subject: Any
@@ -72,25 +72,29 @@ class Past(NamedTuple):
     realised: Array
     realised_by: Any
 
-    def select(self, rows: Any) -> "Past":
+    def select(self, rows: Any) -> "Outcomes":
         """Some of the forecasts."""
-        return Past(*(field[rows] for field in self))
+        return Outcomes(*(field[rows] for field in self))
 
 
-class Source:
+class Forecaster:
     """All that one source has published."""
 
     def __init__(
-        self, forecasts: list[Forecast], history: History, models: Models, trades: Trades | None
+        self,
+        forecasts: list[ForecastRow],
+        history: FactorLevels,
+        models: Refits,
+        trades: Trades | None,
     ) -> None:
         self.subjects = list(dict.fromkeys(forecast.subject for forecast in forecasts))
         forecasts = sorted(forecasts, key=lambda each: (each.published, each.subject.at))
-        self.past = _past(forecasts, self.subjects, history, models, trades)
+        self.past = _outcomes(forecasts, self.subjects, history, models, trades)
         self._is_dated = np.array([subject.is_dated for subject in self.subjects])
         self._pools = list(dict.fromkeys(subject.pooled for subject in self.subjects))
         self._pool = np.array([self._pools.index(subject.pooled) for subject in self.subjects])
 
-    def records(self, today: pd.Timestamp) -> dict[Subject, Past]:
+    def records(self, today: pd.Timestamp) -> dict[Predictand, Outcomes]:
         """The forecasts that are judged together: those of one span, or those that are pooled."""
         past, is_pooled = self.past, self._is_dated.copy()
         for pool in range(len(self._pools)):
@@ -106,7 +110,7 @@ class Source:
         }
 
 
-def _are_pooled(past: Past, today: pd.Timestamp) -> bool:
+def _are_pooled(past: Outcomes, today: pd.Timestamp) -> bool:
     """Whether spans change between publications, and are many or each too seldom used to judge."""
     if len(np.unique(past.subject)) < 2:
         return False
@@ -120,13 +124,13 @@ def _are_pooled(past: Past, today: pd.Timestamp) -> bool:
     return bool(len(np.unique(past.subject)) > _FEW_SPANS or most < FEWEST)
 
 
-def _past(
-    forecasts: list[Forecast],
-    subjects: list[Subject],
-    history: History,
-    models: Models,
+def _outcomes(
+    forecasts: list[ForecastRow],
+    subjects: list[Predictand],
+    history: FactorLevels,
+    models: Refits,
     trades: Trades | None,
-) -> Past:
+) -> Outcomes:
     codes = {subject: i for i, subject in enumerate(subjects)}
     subject = np.array([codes[each.subject] for each in forecasts])
     published = pd.DatetimeIndex([each.published for each in forecasts])
@@ -152,12 +156,10 @@ def _past(
     happened, realised_by = history.averages(opens, closes), known_by.copy()
     in_force = np.where(quantities.at > 0, models.in_force(published), -1)
     for i in np.unique(in_force[in_force >= 0]):
-        rows, moments = in_force == i, Moments(models.all[i])
+        rows, moments = in_force == i, FactorMoments(models.all[i])
         these, levels = quantities.select(rows), rows & np.isnan(quantities.since)
-        loadings, (mean, covariance) = (
-            moments.loadings(these),
-            history.projected(origin[rows], moments),
-        )
+        loadings = moments.loadings(these)
+        mean, covariance = history.projected(origin[rows], moments)
         m[rows] = moments.mean(these, history.inferred(start[rows], moments))
         variance[rows] = history.inference_variance(start[rows], moments, loadings)
         projected[rows] = moments.mean(these, mean)
@@ -168,7 +170,7 @@ def _past(
             implied[rows], realised[rows], realised_by[rows] = trades.judge(these, moments, *times)
 
     given = np.array([each.outcome for each in forecasts])
-    return Past(
+    return Outcomes(
         subject=subject,
         published=published.to_numpy(),
         due=due,
@@ -191,7 +193,7 @@ def _past(
 def _leak(origin: Any, next_row: Any, opening: Any, due: Any) -> Array:
     """How much of the error in the level inferred at publication stays in a true outcome.
 
-    On a Brownian bridge it fades in a straight line, and is gone by the next row.
+    An approximation: as on a Brownian bridge, it fades in a straight line until the next row.
     """
     day = np.timedelta64(1, "D")
     left = np.maximum((next_row - origin) / day, 1e-9)
