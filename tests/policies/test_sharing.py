@@ -1,4 +1,4 @@
-"""Leaving out a view reuses the spans, and must give what solving afresh does."""
+"""Leaving out a view reuses the flow maps, and must give what solving afresh does."""
 
 import attrs
 import numpy as np
@@ -29,7 +29,7 @@ EXACT = fv.FactorView("spread", 0.01, at=3, std=0)
         (example(VIEWS[1], filter=KINDS["filter"]["mean_reverting"]), 4),
     ],
 )
-def test_shared_spans_give_what_separate_solutions_do(outlook, gamma):
+def test_shared_flow_maps_give_what_separate_solutions_do(outlook, gamma):
     strategy = fv.DynamicPolicy(gamma).solve(outlook, 1.2)
     table, worth = strategy.explain(), strategy.view_worth()
     for name in [*outlook.view_names, None]:
@@ -41,15 +41,15 @@ def test_shared_spans_give_what_separate_solutions_do(outlook, gamma):
         assert_close(found - worth.loc[name or "all views"], right, 1e-9)
 
 
-def test_the_value_of_many_views_takes_the_spans_of_one_value(monkeypatch):
+def test_the_value_of_many_views_takes_the_flow_maps_of_one_value(monkeypatch):
     views = [fv.FactorView("bill", 0.03, at=i / 12, std=0.01) for i in range(1, 13)]
-    span, gammas = LinearSystem.open_span, []
+    span, gammas = LinearSystem.open_map, []
 
     def counted(system, end, length, gamma):
         gammas.append(gamma)
         return span(system, end, length, gamma)
 
-    monkeypatch.setattr(LinearSystem, "open_span", counted)
+    monkeypatch.setattr(LinearSystem, "open_map", counted)
     strategy = fv.DynamicPolicy(5).solve(example(*views), 1)
     strategy.certainty_equivalent()
     one = gammas.count(5)

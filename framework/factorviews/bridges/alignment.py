@@ -28,7 +28,7 @@ class Alignment(Tabular):
     It is inf for a factor that needs no pin. The paper's theorem is the case with none such.
     """
     bridge: MeanRevertingBridge | None
-    """The bridge, which has the factors' law until the views' date."""
+    """The bridge, which the factors follow until the views' date."""
     reason: str
     """The finding, in words."""
 
@@ -50,7 +50,7 @@ class Reading(NamedTuple):
 
     @classmethod
     def of(cls, P: Array, y: Array, Omega: Array) -> "Reading":
-        """The same information as the views, with none to spare. Ω may be singular."""
+        """The same information as the views, with no redundant row. Ω may be singular."""
         U, sizes, basis = np.linalg.svd(P)
         r = int((sizes > 1e-10 * sizes[0]).sum())
         turn = U.T / np.append(sizes[:r], np.ones(len(U) - r))[:, None]

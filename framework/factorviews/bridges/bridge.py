@@ -147,7 +147,7 @@ class MeanRevertingBridge(Settings, Tabular):
         pins = self._pins(time)
         F, C = self._process.law(pins)
         gain = gaussians.condition(self._process.covariance, self._process.covariance @ F.T, C)[0]
-        constant = gain @ (self._gaps(pins) + F @ mu)
+        constant = gain @ (self._centred_targets(pins) + F @ mu)
         return FactorDynamics(
             time, *factor_dynamics(self.mean_reversion, mu, constant, -gain @ F, self.factors)
         )
@@ -175,7 +175,7 @@ class MeanRevertingBridge(Settings, Tabular):
     def _pins(self, time: float) -> list[Point]:
         return [(i, T - time) for i, T in enumerate(self.hitting_times) if time < T < np.inf]
 
-    def _gaps(self, pins: Sequence[Point]) -> Array:
+    def _centred_targets(self, pins: Sequence[Point]) -> Array:
         return (self.target - self.long_run_mean)[[i for i, _ in pins]]
 
     def _given_pins(self, points: list[Point], time: float) -> tuple[Array, Array, Array]:
@@ -185,7 +185,7 @@ class MeanRevertingBridge(Settings, Tabular):
         gain, V = gaussians.condition(C[:n, :n], C[:n, n:], C[n:, n:])
         pinned = V.diagonal() <= 1e-14 * C.diagonal()[:n]  # what is left is rounding
         V[pinned] = V[:, pinned] = 0
-        return F[:n] - gain @ F[n:], gain @ self._gaps(pins), V
+        return F[:n] - gain @ F[n:], gain @ self._centred_targets(pins), V
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return "MeanRevertingBridge", [pins_table(self)]

@@ -1,4 +1,4 @@
-"""The joint law of single factors at different times."""
+"""The joint distribution of single factors at different times."""
 
 import itertools
 from collections.abc import Sequence

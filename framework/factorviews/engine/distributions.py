@@ -1,7 +1,6 @@
-"""The law of some numbers at a future date: exact, or from a sample."""
+"""The distribution of some numbers at a future date: exact, or from a sample."""
 
 import functools
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -12,46 +11,39 @@ from factorviews.numerics.reweighted import Reweighted
 from factorviews.numerics.weights import Weight
 
 
-class Law(ABC):
-    """What a `Distribution` puts labels on."""
-
-    draws: int | None = None
-
-    @abstractmethod
-    def moments(self) -> tuple[Array, Array]:
-        """The mean and the covariance."""
-
-    @abstractmethod
-    def quantile(self, level: float) -> Array:
-        """Of each number."""
-
-
 class Dependence(NamedTuple):
-    """How numbers depend on weighed quantities q."""
+    """How numbers depend on the quantities q that non-Gaussian views weigh."""
 
     loadings: Array  # on q, shape (numbers, quantities)
     centre: Array  # the mean of q before its weights
     integrals: Reweighted
 
+    def cumulant(self, slopes: Array) -> Array:
+        """log E[exp(b·(q − centre))] for each row b. Such a factor only moves the Gaussian."""
+        _, centre, integrals = self
+        shifts = slopes @ integrals.root @ integrals.root.T
+        moved = integrals.log_mass(centre + shifts) - integrals.log_mass(centre[None])
+        return np.asarray((shifts * slopes).sum(axis=1) / 2 + moved)
 
-class Part(NamedTuple):
-    """One scenario's law: a Gaussian, plus loadings × (q − centre) where quantities are weighed."""
+
+class ScenarioLaw(NamedTuple):
+    """A Gaussian, plus loadings × (q − centre) where quantities are weighed."""
 
     mean: Array
     covariance: Array
     dependence: Dependence | None = None
 
-    def of(self, rows: slice) -> "Part":
+    def of(self, rows: slice) -> "ScenarioLaw":
         """Some of the numbers."""
         on_q = self.dependence
         on_q = on_q and on_q._replace(loadings=on_q.loadings[rows])
-        return Part(self.mean[rows], self.covariance[rows, rows], on_q)
+        return ScenarioLaw(self.mean[rows], self.covariance[rows, rows], on_q)
 
-    def combined(self, matrix: Array) -> "Part":
+    def combined(self, matrix: Array) -> "ScenarioLaw":
         """The law of matrix × the numbers."""
         on_q = self.dependence
         on_q = on_q and on_q._replace(loadings=matrix @ on_q.loadings)
-        return Part(matrix @ self.mean, matrix @ self.covariance @ matrix.T, on_q)
+        return ScenarioLaw(matrix @ self.mean, matrix @ self.covariance @ matrix.T, on_q)
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and the covariance."""
@@ -64,10 +56,9 @@ class Part(NamedTuple):
     def simple_moments(self) -> tuple[Array, Array]:
         """Those of exp(numbers) − 1."""
         log_mean, log_ratio = self.mean + self.covariance.diagonal() / 2, self.covariance
-        if self.dependence is not None:
-            B = self.dependence.loadings
-            single = self._cumulant(B)
-            pairs = self._cumulant((B[:, None] + B).reshape(-1, B.shape[1])).reshape(len(B), -1)
+        if on_q := self.dependence:
+            B, single = on_q.loadings, on_q.cumulant(on_q.loadings)
+            pairs = on_q.cumulant((B[:, None] + B).reshape(-1, B.shape[1])).reshape(len(B), -1)
             log_mean, log_ratio = log_mean + single, log_ratio + pairs - single - single[:, None]
         growth = np.exp(log_mean)
         return np.expm1(log_mean), np.outer(growth, growth) * np.expm1(log_ratio)
@@ -95,22 +86,14 @@ class Part(NamedTuple):
             each.append(Reweighted.of(joint, weights).first_cdf(np.append(mean, centre)))
         return lambda values: np.array([f(x) for f, x in zip(each, values, strict=True)])
 
-    def _cumulant(self, slopes: Array) -> Array:
-        """log E[exp(b·(q − centre))] for each row b. Such a factor only moves the Gaussian."""
-        assert self.dependence is not None
-        _, centre, integrals = self.dependence
-        shifts = slopes @ integrals.root @ integrals.root.T
-        moved = integrals.log_mass(centre + shifts) - integrals.log_mass(centre[None])
-        return np.asarray((shifts * slopes).sum(axis=1) / 2 + moved)
 
+class Exact:
+    """A mixture over scenarios; or exp(that) − 1, if `simple`."""
 
-class Exact(Law):
-    """Parts with probabilities; or exp(them) − 1, if `simple`."""
+    draws = None
 
-    def __init__(
-        self, probabilities: Array, parts: Sequence[Part], *, simple: bool = False
-    ) -> None:
-        self._probabilities, self._parts, self._simple = probabilities, parts, simple
+    def __init__(self, p: Array, parts: list[ScenarioLaw], simple: bool = False) -> None:
+        self._probabilities, self._parts, self._simple = p, parts, simple
 
     def combined(self, weights: Array) -> "Exact":
         """The law of one combination."""
@@ -147,7 +130,7 @@ class Exact(Law):
         return {name: value for name, value in vars(self).items() if name != "_cdfs"}
 
 
-class Sampled(Law):
+class Sampled:
     """The law of a sample, with a row per draw."""
 
     def __init__(self, rows: Array) -> None:
@@ -158,6 +141,10 @@ class Sampled(Law):
 
     def quantile(self, level: float) -> Array:
         return np.asarray(np.quantile(self._rows, level, axis=0))
+
+
+Law = Exact | Sampled
+"""What a `Distribution` puts labels on: `moments`, and each number's `quantile`."""
 
 
 def mixed_moments(p: Array, parts: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -1,11 +1,11 @@
-"""The law of factors and returns at a future date, and how far the views move the market."""
+"""Forecasts of factors and returns, and the relative entropy of the views."""
 
 import math
 
 import numpy as np
 
 from factorviews.engine import entropy_pooling
-from factorviews.engine.distributions import Dependence, Exact, Law, Part, Sampled
+from factorviews.engine.distributions import Dependence, Exact, Law, Sampled, ScenarioLaw
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.transitions import Transitions
 from factorviews.engine.h_transform import HTransform
@@ -21,11 +21,9 @@ _CHUNK = 8192
 def exact_laws(market: PosteriorMarket, origin: States, time: float) -> tuple[Exact, Exact, Exact]:
     """Of factors, log returns and simple returns. The last two hold only for Gaussian returns."""
     p, d = market.probabilities(origin)[0], origin.factors.shape[1]
-    cases = zip(market.transitions, market.h_transforms, strict=True)
-    parts = [_part(transitions, reweighting, origin, time) for transitions, reweighting in cases]
-    factors, returns = (
-        [part.of(rows) for part in parts] for rows in (slice(None, d), slice(d, None))
-    )
+    pairs = zip(market.transitions, market.h_transforms, strict=True)
+    parts = [_scenario_law(*pair, origin, time) for pair in pairs]
+    factors, returns = ([part.of(rows) for part in parts] for rows in (slice(d), slice(d, None)))
     return Exact(p, factors), Exact(p, returns), Exact(p, returns, simple=True)
 
 
@@ -43,50 +41,48 @@ def laws(
     return exact[0], Sampled(np.log(growth)), Sampled(growth - 1)
 
 
-def _part(
-    transitions: Transitions, reweighting: HTransform | None, origin: States, time: float
-) -> Part:
+def _scenario_law(
+    transitions: Transitions, h_transform: HTransform | None, origin: States, time: float
+) -> ScenarioLaw:
     """Factors and then outputs, in one scenario."""
-    matrix, covariance, _ = transitions.step(origin, origin.time, time, alpha_unknown=True)
+    matrix, covariance, _ = transitions.step(origin, origin.time, time)
     wanted = np.r_[: origin.factors.shape[1], transitions.outputs]
     matrix, covariance = matrix[wanted], covariance[np.ix_(wanted, wanted)]
     mean = matrix @ transitions.vector(origin)[:, 0]
-    if reweighting is None or (weighed := reweighting.weighed(origin)) is None:
-        return Part(mean, covariance)
-    # These transitions take the weighed quantities as known to be 0. Another q lowers their gaps.
+    if h_transform is None or (weighed := h_transform.weighed(origin)) is None:
+        return ScenarioLaw(mean, covariance)
+    # These transitions take the weighed quantities as known to be 0. Any other q is subtracted.
     B = -matrix[:, transitions.rows][:, weighed.rows]
-    centre = weighed.means(reweighting.case.vector(origin))[0]
-    return Part(mean + B @ centre, covariance, Dependence(B, centre, weighed.integrals))
+    centre = weighed.means(h_transform.posterior.vector(origin))[0]
+    return ScenarioLaw(mean + B @ centre, covariance, Dependence(B, centre, weighed.integrals))
 
 
 def relative_entropy(market: PosteriorMarket, paths: int, seed: int) -> float:
     """E[log dQ/dP] under the views."""
     if market.risks:
         return math.inf  # One instant tells two volatilities apart.
-    each = [_entropy(case) for case in market.cases]
+    each = [_entropy(posterior) for posterior in market.cases]
     if len(each) == 1 or math.inf in each:
         return max(each)
-    # The mixture's is its scenarios' mean, less what a path tells of which scenario it is in.
+    # A mixture's is its scenarios' mean, less the mutual information of scenario and path.
     p = np.array([scenario.probability for scenario in market.scenarios])
     return float(p @ each - _information_on_scenario(market, paths, seed))
 
 
-def _entropy(case: GaussianPosterior) -> float:
-    constraints = case.constraints
+def _entropy(posterior: GaussianPosterior) -> float:
+    constraints = posterior.constraints
     if not constraints.rows:
         return 0.0
-    unviewed = entropy_pooling.before(constraints, case.prior.moments)
-    whiten = np.linalg.pinv(gaussians.root(unviewed.covariance))
-    tilted, final = (
-        entropy_pooling.tilted(unviewed, constraints),
-        entropy_pooling.after(unviewed, constraints),
-    )
+    prior = entropy_pooling.before(constraints, posterior.prior.moments)
+    whiten = np.linalg.pinv(gaussians.root(prior.covariance))
+    tilted = entropy_pooling.tilted(prior, constraints)
+    final = entropy_pooling.after(prior, constraints)
     C = whiten @ tilted.covariance @ whiten.T
-    if case.exact_views(None, 0.0, math.inf) or gaussians.dependence(C, 0.0):
+    if posterior.exact_views(None, 0.0, math.inf) or gaussians.dependence(C, 0.0):
         return math.inf
     # The Gaussian part's log density is quadratic, so its mean needs only the final moments.
     spread = whiten @ final.covariance @ whiten.T
-    shift, rest = whiten @ (final.mean - unviewed.mean), whiten @ (final.mean - tilted.mean)
+    shift, rest = whiten @ (final.mean - prior.mean), whiten @ (final.mean - tilted.mean)
     from_before = np.trace(spread) + shift @ shift
     from_tilted = np.trace(np.linalg.solve(C, spread + np.outer(rest, rest)))
     entropy = (from_before - from_tilted - np.linalg.slogdet(C)[1]) / 2
@@ -100,10 +96,10 @@ def _entropy(case: GaussianPosterior) -> float:
 
 
 def _information_on_scenario(market: PosteriorMarket, paths: int, seed: int) -> float:
-    """The mutual information of the scenario and the path, by simulation."""
+    """By simulation."""
     if not market.dates:
         return 0.0
-    terms = (t for case in market.cases for q in case.evidence.quantities for t in terms_of(q))
+    terms = (t for each in market.cases for q in each.evidence.quantities for t in terms_of(q))
     steps = 48 if any(term.kind == "integral" for term in terms) else 1
     times = np.union1d(market.dates, np.linspace(0, market.dates[-1], steps + 1)).tolist()
     walk = market.sampler(market.start, times).walk(paths, np.random.default_rng(seed))

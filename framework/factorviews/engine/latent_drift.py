@@ -1,6 +1,7 @@
-"""The part of the drift that a filter is unsure of, as it turns out on simulated paths."""
+"""The latent drift on simulated paths: the part of the drift that a filter has to estimate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -16,108 +17,78 @@ from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 
 
-class Doubt:
-    """Follows one chunk of paths, step by step. This plain kind adds nothing to their returns.
+class LatentDrift:
+    """Follows one chunk of paths, step by step. This kind serves where α is known or Gaussian."""
 
-    That serves where there is no filter, and where the chain's returns already hold α.
-    """
+    alpha: Array | None = None
+    """α after the latest step, shape (paths, assets), unless the chain's points hold it."""
 
-    def alpha(self, point: Point) -> Array | None:
-        """α at the latest point, shape (paths, assets), where it is unknown."""
-        return point.alpha
+    def __init__(self, prior: PriorMarket) -> None:
+        self._prior, self._model = prior, prior.backbone
 
     def added(self, before: Point, after: Point) -> Array | None:
-        """What it adds to the next step's log returns, shape (paths, assets)."""
-        return None
+        """What it adds to the next step's log returns, unless the chain's returns include it."""
+        if self._prior.is_linear or before.alpha is None or after.alpha is None:
+            return None
+        return ((before.alpha + after.alpha) / 2 - self._model.alpha) * (after.time - before.time)
 
     def see(self, point: Point, prices: Array) -> None:
         """Take note of how the step ended."""
 
 
-def doubt_of(
+def latent_drift(
     prior: PriorMarket, origin: States, times: Sequence[float], paths: int, rng: np.random.Generator
-) -> Doubt:
+) -> LatentDrift:
     """The most exact kind that the filter allows."""
-    if prior.filter is None or prior.has_gaussian_returns:
-        return Doubt()
-    if prior.truth is not None:
-        return _Gaussian(prior)
-    if prior.draws:
-        return _Drawn(prior, origin, times, paths, rng)
-    return _Estimated(prior, origin, paths, rng)
+    filter, belief = prior.filter, origin.belief
+    if filter is None or belief is None or prior.has_gaussian_returns or prior.truth is not None:
+        return LatentDrift(prior)
+    if not prior.draws:
+        record = origin.record._replace(stream=int(rng.integers(2**32)))
+        return _Estimated(prior, repeated(attrs.evolve(origin, record=record), paths))
+    draws = filter.draw(prior.backbone, belief, np.array(times), paths, rng)
+    alpha, *others = next(draws)
+    if len(others) != 1 + prior.learns_beta:
+        raise InputError(
+            f"{type(original(filter)).__name__}.draw must yield α and its integral, and "
+            "then β if and only if its belief has a `beta`."
+        )
+    return _Drawn(prior, alpha, draws)
 
 
-class _Gaussian(Doubt):
-    """The chain carries α, and the prices are nonlinear."""
+class _Drawn(LatentDrift):
+    """The filter draws the true drift."""
 
-    def __init__(self, prior: PriorMarket) -> None:
-        self._model = prior.backbone
-
-    def added(self, before: Point, after: Point) -> Array:
-        assert before.alpha is not None
-        assert after.alpha is not None
-        mean_alpha = (before.alpha + after.alpha) / 2
-        return (mean_alpha - self._model.alpha) * (after.time - before.time)
-
-
-class _Drawn(Doubt):
-    """The filter draws the truth."""
-
-    def __init__(
-        self,
-        prior: PriorMarket,
-        origin: States,
-        times: Sequence[float],
-        paths: int,
-        rng: np.random.Generator,
-    ) -> None:
-        assert prior.filter is not None
-        assert origin.belief is not None
-        self._model = prior.backbone
-        self._draws = prior.filter.draw(prior.backbone, origin.belief, np.array(times), paths, rng)
-        self._alpha, *others = next(self._draws)
-        if len(others) != 1 + prior.learns_beta:
-            raise InputError(
-                f"{type(original(prior.filter)).__name__}.draw must yield α and its integral, and "
-                "then β if and only if its belief has a `beta`."
-            )
-
-    def alpha(self, point: Point) -> Array:
-        return self._alpha
+    def __init__(self, prior: PriorMarket, alpha: Array, draws: Iterator[Any]) -> None:
+        super().__init__(prior)
+        self.alpha, self._draws = alpha, draws
 
     def added(self, before: Point, after: Point) -> Array:
-        self._alpha, integral, *beta = next(self._draws)
-        added = integral - self._model.alpha * (after.time - before.time)
+        self.alpha, integral, *beta = next(self._draws)
+        added: Array = integral - self._model.alpha * (after.time - before.time)
         if beta:
             added = added + gaussians.applied(beta[0] - self._model.beta, after.integrals)
         return added
 
 
-class _Estimated(Doubt):
-    """Nothing is said of the truth, so each path earns what the filter expects on it.
+class _Estimated(LatentDrift):
+    """The filter has no model of the true drift, so each path earns what the filter expects on it.
 
     To the investor that is the same market, in the limit of small steps: the shocks are then the
-    filter's surprises.
+    filter's innovations.
     """
 
-    def __init__(
-        self, prior: PriorMarket, origin: States, paths: int, rng: np.random.Generator
-    ) -> None:
-        record = origin.record._replace(stream=int(rng.integers(2**32)))
-        self._prior, self._states = prior, repeated(attrs.evolve(origin, record=record), paths)
-
-    def alpha(self, point: Point) -> Array:
-        assert self._states.belief is not None
-        return self._states.belief.alpha
+    def __init__(self, prior: PriorMarket, states: States) -> None:
+        super().__init__(prior)
+        self._states, self.alpha = states, states.belief and states.belief.alpha
 
     def added(self, before: Point, after: Point) -> Array:
         belief, mean_factors = self._states.belief, (before.factors + after.factors) / 2
         assert belief is not None
-        rate = revision(self._prior.backbone, belief.alpha, belief.beta, mean_factors)
+        rate = revision(self._model, belief.alpha, belief.beta, mean_factors)
         return rate * (after.time - before.time)
 
     def see(self, point: Point, prices: Array) -> None:
         belief = learned(self._prior, self._states, point.time, point.factors, prices)
-        self._states = attrs.evolve(
-            self._states, time=point.time, factors=point.factors, prices=prices, belief=belief
-        )
+        self._states = States(point.time, point.factors, prices, belief, None, self._states.record)
+        self.alpha = belief and belief.alpha

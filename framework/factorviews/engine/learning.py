@@ -1,4 +1,4 @@
-"""Showing a filter what the market did, whatever the law of prices."""
+"""Showing a filter what the market did, whatever the dynamics of prices."""
 
 import attrs
 import numpy as np
@@ -40,26 +40,21 @@ def shown(
         seed=getattr(prior.filter and original(prior.filter), "seed", 0),
         stream=states.record.stream,
     )
-    return move if prior.is_linear else _straightened(prior, move, states.prices, prices)
+    if prior.is_linear:
+        return move
 
-
-def _straightened(
-    prior: PriorMarket, move: Move, prices_before: Array, prices_after: Array
-) -> Move:
-    """The move less what nonlinear prices add to the drift of log returns."""
+    # Take out what nonlinear prices add to the drift of log returns.
     model, backbone = prior.model, prior.backbone
-    middle, length = (move.since + move.until) / 2, move.until - move.since
+    middle, length = (states.time + time) / 2, time - states.time
 
     def bend(factors: Array, prices: Array) -> Array:
         drift = checked_drift(model, middle, factors, prices)
         return drift - backbone.drift(middle, factors, prices)
 
-    mean_bend = (
-        bend(move.factors_before, prices_before) + bend(move.factors_after, prices_after)
-    ) / 2
+    mean_bend = (bend(states.factors, states.prices) + bend(factors, prices)) / 2
     # Loadings taken at the end would know the shocks that they multiply.
     shocks = backbone.asset_diffusion.shape[1]
-    sigma = checked_diffusion(model, middle, move.factors_before, prices_before, shocks)
+    sigma = checked_diffusion(model, middle, states.factors, states.prices, shocks)
     extra_variance = (sigma**2).sum(axis=-1) - backbone.asset_covariance.diagonal()
     return attrs.evolve(
         move,

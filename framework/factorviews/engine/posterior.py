@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import final
 
 import attrs
@@ -21,7 +21,6 @@ from factorviews.errors import InputError, UnsupportedError
 from factorviews.filters.base import revision
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
-from factorviews.models import LinearFactorModel
 from factorviews.models.anchoring import warn_if_explosive
 from factorviews.models.nonlinear import checked_diffusion, checked_drift
 from factorviews.numerics import gaussians
@@ -31,36 +30,24 @@ from factorviews.views.quantities import involves_returns
 
 @final
 class PosteriorMarket:
-    """What the framework computes with. Users get the narrower `Market`."""
+    """What the framework computes with. Users get the narrower `Market`.
+
+    `cases` holds each scenario's Gaussian posterior, and `h_transforms` what its other views add.
+    """
 
     def __init__(self, prior: PriorMarket, views: Sequence[ViewModel]) -> None:
         self.prior, self.risks, self.scenarios = resolve(views, prior)
-        self.cases = [
-            GaussianPosterior(self.prior, scenario.constraints) for scenario in self.scenarios
-        ]
+        self.start, self.backbone = self.prior.start, self.prior.backbone
+        self.shocks: int = self.backbone.asset_diffusion.shape[1]
+        self.cases = [GaussianPosterior(self.prior, each.constraints) for each in self.scenarios]
         self.h_transforms = [HTransform(c) if c.constraints.axes() else None for c in self.cases]
-        self._dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
-
-    @property
-    def start(self) -> States:
-        """The states at time 0, on one path."""
-        return self.prior.start
-
-    @property
-    def shocks(self) -> int:
-        """How many Brownian motions drive the market."""
-        return int(self.backbone.asset_diffusion.shape[1])
-
-    @property
-    def dates(self) -> tuple[float, ...]:
-        """The times at which views begin or fall due. The drift can jump there."""
-        return self._dates
+        self._layers = list(zip(self.cases, self.h_transforms, strict=True))
+        self.dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
 
     def drift(self, states: States) -> Array:
         """Annual rates of return given the views, shape (paths, assets)."""
-        return self.drift_before_views(states) + gaussians.applied(
-            self.diffusion(states), self.kernel(states)
-        )
+        before = self.drift_before_views(states)
+        return before + gaussians.applied(self.diffusion(states), self.kernel(states))
 
     def diffusion(self, states: States) -> Array:
         """The returns' loadings on the shocks: shape (assets, shocks), or one such per path."""
@@ -70,11 +57,6 @@ class PosteriorMarket:
         return self._priced(
             states, lambda S: checked_diffusion(model, time, states.factors, S, self.shocks)
         )
-
-    @property
-    def backbone(self) -> LinearFactorModel:
-        """The linear model under the market."""
-        return self.prior.backbone
 
     @functools.cached_property
     def tracker(self) -> Tracker:
@@ -86,8 +68,8 @@ class PosteriorMarket:
 
     @functools.cached_property
     def transitions(self) -> list[Transitions]:
-        """Each case's exact transitions, given any quantities that it weighs."""
-        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers()]
+        """Each scenario's exact transitions, given the quantities that its h-transform weighs."""
+        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers]
 
     @property
     def obstacle(self) -> str | None:
@@ -99,7 +81,7 @@ class PosteriorMarket:
         return "scenarios" if len(self.cases) > 1 else None
 
     def single(self, what: str) -> GaussianPosterior:
-        """The one Gaussian case."""
+        """The one Gaussian posterior, for a question that needs it."""
         if len(self.cases) > 1:
             raise UnsupportedError(
                 f"{what} differs between scenarios. Ask one of `outlook.scenarios`."
@@ -114,7 +96,7 @@ class PosteriorMarket:
     def time(self, when: object, argument: str) -> float:
         """Years from the start. A time within rounding of a view's date is that date."""
         time = self.prior.clock.from_start(when, argument)
-        for date in self._dates:
+        for date in self.dates:
             if math.isclose(time, date, rel_tol=1e-14):
                 return date
         return time
@@ -155,7 +137,7 @@ class PosteriorMarket:
         if states.belief is None:
             return self.backbone.alpha, None
         parts = []
-        for case, extra in self._layers():
+        for case, extra in self._layers:
             mean, covariance = case.alpha(states)
             if covariance is not None and extra:
                 shift, widening = extra.alpha(states)
@@ -182,7 +164,7 @@ class PosteriorMarket:
         """The drift that the views give each shock, shape (paths, shocks)."""
         kernels = [
             case.kernel(states) + extra.kernel(states) if extra else case.kernel(states)
-            for case, extra in self._layers()
+            for case, extra in self._layers
         ]
         if len(kernels) == 1:
             return kernels[0]
@@ -208,25 +190,13 @@ class PosteriorMarket:
         max_step: float = MAX_STEP,
     ) -> Sampler:
         """Draws paths from one path's states. The first time is theirs."""
-        weights = self.probabilities(origin)[0]
-        return Sampler(
-            self.transitions,
-            self.h_transforms,
-            weights,
-            origin,
-            times,
-            redraw_views=redraw_views,
-            max_step=max_step,
-        )
-
-    def _layers(self) -> Iterator[tuple[GaussianPosterior, HTransform | None]]:
-        """Each scenario's Gaussian part, and what is laid over it."""
-        return zip(self.cases, self.h_transforms, strict=True)
+        parts = self.transitions, self.h_transforms, self.probabilities(origin)[0]
+        return Sampler(*parts, origin, times, redraw_views=redraw_views, max_step=max_step)
 
     def _log_weights(self, states: States, *, finite: bool) -> Array:
         logs = [
             case.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
-            for case, extra in self._layers()
+            for case, extra in self._layers
         ]
         return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
 

@@ -20,6 +20,18 @@ from factorviews.numerics.memo import Memo
 from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
 
+def checked_prices(prices: Array) -> Array:
+    """A user's prices, if all are positive."""
+    if (prices <= 0).any():
+        raise InputError(f"`prices` must be above 0; got {prices.min():g}. Are they returns?")
+    return prices
+
+
+def price_row(model: LinearFactorModel, prices: Numbers) -> Array:
+    """A user's prices as one checked row."""
+    return checked_prices(model.align(prices, "prices", "assets"))[None]
+
+
 class PriorMarket:
     """The market before views, and what its parts offer."""
 
@@ -46,31 +58,25 @@ class PriorMarket:
             self.estimate = filter.estimate_dynamics(backbone)
             self.truth = filter.alpha_dynamics(backbone)
             self._check_laws(belief)
-            self._follow_overrides(original(filter))
+            # Use no exact dynamics that the filter's own methods contradict.
+            if self.truth is not None and self.draws:
+                refuse_ignored_draw(original(filter), backbone, self.truth)
+            if updates_otherwise(original(filter), backbone):
+                self.estimate, self._has_own_update = None, True
         self.learns_beta = belief is not None and belief.beta is not None
         self.start = States(
             0.0,
             arrays.align(start, "start", backbone.factors)[None],
-            np.ones((1, len(backbone.assets))) if prices is None else self.prices(prices),
+            np.ones((1, len(backbone.assets))) if prices is None else price_row(backbone, prices),
             belief,
         )
-        self._systems = Memo[tuple[LinearSystem, Backward]](64)
-        self._moments = Memo[tuple[Array, Array]](64)
-
-    @property
-    def is_affine(self) -> bool:
-        """Whether drifts are affine in a Gaussian state."""
-        return self.is_linear and (self.filter is None or self.estimate is not None)
-
-    @property
-    def has_gaussian_returns(self) -> bool:
-        """Whether log returns have an exact forecast."""
-        return self.is_affine or (self.is_linear and self.truth is not None)
-
-    @property
-    def needs_substeps(self) -> bool:
-        """Whether a simulation has no exact step for prices."""
-        return not (self.has_gaussian_returns or (self.is_linear and self.draws))
+        # Whether drifts are affine in a Gaussian state.
+        self.is_affine = self.is_linear and (filter is None or self.estimate is not None)
+        self.has_gaussian_returns = self.is_affine or (self.is_linear and self.truth is not None)
+        # Whether a simulation has no exact step for prices.
+        self.needs_substeps = not (self.has_gaussian_returns or (self.is_linear and self.draws))
+        self._systems: Memo[Backward] = Memo(64)
+        self._moments: Memo[tuple[Array, Array]] = Memo(64)
 
     @functools.cached_property
     def gaussian_assets(self) -> Names:
@@ -82,24 +88,19 @@ class PriorMarket:
         known = self.filter.known_assets(self.backbone)
         return tuple(asset for asset in self.backbone.assets if asset in known)
 
-    def prices(self, prices: Numbers) -> Array:
-        """A user's prices as one checked row."""
-        row = self.backbone.align(prices, "prices", "assets")
-        if (row <= 0).any():
-            raise InputError(f"`prices` must be above 0; got {row.min():g}. Are they returns?")
-        return row[None]
-
-    def system(self, quantities: tuple[Quantity, ...]) -> tuple[LinearSystem, Backward]:
-        """The investor's system for these quantities, and its Gaussian spans."""
+    def likelihood(self, quantities: tuple[Quantity, ...]) -> Backward:
+        """The Gaussian flow maps of the investor's system for these quantities."""
         return self._system(quantities, self.estimate if self.is_affine else None)
 
     def moments(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         """The mean and covariance of quantities, seen from the start."""
-        mean, covariance = self._moments.get(quantities, lambda: self._from_start(quantities))
+        mean, covariance = self._moments.get(quantities, self._from_start, quantities)
         return mean.copy(), covariance.copy()
 
-    def settled(self, quantity: Quantity, states: States) -> Array | None:
-        """How much of a quantity is settled, if the start and the present alone reveal it."""
+    def realised(self, quantity: Quantity, states: States) -> Array | None:
+        """A quantity's realised part, from the record or the start and the present; or None."""
+        if (known := states.record.realised.get(quantity)) is not None:
+            return known
         total, now = np.zeros(len(states)), states.time
         for term in terms_of(quantity):
             if not term.has_begun(now):
@@ -116,11 +117,6 @@ class PriorMarket:
                 return None
         return total
 
-    def realised(self, quantity: Quantity, states: States) -> Array | None:
-        """How much of a quantity is settled, or None if the states do not say."""
-        known = states.record.realised.get(quantity)
-        return self.settled(quantity, states) if known is None else known
-
     @property
     def obstacle(self) -> str:
         """What keeps the market from being affine, for messages."""
@@ -129,35 +125,31 @@ class PriorMarket:
             return type(original(self.filter)).__name__ + why * self._has_own_update
         return "a nonlinear model"
 
-    def _system(
-        self, quantities: tuple[Quantity, ...], alpha: AlphaLaw
-    ) -> tuple[LinearSystem, Backward]:
-        def build() -> tuple[LinearSystem, Backward]:
+    def _system(self, quantities: tuple[Quantity, ...], alpha: AlphaLaw) -> Backward:
+        def build() -> Backward:
             for quantity in () if self.is_affine else quantities:
                 self._check_gaussian(quantity)
-            system = LinearSystem(self.backbone, quantities, alpha)
-            return system, Backward(system)
+            return Backward(LinearSystem(self.backbone, quantities, alpha))
 
         return self._systems.get((quantities, id(alpha)), build)
 
     def _from_start(self, quantities: tuple[Quantity, ...]) -> tuple[Array, Array]:
         law = self.estimate if self.is_affine and any(map(involves_returns, quantities)) else None
         # The true α gives the same moments as its estimate, from constant coefficients.
-        system, backward = self._system(
-            quantities, law.truth if isinstance(law, KalmanBucy) else law
-        )
-        E, R, _ = backward.tail(0.0)
+        backward = self._system(quantities, law.truth if isinstance(law, KalmanBucy) else law)
+        system, (E, R, _) = backward.system, backward.tail(0.0)
         if isinstance(law, KalmanBucy):
             R = R + E[:, system.alpha_rows] @ law.covariance(0.0) @ E[:, system.alpha_rows].T
         core, start, x = system.core, self.start, self.start.factors[0]
         alpha = start.belief.alpha[0] if start.belief and core > len(x) + 1 else []
-        change = E[core:, :core] @ np.concatenate((x, alpha, [1.0]))
-        mean = system.levels(0.0) @ x + change
+        change = E[core:, :core].dot(np.concatenate((x, alpha, [1.0])))
+        mean = system.levels(0.0).dot(x) + change
         for row, quantity in enumerate(quantities):
-            if (settled := self.settled(quantity, start)) is not None:
+            has_begun = any(term.has_begun(0.0) for term in terms_of(quantity))
+            if has_begun and (settled := self.realised(quantity, start)) is not None:
                 mean[row] += settled[0]
         covariance = (R[core:, core:] + R[core:, core:].T) / 2
-        if not np.isfinite(covariance).all():
+        if np.count_nonzero(np.isfinite(covariance)) < covariance.size:
             raise InputError(
                 "The factors explode before the views' dates. Check the sign of `mean_reversion`."
             )
@@ -174,13 +166,6 @@ class PriorMarket:
                 f"The view {quantity.name!r} is on the returns of {listing(sorted(assets))}, which "
                 f"are not Gaussian under {self.obstacle}. State it on a factor, or {way_out}."
             )
-
-    def _follow_overrides(self, filter: Filter) -> None:
-        """Use no exact law that the filter's own methods contradict."""
-        if self.truth is not None and self.draws:
-            refuse_ignored_draw(filter, self.backbone, self.truth)
-        if updates_otherwise(filter, self.backbone):
-            self.estimate, self._has_own_update = None, True
 
     def _check_laws(self, prior: Belief) -> None:
         name = type(self.filter).__name__

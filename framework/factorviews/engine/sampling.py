@@ -1,7 +1,7 @@
 """Paths of the market, given the views.
 
-A `Chain` draws the Gaussian part exactly. A `Doubt` adds what a filter is unsure of, and prices
-follow from the two.
+A `Chain` draws the Gaussian part exactly. A `LatentDrift` adds the drift that a filter has to
+estimate, and prices follow from the two.
 """
 
 import functools
@@ -14,9 +14,10 @@ import attrs
 import numpy as np
 
 from factorviews.engine.gaussian.chains import Chain, Point, mixed
+from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.transitions import Transitions
 from factorviews.engine.h_transform import HTransform
-from factorviews.engine.latent_drift import doubt_of
+from factorviews.engine.latent_drift import latent_drift
 from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs.arrays import Array
@@ -48,7 +49,7 @@ class Sampler:
 
     def __init__(
         self,
-        cases: Sequence[Transitions],
+        scenarios: Sequence[Transitions],
         h_transforms: Sequence[HTransform | None],
         probabilities: Array,
         origin: States,
@@ -57,10 +58,11 @@ class Sampler:
         redraw_views: bool = False,
         max_step: float = MAX_STEP,
     ) -> None:
-        self._prior = prior = cases[0].case.prior
+        self._posterior = scenarios[0].posterior
+        self._prior = prior = self._posterior.prior
         self._probabilities, self._redraw = probabilities, redraw_views
         self._h_transforms = h_transforms
-        if redraw_views and (len(cases) > 1 or origin.time > 0):
+        if redraw_views and (len(scenarios) > 1 or origin.time > 0):
             raise UnsupportedError(
                 "`redraw_views` draws values for Gaussian views at the start. It has no meaning "
                 "for scenarios or from a later state; leave it out."
@@ -73,7 +75,7 @@ class Sampler:
         longest = max_step if prior.needs_substeps else math.inf
         self._periods = [_substeps(*period, longest) for period in itertools.pairwise(times)]
         self._grid = [times[0], *itertools.chain(*self._periods)]
-        self._chains = [Chain(case, origin, self._grid) for case in cases]
+        self._chains = [Chain(scenario, origin, self._grid) for scenario in scenarios]
 
     def walk(self, paths: int, rng: np.random.Generator) -> Iterator[Snapshot]:
         """A snapshot for each time, beginning with the first."""
@@ -84,67 +86,54 @@ class Sampler:
 
     def _steps(self, paths: int, rng: np.random.Generator) -> Iterator[Snapshot]:
         """A snapshot for each sub-step."""
-        points, stated = self._points(paths, rng)
+        shift, stated = _redrawn(self._posterior, paths, rng) if self._redraw else (None, None)
+        walks = [functools.partial(self._walk, i, shift, rng) for i in range(len(self._chains))]
+        points = mixed(walks, self._probabilities, paths, rng) if walks[1:] else walks[0](paths)
         before = next(points)
-        doubt = doubt_of(self._prior, self._origin, self._grid, paths, rng)
+        latent = latent_drift(self._prior, self._origin, self._grid, paths, rng)
         prices = np.repeat(self._prices.T, paths, axis=1).T  # laid out as the chain's arrays are
 
         def snapshot(point: Point, prices: Array, growth: Array) -> Snapshot:
-            cash_growth, alpha = np.exp(point.cash), doubt.alpha(point)
+            cash_growth = np.exp(point.cash)
+            alpha = point.alpha if latent.alpha is None else latent.alpha
             return Snapshot(point.time, point.factors, prices, growth, cash_growth, alpha, stated)
 
         yield snapshot(before, prices, np.ones_like(prices))
         for after in points:
-            log_returns = self._log_returns(before, after, prices, doubt.added(before, after))
+            log_returns = self._log_returns(before, after, prices, latent.added(before, after))
             with np.errstate(over="ignore", invalid="ignore"):
                 growth = np.exp(log_returns)
                 prices = prices * growth
-            if after.time == self._grid[-1]:
-                _check_range(prices, after.time)
-            doubt.see(after, prices)
+            if after.time == self._grid[-1] and not 0 < prices.min() <= prices.max() < np.inf:
+                raise InputError(
+                    f"Simulated prices overflow by t = {after.time:g}. Check the model's units, "
+                    "and the sign of `mean_reversion`."
+                )
+            latent.see(after, prices)
             yield snapshot(after, prices, growth)
             before = after
 
-    def _points(
-        self, paths: int, rng: np.random.Generator
-    ) -> tuple[Iterator[Point], Stated | None]:
-        """The Gaussian part of each path, and its view values if they are its own."""
-        cases = range(len(self._chains))
-        if len(cases) > 1:
-            walks = [functools.partial(self._walk, case, None, rng) for case in cases]
-            return mixed(walks, self._probabilities, paths, rng), None
-        shift = stated = None
-        if self._redraw:
-            shift, stated = _redrawn(self._chains[0].transitions, paths, rng)
-        return self._walk(0, shift, rng, paths), stated
-
     def _walk(
-        self, case: int, shift: Array | None, rng: np.random.Generator, paths: int
+        self, scenario: int, shift: Array | None, rng: np.random.Generator, paths: int
     ) -> Iterator[Point]:
-        """One scenario's paths. Redrawn values, and draws of weighed quantities, shift the gaps."""
-        chain, reweighting = self._chains[case], self._h_transforms[case]
-        z, rows = chain.start(paths), chain.transitions.rows
-        if reweighting is not None and paths:
+        """One scenario's paths. Redrawn values and weighed quantities shift the residuals."""
+        chain, h_transform = self._chains[scenario], self._h_transforms[scenario]
+        z, rows = np.repeat(chain.start, paths, axis=1), chain.transitions.rows
+        if h_transform is not None and paths:
             shift = np.zeros(z[rows].shape) if shift is None else shift
-            reweighting.draw(self._origin, shift, rng)
+            h_transform.draw(self._origin, shift, rng)
         if shift is not None:
             z[rows] += shift
         return chain.walk(z, rng)
 
-    def _log_returns(
-        self, before: Point, after: Point, prices: Array, added: Array | None
-    ) -> Array:
-        """Over one step. `added` is what the unknown part of the drift adds."""
-        if not self._prior.is_linear:
-            return self._log_euler(before, after, prices, 0.0 if added is None else added)
-        return after.outputs if added is None else after.outputs + added
-
-    def _log_euler(self, before: Point, after: Point, prices: Array, added: Array | float) -> Array:
-        """A step of nonlinear prices on exact factors and shocks, with the drift averaged."""
+    def _log_returns(self, before: Point, after: Point, prices: Array, more: Array | None) -> Array:
+        """Exact if prices are linear; else a log-Euler step on exact shocks, its drift averaged."""
+        if self._prior.is_linear:
+            return after.outputs if more is None else after.outputs + more
         model, dW, h = self._prior.model, after.outputs, after.time - before.time
         sigma = checked_diffusion(model, before.time, before.factors, prices, dW.shape[1])
         variance = np.einsum("...j,...j->...", sigma, sigma)
-        rest = gaussians.applied(sigma, dW) - variance * h / 2 + added
+        rest = gaussians.applied(sigma, dW) - variance * h / 2 + (0.0 if more is None else more)
         drift_before = checked_drift(model, before.time, before.factors, prices)
         predicted = prices * np.exp(drift_before * h + rest)
         drift_after = checked_drift(model, after.time, after.factors, predicted)
@@ -164,25 +153,14 @@ def _joined(earlier: Snapshot, later: Snapshot) -> Snapshot:
     )
 
 
-def _redrawn(
-    transitions: Transitions, paths: int, rng: np.random.Generator
-) -> tuple[Array, Stated]:
-    """New view values for each path: the change that they make to its gaps, and the values."""
-    evidence = transitions.case.evidence
-    mean, covariance = transitions.case.predictive
+def _redrawn(of: GaussianPosterior, paths: int, rng: np.random.Generator) -> tuple[Array, Stated]:
+    """New view values for each path: the shift in its residuals, and the values."""
+    mean, covariance = of.predictive
     root = gaussians.root(covariance)
     values = mean[:, None] + root @ rng.standard_normal((root.shape[1], paths))
-    readings = transitions.case.readings.items()
+    readings = of.readings.items()
     stated = {
         quantity: values[[row for row, (other, _) in readings if other == quantity]]
         for _, (quantity, _) in readings
     }
-    return evidence.values[:, None] - values, stated
-
-
-def _check_range(prices: Array, time: float) -> None:
-    if not 0 < prices.min() <= prices.max() < np.inf:
-        raise InputError(
-            f"Simulated prices overflow by t = {time:g}. Check the model's units, and the "
-            "sign of `mean_reversion`."
-        )
+    return of.evidence.values[:, None] - values, stated

@@ -13,10 +13,10 @@ from factorviews.views import Quantity
 
 
 class Record(NamedTuple):
-    """What the path so far has settled of the viewed quantities. Absent means unknown."""
+    """The realised part of each viewed quantity, on the path so far. Absent means unknown."""
 
     realised: Mapping[Quantity, Array] = {}
-    # Between samples the path is not seen, which leaves this covariance in `realised`.
+    # The covariance of the errors in `realised`, from interpolating between observations.
     unseen: Mapping[tuple[Quantity, Quantity], float] = {}
     # Each path's own view values, where they are redrawn: one row per view on the quantity.
     stated: Mapping[Quantity, Array] | None = None

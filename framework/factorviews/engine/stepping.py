@@ -1,7 +1,14 @@
-"""A step from given shocks, and the state as a vector: what a general solver stands on."""
+"""A step from given shocks, and the state as a vector: what a general solver stands on.
+
+The step is Heun's predictor-corrector, with mean reversion integrated exactly. Two parts are
+heuristics, not measured on their own: `_tamed`, and a filter's loadings by finite differences.
+
+References:
+    Kloeden and Platen (1992), Numerical Solution of Stochastic Differential Equations, Springer.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import attrs
@@ -21,7 +28,7 @@ from factorviews.models.nonlinear import checked_diffusion
 from factorviews.numerics.gaussians import applied
 from factorviews.views.quantities import Quantity, terms_of
 
-# Of a step. A predictor that would land on a view's date stops this short of it.
+# A predictor that would land on a view's date stops short of it, by this fraction of a step.
 _SHORT = 1e-6
 # The length in years, and the shock, of the move by which a filter's response is measured. One that
 # draws responds in jumps, as when particles are resampled, and only a large shock smooths them.
@@ -38,10 +45,7 @@ class Layout(NamedTuple):
 
 
 def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -> States:
-    """Heun's method: predict the end with the drifts at the beginning, then average the two.
-
-    Mean reversion is integrated exactly, so it may be as fast as it likes.
-    """
+    """Predict the end with the drifts at the beginning, then average the drifts at both."""
     since, shocks = states.time, arrays.align(shocks, "shocks", len(states), market.shocks)
     if until <= since or any(since < date < until for date in market.dates):
         raise InputError(
@@ -51,18 +55,18 @@ def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -
     if states.prices is None:
         raise InputError("A step moves prices, so the state needs `prices=`.")
     h, prices = until - since, states.prices
-    reversion = _Reversion(market.backbone, states.factors, h)
+    reversion = _reversion(market.backbone, states.factors, h)
 
     def moved(time: float, kernel: Array, log_returns: Array) -> States:
-        factors = reversion.after(shocks + kernel * h)
+        factors = reversion(shocks + kernel * h)
         return market.tracker.advance(states, time, factors, prices * np.exp(log_returns))
 
     kernel, sigma = market.kernel(states), market.diffusion(states)
     growth = _log_drift(market, states, sigma)
-    pull = applied(sigma, kernel)
+    view_drift = applied(sigma, kernel)
     # The drift jumps at a date, and it is the side before it that counts.
     end = min(until - _SHORT * h, math.nextafter(until, 0)) if until in market.dates else until
-    euler = (growth + pull) * h + applied(sigma, shocks)
+    euler = (growth + view_drift) * h + applied(sigma, shocks)
     if end <= since:
         return moved(until, kernel, euler)
     predicted = moved(end, kernel, euler)
@@ -70,31 +74,26 @@ def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -
     later_kernel = kernel + _tamed(market.kernel(predicted) - kernel, h)
     later_sigma = market.diffusion(predicted)
     later_growth = _log_drift(market, predicted, later_sigma)
-    later_pull = applied(later_sigma, later_kernel)
+    later_view_drift = applied(later_sigma, later_kernel)
     if sigma.ndim == later_sigma.ndim == 2:
         noise = applied((sigma + later_sigma) / 2, shocks)
     else:
-        factors = (states.factors + reversion.after(kernel * h)) / 2
-        midway = prices * np.exp((growth + pull) * h / 2)
+        factors = (states.factors + reversion(kernel * h)) / 2
+        midway = prices * np.exp((growth + view_drift) * h / 2)
         noise = _varying_noise(market, since + h / 2, factors, midway, sigma, shocks, h)
-    drift = (growth + pull + later_growth + later_pull) / 2
+    drift = (growth + view_drift + later_growth + later_view_drift) / 2
     return moved(until, (kernel + later_kernel) / 2, drift * h + noise)
 
 
-class _Reversion:
-    """Where the factors end, if the model's shocks arrive evenly over the step."""
-
-    def __init__(self, model: LinearFactorModel, factors: Array, h: float) -> None:
-        d = len(model.factors)
-        generator = np.zeros((2 * d, 2 * d))
-        generator[:d, :d], generator[:d, d:] = -model.mean_reversion * h, np.eye(d)
-        both = scipy.linalg.expm(generator)
-        decay, mean_decay = both[:d, :d], both[:d, d:]
-        self._unshocked = factors @ decay.T + mean_decay @ model.intercept * h
-        self._loadings = mean_decay @ model.factor_diffusion
-
-    def after(self, shocks: Array) -> Array:
-        return np.asarray(self._unshocked + shocks @ self._loadings.T)
+def _reversion(model: LinearFactorModel, factors: Array, h: float) -> Callable[[Array], Array]:
+    """From shocks that arrive evenly over the step to where the factors end."""
+    d = len(model.factors)
+    generator = np.zeros((2 * d, 2 * d))
+    generator[:d, :d], generator[:d, d:] = -model.mean_reversion * h, np.eye(d)
+    decay, mean_decay = np.hsplit(scipy.linalg.expm(generator)[:d], 2)
+    unshocked = factors @ decay.T + mean_decay @ model.intercept * h
+    loadings = mean_decay @ model.factor_diffusion
+    return lambda shocks: np.asarray(unshocked + shocks @ loadings.T)
 
 
 def _log_drift(market: PosteriorMarket, states: States, sigma: Array) -> Array:
@@ -139,7 +138,7 @@ def vector(market: PosteriorMarket, layout: Layout, states: States) -> Array:
             raise InputError("This model depends on prices, so the state needs `prices=`.")
         columns.append(np.log(states.prices))
     market.check(states)
-    for quantity, matters in _quantities(market, states):
+    for quantity, matters in _quantities(market, states).items():
         settled = market.prior.realised(quantity, states) if matters else None
         columns.append(np.zeros((len(states), 1)) if settled is None else settled[:, None])
     return np.hstack(columns)
@@ -153,7 +152,7 @@ def loadings(market: PosteriorMarket, layout: Layout, states: States) -> Array:
         rows.append(_learning(market, layout, states, states.belief, sigma))
     if layout.prices:
         rows.append(sigma)
-    for quantity, _ in _quantities(market, states):
+    for quantity in _quantities(market, states):
         held = np.zeros((1, len(model.assets)))
         for term in terms_of(quantity):
             if term.kind == "return" and term.since <= states.time < term.until:
@@ -199,16 +198,16 @@ def _flat(belief: Belief, with_memory: bool) -> Array:
     return np.hstack([part.reshape(len(part), -1) for part in parts])
 
 
-def _quantities(market: PosteriorMarket, states: States) -> Iterator[tuple[Quantity, bool]]:
+def _quantities(market: PosteriorMarket, states: States) -> dict[Quantity, bool]:
     """Each viewed quantity, and whether the future depends on its settled part."""
     pending = bool(market.dates) and states.time < market.dates[-1]
     matters: dict[Quantity, bool] = {}
-    for case in market.cases:
-        needed = case.pending(case.unseen(states), states.time).needed
-        for row, quantity in enumerate(case.evidence.quantities):
+    for posterior in market.cases:
+        needed = posterior.pending(posterior.unseen(states), states.time).needed
+        for row, quantity in enumerate(posterior.evidence.quantities):
             # What came true tells scenarios apart, for as long as they differ on anything.
             matters[quantity] = pending and (row in needed or len(market.cases) > 1)
-    yield from matters.items()
+    return matters
 
 
 def _learning(
@@ -224,9 +223,8 @@ def _learning(
 
     def after(shock: Array) -> Array:
         factors = states.factors + model.factor_diffusion @ shock
-        moved = learned(
-            prior, priced, states.time + _INSTANT, factors, prices * np.exp(sigma @ shock)
-        )
+        later = states.time + _INSTANT
+        moved = learned(prior, priced, later, factors, prices * np.exp(sigma @ shock))
         return _flat(moved or belief, layout.memory)
 
     if layout.is_random:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from factorviews.engine.gaussian.interpolation import Settlement, settlement
+from factorviews.engine.gaussian.interpolation import Interpolation, interpolation
 from factorviews.engine.learning import learned
 from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import Record, States
@@ -15,7 +15,7 @@ from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
 
 class Tracker:
-    """Updates the belief, and what is settled of each viewed quantity."""
+    """Updates the belief, and the realised part of each viewed quantity."""
 
     def __init__(self, prior: PriorMarket, quantities: Sequence[Quantity]) -> None:
         self._prior, self._quantities = prior, list(dict.fromkeys(quantities))
@@ -23,7 +23,7 @@ class Tracker:
         for quantity in self._quantities:
             for until in {term.until for term in terms_of(quantity)} - {0.0}:
                 self._due.setdefault(until, []).append(quantity)
-        self._settlements = Memo[Settlement | None]()
+        self._steps = Memo[Interpolation | None]()
         self.needs_prices = prior.filter is not None or any(map(involves_returns, quantities))
 
     def advance(self, states: States, time: float, factors: Array, prices: Array | None) -> States:
@@ -33,24 +33,17 @@ class Tracker:
         if self.needs_prices and not priced:
             reason = "the filter learns" if prior.filter else "a view on returns is settled"
             raise InputError(f"`prices` are needed at every time, since {reason} from them.")
-        record = self._noted(states)
-        step = self._settlements.get(
-            (since, time, priced), lambda: settlement(prior, self._quantities, since, time, priced)
-        )
-        if step is not None:
+        record = states.record
+        for quantity in self._due.get(since, ()):  # A what-if state shows these without a record.
+            if (known := prior.realised(quantity, states)) is not None:
+                record = record._replace(realised={**record.realised, quantity: known})
+        key = since, time, priced
+        if step := self._steps.get(key, interpolation, prior, self._quantities, *key):
             record = self._settled(record, states, step, step.added(states, factors, prices))
         belief = learned(prior, states, time, factors, prices)
         return States(time, factors, prices, belief, None, record)
 
-    def _noted(self, states: States) -> Record:
-        """The record, with what a what-if state shows of the quantities that end at its time."""
-        record = states.record
-        for quantity in self._due.get(states.time, ()):
-            if (known := self._prior.realised(quantity, states)) is not None:
-                record = record._replace(realised={**record.realised, quantity: known})
-        return record
-
-    def _settled(self, record: Record, states: States, step: Settlement, added: Array) -> Record:
+    def _settled(self, record: Record, states: States, step: Interpolation, added: Array) -> Record:
         """The record after a step. A quantity whose past is unknown stays unknown."""
         realised, unseen = dict(record.realised), dict(record.unseen)
         for quantity, more in zip(step.quantities, added, strict=True):

@@ -27,6 +27,8 @@ def number(
     value: object, argument: str, *, low: float = -math.inf, high: float = math.inf
 ) -> float:
     """One finite number from `low` to `high`. Text in percent or basis points counts."""
+    if type(value) is float and low < value < high:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, str) and (spelt := with_unit(value)) is not None:
@@ -97,13 +99,16 @@ def names(labels: Iterable[object], argument: str) -> Names:
 
 def unpack(value: object, argument: str) -> tuple[Array, list[Names | None]]:
     """A finite, read-only float copy of the value, and the labels of each axis that has them."""
-    if isinstance(value, Mapping):
-        value = _from_mapping(value, argument)
-    axes = value.axes if isinstance(value, pd.Series | pd.DataFrame) else None
-    array = _floats(value, argument)
-    labels: list[Names | None] = [_labels(axis, argument) for axis in axes or ()]
+    labels: list[Names | None] = []
+    if type(value) is float or (type(value) is np.ndarray and value.dtype.kind == "f"):
+        array = np.array(value, np.float64, order="C")
+    else:
+        value = _from_mapping(value, argument) if isinstance(value, Mapping) else value
+        array = _floats(value, argument)
+        if isinstance(value, pd.Series | pd.DataFrame):
+            labels = [_labels(axis, argument) for axis in value.axes]
     labels = labels or [None] * array.ndim
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         place = np.argwhere(~np.isfinite(array))[0].tolist()
         where = [axis[i] if axis else i for axis, i in zip(labels, place, strict=True)]
         raise InputError(
@@ -155,7 +160,9 @@ def arrange(
     if array.ndim == len(axes):
         for position, (have, want) in enumerate(zip(labels, axes, strict=True)):
             if have is None and isinstance(want, tuple):
-                have = _meant(want, array.shape[position])
+                # A bare axis may also run over the assets that cannot be held today.
+                whole = universe.listed(want)
+                have = whole if len(want) < len(whole) == array.shape[position] else None
             if have is not None and isinstance(want, tuple) and have != want:
                 array = array.take(order(have, want, argument), axis=position)
                 array.flags.writeable = False
@@ -167,12 +174,6 @@ def arrange(
         f"`{argument}` must have shape ({shape}{',' * (len(sizes) == 1)})"
         f"{', for ' * bool(named)}{' by '.join(named)}; got shape {array.shape}."
     )
-
-
-def _meant(want: Names, size: int) -> Names | None:
-    """The labels of a bare axis that also runs over assets which cannot be held today."""
-    whole = universe.listed(want)
-    return whole if len(want) < len(whole) == size else None
 
 
 def align_together(

@@ -4,7 +4,8 @@ pandas has no read-only table, and Python no read-only dict that can be pickled.
 such a setting to itself, and each read gives a copy. Arrays are made read-only, and are not copied.
 """
 
-from collections.abc import MutableMapping
+import functools
+from collections.abc import Callable, MutableMapping
 from types import MappingProxyType, MemberDescriptorType
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ import pandas as pd
 _SHIPPED = ("factorviews.", "factorviews_plugins.")
 _MAPPINGS = (dict, MappingProxyType, MutableMapping)
 _CONTAINERS = (np.ndarray, tuple, list, pd.Series, pd.DataFrame, *_MAPPINGS)
-_SIMPLE = frozenset({type(None), bool, int, float, str})
+_is_flat: Callable[[type], bool] = functools.lru_cache(lambda cls: not issubclass(cls, _CONTAINERS))
 
 
 class Settings:
@@ -51,27 +52,25 @@ class _Field:
         return _detached(value.value) if type(value) is _Private else value
 
     def __set__(self, owner: object, value: Any) -> None:
-        own = _detached(value)
-        self._set(owner, _Private(own) if _is_writable(own) else own)
-
-
-def _is_flat(value: Any) -> bool:
-    return type(value) in _SIMPLE or not isinstance(value, _CONTAINERS)
+        if not _is_flat(type(value)) and _is_writable(value := _detached(value)):
+            value = _Private(value)
+        self._set(owner, value)
 
 
 def _is_writable(value: Any) -> bool:
     """Of what `_detached` gives."""
     if type(value) is tuple:
-        return not _SIMPLE.issuperset(map(type, value)) and any(map(_is_writable, value))
-    return not (_is_flat(value) or isinstance(value, np.ndarray | tuple))
+        return not all(map(_is_flat, map(type, value))) and any(map(_is_writable, value))
+    return not (isinstance(value, np.ndarray | tuple) or _is_flat(type(value)))
 
 
 def _detached(value: Any) -> Any:
     """An equal value, through which the first cannot be written to. Components are shared."""
-    if _is_flat(value):
-        return value
+    if type(value) is tuple:
+        return value if all(map(_is_flat, map(type, value))) else tuple(map(_detached, value))
     if isinstance(value, np.ndarray):
-        if value.flags.writeable or (value.base is not None and _may_change(value.base)):
+        base = value if value.base is None else value.base
+        if value.flags.writeable or not isinstance(base, np.ndarray) or base.flags.writeable:
             value = value.copy("K")
             value.flags.writeable = False
         return value
@@ -83,12 +82,4 @@ def _detached(value: Any) -> Any:
         return table
     if isinstance(value, _MAPPINGS):
         return {key: _detached(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return list(map(_detached, value))
-    if type(value) is tuple and not _SIMPLE.issuperset(map(type, value)):
-        return tuple(map(_detached, value))
-    return value
-
-
-def _may_change(base: object) -> bool:
-    return not isinstance(base, np.ndarray) or base.flags.writeable
+    return list(map(_detached, value)) if isinstance(value, list) else value

@@ -30,6 +30,7 @@ _SPAN = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _YEAR_FIRST = re.compile(r"\s*\d{4}-\d\d?-\d\d?")
+_FIRST_YEAR = 1700  # From here on, a number of years may be meant as a date.
 _MONTHS = {"M": 1, "Q": 3, "Y": 12}
 _DAYS = {"D": 1, "W": 7}
 # "Biweekly" and "biannual" each have two meanings, so they are left out.
@@ -97,7 +98,7 @@ def _date(value: object, argument: str) -> pd.Timestamp | None:
 
 def _as_text(value: SupportsFloat) -> str:
     """Advice for a number that looks like a date, as 2027 and 20270630 do. Else ""."""
-    if not 1700 <= float(value) < 1e8:
+    if not _FIRST_YEAR <= float(value) < 1e8:
         return ""
     digits = str(math.floor(float(value)))
     if (date := typed_date(digits, "date")) is None:
@@ -116,6 +117,8 @@ class Clock:
 
     def years(self, when: object, argument: str) -> float:
         """The time in years from the origin; negative before it."""
+        if (type(when) is float or type(when) is int) and abs(when) < _FIRST_YEAR:
+            return float(when)
         if span := span_of(when):
             size, unit = span
             if unit in _MONTHS:

@@ -12,7 +12,7 @@ from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.cash import weights_held
 from factorviews.mandates.mandate import Mandate, limits_in
 from factorviews.models import LinearFactorModel
-from factorviews.numerics.programs import FAR
+from factorviews.numerics.programs.program import FAR
 
 _TOLERANCE = 1e-6
 
@@ -56,20 +56,22 @@ class Limits(NamedTuple):
         rows, ranges = _sums(mandate, model, stuck, low, high)
         leverage = mandate.leverage
         if leverage is not None:
-            leverage = max(
-                leverage - sum(abs(w) for n, w in stuck.items() if n not in model.assets), 0
-            )
+            outside = sum(abs(w) for name, w in stuck.items() if name not in model.assets)
+            leverage = max(leverage - outside, 0)
         if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
             rows.append(np.ones(N))
             ranges.append((-FAR, leverage))
             leverage = None
-        matrix, ends = np.reshape(rows, (-1, N)), np.reshape(ranges, (-1, 2))
-        size = np.abs(matrix).max(axis=1, keepdims=True)
-        ends = np.where(np.abs(ends) < FAR, ends / size, ends)
+        # Each row is scaled to a largest entry of 1.
+        sizes = [max(map(abs, row.tolist())) for row in rows]
+        ends = [
+            [end / size if abs(end) < FAR else end for end in pair]
+            for pair, size in zip(ranges, sizes, strict=True)
+        ]
         return cls(
-            matrix / size,
-            np.append(low, ends[:, 0]),
-            np.append(high, ends[:, 1]),
+            np.array([row / size for row, size in zip(rows, sizes, strict=True)]).reshape(-1, N),
+            np.concatenate((low, [lowest for lowest, _ in ends])),
+            np.concatenate((high, [highest for _, highest in ends])),
             leverage,
             mandate.turnover,
             benchmark,
@@ -102,13 +104,12 @@ def _sums(
 ) -> tuple[list[Array], list[tuple[float, float]]]:
     """The groups and `invested`: each one's weights on the model's assets, and its range."""
     named = universe.listed(model.assets)
-    terms, members_of = _with_sectors(named, mandate.sectors or {})
-    sums = {
-        f"groups[{of!r}]": (expressions.weights(of, terms, "asset") @ members_of, ends)
-        for of, ends in (mandate.groups or {}).items()
-    }
+    sums = _groups(mandate, named) if mandate.groups or mandate.sectors else {}
     if mandate.invested is not None:
         sums["invested"] = np.ones(len(named)), mandate.invested
+    if named == model.assets and not stuck:
+        sums = {argument: pair for argument, pair in sums.items() if np.count_nonzero(pair[0])}
+        return [row for row, _ in sums.values()], [_range(e, a) for a, (_, e) in sums.items()]
     is_stuck, is_out = np.isin(named, list(stuck)), ~np.isin(named, model.assets)
     outside = is_out * np.array([stuck.get(name, 0.0) for name in named])
     rows, ranges = [], []
@@ -135,14 +136,18 @@ def _sums(
     return rows, ranges
 
 
-def _with_sectors(assets: Names, sectors: Mapping[str, Any]) -> tuple[Names, Array]:
-    """The names that a group may use, and for each a row of its weights on the assets."""
+def _groups(mandate: Mandate, assets: Names) -> dict[str, tuple[Array, object]]:
+    """Each group's weights on the assets and its range, by its name in messages."""
+    sectors = mandate.sectors or {}
     if clashes := [name for name in sectors if name in assets]:
         raise InputError(f"The sector {listing(clashes)} has an asset's name. Rename the sector.")
     rows = np.eye(len(assets) + len(sectors), len(assets))
     for row, (sector, members) in zip(rows[len(assets) :], sectors.items(), strict=True):
         row[[expressions.position(n, assets, f"asset in {sector!r}:") for n in members]] = 1
-    return (*assets, *sectors), rows
+    return {
+        f"groups[{of!r}]": (expressions.weights(of, (*assets, *sectors), "asset") @ rows, ends)
+        for of, ends in (mandate.groups or {}).items()
+    }
 
 
 def _benchmark(mandate: Mandate, model: LinearFactorModel, stuck: Mapping[str, float]) -> Array:
@@ -180,7 +185,7 @@ def _around(
 
 
 def _check_order(model: LinearFactorModel, low: Array, high: Array, fault: str) -> None:
-    if (low > high).any():
+    if np.count_nonzero(low > high):
         raise InputError(f"{fault} for {listing(np.array(model.assets)[low > high].tolist())}.")
 
 
@@ -206,7 +211,8 @@ def _range(ends: object, argument: str) -> tuple[float, float]:
 
 
 def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> Array:
-    N = len(model.assets)
+    if end is None or isinstance(end, float | int):
+        return np.full(len(model.assets), _end(end, far, argument))
     if isinstance(end, Mapping | pd.Series):
         ends = {str(name): _end(value, far, f"{argument}[{name!r}]") for name, value in end.items()}
         return model.align(dict.fromkeys(model.assets, far) | ends, argument, "assets")
@@ -217,4 +223,4 @@ def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> 
         )
     if isinstance(end, list | tuple) or np.ndim(end):
         return model.align([_end(value, far, argument) for value in end], argument, "assets")
-    return np.full(N, _end(end, far, argument))
+    return np.full(len(model.assets), _end(end, far, argument))

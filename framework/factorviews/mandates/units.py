@@ -1,4 +1,4 @@
-"""Signs that a limit was typed in percent, which would leave it without effect."""
+"""Signs that a limit was typed in percent. The thresholds are heuristic, and unmeasured."""
 
 import math
 import numbers

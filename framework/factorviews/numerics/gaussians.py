@@ -1,4 +1,4 @@
-"""Linear algebra for Gaussian laws, which may be singular and badly scaled."""
+"""Linear algebra for Gaussian distributions, which may be singular and badly scaled."""
 
 from typing import TypeAlias
 
@@ -13,7 +13,7 @@ def solve(matrix: Array, right: Array) -> Array:
     """matrix⁻¹ right. LAPACK directly: the usual wrappers cost more than a small solve."""
     if not right.size:
         return np.zeros(right.shape)
-    *_, result, singular = lapack.dgesv(matrix, right)
+    _, _, result, singular = lapack.dgesv(matrix, right)
     if singular:
         raise np.linalg.LinAlgError("singular matrix")
     return np.asarray(result)
@@ -35,8 +35,8 @@ def dependence(covariance: Array, tolerance: float = 1e-12) -> tuple[int, Array]
         return None
     factor, failed = lapack.dpotrf(covariance)
     done = failed - 1 if failed else len(covariance)
-    is_weak = factor.diagonal()[:done] ** 2 <= tolerance * covariance.diagonal()[:done]
-    row = int(is_weak.argmax()) if is_weak.any() else done
+    pivots, variances = factor.diagonal().tolist(), covariance.diagonal().tolist()
+    row = next((i for i in range(done) if pivots[i] * pivots[i] <= tolerance * variances[i]), done)
     if row == len(covariance):
         return None
     return row, solve(covariance[:row, :row], covariance[:row, row])
@@ -73,8 +73,9 @@ def root(covariance: Array, variances: Array | None = None) -> Array:
 
 def definite(noise: Array) -> Array:
     """A noise with its negative variances turned positive, to judge ranks by."""
-    variances = noise.diagonal()
-    return noise - 2 * np.diag(np.minimum(variances, 0)) if (variances < 0).any() else noise
+    if min(noise.diagonal().tolist(), default=0) >= 0:
+        return noise
+    return np.asarray(noise - 2 * np.diag(np.minimum(noise.diagonal(), 0)))
 
 
 def condition(

@@ -1,7 +1,7 @@
 """A cache that cannot grow without bound."""
 
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -13,12 +13,12 @@ class Memo(Generic[T]):
         self._size = size
         self._results: dict[Hashable, T] = {}
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """The kept result, or else a new one."""
+    def get(self, key: Hashable, compute: Callable[..., T], *arguments: Any) -> T:
+        """The kept result, or else `compute(*arguments)`."""
         results = self._results
         if key in results:
             return results[key]
         if len(results) >= self._size:
             self._results = results = {}
-        results[key] = result = compute()
+        results[key] = result = compute(*arguments)
         return result

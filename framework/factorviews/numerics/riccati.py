@@ -1,17 +1,25 @@
-"""Solutions of G′ + Q + G R G + G F + Fᵀ G = 0 over stretches of time.
+"""Flow maps of the Riccati equation G′ + Q + G R G + G F + Fᵀ G = 0.
 
-A stretch is a `Span` (E, R, Q). It takes a final G to Q + Eᵀ G (I − R G)⁻¹ E at its beginning.
-With Q = 0, E and R are the transition matrix and covariance of dz = F z dt + √R dW.
+The flow map (E, R, Q) of a time interval takes a final G to Q + Eᵀ G (I − R G)⁻¹ E at its start.
+With Q = 0, E and R are the transition matrix and covariance of dz = F z dt + √R dW (Van Loan).
+A short interval's map comes from the Hamiltonian matrix's exponential, and a long one's by doubling
+(Anderson, though we stop at a finite time). On matrices this small, `dot` takes half the time of @.
+
+References:
+    Van Loan (1978), "Computing integrals involving the matrix exponential", IEEE Transactions on
+    Automatic Control 23(3).
+    Anderson (1978), "Second-order convergent algorithms for the steady-state Riccati equation",
+    International Journal of Control 28(2).
 """
 
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.linalg
 from numpy.typing import NDArray
+from scipy.linalg import expm, lapack
 
 from factorviews.errors import UnsupportedError
 from factorviews.numerics.gaussians import Array, solve
@@ -37,7 +45,7 @@ def identity(size: int) -> Array:
 
 
 class FlowMap(NamedTuple):
-    """One stretch of time. Q is None where it is zero."""
+    """That of one time interval. Q is None where it is zero."""
 
     E: Array
     R: Array
@@ -49,30 +57,20 @@ class FlowMap(NamedTuple):
         return FlowMap(identity(size), np.zeros((size, size)))
 
     def then(self, later: "FlowMap") -> "FlowMap":
-        """This stretch followed by a later one."""
+        """This interval followed by a later one."""
         (Ea, Ra, Qa), (Eb, Rb, Qb) = self, later
         if Qb is None:
-            return FlowMap(Eb @ Ea, Rb + Eb @ Ra @ Eb.T, Qa)
-        # With D = (I − Ra Qb)⁻¹. A later span with few rows of E makes this a small solve.
+            return FlowMap(Eb.dot(Ea), Rb + Eb.dot(Ra).dot(Eb.T), Qa)
+        # With D = (I − Ra Qb)⁻¹. A later map with few rows of E makes this a small solve.
         columns = Ea.shape[1]
-        both = solve(identity(len(Ra)) - Ra @ Qb, np.concatenate((Ea, Ra @ Eb.T), axis=1))
+        both = solve(identity(len(Ra)) - Ra.dot(Qb), np.concatenate((Ea, Ra.dot(Eb.T)), axis=1))
         D_Ea, D_Ra_EbT = both[:, :columns], both[:, columns:]
-        Q = Ea.T @ Qb @ D_Ea
-        return FlowMap(Eb @ D_Ea, Rb + Eb @ D_Ra_EbT, Q if Qa is None else Qa + Q)
-
-
-class Flow(Protocol):
-    """Gives the spans of one equation."""
-
-    def span(self, end: float, length: float) -> FlowMap:
-        """The stretch of this length that finishes at `end`.
-
-        Lengths are passed apart from times, which would round the very short ones.
-        """
+        Q = Ea.T.dot(Qb).dot(D_Ea)
+        return FlowMap(Eb.dot(D_Ea), Rb + Eb.dot(D_Ra_EbT), Q if Qa is None else Qa + Q)
 
 
 def rate(coefficients: Coefficients) -> float:
-    """A bound on how fast solutions turn, whatever the units of the state."""
+    """A bound on how fast solutions change, whatever the units of the state."""
     H = _hamiltonian(*coefficients)
     return _balanced_norm(H[np.ix_(_loop(H), _loop(H))])
 
@@ -84,51 +82,45 @@ class ConstantFlow:
     """
 
     def __init__(self, F: Array, R: Array, Q: Array) -> None:
-        self._size = len(F)
-        self._gaussian = not Q.any()
-        self._exponential = _Exponential(_hamiltonian(F, R, Q))
+        self._size, self._gaussian = len(F), not np.count_nonzero(Q)
+        self._H = H = _hamiltonian(F, R, Q)
+        loop = _loop(H)
+        self._into, self._out_of = H.take(loop, 0), H.take(loop, 1)
+        A = self._into.take(loop, 1)
+        self._rate = max(_balanced_norm(A), 1e-2)
+        self._powers = _powers(A / self._rate) if len(A) <= _LARGEST_TAYLOR else None
 
     def span(self, end: float, length: float) -> FlowMap:
-        """The stretch of this length; where it ends makes no difference."""
-        n, turn = self._size, self._exponential.rate * length
+        """The map of the interval of this length that finishes at `end`, which is immaterial here.
+
+        Lengths are passed apart from times, which would round the very short ones.
+        """
+        n, turn = self._size, self._rate * length
         doublings = math.ceil(math.log2(turn / _REACH)) if turn > _REACH else 0
         M = self._exponential(length / 2**doublings)
         # M is symplectic, so M₂₂ᵀ is M₁₁⁻¹ when Q = 0.
         E = M[n:, n:].T if self._gaussian else solve(M[:n, :n], identity(n))
-        span = FlowMap(E, -E @ M[:n, n:], None if self._gaussian else M[n:, :n] @ E)
+        step = FlowMap(E, -E.dot(M[:n, n:]), None if self._gaussian else M[n:, :n].dot(E))
         for _ in range(doublings):
-            span = span.then(span)
-        return span
+            step = step.then(step)
+        return step
 
+    def _exponential(self, h: float) -> Array:
+        """exp(h H), by a Taylor series that is exact entry by entry, whatever the units.
 
-class _Exponential:
-    """exp(h H) for any h within the reach of `rate`.
+        Most states feed nothing (a view's residual) or are fed by nothing (a constant α). Only the
+        rest, the loop, can stand in the middle of a product of H's. So with A = H[loop, loop]:
 
-    Most states feed nothing, as a view's gap, or are fed by nothing, as a constant α. Only the
-    rest, the loop, can stand in the middle of a product of H's. So with A = H[loop, loop]:
-
-    exp(h H) = I + h H + H[:, loop] (Σ hᵏ⁺² Aᵏ / (k + 2)!) H[loop, :]
-
-    The series takes one product per length. It is exact entry by entry, whatever the units.
-    """
-
-    def __init__(self, H: Array) -> None:
-        loop = _loop(H)
-        self._H, self._into, self._out_of = H, H[loop], H[:, loop]
-        A = self._into[:, loop]
-        self.rate = max(_balanced_norm(A), 1e-2)
-        self._powers = None
-        if len(A) <= _LARGEST_TAYLOR:
-            self._powers = _powers(A / self.rate) / _FACTORIALS[:, None]
-
-    def __call__(self, h: float) -> Array:
+        exp(h H) = I + h H + H[:, loop] (Σ hᵏ⁺² Aᵏ / (k + 2)!) H[loop, :]
+        """
         if self._powers is None:
-            return _balanced_exponential(self._H * h)
-        terms = (self.rate * h) ** _ORDERS * (h * h)
-        series = (terms @ self._powers).reshape(len(self._into), len(self._into))
-        M: Array = self._out_of @ series @ self._into
+            balanced, _, _, scale, _ = lapack.dgebal(self._H * h, scale=1, permute=0)
+            return np.asarray(expm(balanced) * scale[:, None] / scale, dtype=np.float64)
+        terms = (self._rate * h) ** _ORDERS * (h * h) / _FACTORIALS
+        series = terms.dot(self._powers).reshape(len(self._into), len(self._into))
+        M: Array = self._out_of.dot(series).dot(self._into)
         M += h * self._H
-        M.ravel()[:: len(M) + 1] += 1
+        M += identity(len(M))
         return M
 
 
@@ -140,7 +132,7 @@ class VaryingFlow:
         self._solved = Memo[Any](256)
 
     def span(self, end: float, length: float) -> FlowMap:
-        """The stretch of this length that finishes at `end`."""
+        """The map of the interval of this length that finishes at `end`."""
         # Lengths of one binary order share a solution. Which one never depends on earlier calls.
         reach = min(2.0 ** math.ceil(math.log2(max(length, 2.0**-10))), max(end, length))
         solution = self._solved.get((end, reach), lambda: self._integrate(end, reach))
@@ -181,14 +173,13 @@ def _hamiltonian(F: Array, R: Array, Q: Array) -> Array:
 
 def _loop(matrix: Array) -> NDArray[np.intp]:
     """The states that both feed and are fed."""
-    return np.flatnonzero(matrix.any(axis=0) & matrix.any(axis=1))
+    return np.asarray(matrix.any(axis=0) & matrix.any(axis=1)).nonzero()[0]
 
 
 def _balanced_norm(matrix: Array) -> float:
     if not len(matrix):
         return 0.0
-    balanced = scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)[0]
-    return float(np.abs(balanced).sum(axis=0).max())
+    return float(np.abs(lapack.dgebal(matrix, scale=1, permute=0)[0]).sum(axis=0).max())
 
 
 def _powers(matrix: Array) -> Array:
@@ -196,11 +187,6 @@ def _powers(matrix: Array) -> Array:
     powers = np.empty((_TERMS * n, n))
     powers[:n], filled = identity(n), n
     while filled < len(powers):
-        np.matmul(powers[:filled], matrix, out=powers[filled : 2 * filled])
-        matrix, filled = matrix @ matrix, 2 * filled
+        powers[:filled].dot(matrix, out=powers[filled : 2 * filled])
+        matrix, filled = matrix.dot(matrix), 2 * filled
     return powers.reshape(_TERMS, n * n)
-
-
-def _balanced_exponential(matrix: Array) -> Array:
-    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)
-    return np.asarray(scipy.linalg.expm(balanced) * scale[:, None] / scale, dtype=np.float64)

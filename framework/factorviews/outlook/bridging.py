@@ -1,4 +1,4 @@
-"""An outlook's views as a bridge (Sections 4.2 and 4.3)."""
+"""An outlook's views as a bridge (Sections 4.2 and 4.3 of the paper that `bridges` cites)."""
 
 import numpy as np
 import pandas as pd
@@ -28,16 +28,16 @@ def precision_gain(model: LinearFactorModel, extension: Numbers) -> pd.DataFrame
     return pd.DataFrame(F.T @ gaussians.solve(C, F), names, names)
 
 
-def alignment(case: GaussianPosterior) -> Alignment:
+def alignment(posterior: GaussianPosterior) -> Alignment:
     """See `Outlook.alignment`."""
-    model, evidence = case.prior.backbone, as_readings(case.constraints)
+    model, evidence = posterior.prior.backbone, as_readings(posterior.constraints)
     terms = [term for quantity in evidence.quantities for term in terms_of(quantity)]
     if not terms or {(term.kind, term.until) for term in terms} != {("level", terms[0].until)}:
         raise UnsupportedError(
             "The alignment test is for views on the factors' levels at one date; this outlook has "
             f"{listing(evidence.names) or 'no views'}. Leave others out with `outlook.without`."
         )
-    P, mu = case.system.levels(0.0), _resting_level(model)
+    P, mu = posterior.system.levels(0.0), _resting_level(model)
     reading = Reading.of(P, evidence.values - P @ mu, evidence.covariance)
     found = equivalent_pins(Process(model.mean_reversion, model.factor_diffusion), reading)
     if found is None:
@@ -45,12 +45,12 @@ def alignment(case: GaussianPosterior) -> Alignment:
             None, None, "No bridge exists: no extension δ gives the precision that the views do."
         )
     delta, target = np.full(len(mu), np.inf), mu.copy()
-    for (i, extension), gap in zip(*found, strict=True):
-        delta[i], target[i] = extension, mu[i] + gap
+    for (i, extension), distance in zip(*found, strict=True):
+        delta[i], target[i] = extension, mu[i] + distance
     bridge = MeanRevertingBridge(
         mean_reversion=model.mean_reversion,
         diffusion=model.factor_diffusion,
-        start=case.prior.start.factors[0],
+        start=posterior.prior.start.factors[0],
         target=target,
         hitting_times=terms[0].until + delta,
         long_run_mean=mu,

@@ -1,4 +1,8 @@
-"""The coefficients of the market given the views (Proposition 3.1 and Corollary 3.2)."""
+"""The market's coefficients given the views: Proposition 3.1 and Corollary 3.2 of the paper.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+"""
 
 from typing import final
 
@@ -48,16 +52,16 @@ class Dynamics(FactorDynamics):
         return title, tables
 
 
-def dynamics(case: GaussianPosterior, states: States, *, any_factors: bool = False) -> Dynamics:
+def dynamics(posterior: GaussianPosterior, states: States, any_factors: bool = False) -> Dynamics:
     """Split the kernel into k₀ + K x, and add it to each drift."""
-    model, time = case.prior.backbone, states.time
+    model, time = posterior.prior.backbone, states.time
     factors, assets, d = list(model.factors), list(model.assets), len(model.factors)
     LX, LS, mu = model.factor_diffusion, model.asset_diffusion, model.long_run_mean
-    kernel = case.kernel_matrix(states)
-    K = kernel[:, :d] + kernel[:, case.rows] @ case.system.levels(time)
-    k0 = case.kernel(states)[0] - K @ states.factors[0]
-    elsewhere = attrs.evolve(states, factors=states.factors + 1)
-    if any_factors and not np.allclose(case.kernel(elsewhere)[0], k0 + K @ elsewhere.factors[0]):
+    kernel = posterior.kernel_matrix(states)
+    K = kernel[:, :d] + kernel[:, posterior.rows] @ posterior.system.levels(time)
+    k0 = posterior.kernel(states)[0] - K @ states.factors[0]
+    moved = attrs.evolve(states, factors=states.factors + 1)
+    if any_factors and not np.allclose(posterior.kernel(moved)[0], k0 + K @ moved.factors[0]):
         raise InputError(
             f"At t = {time:g} a view has just expired, and its outcome informs the others. "
             "Pass a state in place of the time."
@@ -66,16 +70,16 @@ def dynamics(case: GaussianPosterior, states: States, *, any_factors: bool = Fal
     alpha = model.alpha if belief is None else belief.alpha[0]
     beta = model.beta if belief is None or belief.beta is None else belief.beta[0]
     prices = pd.Series(alpha + LS @ k0, assets), pd.DataFrame(beta + LS @ K, assets, factors)
-    # Each gap moves only its own view, so the kernel's gap columns are η with the sign turned.
-    eta = np.zeros((len(kernel), len(case.stated.rows)))
-    is_read = [row.is_read for row in case.constraints.rows]
-    eta[:, case.kept] = 0.0 - kernel[:, case.rows] * is_read
+    # A residual falls as its view's value rises, so the kernel's columns for the residuals are −η.
+    eta = np.zeros((len(kernel), len(posterior.stated.rows)))
+    is_read = [row.is_read for row in posterior.constraints.rows]
+    eta[:, posterior.kept] = 0.0 - kernel[:, posterior.rows] * is_read
     push = LX @ k0 if model.trend is None else LX @ k0 + model.trend
     return Dynamics(
         time,
         *factor_dynamics(model.mean_reversion, mu, push, LX @ K, model.factors),
-        pd.DataFrame(eta, shock_names(len(eta)), list(case.stated.names)),
-        prices if case.prior.is_linear else None,
+        pd.DataFrame(eta, shock_names(len(eta)), list(posterior.stated.names)),
+        prices if posterior.prior.is_linear else None,
     )
 
 

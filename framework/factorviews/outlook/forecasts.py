@@ -1,4 +1,4 @@
-"""The law of factors and returns at a future date."""
+"""The distribution of factors and returns at a future date."""
 
 from collections.abc import Sequence
 from typing import final, overload
@@ -17,7 +17,7 @@ from factorviews.inputs.display import Tabular
 @final
 @attrs.frozen(eq=False, repr=False)
 class Distribution(Tabular):
-    """The joint law of some labelled numbers."""
+    """The joint distribution of some labelled numbers."""
 
     _law: Law
     _names: Names

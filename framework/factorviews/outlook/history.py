@@ -1,33 +1,21 @@
 """Tables of observations as rows at checked times."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
+from factorviews.engine.posterior import PosteriorMarket
+from factorviews.engine.prior import checked_prices
 from factorviews.engine.states import States
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
-from factorviews.models import LinearFactorModel
-
-TimeReader = Callable[[object, str], float]
-
-
-class History(NamedTuple):
-    """Observations after a state, oldest first. Prices go on from the state's."""
-
-    times: list[float]
-    factors: Array
-    prices: Array | None
 
 
 def history(
-    factors: object, prices: object, model: LinearFactorModel, origin: States, read: TimeReader
-) -> History:
-    """Check the tables against each other and against the state they continue."""
-    times, x = _rows(factors, "factors", model.factors, read)
+    factors: object, prices: object, market: PosteriorMarket, origin: States
+) -> tuple[list[float], Array, Array | None]:
+    """The times and factors after a state, oldest first; and prices, from the state's own on."""
+    times, x = _rows(factors, "factors", market.backbone.factors, market)
     if times[0] < origin.time:
         raise InputError(
             f"`factors` begins at t = {times[0]:g}, before the state that it continues "
@@ -40,8 +28,8 @@ def history(
             "that time. Check the units, `start` and `as_of`."
         )
     if prices is None:
-        return History(times[repeats:], x[repeats:], None)
-    price_times, S = _rows(prices, "prices", model.assets, read)
+        return times[repeats:], x[repeats:], None
+    price_times, S = _rows(prices, "prices", market.backbone.assets, market)
     if price_times[0] != origin.time:
         raise InputError(
             f"`prices` must begin with a row at t = {origin.time:g}, which anchors the returns; "
@@ -53,14 +41,13 @@ def history(
             f"`factors` and `prices` must share their dates; only one has t = "
             f"{listing([round(time, 4) for time in odd], 4)}. `align` matches tables by period."
         )
-    if (S <= 0).any():
-        raise InputError(f"`prices` must be above 0; got {S.min():g}. Are they returns?")
+    checked_prices(S)
     scale = 1 / S[0] if origin.prices is None else origin.prices[0] / S[0]
-    return History(times[repeats:], x[repeats:], S * scale)
+    return times[repeats:], x[repeats:], S * scale
 
 
 def _rows(
-    table: object, argument: str, columns: Names, read: TimeReader
+    table: object, argument: str, columns: Names, market: PosteriorMarket
 ) -> tuple[list[float], Array]:
     if isinstance(table, pd.Series) and len(columns) == 1:
         table = table.to_frame(table.name if table.name is not None else columns[0])
@@ -74,7 +61,7 @@ def _rows(
             f"`{argument}` is indexed by row numbers. Index it by dates, or by years as floats."
         )
     values = arrays.align(table, argument, None, columns)
-    times = np.array([read(label, f"a row of {argument}") for label in table.index])
+    times = np.array([market.time(label, f"a row of {argument}") for label in table.index])
     order = np.argsort(times)
     if (same := np.diff(times[order]) == 0).any():
         raise InputError(f"`{argument}` has two rows for t = {times[order][1:][same][0]:g}.")

@@ -1,7 +1,7 @@
 """The market as the investor now sees it."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, final, overload
 
 import attrs
@@ -12,7 +12,7 @@ from factorviews.bridges import Alignment, MeanRevertingBridge
 from factorviews.engine import forecasting
 from factorviews.engine.market import Market, posterior_behind
 from factorviews.engine.posterior import PosteriorMarket
-from factorviews.engine.prior import PriorMarket
+from factorviews.engine.prior import PriorMarket, checked_prices
 from factorviews.engine.rolling import in_scenarios, remaining_views
 from factorviews.engine.sampling import MAX_STEP
 from factorviews.engine.states import States, repeated
@@ -75,9 +75,8 @@ class Outlook(Settings, Tabular):
     def market(self) -> Market:
         """The same market on bare arrays, for writing a solver."""
         clock = Clock(_as_of(self.as_of))
-        return Market(
-            PriorMarket(self.model, self.start, self.prices, self.filter, clock), self.views
-        )
+        prior = PriorMarket(self.model, self.start, self.prices, self.filter, clock)
+        return Market(prior, self.views)
 
     @functools.cached_property
     def _posterior(self) -> PosteriorMarket:
@@ -102,8 +101,8 @@ class Outlook(Settings, Tabular):
     def evidence(self) -> Evidence:
         """All views as one set of values and errors. Scenarios each have their own.
 
-        A target that narrows a forecast appears as the reading that would have its effect. Other
-        views that are no readings have none, and are refused.
+        A target that narrows a forecast appears as the noisy reading with the same effect. Any
+        other view that is not a noisy reading, such as a probability, is refused.
         """
         if self._posterior.risks:
             raise UnsupportedError("No reading has the effect of a view on risk. See `surprises`.")
@@ -190,10 +189,8 @@ class Outlook(Settings, Tabular):
             realised: By view name, the part of its quantity that is settled by then. It is needed
                 inside a view's window, and for an expired view that still informs others.
         """
-        market = self._posterior
-        return labelled(
-            market, what_if(market.cases, self.time(time), factors, prices, alpha, beta, realised)
-        )
+        given = self.time(time), factors, prices, alpha, beta, realised
+        return labelled(self._posterior, what_if(self._posterior.cases, *given))
 
     def observe(
         self,
@@ -212,7 +209,7 @@ class Outlook(Settings, Tabular):
         """
         market = self._posterior
         states = one_path(market, since)
-        times, x, S = history(factors, prices, market.backbone, states, market.time)
+        times, x, S = history(factors, prices, market, states)
         if S is not None:
             states = attrs.evolve(states, prices=S[:1])
         for i, time in enumerate(times):
@@ -232,8 +229,7 @@ class Outlook(Settings, Tabular):
             raise InputError(f"`time` must be after the states' {states.time:g}; got {until:g}.")
         x = arrays.align(factors, "factors", len(states), self.factors)
         S = None if prices is None else arrays.align(prices, "prices", len(states), self.assets)
-        if S is not None and (S <= 0).any():
-            raise InputError(f"`prices` must be above 0; got {S.min():g}. Are they returns?")
+        S = None if S is None else checked_prices(S)
         return self._posterior.tracker.advance(states_of(self._posterior, states), until, x, S)
 
     def forecast(
@@ -245,7 +241,7 @@ class Outlook(Settings, Tabular):
         seed: int = 0,
         max_step: float = MAX_STEP,
     ) -> Forecast:
-        """The law of factors and returns at any date, given the views.
+        """The distribution of factors and returns at any date, given the views.
 
         It is exact, except for returns under a nonlinear model or filter. Those are simulated, by
         `paths`, `seed` and `max_step` as in `simulate`, and carry a standard error.
@@ -282,9 +278,7 @@ class Outlook(Settings, Tabular):
     def drift(self, state: States) -> Array: ...
     def drift(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each asset's expected annual rate of return over the next instant, views included."""
-        return _as_series(
-            self._posterior.drift(states_of(self._posterior, state)), state, self.assets
-        )
+        return self._labelled(self._posterior.drift, state, self.assets)
 
     @overload
     def kernel(self, state: State | None = None) -> "pd.Series[float]": ...
@@ -292,8 +286,7 @@ class Outlook(Settings, Tabular):
     def kernel(self, state: States) -> Array: ...
     def kernel(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """The Girsanov kernel k: the drift that the views give each shock."""
-        kernel = self._posterior.kernel(states_of(self._posterior, state))
-        return _as_series(kernel, state, shock_names(kernel.shape[1]))
+        return self._labelled(self._posterior.kernel, state, shock_names(self._posterior.shocks))
 
     @overload
     def density(self, state: State | None = None) -> float: ...
@@ -311,9 +304,7 @@ class Outlook(Settings, Tabular):
     def probabilities(self, state: State | States | None = None) -> "pd.Series[float] | Array":
         """Each scenario's probability given the path so far, in the order of `scenarios`."""
         names = [scenario.name or "all views" for scenario in self._posterior.scenarios]
-        return _as_series(
-            self._posterior.probabilities(states_of(self._posterior, state)), state, names
-        )
+        return self._labelled(self._posterior.probabilities, state, names)
 
     def surprises(self) -> pd.DataFrame:
         """How surprising each view is under the model.
@@ -322,7 +313,7 @@ class Outlook(Settings, Tabular):
             A row per view, or per scenario and view. It holds the stated `value` and `std`, the
             quantity's `model_mean` and `model_std` before views, its `forecast_mean` and
             `forecast_std` after all of them, and the value's `z_score` and two-sided `p_value`.
-            Unless all views are plain readings, `stated` gives each in words, and a figure that a
+            Unless all views are noisy readings, `stated` gives each in words, and a figure that a
             view does not have is NaN. One without a value is scored by its `forecast_mean`.
         """
         return surprises.surprises(self._posterior)
@@ -363,11 +354,17 @@ class Outlook(Settings, Tabular):
         return bridging.alignment(self._posterior.single("`alignment`"))
 
     def bridge(self) -> MeanRevertingBridge:
-        """The bridge that has the factors' law until the views' date. Raises if there is none."""
+        """The bridge that the factors follow until the views' date. Raises if there is none."""
         found = self.alignment()
         if found.bridge is None:
             raise UnsupportedError(f"{found.reason} `forecast` and `dynamics` need no bridge.")
         return found.bridge
+
+    def _labelled(
+        self, figure: Callable[[States], Array], state: object, names: Sequence[str]
+    ) -> "pd.Series[float] | Array":
+        rows = figure(states_of(self._posterior, state))
+        return rows if isinstance(state, States) else pd.Series(np.array(rows[0]), list(names))
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         title = f"Outlook on {len(self.assets)} assets and {len(self.factors)} factors"
@@ -386,7 +383,3 @@ def posterior_of(outlook: object) -> PosteriorMarket:
             "Wrap a model as `Outlook(model, start=...)`."
         )
     return posterior_behind(outlook.market)
-
-
-def _as_series(rows: Array, state: object, names: Sequence[str]) -> "pd.Series[float] | Array":
-    return rows if isinstance(state, States) else pd.Series(np.array(rows[0]), list(names))

@@ -90,10 +90,8 @@ def unlabelled(state: object, factors: Names, assets: Names) -> States:
     states = state._states
     if state._factors == factors and state._assets == assets:
         return states
-    x, s = (
-        arrays.order(state._factors, factors, "state"),
-        arrays.order(state._assets, assets, "state"),
-    )
+    x = arrays.order(state._factors, factors, "state")
+    s = arrays.order(state._assets, assets, "state")
     belief = states.belief
     if belief is not None:
         covariance = None if belief.covariance is None else belief.covariance[np.ix_(s, s)]

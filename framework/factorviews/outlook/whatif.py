@@ -6,18 +6,18 @@ import attrs
 import numpy as np
 
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
-from factorviews.engine.prior import PriorMarket
+from factorviews.engine.prior import PriorMarket, price_row
 from factorviews.engine.states import Record, States
 from factorviews.errors import InputError, UnsupportedError, suggestion
 from factorviews.filters import Belief
 from factorviews.filters.kalman import KalmanBucy
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.views.quantities import terms_of
+from factorviews.views.quantities import Quantity, terms_of
 
 
 def what_if(
-    cases: Sequence[GaussianPosterior],
+    posteriors: Sequence[GaussianPosterior],
     time: float,
     factors: Numbers | None,
     prices: Numbers | None,
@@ -26,26 +26,26 @@ def what_if(
     realised: Mapping[str, float] | None,
 ) -> States:
     """One path's states; see `Outlook.state`."""
-    prior = cases[0].prior
+    prior = posteriors[0].prior
     start, model = prior.start, prior.backbone
     if factors is None and time > 0:
         raise InputError(f"A state at t = {time:g} needs `factors=`, their levels at that time.")
     states = States(
         time,
         start.factors if factors is None else arrays.align(factors, "factors", model.factors)[None],
-        (None if time > 0 else start.prices) if prices is None else prior.prices(prices),
+        (None if time > 0 else start.prices) if prices is None else price_row(model, prices),
         _with_beta(prior, _belief(prior, time, alpha), beta),
         None,
-        Record() if realised is None else _record(cases, time, realised),
+        Record() if realised is None else _record(posteriors, time, realised),
     )
-    if alpha is None or not any(case.informs_alpha for case in cases):
+    if alpha is None or not any(posterior.informs_alpha for posterior in posteriors):
         return states
-    if len(cases) > 1 or cases[0].constraints.axes():
+    if len(posteriors) > 1 or posteriors[0].constraints.axes():
         raise UnsupportedError(
             "With views on returns beside scenarios or probabilities, `alpha` does not determine "
             "the state. Use `outlook.observe(...)`."
         )
-    return _before_views(cases[0], states)
+    return _before_views(posteriors[0], states)
 
 
 def _belief(prior: PriorMarket, time: float, alpha: Numbers | None) -> Belief | None:
@@ -74,24 +74,24 @@ def _with_beta(prior: PriorMarket, belief: Belief | None, beta: Numbers | None) 
     return attrs.evolve(belief, beta=prior.backbone.align(beta, "beta", "assets", "factors"))
 
 
-def _before_views(case: GaussianPosterior, states: States) -> States:
-    """The user's α counts the views on returns, and a belief does not. Take them out."""
-    belief, a = states.belief, case.system.alpha_rows
+def _before_views(posterior: GaussianPosterior, states: States) -> States:
+    """The user's α is conditioned on the views on returns, and a belief is not. Undo that."""
+    belief, a = states.belief, posterior.system.alpha_rows
     if belief is None or belief.covariance is None:
         return states
-    H = case.information(None, states.time)
+    H = posterior.information(None, states.time)
     slope = np.eye(len(belief.covariance)) + belief.covariance @ H[a, a]
-    excess = np.linalg.lstsq(slope, case.alpha(states)[0] - belief.alpha[0])[0]
+    excess = np.linalg.lstsq(slope, posterior.alpha(states)[0] - belief.alpha[0])[0]
     return attrs.evolve(states, belief=attrs.evolve(belief, alpha=belief.alpha - excess))
 
 
 def _record(
-    cases: Sequence[GaussianPosterior], time: float, realised: Mapping[str, float]
+    posteriors: Sequence[GaussianPosterior], time: float, realised: Mapping[str, float]
 ) -> Record:
     if not isinstance(realised, Mapping):
         raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
-    quantities = [quantity for case in cases for quantity in case.stated.quantities]
-    settled: dict[object, Array] = {}
+    quantities = [quantity for posterior in posteriors for quantity in posterior.stated.quantities]
+    settled: dict[Quantity, Array] = {}
     for name, value in realised.items():
         matches = [quantity for quantity in quantities if quantity.name == name]
         if not matches:

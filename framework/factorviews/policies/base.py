@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from factorviews.engine import States
-from factorviews.engine.gaussian.sharing import Lender
+from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.engine.states import holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
@@ -26,6 +26,8 @@ from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.state import one_path, states_of
 
+_TEXT = pd.Index([""]).dtype  # Inferring it would cost a tenth of a small rebalancing.
+
 
 class Rule(ABC):
     """Weights from states, for one outlook and horizon. A subclass writes `weights`."""
@@ -39,7 +41,7 @@ class Rule(ABC):
         return {}
 
     def log_growth(self, states: States | None) -> float:
-        """The log of the sure growth of wealth, to the horizon, that is worth as much.
+        """The log of the certainty equivalent of wealth at the horizon, over wealth now.
 
         Args:
             states: One path; or None for the start, before the views' values are known.
@@ -72,6 +74,10 @@ class Policy(Settings, ABC):
 
         A backtest asks this at each date, and `explain` for each view.
         """
+        return None
+
+    def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows) -> Rule | None:
+        """As `rule`, if the flow maps of an outlook with more views make that quicker; or None."""
         return None
 
     @final
@@ -169,13 +175,13 @@ class Strategy(Tabular):
         """
         states = self._states(one_path(posterior_of(self.outlook), state), holdings, wealth)
         weights, parts = self._weights(states), self.rule.parts(states)
-        without = _Variants(self).without
-        names = self.outlook.view_names
-        plain = without().weights(states) if names else weights
-        effects = {
-            f"view: {name}": weights - (without(name).weights(states) if names[1:] else plain)
-            for name in names
-        }
+        names, solved = self.outlook.view_names, self._solver()
+
+        def without(*names: str) -> Array:
+            return solved(self.outlook.without(*names)).weights(states)
+
+        plain = without() if names else weights
+        effects = {f"view: {n}": weights - (without(n) if names[1:] else plain) for n in names}
         if len(effects) > 1:
             effects["overlap"] = weights - plain - sum(effects.values())
         columns = {"weight": weights, **parts, "no_views": plain}
@@ -197,7 +203,7 @@ class Strategy(Tabular):
         return log_wealth if gamma == 1 else math.exp((1 - gamma) * log_wealth) / (1 - gamma)
 
     def certainty_equivalent(self, state: State | None = None) -> float:
-        """The sure rate that is worth as much: annual, continuously compounded, over the time left.
+        """The riskless return of equal utility over the time left: annual, continuously compounded.
 
         It assumes that the outlook is true, and that trading is continuous and free.
         """
@@ -209,37 +215,39 @@ class Strategy(Tabular):
     def ex_ante_certainty_equivalent(self) -> float:
         """The certainty equivalent at the start, before the views' values are known.
 
-        Only plain Gaussian readings have a law for their values, and only they are averaged over.
-        Targets, bounds, probabilities and fat-tailed readings keep the weight on paths that they
-        have at the stated values.
+        It averages over the values that noisy Gaussian readings, such as a `FactorView`, might have
+        had. Targets, bounds, probabilities and fat-tailed readings are not averaged over: each goes
+        on reweighting the model's paths just as it does when all views have their stated values.
         """
         return self.rule.log_growth(None) / self.horizon
 
     def view_worth(self) -> pd.DataFrame:
         """What each view adds to the certainty equivalent, given the others, and what all add.
 
-        `ex_ante` averages only over the values of plain Gaussian readings. Targets, bounds,
-        probabilities and fat-tailed readings keep the weight on paths that they have at the stated
-        values, so their `ex_ante` can be negative.
+        `ex_ante` is the change in `ex_ante_certainty_equivalent`. That takes targets, bounds,
+        probabilities and fat-tailed readings as stated, so their `ex_ante` can be negative.
 
         Returns:
             A row per view and one for all. `ex_ante` is the worth of hearing a reading, never
             negative for the optimal policy. `as_stated` uses its value, and bad news lowers it.
         """
-        names, variants = self.outlook.view_names, _Variants(self)
-        strategies = [variants.whole(), *map(variants.without, names), variants.without()]
-        values = np.array(
-            [
-                (each.ex_ante_certainty_equivalent(), each.certainty_equivalent())
-                for each in strategies
-            ]
-        )
+        outlook, names = self.outlook, self.outlook.view_names
+        solved = map(self._solver(), [outlook, *map(outlook.without, names), outlook.without()])
+        rates = [(s.ex_ante_certainty_equivalent(), s.certainty_equivalent()) for s in solved]
         index = pd.Index([*names, "all views"], name="view")
-        return pd.DataFrame(values[0] - values[1:], index, ["ex_ante", "as_stated"])
+        return pd.DataFrame(np.subtract(rates[0], rates[1:]), index, ["ex_ante", "as_stated"])
 
     @functools.cached_property
     def _assets(self) -> "pd.Index[str]":
-        return pd.Index(self.outlook.assets)
+        return pd.Index(self.outlook.assets, dtype=_TEXT, tupleize_cols=False)
+
+    def _solver(self) -> Callable[[Outlook], "Strategy"]:
+        """Solves the policy again for outlooks with some of the views."""
+        market = posterior_of(self.outlook)
+        shared = None if market.obstacle else SharedFlows(market.cases[0])
+        return lambda outlook: _strategy_after(
+            self if outlook.view_names else None, self.policy, outlook, self.horizon, shared
+        )
 
     def _states(
         self, state: object, holdings: Numbers | None = None, wealth: Numbers | None = None
@@ -272,7 +280,7 @@ class Strategy(Tabular):
                 )
             weights = np.broadcast_to(weights, shape)
         flat = weights.ravel("K")
-        if not math.isfinite(flat @ flat):
+        if not math.isfinite(flat.dot(flat)):
             raise InputError(
                 f"{type(self.policy).__name__} gave NaN or infinite weights at t = {states.time:g}."
             )
@@ -280,28 +288,6 @@ class Strategy(Tabular):
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return f"Strategy of {self.policy!r} to t = {self.horizon:.6g}", []
-
-
-class _Variants:
-    """A strategy solved again with fewer views. Where the market is Gaussian, they share spans."""
-
-    def __init__(self, strategy: Strategy) -> None:
-        self._strategy, outlook = strategy, strategy.outlook
-        self._lender = Lender(posterior_of(outlook).cases[0]) if outlook.is_affine else None
-
-    def whole(self) -> Strategy:
-        return self._solved(attrs.evolve(self._strategy.outlook, warn=False))
-
-    def without(self, *names: str) -> Strategy:
-        return self._solved(self._strategy.outlook.without(*names))
-
-    def _solved(self, outlook: Outlook) -> Strategy:
-        if self._lender is not None:
-            self._lender.lend_to(posterior_of(outlook).cases[0])
-        policy, horizon = self._strategy.policy, self._strategy.horizon
-        return _strategy_after(
-            self._strategy if outlook.view_names else None, policy, outlook, horizon
-        )
 
 
 class _Solved(Policy):
@@ -315,19 +301,29 @@ class _Solved(Policy):
 
 
 def solved_after(
-    last: Strategy | None, policy: Policy, outlook: Outlook, horizon: Time
+    last: Strategy | None,
+    policy: Policy,
+    outlook: Outlook,
+    horizon: Time,
+    shared: SharedFlows | None = None,
 ) -> Strategy:
     """`policy.solve`, starting from the same policy's last strategy if it can."""
     if type(policy).solve is not Policy.solve:
         return policy.solve(outlook, horizon)
-    return _strategy_after(last, policy, outlook, posterior_of(outlook).horizon(horizon))
+    return _strategy_after(last, policy, outlook, posterior_of(outlook).horizon(horizon), shared)
 
 
 def _strategy_after(
-    last: Strategy | None, policy: Policy, outlook: Outlook, years: float
+    last: Strategy | None,
+    policy: Policy,
+    outlook: Outlook,
+    years: float,
+    shared: SharedFlows | None,
 ) -> Strategy:
     rule = None
-    if last is not None and not outdates(policy, "rule", "rule_after"):
+    if shared is not None and not outdates(policy, "rule", "_rule_sharing"):
+        rule = policy._rule_sharing(outlook, years, shared)  # noqa: SLF001
+    if rule is None and last is not None and not outdates(policy, "rule", "rule_after"):
         rule = policy.rule_after(last.rule, outlook, years)
     source = policy if rule is None else _Solved(rule, risk_aversion_of(policy))
     return Strategy(source, outlook, years)

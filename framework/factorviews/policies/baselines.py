@@ -1,4 +1,11 @@
-"""Policies to compare with."""
+"""Policies to compare with.
+
+`BlackLittermanPolicy` is the benchmark of the paper's Section 7, not the posterior formula of 1992.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+    Black and Litterman (1992), "Global portfolio optimization", Financial Analysts Journal 48(5).
+"""
 
 from collections.abc import Callable
 from typing import final
@@ -18,7 +25,7 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.policies.affine import AffineRule, affine_case
+from factorviews.policies.affine import AffineRule, affine_posterior
 from factorviews.policies.base import Rule, risk_aversion_of
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
 
@@ -43,29 +50,24 @@ class BlackLittermanPolicy(MandatedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Its value has no formula."""
-        affine_case(outlook, "BlackLittermanPolicy")
+        affine_posterior(outlook, "BlackLittermanPolicy")
         return _StaticRule(outlook, horizon, self)
 
 
 class _StaticRule(Rule):
     def __init__(self, outlook: Outlook, horizon: float, policy: BlackLittermanPolicy) -> None:
-        self._transitions, self._horizon, self._policy = (
-            posterior_of(outlook).transitions[0],
-            horizon,
-            policy,
-        )
+        self._transitions = posterior_of(outlook).transitions[0]
+        self._horizon, self._policy = horizon, policy
         self._gains = Memo[tuple[Array, Array]]()
 
     def weights(self, states: States) -> Array:
         transitions, belief = self._transitions, states.belief
-        spread = (
-            None if belief is None or belief.covariance is None else belief.covariance.tobytes()
-        )
+        spread = belief and belief.covariance is not None and belief.covariance.tobytes()
         key = states.time, spread, tuple(states.record.unseen.values())
-        gain, inverse = self._gains.get(key, lambda: self._gain(states))
+        gain, inverse = self._gains.get(key, self._gain, states)
         weights = (gain @ transitions.vector(states)).T
         if self._policy.as_printed:
-            start = transitions.case.prior.start.prices
+            start = transitions.posterior.prior.start.prices
             if states.prices is None or start is None:
                 raise InputError("The printed formula needs `prices=` in the state.")
             weights += np.log(states.prices / start) @ inverse
@@ -76,9 +78,7 @@ class _StaticRule(Rule):
         if left <= 0:
             raise InputError("BlackLittermanPolicy has no bet to make at the horizon itself.")
         system, returns = transitions.system, transitions.outputs
-        mean, covariance, _ = transitions.step(
-            states, states.time, self._horizon, alpha_unknown=True
-        )
+        mean, covariance, _ = transitions.step(states, states.time, self._horizon)
         V, one = covariance[returns, returns], np.eye(mean.shape[1])[system.core - 1]
         if gaussians.dependence(V):
             raise InfiniteValueError(
@@ -115,28 +115,26 @@ class FixedWeightsPolicy(MandatedPolicy):
     def rule(self, outlook: Outlook, horizon: float) -> Rule | Callable[[States], Array]:
         """The rule. It has an exact value where the outlook is affine."""
         weights = weights_held(self.weights, "weights", outlook.assets)
+        market = posterior_of(outlook)
         if self.mandate is not None:
-            model = posterior_of(outlook).backbone
-            limits = Limits.of(self.mandate, model, lasting=True)
-            if not limits.allow(weights[None], model.asset_covariance):
+            limits = Limits.of(self.mandate, market.backbone, lasting=True)
+            if not limits.allow(weights[None], market.backbone.asset_covariance):
                 raise UnsupportedError(f"These `weights` break the mandate's limits. {_WRAP}")
         if outlook.is_affine:
-            return _FixedRule(
-                posterior_of(outlook).cases[0], horizon, risk_aversion_of(self), weights
-            )
+            return _FixedRule(market.cases[0], horizon, risk_aversion_of(self), weights)
         return lambda states: weights
 
 
 class _FixedRule(AffineRule):
     def __init__(
-        self, case: GaussianPosterior, horizon: float, gamma: float | None, weights: Array
+        self, posterior: GaussianPosterior, horizon: float, gamma: float | None, weights: Array
     ) -> None:
-        super().__init__(case, horizon, gamma)
+        super().__init__(posterior, horizon, gamma)
         self._weights = weights
 
     def weights(self, states: States) -> Array:
         return np.broadcast_to(self._weights, (len(states), len(self._weights)))
 
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        system = self.case.system
+        system = self.posterior.system
         return np.outer(self._weights, np.eye(system.size)[system.core - 1])

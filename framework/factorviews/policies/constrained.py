@@ -1,4 +1,8 @@
-"""Any policy, kept within limits."""
+"""Any policy, projected onto the limits in the norm of tracking error.
+
+This is a heuristic: the hedge ignores the limits, and a cost is spread over a holding period. On
+the five-ETF preset, long-only, it gave up 0.5 to 3.8 basis points a year (docs/exactness.md).
+"""
 
 from typing import final
 
@@ -7,6 +11,7 @@ import numpy as np
 
 from factorviews.costs.rates import cost_rates
 from factorviews.engine import States
+from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays, times
 from factorviews.inputs.arrays import Array
@@ -14,9 +19,9 @@ from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import call_text
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of
+from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of, solved_after
 from factorviews.policies.mandated import LimitedPolicy, mandate_of
-from factorviews.policies.projection import Projection, covariance_of
+from factorviews.policies.projection import Projection, covariance_in
 
 
 def _years(value: float | str | None) -> float | None:
@@ -62,15 +67,17 @@ class ConstrainedPolicy(LimitedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `evaluate`."""
+        return self._rule_sharing(outlook, horizon, None)
+
+    def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows | None) -> Rule:
         model, mandate = posterior_of(outlook).backbone, mandate_of(self)
         penalty = None
         if mandate.costs is not None:
-            years = self.holding_period or horizon
-            penalty = cost_rates(mandate.costs, model.assets) / (
-                (self.risk_aversion or 1.0) * years
-            )
+            scale = (self.risk_aversion or 1.0) * (self.holding_period or horizon)
+            penalty = cost_rates(mandate.costs, model.assets) / scale
         projection = Projection(Limits.of(mandate, model))
-        return _ConstrainedRule(self.policy.solve(outlook, horizon), projection, penalty)
+        free = solved_after(None, self.policy, outlook, horizon, shared)
+        return _ConstrainedRule(free, projection, penalty)
 
     def __repr__(self) -> str:
         settings = attrs.asdict(self, recurse=False)
@@ -85,7 +92,7 @@ class _ConstrainedRule(Rule):
         return self._allowed(self._free.weights(states), states)
 
     def _allowed(self, wanted: Array, states: States) -> Array:
-        covariance = covariance_of(self._free.outlook.market, states)
+        covariance = covariance_in(self._free.outlook, states)
         return self._projection(wanted, covariance, states.holdings, self._penalty, states.time)
 
     def parts(self, states: States) -> dict[str, Array]:

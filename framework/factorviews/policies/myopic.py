@@ -1,4 +1,9 @@
-"""The best portfolio for the next instant."""
+"""Merton's myopic portfolio, Σ⁻¹(drift − r) / γ: the best for the next instant.
+
+References:
+    Merton (1971), "Optimum consumption and portfolio rules in a continuous-time model", Journal of
+    Economic Theory 3(4).
+"""
 
 from typing import final
 
@@ -6,6 +11,7 @@ import attrs
 import numpy as np
 
 from factorviews.engine import States
+from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
@@ -30,24 +36,28 @@ class MyopicPolicy(MandatedPolicy):
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. It has an exact value where the outlook is affine."""
-        if outlook.is_affine:
-            return _AffineMyopicRule(posterior_of(outlook).cases[0], horizon, self.risk_aversion)
-        return _MyopicRule(outlook, self.risk_aversion)
+        return self._rule_sharing(outlook, horizon, None)
+
+    def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows | None) -> Rule:
+        if not outlook.is_affine:
+            return _MyopicRule(outlook, self.risk_aversion)
+        return _AffineMyopicRule(
+            posterior_of(outlook).cases[0], horizon, self.risk_aversion, shared
+        )
 
 
-def _unhedged(weights: Array) -> dict[str, Array]:
-    return {"myopic": weights, "hedge": np.zeros_like(weights)}
-
-
-class _AffineMyopicRule(AffineRule):
-    def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
-        return self.merton(self.case.information(unseen, time, back), time, back)
-
+class _Unhedged(Rule):
     def parts(self, states: States) -> dict[str, Array]:
-        return _unhedged(self.weights(states))
+        weights = self.weights(states)
+        return {"myopic": weights, "hedge": np.zeros_like(weights)}
 
 
-class _MyopicRule(Rule):
+class _AffineMyopicRule(_Unhedged, AffineRule):
+    def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
+        return self.merton(self.information(unseen, time, back), time, back)
+
+
+class _MyopicRule(_Unhedged):
     def __init__(self, outlook: Outlook, gamma: float) -> None:
         self._market, self._gamma = outlook.market, gamma
 
@@ -65,6 +75,3 @@ class _MyopicRule(Rule):
                 f"At t = {states.time:g} the model's `diffusion` leaves some portfolio without "
                 "risk, so no weights are best. Keep its rows independent."
             ) from None
-
-    def parts(self, states: States) -> dict[str, Array]:
-        return _unhedged(self.weights(states))

@@ -3,19 +3,12 @@
 import numpy as np
 
 from factorviews.engine import Market, States
-from factorviews.engine.market import posterior_behind
 from factorviews.errors import InputError, listing, require
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
-from factorviews.numerics.programs import (
-    Kink,
-    NoSolutionError,
-    OverCapError,
-    Program,
-    RiskCap,
-    solve_under,
-)
-from factorviews.numerics.programs.program import times
+from factorviews.numerics.programs.program import Kink, NoSolutionError, Program, times
+from factorviews.numerics.programs.risk import OverCapError, RiskCap, solve_under
+from factorviews.outlook.outlook import Outlook, posterior_of
 
 
 class InfeasibleError(InputError):
@@ -24,10 +17,15 @@ class InfeasibleError(InputError):
 
 def covariance_of(market: Market, states: States) -> Array:
     """The annual covariance of returns: shape (assets, assets), or one such per path."""
-    if (prior := posterior_behind(market).prior).is_linear:
-        return prior.backbone.asset_covariance
     sigma = market.diffusion(states)
     return sigma @ sigma.mT
+
+
+def covariance_in(outlook: Outlook, states: States) -> Array:
+    """As `covariance_of`, without the product where the model already holds it."""
+    if outlook.model.is_linear:
+        return posterior_of(outlook).backbone.asset_covariance
+    return covariance_of(outlook.market, states)
 
 
 class Projection:
@@ -65,10 +63,10 @@ class Projection:
         if penalty is None and not limits.names:
             return wanted
         H = covariance[..., None] if covariance.ndim == 2 else np.moveaxis(covariance, 0, -1)
-        variances = np.einsum("iip->ip", H)
+        variances = H.diagonal()
         if not variances.min() > 0:
             raise self._unsettled(time)
-        largest = variances.max(axis=0)
+        largest = variances.max(axis=1)
         H = np.divide(H, largest, order="C")
         prices = None if penalty is None else _columns(penalty) / largest
         kinks = self._kinks(holdings, prices, time)
@@ -76,12 +74,10 @@ class Projection:
         caps = [RiskCap(centre[:, None], most**2 / largest) for _, centre, most in self._risks]
         try:
             return solve_under(program, caps).T
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, NoSolutionError) as failure:
+            if isinstance(failure, NoSolutionError) and failure.infeasible:
+                raise self._infeasible(failure, holdings, time) from None
             raise self._unsettled(time) from None
-        except NoSolutionError as failure:
-            if not failure.infeasible:
-                raise self._unsettled(time) from None
-            raise self._infeasible(failure, holdings, time) from None
 
     def _kinks(self, holdings: Array | None, prices: Array | None, time: float) -> tuple[Kink, ...]:
         limits, zero = self._limits, np.zeros((self._limits.rows.shape[1], 1))
@@ -115,15 +111,13 @@ class Projection:
     def _infeasible(
         self, failure: NoSolutionError, holdings: Array | None, time: float
     ) -> InputError:
-        held = ""
+        held = least = out = ""
         if self._limits.turnover is not None and holdings is not None:
             held = f" from the `holdings` {holdings[failure.path].round(4)} at t = {time:g}"
         limits = ", ".join(f"`{name}`" for name in self._limits.names)
-        least = ""
         if isinstance(failure, OverCapError):
             name, _, most = self._risks[failure.cap]
             least = f" At t = {time:g}, `{name}` cannot be under {most * failure.least**0.5:.4g}."
-        out = ""
         if self._limits.held_out:
             out = (
                 f" The other assets must meet them without {listing(self._limits.held_out)}: "

@@ -1,1 +1,1 @@
-"""The exact case: linear equations, their spans, and conditioning on Gaussian views."""
+"""The linear-Gaussian market: its equations, their flow maps, and conditioning on views."""

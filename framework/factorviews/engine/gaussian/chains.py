@@ -19,28 +19,24 @@ class Point(NamedTuple):
 
     time: float
     factors: Array
-    alpha: Array | None  # where it is unknown and has a linear law
+    alpha: Array | None  # where it is unknown and has linear dynamics
     outputs: Array  # the step's log returns or its shocks; see `Transitions`
     integrals: Array  # of the factors over the step, where β is unknown
     cash: Array | float  # cash's log return; one number for a constant rate
 
 
 class Chain:
-    """The steps of one Gaussian case, worked out once."""
+    """The steps of one scenario, worked out once."""
 
     def __init__(self, transitions: Transitions, origin: States, times: Sequence[float]) -> None:
         self.transitions = transitions
-        self._start = transitions.vector(origin)
+        self.start = transitions.vector(origin)  # z, as one column
         # The first step has no length. It draws the true α.
         self._times = list(itertools.pairwise([times[0], *times]))
         self._steps = []
         for i, (since, until) in enumerate(self._times):
             mean, covariance, scale = transitions.step(origin, since, until, alpha_unknown=not i)
             self._steps.append(np.hstack((gaussians.root(covariance, scale), mean)))
-
-    def start(self, paths: int) -> Array:
-        """z at the origin, with a column per path. Other view values would change only its gaps."""
-        return np.repeat(self._start, paths, axis=1)
 
     def walk(self, z: Array, rng: np.random.Generator) -> Iterator[Point]:
         """A point for each time, from z at the first."""

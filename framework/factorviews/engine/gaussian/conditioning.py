@@ -1,7 +1,14 @@
-"""The Gaussian part of one scenario's views, imposed on the market.
+"""The market conditioned on one scenario's Gaussian views: a Doob h-transform.
 
-Each view has a row in z: its gap g, the quantity as realised so far less the view's value. All
-views together are then one weight exp(−½ gᵀΩ⁻¹g + νᵀg) on the path at the last date.
+Each view has a row in z for its residual g: the quantity as realised so far, less the view's value.
+The views weigh each path by exp(−½ gᵀΩ⁻¹g + νᵀg) at the last date. The expectation of that weight
+is h = exp(½ zᵀH z + constant), so the shocks gain the drift Lᵀ H z, the Girsanov kernel. This is
+Section 3 of the paper, extended to views at any date on any linear function of the path.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+    Doob (1957), "Conditional Brownian motion and the boundary limits of harmonic functions",
+    Bulletin de la Société Mathématique de France 85.
 """
 
 import functools
@@ -23,6 +30,11 @@ from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import Quantity, involves_returns
 
 
+def key_of(when: object, unseen: Array | None) -> object:
+    """A key under which to keep a result that depends on `GaussianPosterior.unseen`."""
+    return when if unseen is None else (when, unseen.tobytes())
+
+
 class GaussianPosterior:
     """The Girsanov change of measure that such a weight makes."""
 
@@ -30,36 +42,32 @@ class GaussianPosterior:
         """`screen` leaves out the rows that say nothing, and refuses exact contradictions."""
         self.prior, self.stated = prior, stated
         self.kept = informative(prior, stated) if screen else list(range(len(stated.rows)))
-        self.constraints = (
-            stated if len(self.kept) == len(stated.rows) else stated.select(self.kept)
-        )
+        is_whole = len(self.kept) == len(stated.rows)
+        self.constraints = stated if is_whole else stated.select(self.kept)
         self.evidence = self.constraints.centres
-        self.system, self.likelihood = prior.system(self.evidence.quantities)
+        self.likelihood = prior.likelihood(self.evidence.quantities)
+        self.system = self.likelihood.system
         self.rows = slice(self.system.core, self.system.size)
-        self._pending = Memo[Pending]()
-        self._kernels = Memo[Array]()
+        self._pending: Memo[Pending] = Memo()
+        self._kernels: Memo[Array] = Memo()
 
     def unseen(self, states: States) -> Array | None:
-        """The covariance that sampling has left in the gaps. It acts as extra view error."""
-        unseen, quantities, settled_noise = (
-            states.record.unseen,
-            self.evidence.quantities,
-            self.constraints.settled_noise,
-        )
+        """The error covariance of residuals that were interpolated between observations."""
+        unseen, settled_noise = states.record.unseen, self.constraints.settled_noise
         if not unseen:
             return settled_noise
+        quantities = self.evidence.quantities
         rows = [[unseen.get((a, b), 0.0) for b in quantities] for a in quantities]
         matrix = np.array(rows).reshape(len(rows), len(rows))
         return matrix if settled_noise is None else np.asarray(matrix + settled_noise)
 
     def pending(self, unseen: Array | None, time: float, back: float = 0.0) -> Pending:
         """The views still to come at `time − back`."""
-        stretch = interval(self.system.dates, time, back)
-        key = stretch if unseen is None else (stretch, unseen.tobytes())
-        return self._pending.get(key, lambda: self._pending_in(stretch, unseen))
+        passed = interval(self.system.dates, time, back)
+        return self._pending.get(key_of(passed, unseen), self._pending_in, passed, unseen)
 
     def vector(self, states: States, *, whole: bool = False) -> Array:
-        """z, with a column per path. `whole` insists on gaps that the future does not need."""
+        """z, with a column per path. `whole` also fills residuals that no longer matter."""
         system, x = self.system, states.factors.T
         d, core = len(x), system.core
         z = np.empty((system.size, x.shape[1]))
@@ -67,38 +75,25 @@ class GaussianPosterior:
         if core > d + 1 and states.belief is not None:
             z[system.alpha_rows] = states.belief.alpha.T
         if system.size > core:
-            gaps = np.matmul(system.levels(states.time), z[:d], out=z[core:])
-            self._subtract_values(gaps, states)
+            residuals = system.levels(states.time).dot(z[:d], out=z[core:])
+            self._subtract_values(residuals, states)
             pending = self.pending(self.unseen(states), states.time)
             for row in pending.begun:
                 if whole or row in pending.needed:
-                    gaps[row] += self._realised(row, states)
+                    residuals[row] += self._realised(row, states)
         return z
 
     def check(self, states: States) -> None:
         """Raise if the future depends on a part of the path that the states lack."""
         pending = self.pending(self.unseen(states), states.time)
-        for row in pending.begun:
-            if row in pending.needed:
-                self._realised(row, states)
+        for row in filter(pending.needed.__contains__, pending.begun):
+            self._realised(row, states)
 
-    def pull(self, span: FlowMap, pending: Pending) -> tuple[Array, Array]:
-        """E, the expected final gaps as a matrix on z, and S⁻¹E, with S their covariance."""
-        E, R = pending.gaps(span.E[self.rows]), pending.block(span.R[self.rows, self.rows])
-        S = pending.noise + R
-        if not pending.is_exact:
-            return E, gaussians.solve(S, E)
-        # What is left of two exact views may be the same thing.
-        rows = gaussians.independent(gaussians.definite(pending.noise) + R)
-        solved = np.zeros_like(E)
-        solved[rows] = gaussians.solve(S[rows][:, rows], E[rows])
-        return E, solved
-
-    def hessian(self, span: FlowMap, pending: Pending) -> Array:
-        """The Riccati solution at the span's beginning: G, or H for a Gaussian span."""
-        span = pending.sloped(span, self.rows)
-        E, solved = self.pull(span, pending)
-        return -(E.T @ solved) if span.Q is None else span.Q - E.T @ solved
+    def hessian(self, tail: FlowMap, pending: Pending) -> Array:
+        """The Riccati solution at the start of a flow map to the last date: G, or H if γ = 1."""
+        E, R, Q = pending.tilted(tail, self.rows)
+        E, solved = pending.innovations(E[self.rows], R[self.rows, self.rows])
+        return np.asarray(-E.T.dot(solved) if Q is None else Q - E.T.dot(solved))
 
     def information(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
         """H, the Hessian of the views' log-likelihood."""
@@ -108,7 +103,7 @@ class GaussianPosterior:
         """The Girsanov kernel as a matrix on z."""
         time, unseen = states.time, self.unseen(states)
         return self._kernels.get(
-            (time, None if unseen is None else unseen.tobytes()),
+            key_of(time, unseen),
             lambda: self.system.diffusion(time) @ self.information(unseen, time),
         )
 
@@ -122,15 +117,15 @@ class GaussianPosterior:
         An exact view has no density once it has expired. `finite` gives it an error of a
         billionth of its range, which is enough to tell scenarios apart.
         """
-        span, unseen = self.likelihood.tail(states.time), self.unseen(states)
-        R = span.R[self.rows, self.rows] + (0.0 if unseen is None else unseen)
-        gaps = span.E[self.rows] @ self.vector(states, whole=True)
+        tail, unseen = self.likelihood.tail(states.time), self.unseen(states)
+        R = tail.R[self.rows, self.rows] + (0.0 if unseen is None else unseen)
+        residuals = tail.E[self.rows] @ self.vector(states, whole=True)
         mean, V = self.prior.moments(self.evidence.quantities)
-        first_gaps = np.repeat(mean[:, None], 1 if states.record.stated is None else len(states), 1)
-        self._subtract_values(first_gaps, states)
+        initial = np.repeat(mean[:, None], 1 if states.record.stated is None else len(states), 1)
+        self._subtract_values(initial, states)
         V += 0.0 if self.constraints.settled_noise is None else self.constraints.settled_noise
         floor = 1e-18 * (V + np.abs(self.constraints.noise)).diagonal() if finite else None
-        return self._log_weight(gaps, R, floor) - self._log_weight(first_gaps, V, floor)
+        return self._log_weight(residuals, R, floor) - self._log_weight(initial, V, floor)
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, once views on returns are counted."""
@@ -154,9 +149,9 @@ class GaussianPosterior:
 
     @functools.cached_property
     def readings(self) -> dict[int, tuple[Quantity, int]]:
-        """The rows that are plain readings, each with its quantity and its place among those on it.
+        """The rows that are noisy readings, each with its quantity and its place among those on it.
 
-        Only these have a law for their values.
+        Their values are random before they are stated, which a target's or a probability's is not.
         """
         seen: Counter[Quantity] = Counter()
         found = {}
@@ -173,15 +168,11 @@ class GaussianPosterior:
         Rows that are not readings keep their values.
         """
         mean, covariance = self.prior.moments(self.evidence.quantities)
-        has_law = np.array(
-            [constraint.statement is None for constraint in self.constraints.rows], dtype=bool
-        )
-        covariance += self.constraints.noise + (
-            0.0 if self.constraints.settled_noise is None else self.constraints.settled_noise
-        )
-        return np.where(has_law, mean, self.evidence.values), covariance * np.outer(
-            has_law, has_law
-        )
+        is_random = np.array([row.statement is None for row in self.constraints.rows], dtype=bool)
+        settled_noise = self.constraints.settled_noise
+        covariance += self.constraints.noise + (0.0 if settled_noise is None else settled_noise)
+        covariance *= np.outer(is_random, is_random)
+        return np.where(is_random, mean, self.evidence.values), covariance
 
     def exact_views(self, unseen: Array | None, time: float, horizon: float) -> list[str]:
         """The views without error that fall due after `time` and by the horizon."""
@@ -192,18 +183,16 @@ class GaussianPosterior:
         due = [i for i, quantity in enumerate(quantities) if quantity.date <= horizon]
         noise = gaussians.definite(pending.noise[np.ix_(due, due)])
         found = gaussians.dependence(noise)
-        return [
-            quantities[due[i]].name for i in (gaussians.involved(noise, *found) if found else [])
-        ]
+        exact = gaussians.involved(noise, *found) if found else []
+        return [quantities[due[i]].name for i in exact]
 
-    def _pending_in(self, stretch: int, unseen: Array | None) -> Pending:
-        since = self.system.dates[stretch - 1] if stretch else 0.0
-        return pending_after(
-            since, self.constraints, self.constraints.settled_noise if unseen is None else unseen
-        )
+    def _pending_in(self, passed: int, unseen: Array | None) -> Pending:
+        since = self.system.dates[passed - 1] if passed else 0.0
+        unseen = self.constraints.settled_noise if unseen is None else unseen
+        return pending_after(since, self.constraints, unseen)
 
-    def _log_weight(self, gaps: Array, covariance: Array, floor: Array | None) -> Array:
-        """log E[weight], but for a constant, for Gaussian gaps with these means."""
+    def _log_weight(self, residuals: Array, covariance: Array, floor: Array | None) -> Array:
+        """log E[weight], but for a constant, for Gaussian residuals with these means."""
         nu = np.array([constraint.multiplier for constraint in self.constraints.rows])
         read = [row for row, constraint in enumerate(self.constraints.rows) if constraint.is_read]
         shift, block = covariance @ nu, np.ix_(read, read)
@@ -217,8 +206,8 @@ class GaussianPosterior:
                     "density. Give it a std above 0, or ask at an earlier time."
                 )
             S = S + np.diag(floor[read] + 1e-11 * S.diagonal())
-        from_slope = nu @ gaps + nu @ shift / 2
-        return np.asarray(from_slope + gaussians.log_density(gaps[read] + shift[read, None], S))
+        tilt = nu @ residuals + nu @ shift / 2
+        return np.asarray(tilt + gaussians.log_density(residuals[read] + shift[read, None], S))
 
     def _realised(self, row: int, states: States) -> Array:
         quantity = self.evidence.quantities[row]
@@ -232,15 +221,15 @@ class GaussianPosterior:
             )
         return realised
 
-    def _subtract_values(self, gaps: Array, states: States) -> None:
+    def _subtract_values(self, residuals: Array, states: States) -> None:
         """The views' values, or each path's own where they were drawn again."""
         drawn = states.record.stated
         if drawn is None:
-            gaps -= self.evidence.values[:, None]
+            residuals -= self.evidence.values[:, None]
             return
         for row, value in enumerate(self.evidence.values):
             if row not in self.readings:
-                gaps[row] -= value
+                residuals[row] -= value
                 continue
             quantity, place = self.readings[row]
             if place >= len(drawn.get(quantity, ())):
@@ -248,4 +237,4 @@ class GaussianPosterior:
                     f"`redraw_views` draws the market's views, and a strategy holds the view "
                     f"{quantity.name!r}, which the market lacks. Add it to the market's outlook."
                 )
-            gaps[row] -= drawn[quantity][place]
+            residuals[row] -= drawn[quantity][place]

@@ -1,5 +1,14 @@
-"""The Riccati equation of an investor in a linear system, and its flow while α is learned."""
+"""The Riccati equation of an investor with power (CRRA) utility in a linear-Gaussian market.
 
+The paper integrates time-varying ODEs. On the augmented state the coefficients are constant.
+
+References:
+    Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.
+    Kim and Omberg (1996), "Dynamic nonmyopic portfolio behavior", Review of Financial Studies 9(1).
+    Liu (2007), "Portfolio selection in stochastic environments", Review of Financial Studies 20(1).
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,25 +39,22 @@ class Exposure(NamedTuple):
 
 
 def exposure(model: LinearFactorModel, motion: Motion) -> Exposure:
-    """How the assets can trade on a motion."""
+    """The terms of the myopic and hedging demands."""
     LS, n = model.asset_diffusion, len(motion.F)
-    C = LS @ motion.L[:, : LS.shape[1]].T
+    C = LS.dot(motion.L[:, : LS.shape[1]].T)
     both = model.solve_covariance(np.concatenate((motion.B, C), axis=1))
     return Exposure(C, both[:, :n], both[:, n:])
 
 
-def gaussian(motion: Motion) -> Coefficients:
-    """The coefficients whose spans are the motion's transitions. They are also log utility's."""
-    return motion.F, motion.L @ motion.L.T, np.zeros(motion.F.shape)
-
-
-def riccati(motion: Motion, exposure: Exposure, gamma: float) -> Coefficients:
+def riccati(motion: Motion, gamma: float, exposure: Callable[[], Exposure]) -> Coefficients:
     """The coefficients for an investor of this risk aversion. With q = (1 − γ)/γ:
 
     F̄ = F + q CᵀΣ⁻¹B,  R̄ = L Lᵀ + q CᵀΣ⁻¹C,  Q̄ = q BᵀΣ⁻¹B + (1 − γ)(r uᵀ + u rᵀ)
     """
     F, L, B, r, one = motion
-    C, tilt, hedge = exposure
+    if gamma == 1:  # Then the flow maps are the motion's transitions, and trading plays no part.
+        return F, L.dot(L.T), np.zeros(F.shape)
+    C, tilt, hedge = exposure()
     q = (1 - gamma) / gamma
     Q = q * (B.T @ tilt)
     Q[one] += (1 - gamma) * r
@@ -57,49 +63,33 @@ def riccati(motion: Motion, exposure: Exposure, gamma: float) -> Coefficients:
 
 
 class ConstantAlphaFlow:
-    """Spans while a constant α is learned, from constant coefficients.
+    """Flow maps while a constant α is learned, from constant coefficients.
 
-    Over a span, pretend that α is the estimate a held at its beginning, and gather the evidence
+    Over an interval, pretend that α is the estimate a held at its start, and gather the evidence
     against it in scores ξ. Bayes' rule then weighs each path by exp(½ ξᵀΓξ), and the new estimate
-    is a + Γξ, with Γ taken at the span's end.
+    is a + Γξ, with Γ taken at the interval's end.
     """
 
     def __init__(self, still: Motion, bucy: KalmanBucy, alpha_rows: slice, gamma: float) -> None:
         """`still` is the motion in which the estimate never moves."""
         self._bucy, self._alpha_rows, self._size = bucy, alpha_rows, len(still.F)
-        wide = _with_scores(still, bucy.score_diffusion)
-        self._pretended = ConstantFlow(
-            *(gaussian(wide) if gamma == 1 else riccati(wide, exposure(bucy.model, wide), gamma))
-        )
+        scores = (0, len(bucy.score_diffusion))  # further states, with no drift
+        F, L = np.pad(still.F, scores), np.vstack((still.L, bucy.score_diffusion))
+        wide = Motion(F, L, np.pad(still.B, ((0, 0), scores)), np.pad(still.r, scores), still.one)
+        self._pretended = ConstantFlow(*riccati(wide, gamma, lambda: exposure(bucy.model, wide)))
         self._is_gaussian = gamma == 1
         self._endings = Memo[FlowMap](64)
 
     def span(self, end: float, length: float) -> FlowMap:
-        """The stretch of this length that finishes at `end`."""
-        ending = self._endings.get(end, lambda: self._ending(end))
-        E, R, Q = self._pretended.span(end, length).then(ending)
+        """The map of the interval of this length that finishes at `end`."""
+        E, R, Q = self._pretended.span(end, length).then(self._endings.get(end, self._ending, end))
         z = slice(self._size)  # The scores begin at zero.
         return FlowMap(E[:, z], R, None if self._is_gaussian or Q is None else Q[z, z])
 
     def _ending(self, end: float) -> FlowMap:
-        """Bayes' rule, as a span of no length from (z, ξ) to z."""
+        """Bayes' rule, as an instantaneous map from (z, ξ) to z."""
         n, covariance = self._size, self._bucy.covariance(end)
         wide, scores = n + len(covariance), slice(n, None)
         E, Q = np.eye(n, wide), np.zeros((wide, wide))
         E[self._alpha_rows, scores] = Q[scores, scores] = covariance
         return FlowMap(E, np.zeros((n, n)), Q)
-
-
-def _with_scores(motion: Motion, diffusion: Array) -> Motion:
-    """The motion, with further states that have no drift and feed nothing."""
-    F, L, B, r, one = motion
-    n, wide = len(F), len(F) + len(diffusion)
-    wider = Motion(
-        np.zeros((wide, wide)),
-        np.vstack((L, diffusion)),
-        np.zeros((len(B), wide)),
-        np.zeros(wide),
-        one,
-    )
-    wider.F[:n, :n], wider.B[:, :n], wider.r[:n] = F, B, r
-    return wider

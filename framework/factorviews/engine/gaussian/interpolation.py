@@ -1,7 +1,7 @@
-"""What the step between two observations settles of the viewed quantities.
+"""Bridge interpolation: what the step between two observations adds to the viewed quantities.
 
 A term that the two ends show is read off. Any other, such as an average or a level that fell due
-in between, is inferred by conditioning on both ends.
+in between, is inferred by conditioning on both ends. The variance that is left adds to Ω.
 """
 
 from collections.abc import Sequence
@@ -13,12 +13,12 @@ from factorviews.engine.gaussian.system import LinearSystem, dense, gathered
 from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States
 from factorviews.filters import AlphaDynamics
-from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.views.quantities import Quantity, Term, terms_of
 
 
-class Settlement(NamedTuple):
+class Interpolation(NamedTuple):
     """What a step adds to some quantities, regressed on what is seen. Each has a row."""
 
     quantities: list[Quantity]
@@ -41,10 +41,10 @@ class Settlement(NamedTuple):
         return added
 
 
-def settlement(
+def interpolation(
     prior: PriorMarket, quantities: Sequence[Quantity], since: float, until: float, priced: bool
-) -> Settlement | None:
-    """The step's settlement, or None if no quantity moves in it."""
+) -> Interpolation | None:
+    """The step's interpolation, or None if no quantity moves in it."""
 
     def moves(term: Term) -> bool:
         return term.has_begun(until) and term.until > since
@@ -54,15 +54,8 @@ def settlement(
         return None
     model, K = prior.backbone, len(moving)
     N, d = model.beta.shape
-    step = Settlement(
-        moving,
-        on_before=np.zeros((K, d)),
-        on_after=np.zeros((K, d)),
-        on_returns=np.zeros((K, N)),
-        on_alpha=np.zeros((K, N)),
-        constant=np.zeros(K),
-        unseen=np.zeros((K, K)),
-    )
+    shapes = (K, d), (K, d), (K, N), (K, N), (K,), (K, K)
+    step = Interpolation(moving, *map(np.zeros, shapes))
     hidden: dict[int, list[Term]] = {}
     for row, quantity in enumerate(moving):
         for term in filter(moves, terms_of(quantity)):
@@ -72,38 +65,27 @@ def settlement(
                 step.on_returns[row] += dense(term, model.assets, "asset")
             else:
                 hidden.setdefault(row, []).append(term)
-    if hidden:
-        # Returns say something of the path in between only through a known, linear β.
-        telling = (
-            model.assets if prior.is_linear and not prior.learns_beta else prior.gaussian_assets
-        )
-        _infer(prior, step, hidden, (since, until), telling if priced else ())
-    return step
+    if not hidden:
+        return step
 
-
-def _infer(
-    prior: PriorMarket,
-    step: Settlement,
-    hidden: dict[int, list[Term]],
-    period: tuple[float, float],
-    assets: Names,
-) -> None:
-    """Add to the step's rows the regression of their hidden terms on both its ends."""
-    model, rows, d = prior.backbone, list(hidden), len(prior.backbone.factors)
+    # Regress the hidden terms on both ends. Returns inform them only through a known, linear β.
+    telling = model.assets if prior.is_linear and not prior.learns_beta else prior.gaussian_assets
+    rows, assets = list(hidden), telling if priced else ()
     unknown = [Quantity(tuple(terms), "") for terms in hidden.values()]
     returns = gathered("return", assets)
     alpha = None if prior.filter is None else AlphaDynamics()
     system = LinearSystem(model, [*unknown, *returns], alpha)
-    E, R, _ = system.transition(*period)
+    E, R, _ = system.transition(since, until)
     wanted = slice(system.core, system.core + len(rows))
     seen = np.r_[:d, wanted.stop : system.size]
     gain, left = gaussians.condition(R[wanted, wanted], R[wanted, seen], R[seen][:, seen])
     on_start = E[wanted] - gain @ E[seen]
     # The system's rows follow a level's change, so the level at the beginning is added back.
-    step.on_before[rows] = on_start[:, :d] + system.levels(period[0])[: len(rows)]
+    step.on_before[rows] = on_start[:, :d] + system.levels(since)[: len(rows)]
     step.on_after[rows] += gain[:, :d]
     step.on_returns[np.ix_(rows, [model.assets.index(name) for name in assets])] += gain[:, d:]
     step.constant[rows] = on_start[:, system.core - 1]
     step.unseen[np.ix_(rows, rows)] = left
     if alpha is not None:
         step.on_alpha[rows] = on_start[:, system.alpha_rows]
+    return step

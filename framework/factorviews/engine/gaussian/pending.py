@@ -20,34 +20,49 @@ class Pending(NamedTuple):
     """
 
     rows: NDArray[np.intp]
-    combination: Array | None  # from all gaps to the pending ones; None if they are the same
+    combination: Array | None  # from all residuals to the pending ones; None if they are the same
     noise: Array
     is_exact: bool
     begun: list[int]  # rows with a settled part
     needed: frozenset[int]  # rows on whose settled part the future depends
-    slope: Array | None  # ν for every row, and 0 once it has expired; None if there is none
-    unseen_shift: Array | float  # what ν adds to the gaps through their unseen parts
+    multipliers: Array | None  # ν for every row, and 0 once it has expired; None if all are 0
+    unseen_shift: Array | float  # what ν adds to the residuals through their interpolation errors
 
     def gaps(self, rows: Array) -> Array:
-        """The pending gaps, from a matrix with a row per view."""
+        """The pending residuals, from a matrix with a row per view."""
         return rows if self.combination is None else self.combination @ rows
 
     def block(self, covariance: Array) -> Array:
         """The pending views' part of a covariance that is still to come."""
         return covariance if self.combination is None else covariance[np.ix_(self.rows, self.rows)]
 
-    def sloped(self, span: FlowMap, gaps: slice) -> FlowMap:
-        """A span, followed by the weight exp(νᵀg). That shifts the gaps' means, and no more."""
-        if self.slope is None:
-            return span
-        one, nu = gaps.start - 1, self.slope
-        E, Q = span.E.copy(), np.zeros_like(span.R) if span.Q is None else span.Q.copy()
-        linear, shift = nu @ span.E[gaps], span.R[gaps, gaps] @ nu
-        E[gaps, one] += shift + self.unseen_shift
+    def innovations(self, E: Array, R: Array) -> tuple[Array, Array]:
+        """From all final residuals' means E z and covariance R: the pending E, and (Ω + R)⁻¹E."""
+        E, R = self.gaps(E), self.block(R)
+        S = self.noise + R
+        if not self.is_exact:
+            return E, gaussians.solve(S, E)
+        # What is left of two exact views may be the same thing.
+        rows = gaussians.independent(gaussians.definite(self.noise) + R)
+        solved = np.zeros_like(E)
+        solved[rows] = gaussians.solve(S[rows][:, rows], E[rows])
+        return E, solved
+
+    def tilted(self, flow_map: FlowMap, rows: slice) -> FlowMap:
+        """A flow map followed by the weight exp(νᵀg), which only shifts the residuals' means."""
+        if self.multipliers is None:
+            return flow_map
+        one, nu = rows.start - 1, self.multipliers
+        E, Q = (
+            flow_map.E.copy(),
+            np.zeros_like(flow_map.R) if flow_map.Q is None else flow_map.Q.copy(),
+        )
+        linear, shift = nu @ flow_map.E[rows], flow_map.R[rows, rows] @ nu
+        E[rows, one] += shift + self.unseen_shift
         Q[one] += linear
         Q[:, one] += linear
         Q[one, one] += nu @ shift
-        return FlowMap(E, span.R, Q)
+        return FlowMap(E, flow_map.R, Q)
 
 
 def pending_after(since: float, constraints: ViewConstraints, unseen: Array | None) -> Pending:
@@ -58,13 +73,13 @@ def pending_after(since: float, constraints: ViewConstraints, unseen: Array | No
         for row, quantity in enumerate(constraints.quantities)
         if any((t.until if t.kind == "level" else t.since) <= since for t in terms_of(quantity))
     ]
+    nu = np.array([row.multiplier for row in constraints.rows])
     live = np.array([quantity.date > since for quantity in constraints.quantities], dtype=bool)
     read = np.array([row.is_read for row in constraints.rows], dtype=bool)
-    nu = np.array([row.multiplier for row in constraints.rows])
-    slopes = (nu * live if nu.any() else None), (0.0 if unseen is None else unseen @ nu)
-    rows, gone = np.flatnonzero(read & live), np.flatnonzero(read & ~live)
-    combination, left, needed = None, noise, frozenset(begun)
+    tilt = (nu * live if np.count_nonzero(nu) else None), (0.0 if unseen is None else unseen @ nu)
+    rows, combination, left, needed = (read & live).nonzero()[0], None, noise, frozenset(begun)
     if len(rows) < len(live):
+        gone = np.flatnonzero(read & ~live)
         left, expired = noise[np.ix_(rows, rows)], noise[np.ix_(gone, gone)]
         size = np.abs(left.diagonal())
         gain, left = gaussians.condition(left, noise[np.ix_(rows, gone)], 0 * expired, expired)
@@ -78,7 +93,7 @@ def pending_after(since: float, constraints: ViewConstraints, unseen: Array | No
             weighed = np.array([isinstance(row.statement, Weighting) for row in constraints.rows])
             needed |= linked(live & (read | weighed), noise, read | weighed)
     is_exact = gaussians.dependence(gaussians.definite(left)) is not None
-    return Pending(rows, combination, left, is_exact, begun, needed, *slopes)
+    return Pending(rows, combination, left, is_exact, begun, needed, *tilt)
 
 
 def linked(rows: NDArray[np.bool_], noise: Array, among: NDArray[np.bool_]) -> frozenset[int]:

@@ -1,41 +1,35 @@
-"""Which rows say something. Exact readings may repeat each other, or contradict."""
+"""Which views carry information. Exact readings may repeat each other, or contradict."""
 
 import numpy as np
 
 from factorviews.engine.prior import PriorMarket
 from factorviews.errors import InputError, listing
-from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.views.constraints import ViewConstraints
 
 
 def informative(prior: PriorMarket, constraints: ViewConstraints) -> list[int]:
     """The rows that are neither idle nor exact repeats of others. Contradictions are refused."""
-    noise = (
-        constraints.noise
-        if constraints.settled_noise is None
-        else constraints.noise + constraints.settled_noise
-    )
+    noise = constraints.noise
+    if constraints.settled_noise is not None:
+        noise = noise + constraints.settled_noise
     rows = [i for i, row in enumerate(constraints.rows) if row.is_read and noise[i, i] >= 0]
     repeats = set()
     if rows:
         mean, covariance = prior.moments(constraints.quantities)
         values, total = constraints.centres.values, covariance + noise
-        while found := gaussians.dependence(S := total[rows][:, rows], 1e-11):
+        while found := gaussians.dependence(S := total.take(rows, 0).take(rows, 1), 1e-11):
             last, regression = found
             row, earlier = rows[last], rows[:last]
             implied = mean[row] + regression @ (values - mean)[earlier]
             rounding = 1e-9 * np.sqrt(abs(total[row, row])) + 1e-12 * abs(implied)
-            own_error = _std(np.append(-regression, 1.0), noise, rows[: last + 1])
+            weights, both = np.append(-regression, 1.0), [*earlier, row]
+            own_error = np.sqrt(np.abs(weights @ noise[np.ix_(both, both)] @ weights))
             if abs(values[row] - implied) > rounding + 6 * own_error:
                 names = [constraints.names[rows[i]] for i in gaussians.involved(S, *found)]
                 raise _contradiction(names, implied, values[row])
             repeats.add(rows.pop(last))
     return [i for i, row in enumerate(constraints.rows) if i not in repeats and not row.is_idle]
-
-
-def _std(weights: Array, noise: Array, rows: list[int]) -> float:
-    return float(np.sqrt(np.abs(weights @ noise[np.ix_(rows, rows)] @ weights)))
 
 
 def _contradiction(names: list[str], implied: float, stated: float) -> InputError:

@@ -1,81 +1,61 @@
-"""Solving again with fewer views, without repeating the spans.
+"""Solving again with fewer views, as `explain` and `view_worth` do, without repeating the work.
 
-A view's row feeds nothing back. So the spans without it are the spans with it, less that row.
+No state depends on a view's residual. So to leave a view out of a Riccati flow map, delete its row
+and column. The result differs from a fresh solution's in the last digits, so it must not serve a
+strategy that the user holds: one rebuilt on a worker would not give the same bits.
 """
 
+import functools
 from typing import NamedTuple
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
 from factorviews.engine.gaussian.backward import Backward
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
-from factorviews.engine.gaussian.constant_term import Traces
+from factorviews.engine.gaussian.constant_term import ConstantTerm
 from factorviews.numerics import gaussians
-from factorviews.numerics.memo import Memo
 from factorviews.numerics.riccati import FlowMap
 
 
-class Lender:
-    """One case's spans, kept for cases that hold some of its views.
+class SharedFlows:
+    """The flow maps and constant terms with all the views, each worked out once."""
 
-    Borrowed spans differ from a case's own in the last digits. So lend only to an outlook that the
-    user never holds: one rebuilt on a worker would not give the same bits.
-    """
+    def __init__(self, whole: GaussianPosterior) -> None:
+        self._whole = whole
+        self.tail = functools.lru_cache(64)(
+            lambda gamma, horizon, *when: Backward(whole.system, gamma, horizon).tail(*when)
+        )
+        self.constant_term = functools.cache(functools.partial(ConstantTerm, whole))
 
-    def __init__(self, case: GaussianPosterior) -> None:
-        self.case = case
-        self._tails, self._traces = Memo[FlowMap](64), Memo[Traces]()
-
-    def lend_to(self, other: GaussianPosterior) -> None:
-        """Let a new case borrow, if it has the same market and no quantity of its own."""
-        own, rows = self.case.evidence, _rows_within(other, self.case)
-        if rows is None or not _same_market(other, self.case):
-            return
-        core = self.case.system.core
-        dropped = [row for row in range(len(own.values)) if row not in rows]
+    def restricted_to(self, part: GaussianPosterior) -> "Restriction | None":
+        """None unless the part has the same model and filter, and only views of the whole."""
+        whole, noise = self._whole, self._whole.evidence.covariance
+        places = {(q, q.name): i for i, q in enumerate(whole.evidence.quantities)}
+        rows = [places.get((q, q.name), -1) for q in part.evidence.quantities]
+        models = (attrs.astuple(each.prior.backbone, recurse=False) for each in (part, whole))
+        is_same = part.prior.filter is whole.prior.filter and all(map(np.array_equal, *models))
+        if -1 in rows or not is_same:
+            return None
+        dropped = [row for row in range(len(noise)) if row not in rows]
         is_plain = (
             (len(dropped) < 2 or not rows)
-            and np.array_equal(other.evidence.covariance, own.covariance[rows][:, rows])
-            and not gaussians.dependence(own.covariance)
+            and np.array_equal(part.evidence.covariance, noise[rows][:, rows])
+            and not gaussians.dependence(noise)
         )
-        states = np.array([*range(core), *(core + row for row in rows)])
-        other.system.loan = _Loan(self, states, dropped if is_plain else None)
+        states = [*range(whole.system.core), *(whole.system.core + row for row in rows)]
+        return Restriction(self, states, dropped if is_plain else None)
+
+
+class Restriction(NamedTuple):
+    """Shared flow maps, as a posterior with some of the views reads them."""
+
+    shared: SharedFlows
+    states: list[int]  # where its states stand among the whole's
+    dropped: list[int] | None  # the views that it lacks, if `ConstantTerm.integral_without` serves
 
     def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
-        """The span from `time − back` on, with all the views."""
-        backward = Backward(self.case.system, gamma, horizon)
-        return self._tails.get((gamma, horizon, time, back), lambda: backward.tail(time, back))
-
-    def traces(self, gamma: float, horizon: float) -> Traces:
-        """The value's integrals."""
-        return self._traces.get((gamma, horizon), lambda: Traces(self.case, gamma, horizon))
-
-
-class _Loan(NamedTuple):
-    lender: Lender
-    states: NDArray[np.intp]  # where the borrower's states stand among the lender's
-    dropped: list[int] | None  # None unless `Traces.integral_without` serves
-
-    def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
-        E, R, Q = self.lender.tail(gamma, horizon, time, back)
+        """As `Backward.tail`."""
+        E, R, Q = self.shared.tail(gamma, horizon, time, back)
         kept = np.ix_(self.states, self.states)
         return FlowMap(E[kept], R[kept], None if Q is None else Q[kept])
-
-    def trace(self, gamma: float, horizon: float) -> float | None:
-        if self.dropped is None:
-            return None
-        return self.lender.traces(gamma, horizon).integral_without(self.dropped)
-
-
-def _rows_within(part: GaussianPosterior, whole: GaussianPosterior) -> list[int] | None:
-    """The row of each of the part's views in the whole. Two may be on the same quantity."""
-    places = {(quantity, quantity.name): i for i, quantity in enumerate(whole.evidence.quantities)}
-    keys = [(quantity, quantity.name) for quantity in part.evidence.quantities]
-    return [places[key] for key in keys] if all(key in places for key in keys) else None
-
-
-def _same_market(a: GaussianPosterior, b: GaussianPosterior) -> bool:
-    models = (attrs.astuple(case.prior.backbone, recurse=False) for case in (a, b))
-    return a.prior.filter is b.prior.filter and all(map(np.array_equal, *models))

@@ -1,14 +1,14 @@
-"""The market and some quantities as one linear system, z = (factors, α if unknown, 1, rows).
+"""State augmentation: the market and some quantities as one linear SDE, dz = F z dt + L dW.
 
-Each row follows one quantity: it moves with the quantity's terms while their windows are open, and
-otherwise stands still. Rows feed nothing back. So the equations are written once, with every term
-always open, and a gate of zeros and ones then picks and adds up the terms of each stretch.
+z = (factors, α if unknown, 1, rows). Each row follows one quantity: it moves with the quantity's
+terms while their windows are open, and otherwise stands still. No other state depends on a row. So
+the equations are written once, with every term always open, and for each interval between dates a
+matrix of zeros and ones, the gate, adds up the open terms. This is our derivation, and is exact.
 """
 
 import bisect
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -20,27 +20,11 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import position
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.memo import Memo
-from factorviews.numerics.riccati import (
-    Coefficients,
-    ConstantFlow,
-    Flow,
-    FlowMap,
-    VaryingFlow,
-    identity,
-)
+from factorviews.numerics.riccati import Coefficients, ConstantFlow, FlowMap, VaryingFlow, identity
 from factorviews.views.quantities import Kind, Quantity, Term, terms_of
 
 AlphaLaw = AlphaDynamics | Callable[[float], AlphaDynamics] | None
-
-
-class Loan(Protocol):
-    """What a system with more rows has worked out already; see `sharing`."""
-
-    def tail(self, gamma: float, horizon: float, time: float, back: float) -> FlowMap:
-        """As `Backward.tail`."""
-
-    def trace(self, gamma: float, horizon: float) -> float | None:
-        """As `Traces.integral` from the start, if the larger system can tell."""
+_Flow = ConstantFlow | flows.ConstantAlphaFlow | VaryingFlow
 
 
 def interval(points: Sequence[float], time: float, back: float = 0.0) -> int:
@@ -64,7 +48,7 @@ def gathered(kind: Kind, names: Iterable[str]) -> list[Quantity]:
 
 
 class LinearSystem:
-    """The equations and their spans. Times come as `time − back`; see `interval`."""
+    """The equations and their flow maps. Times come as `time − back`; see `interval`."""
 
     def __init__(
         self, model: LinearFactorModel, quantities: Sequence[Quantity], alpha: AlphaLaw
@@ -78,33 +62,31 @@ class LinearSystem:
         ends = {time for _, term in self._terms for time in (term.since, term.until)}
         self.dates = sorted(time for time in ends if 0 < time < math.inf)
         # Terms that differ only in their windows are one when always open.
-        self._distinct = list(dict.fromkeys(_opened(term) for _, term in self._terms))
-        self._weights = _weights_by_kind(model, self._distinct)
-        places = {term: self.core + i for i, term in enumerate(self._distinct)}
-        self._places = [places[_opened(term)] for _, term in self._terms]
-        self.loan: Loan | None = None
-        self.joined = Memo[dict[int, FlowMap]](4)  # what `Backward` keeps, by γ and horizon
-        self._motions, self._exposures = Memo[Motion](64), Memo[Exposure](64)
-        self._flows, self._gates = Memo[Flow](), Memo[Array | None]()
-        self._levels = Memo[Array]()
+        opened = [(term.kind, term.weights) for _, term in self._terms]
+        places = {key: self.core + i for i, key in enumerate(dict.fromkeys(opened))}
+        self._places, self._open_size = [places[key] for key in opened], self.core + len(places)
+        self._weights = _weights_by_kind(model, [Term(k, 0.0, math.inf, w) for k, w in places])
+        self.tails: Memo[dict[int, FlowMap]] = Memo(4)  # what `Backward` keeps, by γ and horizon
+        self._motions: Memo[Motion] = Memo(64)
+        self._exposures: Memo[Exposure] = Memo(64)
+        self._flows: Memo[_Flow] = Memo()
+        self._gates: Memo[tuple[Array | None, Array]] = Memo()
 
     def motion(self, time: float) -> Motion:
         """The equations with every term open."""
         alpha = self._alpha
         if callable(alpha):
             return self._motions.get(time, lambda: self._motion(alpha(time)))
-        return self._motions.get(None, lambda: self._motion(alpha))
+        return self._motions.get(None, self._motion, alpha)
 
     def exposure(self, time: float) -> Exposure:
-        """How the assets can trade on `motion`."""
+        """The terms of the myopic and hedging demands, for `motion`."""
         key = time if callable(self._alpha) else None
         return self._exposures.get(key, lambda: flows.exposure(self.model, self.motion(time)))
 
     def coefficients(self, time: float, gamma: float) -> Coefficients:
         """The Riccati coefficients for an investor of this risk aversion."""
-        if gamma == 1:
-            return flows.gaussian(self.motion(time))
-        return flows.riccati(self.motion(time), self.exposure(time), gamma)
+        return flows.riccati(self.motion(time), gamma, lambda: self.exposure(time))
 
     def learns_constant(self, gamma: float) -> KalmanBucy | None:
         """The filter, if it learns a constant α and so allows constant coefficients.
@@ -116,8 +98,7 @@ class LinearSystem:
 
     def gate(self, time: float, back: float = 0.0) -> Array | None:
         """The matrix that takes the always-open equations to the rows; None if it is I."""
-        stretch = interval(self.dates, time, back)
-        return self._gates.get(stretch, lambda: self._gate(stretch))
+        return self._gates.get(i := interval(self.dates, time, back), self._gate, i)[0]
 
     def gated(self, columns: Array, time: float, back: float = 0.0) -> Array:
         """A matrix with a column per always-open state, as one with a column per state."""
@@ -131,44 +112,43 @@ class LinearSystem:
 
     def levels(self, time: float) -> Array:
         """Each row's weights on the factors, from its levels whose date is still to come."""
-        return self._levels.get(interval(self.dates, time), lambda: self._open_levels(time))
+        return self._gates.get(i := interval(self.dates, time), self._gate, i)[1]
 
-    def open_span(self, end: float, length: float, gamma: float) -> FlowMap:
-        """A stretch of the always-open equations."""
-        return self._flows.get(gamma, lambda: self._flow(gamma)).span(end, length)
+    def open_map(self, end: float, length: float, gamma: float) -> FlowMap:
+        """The flow map of the always-open equations."""
+        return self._flows.get(gamma, self._flow, gamma).span(end, length)
 
-    def span(self, end: float, length: float, gamma: float = 1.0) -> FlowMap:
-        """A stretch with no date inside it."""
-        span = self.open_span(end, length, gamma)
+    def flow_map(self, end: float, length: float, gamma: float = 1.0) -> FlowMap:
+        """The flow map of an interval with no date inside it."""
+        step = self.open_map(end, length, gamma)
         gate = self.gate(end, length)
         if gate is None:
-            return span
+            return step
         core = self.core
         E, Q = identity(self.size).copy(), None
-        E[:, :core] = gate @ span.E[:, :core]
-        if span.Q is not None:
+        E[:, :core] = gate @ step.E[:, :core]
+        if step.Q is not None:
             Q = np.zeros_like(E)
-            Q[:core, :core] = span.Q[:core, :core]
-        return FlowMap(E, gate @ span.R @ gate.T, Q)
+            Q[:core, :core] = step.Q[:core, :core]
+        return FlowMap(E, gate @ step.R @ gate.T, Q)
 
     def transition(self, since: float, until: float) -> FlowMap:
         """The Gaussian transition of z between any two times."""
-        span = FlowMap.empty(self.size)
+        step = FlowMap.empty(self.size)
         for end in [*(date for date in self.dates if since < date < until), until]:
             if end > since:
-                span, since = span.then(self.span(end, end - since)), end
-        return span
+                step, since = step.then(self.flow_map(end, end - since)), end
+        return step
 
     def _motion(self, alpha: AlphaDynamics | None) -> Motion:
         model, core, weights = self.model, self.core, self._weights
         equations = market_equations(model, alpha)
         N, shocks = model.asset_diffusion.shape
-        d, n = len(model.factors), core + len(self._distinct)
+        d, n = len(model.factors), self._open_size
         F, L = np.zeros((n, n)), np.zeros((n, equations.L.shape[1]))
         F[:core, :core], L[:core] = equations.F, equations.L
         if "level" in weights:
-            F[core:] += weights["level"] @ F[:d]
-            L[core:] += weights["level"] @ L[:d]
+            F[core:], L[core:] = weights["level"].dot(F[:d]), weights["level"].dot(L[:d])
         if "integral" in weights:
             F[core:, :d] += weights["integral"]
         if "return" in weights:
@@ -184,7 +164,7 @@ class LinearSystem:
         B[:, :core] = equations.D - r[:core]
         return Motion(F, L, B, r, core - 1)
 
-    def _flow(self, gamma: float) -> Flow:
+    def _flow(self, gamma: float) -> _Flow:
         if not callable(self._alpha):
             return ConstantFlow(*self.coefficients(0.0, gamma))
         if bucy := self.learns_constant(gamma):
@@ -192,40 +172,33 @@ class LinearSystem:
             return flows.ConstantAlphaFlow(still, bucy, self.alpha_rows, gamma)
         return VaryingFlow(lambda time: self.coefficients(time, gamma))
 
-    def _gate(self, stretch: int) -> Array | None:
-        time, core = self.dates[stretch - 1] if stretch else 0.0, self.core
-        gate = np.zeros((self.size, core + len(self._distinct)))
+    def _gate(self, passed: int) -> tuple[Array | None, Array]:
+        """`gate` and `levels`, once this many dates have passed."""
+        time, core = self.dates[passed - 1] if passed else 0.0, self.core
+        terms = zip(self._terms, self._places, strict=True)
+        ones = [(core + row, place) for (row, t), place in terms if t.since <= time < t.until]
+        levels = self._weights.get("level")
+        if levels is None:
+            levels = np.zeros((self._open_size - core, len(self.model.factors)))
+        if self._open_size == self.size and ones == [(i, i) for i in range(core, self.size)]:
+            return None, levels
+        gate = np.zeros((self.size, self._open_size))
         gate[:core, :core] = identity(core)
-        for (row, term), place in zip(self._terms, self._places, strict=True):
-            if term.since <= time < term.until:
-                gate[core + row, place] += 1
-        return None if np.array_equal(gate, identity(self.size)) else gate
-
-    def _open_levels(self, time: float) -> Array:
-        if "level" not in self._weights:
-            return np.zeros((self.size - self.core, len(self.model.factors)))
-        gate = self.gate(time)
-        weights = self._weights["level"]
-        return weights if gate is None else gate[self.core :, self.core :] @ weights
-
-
-def _opened(term: Term) -> Term:
-    return Term(term.kind, 0.0, math.inf, term.weights)
+        for entry in ones:
+            gate[entry] += 1
+        return gate, gate[core:, core:] @ levels
 
 
 def _weights_by_kind(model: LinearFactorModel, terms: Sequence[Term]) -> dict[str, Array]:
     """For each kind that occurs, a row of weights per term. Other kinds' rows are zero."""
-    shocks = tuple(map(str, range(model.asset_diffusion.shape[1])))
-    axes = {
-        "level": model.factors,
-        "integral": model.factors,
-        "return": model.assets,
-        "shock": shocks,
-    }
-    weights: dict[str, Array] = {
-        kind: np.zeros((len(terms), len(axes[kind]))) for kind in {term.kind for term in terms}
-    }
+    weights: dict[str, Array] = {}
     for i, term in enumerate(terms):
-        noun = "asset" if term.kind == "return" else "factor"
-        weights[term.kind][i] = dense(term, axes[term.kind], noun)
+        names, noun = (
+            (model.assets, "asset") if term.kind == "return" else (model.factors, "factor")
+        )
+        if term.kind == "shock":
+            names = tuple(map(str, range(model.asset_diffusion.shape[1])))
+        if term.kind not in weights:
+            weights[term.kind] = np.zeros((len(terms), len(names)))
+        weights[term.kind][i] = dense(term, names, noun)
     return weights

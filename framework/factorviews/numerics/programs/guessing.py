@@ -1,11 +1,16 @@
-"""Guesses at which limits bind. A wrong guess costs time, and never changes an answer."""
+"""Guesses at which limits bind. A wrong guess costs time, and never changes an answer.
+
+References:
+    Boyd et al. (2011), "Distributed optimization and statistical learning via the alternating
+    direction method of multipliers", Foundations and Trends in Machine Learning 3(1).
+"""
 
 import numpy as np
 
 from factorviews.numerics.gaussians import Array
 from factorviews.numerics.programs.program import TOLERANCE, Guess, Program, times
 
-# Found by trial on portfolios of 5 to 50 assets.
+# Heuristic: found by trial on portfolios of 5 to 50 assets.
 _STIFFNESS, _ROW_STIFFNESS, _RELAXATION = 1.5, 3.0, 1.7
 
 
@@ -18,12 +23,12 @@ def guess_at(program: Program, x: Array) -> Guess:
 
 
 def guess_by_splitting(program: Program, sweeps: int) -> Guess:
-    """Some sweeps of Douglas-Rachford splitting (ADMM), in single precision.
+    """Some sweeps of over-relaxed ADMM (Douglas-Rachford splitting), in single precision.
 
     A sweep is a product with one matrix, which serves all paths that share H, and then a clip.
     It soon finds the right face, though it would be slow to find the digits.
     """
-    n, paths = program.pull.shape
+    n, paths = program.linear.shape
     softness, step, offset = _splitting(program)
     low, high = _single(program.low[:, None]), _single(program.high[:, None])
     centres = [_single(kink.centre) for kink in program.kinks]
@@ -60,7 +65,7 @@ def guess_by_splitting(program: Program, sweeps: int) -> Guess:
 
 def _splitting(program: Program) -> tuple[Array, Array, Array]:
     """How far a unit of price moves each x, and the affine map from one sweep to the next."""
-    n, H = len(program.pull), np.moveaxis(program.H, -1, 0)
+    n, H = len(program.linear), np.moveaxis(program.H, -1, 0)
     variances = np.einsum("pii->pi", H)
     C, I = np.vstack((np.eye(n), program.rows)), np.eye(len(program.low))
     row_variances = 1 / ((1 / variances) @ program.rows.T**2)
@@ -69,7 +74,7 @@ def _splitting(program: Program) -> tuple[Array, Array, Array]:
     response = _RELAXATION * C @ np.linalg.inv(H + weighted @ C)
     M = response @ weighted
     step = np.concatenate((2 * M - _RELAXATION * I, I - M), axis=-1)
-    offset = times(np.moveaxis(response, 0, -1), program.pull)
+    offset = times(np.moveaxis(response, 0, -1), program.linear)
     return _single(1 / stiffness[:, :n].T), _single(np.moveaxis(step, 0, -1)), _single(offset)
 
 

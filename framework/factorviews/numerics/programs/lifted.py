@@ -1,9 +1,13 @@
-"""One path at a time, as a smooth program for daqp."""
+"""One path at a time, as a smooth quadratic program for daqp's dual active-set method.
+
+References:
+    Arnström, Bemporad and Axehill (2022), "A dual active-set solver for embedded quadratic
+    programming using recursive LDLᵀ updates", IEEE Transactions on Automatic Control 67(8).
+"""
 
 import numpy as np
 import scipy.linalg
 
-from factorviews.errors import require
 from factorviews.numerics.gaussians import Array
 from factorviews.numerics.programs.program import FAR, TOLERANCE, Program
 
@@ -19,7 +23,7 @@ class Lifted:
     """
 
     def __init__(self, program: Program) -> None:
-        n, count, H = len(program.pull), len(program.kinks), program.H[..., 0]
+        n, count, H = len(program.linear), len(program.kinks), program.H[..., 0]
         self._unit = unit = 1 / np.sqrt(H.diagonal())
         self._H, self._A = H * unit * unit[:, None], program.rows * unit
         # What turns each limit's own units into those of x.
@@ -48,8 +52,9 @@ class Lifted:
 
         Its status is no guide: it has called infeasible programs solved, and the reverse.
         """
+        import daqp
+
         f, low = self._varying(program)
-        daqp = require("daqp", "A policy with limits")
         y, _, _, details = daqp.solve(
             np.ascontiguousarray(self._H),
             f.copy(),
@@ -60,11 +65,10 @@ class Lifted:
             primal_tol=TOLERANCE,
             iter_limit=100 * len(low) + 1000,
         )
-        multipliers = np.asarray(details["lam"])
-        values = np.concatenate((y, self._A @ y))
+        multipliers, values = details["lam"], np.concatenate((y, self._A.dot(y)))
         under, over = (low - values) * self._sizes, (values - self._high) * self._sizes
-        slack = np.where(multipliers > 0, over, under)[multipliers != 0]
-        slope = self._H @ y + f + multipliers[: len(y)] + multipliers[len(y) :] @ self._A
+        slack = np.where(multipliers > 0, over, under) * (multipliers != 0)
+        slope = self._H.dot(y) + f + multipliers[: len(y)] + multipliers[len(y) :].dot(self._A)
         errors = np.concatenate((under, over, -slack, np.abs(slope) / (1 + np.abs(f).max())))
         return y[: len(self._unit)] * self._unit if errors.max() <= _ACCEPTED else None
 
@@ -88,7 +92,7 @@ class Lifted:
 
     def _varying(self, program: Program) -> tuple[Array, Array]:
         """The linear term and the low ends, which differ by path."""
-        f = -program.pull[:, 0] * self._unit
+        f = -program.linear[:, 0] * self._unit
         if not program.kinks:
             return f, self._low
         centres = np.array([kink.centre[:, 0] / self._unit for kink in program.kinks])

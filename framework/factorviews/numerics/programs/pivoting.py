@@ -4,6 +4,12 @@ A face says which limits bind and on which side of each kink x lies. On a face t
 linear solve. Each round solves on every path's face, and changes what the optimality conditions
 object to. A path is done when they object to nothing, so its answer is checked by construction.
 That is quick, but it can cycle. `descend` is slow and sure, and works on the same faces.
+We add kinks and general rows to the published method, and leave cycles to the other solvers.
+
+References:
+    Júdice and Pires (1994), "A block principal pivoting algorithm for large-scale strictly monotone
+    linear complementarity problems", Computers & Operations Research 21(5).
+    Nocedal and Wright (2006), Numerical Optimization, 2nd edition, Springer.
 """
 
 from typing import Any, NamedTuple, TypeVar
@@ -69,7 +75,7 @@ def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Ar
         rounds: The most rounds to take.
         few: Stop when no more than this many paths are still moving.
     """
-    face, paths = _face_of(program, guess), np.arange(program.pull.shape[1])
+    face, paths = _face_of(program, guess), np.arange(program.linear.shape[1])
     solved = np.zeros(len(paths), dtype=bool)
     shared = None if program.capped or program.H.shape[-1] > 1 else _system(program, [])
     for turn in range(rounds):
@@ -151,7 +157,7 @@ def _optimum(program: Program, face: _Face, system: Array | None = None) -> tupl
     x, multipliers = _solved(program, face, free, signs, system)
 
     rising = times(program.H, x)
-    rising -= program.pull
+    rising -= program.linear
     rising += np.dot(program.rows.T, multipliers[:m])
     falling, cap_prices = rising, iter(multipliers[m:])
     for kink, sign in zip(program.kinks, signs, strict=True):
@@ -161,7 +167,7 @@ def _optimum(program: Program, face: _Face, system: Array | None = None) -> tupl
     strain = np.abs(multipliers).sum(axis=0)
     variances = program.H[range(n), range(n)]
     gross_risk = times(np.sqrt(variances)[None], np.abs(x))[0]
-    noise = _ROUNDING * (np.abs(program.pull).max(axis=0) + gross_risk + strain)
+    noise = _ROUNDING * (np.abs(program.linear).max(axis=0) + gross_risk + strain)
     flat = _FINE * variances + noise
     gains_up, gains_down = rising < -flat, falling > flat
 
@@ -185,7 +191,7 @@ def _optimum(program: Program, face: _Face, system: Array | None = None) -> tupl
 
 def _system(program: Program, signs: list[Array]) -> Array:
     """H, bordered by the rows. On a face, a capped sum of distances is one more row: its signs."""
-    n, m = len(program.pull), len(program.rows)
+    n, m = len(program.linear), len(program.rows)
     size, paths = n + m + len(signs), signs[0].shape[1] if signs else program.H.shape[-1]
     system = np.zeros((size, size, paths))
     system[:n, :n], system[n : n + m, :n] = program.H, program.rows[..., None]
@@ -201,7 +207,7 @@ def _solved(
 ) -> tuple[Array, Array]:
     """x and the rows' multipliers, from the equations of the face."""
     n, (low, high), binding = len(free), program.ends(), face.side != 0
-    right = np.vstack((program.pull, np.where(face.side > 0, high, low) * binding))
+    right = np.vstack((program.linear, np.where(face.side > 0, high, low) * binding))
     capped: list[Array] = []
     for kink, sign in zip(program.kinks, signs, strict=True):
         right[:n] -= kink.price * sign
@@ -221,7 +227,7 @@ def _changed(program: Program, face: _Face, optimum: _Optimum) -> _Face:
     """The next face. A free x is pinned at the end that it passed, and a pinned one is freed."""
     left, right, side = face
     n, rows = len(left), optimum.rows
-    # With too few free x to meet the rows, the multipliers mean little: free only the keenest x.
+    # With too few free x to meet the rows, multipliers mean little: free only the best x.
     starved = optimum.strained | ((left < right).sum(axis=0) < np.abs(side).sum(axis=0))
     gain = optimum.falling * optimum.down - optimum.rising * optimum.up
     freed = (optimum.up | optimum.down) & ((gain == gain.max(axis=0)) | ~starved)

@@ -33,14 +33,14 @@ class Kink(NamedTuple):
 
 
 class Program(NamedTuple):
-    """Minimise ½ xᵀH x − pullᵀx plus the kinks' prices, with low ≤ (x, rows x) ≤ high.
+    """Minimise ½ xᵀH x − linearᵀx plus the kinks' prices, with low ≤ (x, rows x) ≤ high.
 
     H has shape (n, n, paths) or (n, n, 1). It is positive definite, and its largest entry is 1.
     `rows`, `low` and `high` are the same on every path, and have no axis for them.
     """
 
     H: Array
-    pull: Array
+    linear: Array
     rows: Array
     low: Array
     high: Array
@@ -53,7 +53,7 @@ class Program(NamedTuple):
 
     def ends(self) -> tuple[Array, Array]:
         """The low and high ends of `values`, as columns."""
-        n, caps = len(self.pull), [kink.cap for kink in self.kinks if kink.cap is not None]
+        n, caps = len(self.linear), [kink.cap for kink in self.kinks if kink.cap is not None]
         low, high = [*self.low[n:], *[-FAR] * len(caps)], [*self.high[n:], *caps]
         return np.array(low)[:, None], np.array(high)[:, None]
 
@@ -68,8 +68,8 @@ class Program(NamedTuple):
             Kink(columns(centre, paths), columns(price, paths), cap)
             for centre, price, cap in self.kinks
         )
-        H, pull = columns(self.H, paths), self.pull.take(paths, axis=1)
-        return Program(H, pull, self.rows, self.low, self.high, kinks)
+        H, linear = columns(self.H, paths), self.linear.take(paths, axis=1)
+        return Program(H, linear, self.rows, self.low, self.high, kinks)
 
 
 def columns(array: Array, paths: Paths) -> Array:

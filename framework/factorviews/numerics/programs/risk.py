@@ -1,9 +1,9 @@
-"""Caps on risk, each met by a search for its price.
+"""Caps on risk, each met by a secant search for its Lagrange multiplier.
 
 A cap on (x − b)ᵀH(x − b), with multiplier μ, adds a multiple of H to the objective. So the solution
-is that of the same program, with its pull and prices cut to the share s = 1 / (1 + μ) and the rest
-of the pull towards b. Risk rises with s, and on one face it is affine in s², so secants in s² land
-on the cap exactly once they have found the face.
+is that of the same program, with its linear term and prices cut to the share s = 1 / (1 + μ), and
+(1 − s) H b added to the linear term. Risk rises with s, and on one face it is affine in s², so
+secants in s² land on the cap exactly once they have found the face.
 """
 
 from collections.abc import Sequence
@@ -48,16 +48,24 @@ def solve_under(program: Program, caps: Sequence[RiskCap], near: Array | None = 
     near, least = _trial(program, caps, paths, np.zeros(len(paths)), centre)
     if (worst := least.max()) > _CLOSE:
         raise OverCapError(int(paths[least.argmax()]), len(caps) - 1, 1 + worst)
-    bracket = _Bracket.between(least, excess[paths])
+    # Values of s² under and over the cap, and the last two tried, each with its excess.
+    zero, one = np.zeros(len(paths)), np.ones(len(paths))
+    bracket = np.array([zero, one, one, excess[paths], zero, least])
     excess, x[:, paths], near = least, near, x[:, paths]
     for step in range(_MOST_STEPS):
         going = np.flatnonzero(np.abs(excess) > _CLOSE)
         if not len(going):
             return x
-        paths, bracket = paths[going], _Bracket(*(part[going] for part in bracket))
-        squares = bracket.next(halve=step > 8 and step % 2 == 0)
-        near, excess = _trial(program, caps, paths, np.sqrt(squares), near[:, going])
-        x[:, paths], bracket = near, bracket.after(squares, excess)
+        paths, (under, over, before, before_excess, last, excess) = paths[going], bracket[:, going]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            root = last - excess * ((last - before) / (excess - before_excess))
+        # Bisect where the secant leaves the bracket or is slow. s can be tiny, so do it in logs.
+        is_secant = (root > under) & (root < over) & (step <= 8 or step % 2 == 1)
+        tried = np.where(is_secant, root, np.maximum(np.sqrt(under * over), over / 16))
+        near, found = _trial(program, caps, paths, np.sqrt(tried), near[:, going])
+        under, over = np.where(found < 0, tried, under), np.where(found < 0, over, tried)
+        bracket = np.array([under, over, last, excess, tried, found])
+        x[:, paths], excess = near, found
     raise NoSolutionError(int(paths[0]), infeasible=False)
 
 
@@ -67,11 +75,11 @@ def _trial(
     """Some paths' solutions at a share s each, and how far they are over the last cap."""
     part = program.on(paths)
     *others, cap = (RiskCap(centre, columns(variance, paths)) for centre, variance in caps)
-    centre = np.broadcast_to(cap.centre, part.pull.shape)
-    pull = share * part.pull + (1 - share) * times(part.H, centre)
+    centre = np.broadcast_to(cap.centre, part.linear.shape)
+    linear = share * part.linear + (1 - share) * times(part.H, centre)
     kinks = tuple(kink._replace(price=share * kink.price) for kink in part.kinks)
     try:
-        x = solve_under(part._replace(pull=pull, kinks=kinks), others, near)
+        x = solve_under(part._replace(linear=linear, kinks=kinks), others, near)
     except NoSolutionError as failure:
         failure.path = int(paths[failure.path])
         raise
@@ -81,35 +89,3 @@ def _trial(
 def _excess(program: Program, cap: RiskCap, x: Array) -> Array:
     gap = x - cap.centre
     return np.asarray((gap * times(program.H, gap)).sum(axis=0) / cap.variance - 1)
-
-
-class _Bracket(NamedTuple):
-    """Values of s² under and over the cap, and the last two tried, with their excesses."""
-
-    under: Array
-    over: Array
-    before: Array
-    before_excess: Array
-    last: Array
-    last_excess: Array
-
-    @classmethod
-    def between(cls, at_0: Array, at_1: Array) -> "_Bracket":
-        zero, one = np.zeros(len(at_0)), np.ones(len(at_0))
-        return cls(zero, one, one, at_1, zero, at_0)
-
-    def next(self, *, halve: bool) -> Array:
-        """The secant's root, or the bracket's middle where that is outside it."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            run = (self.last - self.before) / (self.last_excess - self.before_excess)
-            root = self.last - self.last_excess * run
-        # The share can be tiny, so the middle is geometric.
-        middle = np.maximum(np.sqrt(self.under * self.over), self.over / 16)
-        return np.where((root > self.under) & (root < self.over) & (not halve), root, middle)
-
-    def after(self, tried: Array, excess: Array) -> "_Bracket":
-        under, over = (
-            np.where(excess < 0, tried, self.under),
-            np.where(excess < 0, self.over, tried),
-        )
-        return _Bracket(under, over, self.last, self.last_excess, tried, excess)

@@ -17,7 +17,7 @@ _ENTRIES = 2**22  # of the arrays that hold a matrix for each path
 
 def solve(program: Program, near: Array | None = None) -> Array:
     """The solutions, a column per path. `near` may hold those of a similar program."""
-    n, paths = program.pull.shape
+    n, paths = program.linear.shape
     if closed := [kink for kink in program.kinks if kink.cap == 0]:
         return _only(program, np.broadcast_to(closed[0].centre, (n, paths)))
     size = max(_ENTRIES // n**2, 1) if program.capped or program.H.shape[-1] > 1 else paths
@@ -46,7 +46,7 @@ def _only(program: Program, x: Array) -> Array:
 
 
 def _solved(program: Program, near: Array | None, numbers: Paths) -> Array:
-    n, paths = program.pull.shape
+    n, paths = program.linear.shape
     few = _FEW if n * (1 + len(program.kinks)) <= _SMALL else 0
     x, left = np.empty((n, paths)), np.arange(paths)
     for guess, rounds in _attempts(program, near):
@@ -72,13 +72,13 @@ def _attempts(
     program: Program, near: Array | None
 ) -> Iterator[tuple[Callable[[Program], Guess], int]]:
     """Ways to guess, the cheapest first, each with the rounds of pivoting that it is worth."""
-    if near is None and program.pull.shape[1] == 1:  # One path cannot repay splitting's inverse.
-        yield lambda whole: guess_at(whole, np.zeros(whole.pull.shape)), 16
+    if near is None and program.linear.shape[1] == 1:  # One path cannot repay splitting's inverse.
+        yield lambda whole: guess_at(whole, np.zeros(whole.linear.shape)), 16
     if near is not None:
         yield lambda whole: guess_at(whole, near), 3 if len(near) <= _SMALL else 8
     yield lambda part: guess_by_splitting(part, 16 if program.capped else 8), 6
     yield lambda part: guess_by_splitting(part, 100), 8
-    if len(program.pull) > _SMALL:  # At this size daqp can take seconds a path.
+    if len(program.linear) > _SMALL:  # At this size daqp can take seconds a path.
         yield lambda part: guess_by_splitting(part, 1000), 16
 
 
