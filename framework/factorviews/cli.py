@@ -35,26 +35,21 @@ def _example(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     from factorviews.study.checking import check
-    from factorviews.study.sections import Source
+    from factorviews.study.sections import StudyFile
 
-    for i, paragraph in enumerate(check(Source(options.study).root())):
-        print("\n" * bool(i) + paragraph, flush=True)
+    check(StudyFile(options.study).root(), lambda paragraph: print(paragraph, flush=True))
 
 
 def _run(options: argparse.Namespace) -> None:
-    from factorviews.analysis import scoring
-    from factorviews.analysis.portfolios import targets
+    from factorviews.report.console import printout
     from factorviews.study import needs
-    from factorviews.study.sections import Source
+    from factorviews.study.sections import StudyFile
 
-    needs.confirm(Source(options.study).root())
+    needs.confirm(StudyFile(options.study).root())
     study = fv.run_study(options.study, progress=_say)
     _say("Writing the report")
     written = fv.write_report(study, options.out)
-    print(study.title)
-    print(targets(study).rename_axis(None).to_string(float_format=lambda w: f"{w:z.1%}"))
-    if study.backtest is not None:
-        print(f"\n{scoring.printout(study.backtest)}")
+    print(printout(study))
     _say(f"Wrote {', '.join(map(str, written))}")
 
 

@@ -7,7 +7,7 @@ import re
 import pytest
 
 import factorviews as fv
-from factorviews.analysis import nearness
+from factorviews.analysis import certificate
 from factorviews.errors import diverted
 from factorviews.report import charts
 
@@ -20,7 +20,7 @@ class Page:
         with pytest.MonkeyPatch.context() as patch, diverted(lambda message: None):
             patch.setattr(charts, "_image", lambda *_, **__: "")  # Slow, and tested elsewhere.
             if not certified:  # That takes seconds under limits.
-                patch.setattr(nearness, "_LARGEST_CERTIFIED", 0)
+                patch.setattr(certificate, "_LARGEST_CERTIFIED", 0)
             self.study = fv.run_study(folder / "s.toml")
             source = fv.write_report(self.study, folder)[1].read_text("utf-8")
         body = re.sub(r"(?s)<(style|pre)>.*?</\1>", "", source)

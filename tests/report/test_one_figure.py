@@ -6,7 +6,7 @@ import pytest
 from scipy.signal import lfilter
 
 import factorviews as fv
-from factorviews.analysis import trials
+from factorviews.analysis import simulations
 from factorviews.cli import main
 from tests.report.reading import Page
 from tests.report.test_report import DYNAMIC, LIMITS, VIEWS, Report
@@ -33,7 +33,7 @@ def how_near(page):
     ],
 )
 def test_the_first_screen_is_the_studys_simulation(tmp_path, monkeypatch, rest, simulation, terms):
-    monkeypatch.setattr(trials, "_WORK", 1)  # as in a study too large for all its paths
+    monkeypatch.setattr(simulations, "_WORK", 1)  # as in a study too large for all its paths
     page = Report(
         tmp_path, VIEWS + DYNAMIC + other(1.5) + rest, top="holdings = 0", simulation=simulation
     )

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import factorviews as fv
 from factorviews.inputs import expressions
 from factorviews.study.history import cash_returns, read_history
-from factorviews.study.sections import Source
+from factorviews.study.sections import StudyFile
 from tests.markets import assert_close
 
 COLUMNS = {"a": np.array([1.0, 4.0]), "b": np.array([2.0, np.nan]), "a-b": np.array([5.0, 6.0])}
@@ -55,7 +55,7 @@ def data(tmp_path):
     def write(text, *files):
         paths = ", ".join(f'{{ path = "{name}.csv" }}' for name in ("daily", "monthly", *files))
         (tmp_path / "s.toml").write_text(f"[data]\nfiles = [{paths}]\n{text}")
-        return Source(tmp_path / "s.toml").root().table("data")
+        return StudyFile(tmp_path / "s.toml").root().table("data")
 
     return write
 

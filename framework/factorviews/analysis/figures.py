@@ -1,4 +1,4 @@
-"""Numbers as a reader expects them: by the year, in their own units, and in words."""
+"""Numbers and dates as a reader expects them."""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +11,8 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import are_rates
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.simulation import Evaluation
 
+SCORE = "horizon_certainty_equivalent"  # the column by which a backtest is judged
 UNDEFINED = "undefined (ruin)"
 SMALLEST_TRADE = 0.0005
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -90,15 +90,6 @@ def when(outlook: Outlook, years: float) -> str:
 def series(items: Sequence[str]) -> str:
     """Items as a sentence lists them."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def annual(evaluation: Evaluation) -> pd.DataFrame:
-    """The steady annual mean and volatility that give final wealth its mean and variance."""
-    summary, years = evaluation.summary, evaluation.horizon
-    wealth = 1 + summary["mean"] * years
-    wealth = wealth.where(wealth > 0)
-    variance = np.log1p(summary["volatility"] ** 2 * years / wealth**2)
-    return pd.DataFrame({"mean": np.log(wealth) / years, "volatility": np.sqrt(variance / years)})
 
 
 def _signed(value: float, digits: int) -> str:

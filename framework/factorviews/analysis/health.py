@@ -38,7 +38,7 @@ def health(proposal: Proposal, fit: Fit) -> dict[str, Any]:
 
 def _factors(proposal: Proposal, fit: Fit) -> pd.DataFrame:
     summary, rows = fit.summary().T, {}
-    longest = proposal.provenance.root.values["calibration"].get("max_half_life", np.inf)
+    longest = proposal.provenance.max_half_life
     model, half_lives = fit.model, fit.half_lives.to_numpy()
     speeds, errors = np.array([summary["mean_reversion", name, name] for name in model.factors]).T
     may_wander = (speeds < DICKEY_FULLER * errors) | (half_lives > longest * (1 - 1e-6))

@@ -1,78 +1,108 @@
-"""What a study asks for, as the report's parts need it."""
+"""The policy that a report recommends, and the terms on which it is judged."""
 
+import contextlib
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
 from factorviews.costs.base import Costs, charged_on
+from factorviews.errors import FactorViewsError, diverted
 from factorviews.inputs import arrays
 from factorviews.mandates.mandate import limits_in
 from factorviews.mandates.schedule import period_of
 from factorviews.policies import FixedWeightsPolicy, Strategy
-from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.mandated import mandate_of
-from factorviews.simulation.paths import grid
-from factorviews.study import Study
-from factorviews.study.parts import charging
+from factorviews.simulation.paths import grid, schedule_grid
+from factorviews.study.holdings import Holdings, with_sale
+from factorviews.study.running import Provenance, Study
 
 _MOST_STEPS = 60
 
 
 class Proposal:
-    """The first policy, what it starts from, and the terms on which it is judged.
+    """A study's first policy.
 
     Attributes:
-        name: The first policy's name. It is the one that the report recommends.
-        strategy: Its strategy.
+        plan: The mandate that the policy plans for.
+        risk_aversion: The γ that judges every strategy, if the study has one.
+        costs: What the simulations charge, or None if that is nothing.
         held: The weights that it trades from, or None for all cash.
         origin: What those are, in words.
         stale: The weights also held in assets that the market leaves out, and that are sold.
+        notes: Why anything could not be computed.
     """
 
     def __init__(self, study: Study) -> None:
         self.study, self.market, self.viewless = study, study.outlook, study.outlook.without()
-        self.provenance = study.__provenance__()
-        self.statements = self.provenance.statements
-        self.spellings = self.provenance.root.source.spellings
+        self.provenance = given = Provenance(study)
+        self.statements, self.spellings = given.statements, given.source.spellings
         self.name, self.strategy = next(iter(study.strategies.items()))
-        self.horizon, self.assets = self.strategy.horizon, list(study.outlook.assets)
-        self.has_limits = bool(limits_in(mandate_of(self.strategy.policy)))
-        self.seed = self.provenance.root.values.get("seed", 0)
-        self.simulation: dict[str, Any] = self.provenance.root.values.get("simulation", {})
-        self.tail = arrays.number(self.simulation.get("tail", 0.05), "tail")
-        holdings = self.provenance.holdings
-        self.held = None if holdings is None else holdings.modelled
-        self.stale = pd.Series(dtype=float) if holdings is None else holdings.stale
-        self.origin = "cash" if study.benchmark is None else "the benchmark"
-        if "holdings" in self.provenance.root.values:
+        self.horizon, self.plan = self.strategy.horizon, mandate_of(self.strategy.policy)
+        self.has_limits = bool(limits_in(self.plan))
+        self.tail = arrays.number(given.simulation.get("tail", 0.05), "tail")
+        self.held = None if given.holdings is None else given.holdings.modelled
+        self.stale = pd.Series(dtype=float) if given.holdings is None else given.holdings.stale
+        self.origin = "cash" if given.benchmark is None else "the benchmark"
+        if given.holdings is not given.benchmark:
             self.origin = "today's holdings"
+        self.notes: dict[str, None] = {}
+
+        own = (mandate_of(each.policy).risk_aversion for each in study.strategies.values())
+        self.risk_aversion = given.terms.risk_aversion or next(filter(None, own), None)
+        # Costs that are stated only for a policy or the backtest count if there is no [simulation].
+        costs = given.terms.costs
+        elsewhere = given.backtest_costs if self.plan.costs is None else self.plan.costs
+        is_free = costs is None and bool(given.simulation)
+        self.leaves_costs_out = is_free and self._charges(elsewhere)
+        costs = elsewhere if costs is None and not is_free else costs
+        self.costs = costs if self._charges(costs) else None
 
     @functools.cached_property
-    def risk_aversion(self) -> float | None:
-        """The simulation's γ, or else that of the first policy to have one."""
-        if "risk_aversion" in self.simulation:
-            return arrays.number(self.simulation["risk_aversion"], "risk_aversion")
-        own = (risk_aversion_of(each.policy) for each in self.study.strategies.values())
-        return next(filter(None, own), None)
-
-    @functools.cached_property
-    def costs(self) -> Any:
-        """What the simulations charge, or None. A `[simulation]` table has the only say."""
-        costs = self._charged("simulation") if self.simulation else self._costs_elsewhere
-        return costs if self._charges(costs) else None
-
-    @property
-    def leaves_costs_out(self) -> bool:
-        """Whether the study states costs that its `[simulation]` table does not."""
-        is_unset = bool(self.simulation) and "costs" not in self.simulation
-        return is_unset and self._charges(self._costs_elsewhere)
-
-    @functools.cached_property
-    def charged(self) -> Costs:
+    def charged(self) -> Costs | None:
         """The costs as `evaluate` takes them, with that of selling the stale assets."""
-        return self._with_sale(0.0 if self.costs is None else self.costs)
+        return with_sale(0.0 if self.costs is None else self.costs, self.provenance.holdings)
+
+    @functools.cached_property
+    def weights(self) -> pd.DataFrame:
+        """`Study.weights`, with a zero above cash for each stale asset of a portfolio."""
+        weights, given = self.study.weights, self.provenance
+        portfolios = filter(None, (given.holdings, given.benchmark))
+        stale = dict.fromkeys(name for each in portfolios for name in each.stale.index)
+        return weights.reindex([*weights.index[:-1], *stale, weights.index[-1]], fill_value=0.0)
+
+    def with_cash(self, portfolio: Holdings | None) -> "pd.Series[float]":
+        """A portfolio in the rows of `weights`. None is all cash."""
+        rows = self.weights.index
+        risky = pd.Series(dtype=float) if portfolio is None else portfolio.weights
+        return pd.Series([*risky.reindex(rows[:-1], fill_value=0.0), 1 - risky.sum()], rows)
+
+    @functools.cached_property
+    def explained(self) -> pd.DataFrame | None:
+        """The table of `Strategy.explain`, if it can be made."""
+        with self.noting("The weights cannot be traced to the views."):
+            return self.strategy.explain(holdings=self.held)
+        return None
+
+    @functools.cached_property
+    def effects(self) -> "dict[str, pd.Series[float]]":
+        """The change in the weights from each view that the policy uses, by the view's name."""
+        columns = {} if self.explained is None else dict(self.explained.items())
+        names = self.market.view_names
+        return {name: columns[key] for name in names if (key := f"view: {name}") in columns}
+
+    @functools.cached_property
+    def steps(self) -> Any:
+        """When the simulations trade: as the study says, or else as often as the policy expects."""
+        simulation, rebalance = self.provenance.simulation, self.provenance.terms.rebalance
+        if "steps" in simulation:
+            return simulation["steps"]
+        if rebalance is not None:
+            times = schedule_grid(self.market, self.horizon, rebalance)
+            return times if simulation or len(times) <= _MOST_STEPS else _MOST_STEPS
+        return min(math.ceil(self.horizon / period_of(self.plan.rebalance) - 1e-6), _MOST_STEPS)
 
     @property
     def periods(self) -> int:
@@ -80,51 +110,30 @@ class Proposal:
         return len(grid(self.market, 0.0, self.horizon, self.steps)) - 1
 
     @functools.cached_property
-    def steps(self) -> Any:
-        """When the simulations trade: as the study says, or else as often as the policy expects."""
-        period = period_of(getattr(self.strategy.policy, "rebalance", None))
-        own = min(math.ceil(self.horizon / period - 1e-6), _MOST_STEPS)
-        return self.simulation.get("steps", own)
-
-    @functools.cached_property
     def rivals(self) -> dict[str, Strategy]:
         """What could be held instead, by its name in a sentence. The main one is first."""
-        rivals, study = {}, self.study
-        if study.benchmark is not None:
-            rivals["the benchmark"] = self._fixed(study.benchmark)
-        if self.held is not None and (
-            study.benchmark is None or self.held.ne(study.benchmark).any()
-        ):
-            rivals["today's holdings"] = self._fixed(self.held)
-        if not rivals and len(study.strategies) > 1:
-            name, last = list(study.strategies.items())[-1]
-            rivals[f"“{name}”"] = last
-        return rivals or {"cash": self._fixed(pd.Series(0.0, self.assets))}
+        fixed: dict[str, Any] = {}
+        benchmark, strategies = self.study.benchmark, self.study.strategies
+        if benchmark is not None:
+            fixed["the benchmark"] = benchmark
+        if self.held is not None and (benchmark is None or self.held.ne(benchmark).any()):
+            fixed["today's holdings"] = self.held
+        if not fixed and (last := list(strategies)[-1]) != self.name:
+            return {f"“{last}”": strategies[last]}
+        return {
+            name: FixedWeightsPolicy(weights).solve(self.viewless, self.horizon)
+            for name, weights in (fixed or {"cash": 0.0}).items()
+        }
 
-    @property
-    def terms(self) -> str:
-        """What the results allow for, in words."""
-        if self.costs is None:
-            return "within the limits, before costs" if self.has_limits else "before costs"
-        return "after limits and costs" if self.has_limits else "after costs"
+    @contextlib.contextmanager
+    def noting(self, failure: str) -> Iterator[None]:
+        """Turn a refusal into one of the `notes`, so that the rest of the report is still made."""
+        try:
+            yield
+        except FactorViewsError as error:
+            self.notes[f"{failure} {error}"] = None
 
-    @property
-    def _costs_elsewhere(self) -> Any:
-        own = getattr(self.strategy.policy, "costs", None)
-        return self._charged("backtest") if own is None else own
-
-    def _charges(self, costs: Any) -> bool:
-        return costs is not None and bool(charged_on(self._with_sale(costs), self.market.assets))
-
-    def _with_sale(self, costs: Costs) -> Costs:
-        holdings = self.provenance.holdings
-        return costs if holdings is None else holdings.with_sale(costs)
-
-    def _charged(self, table: str) -> Any:
-        section = self.provenance.root.table(table)
-        if section is None:
-            return None
-        return (section.values | charging(self.provenance.registry, section)).get("costs")
-
-    def _fixed(self, weights: "pd.Series[float]") -> Strategy:
-        return FixedWeightsPolicy(weights).solve(self.viewless, self.horizon)
+    def _charges(self, costs: Costs | None) -> bool:
+        with diverted(lambda message: None):  # A warning of the study is not given twice.
+            charged = with_sale(costs, self.provenance.holdings)
+        return charged is not None and charged_on(charged, self.market.assets) is not None

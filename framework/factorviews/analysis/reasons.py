@@ -7,7 +7,7 @@ import pandas as pd
 
 from factorviews.analysis.figures import SMALLEST_TRADE, Unit, points, series, when
 from factorviews.analysis.proposal import Proposal
-from factorviews.analysis.subjects import Subject
+from factorviews.analysis.subjects import Subject, subjects
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
@@ -17,7 +17,7 @@ _WORTH_TELLING = 0.15  # of the largest change in a weight
 _SMALLEST_RETURN = 0.00005
 
 
-class Chain(NamedTuple):
+class Explanation(NamedTuple):
     """What one view changes, given all the others. Each step lists names and their changes."""
 
     date: str
@@ -27,16 +27,21 @@ class Chain(NamedTuple):
     story: str
 
 
-def chain(proposal: Proposal, view: Subject, effect: "pd.Series[float]") -> Chain:
-    """From a view to its `effect` on the weights, which has a row for cash last."""
-    full = proposal.strategy.outlook
+def by_effect(proposal: Proposal) -> list[Subject]:
+    """The views, with those that move the weights most first."""
+    sizes = {name: effect.abs().sum() for name, effect in proposal.effects.items()}
+    return sorted(subjects(proposal), key=lambda view: -sizes.get(view.name, 0))
+
+
+def explanation(proposal: Proposal, view: Subject) -> Explanation:
+    """From a view to its effect on the weights."""
+    full, effect = proposal.strategy.outlook, proposal.effects[view.name]
     rest = full.without(view.name)
     date = proposal.horizon if view.quantity is None else view.quantity.date
     moves = _factors(full, date) - _factors(rest, date)
     returns = full.drift() - rest.drift()
-    sizes = np.abs(moves) / np.sqrt(
-        posterior_of(full).backbone.factor_covariance.diagonal() + 1e-300
-    )
+    variances = posterior_of(full).backbone.factor_covariance.diagonal()
+    sizes = np.abs(moves) / np.sqrt(variances + 1e-300)
     factors = []
     for i in np.argsort(-sizes, kind="stable")[:_MOST_LISTED]:
         unit = Unit.of(full, np.eye(len(moves))[i])
@@ -45,7 +50,7 @@ def chain(proposal: Proposal, view: Subject, effect: "pd.Series[float]") -> Chai
     # The returns shown are those of the assets whose weights move, and then the largest.
     order = pd.DataFrame({"weight": effect.iloc[:-1].abs().round(3), "return": returns.abs()})
     order = order.sort_values(["weight", "return"], ascending=False)
-    return Chain(
+    return Explanation(
         when(full, date),
         factors,
         _listed(returns[order.index], _SMALLEST_RETURN, 2),
@@ -71,15 +76,14 @@ def _story(
     returns: "pd.Series[float]",
     effect: "pd.Series[float]",
 ) -> str:
-    """The links of the chain, for the assets whose weights move most."""
+    """How the view reaches the weights, in words, for the assets whose weights move most."""
     moved = effect[effect.abs() >= SMALLEST_TRADE].sort_values(key=abs, ascending=False)
+    moves_returns = bool(returns.abs().max() >= _SMALLEST_RETURN)
     if view.quantity is None:
         result = "So the weights change." if len(moved) else "Today's weights stay as they are."
-        reach = ", and so how far the other views reach" * bool(
-            returns.abs().max() >= _SMALLEST_RETURN
-        )
+        reach = ", and so how far the other views reach" * moves_returns
         return f"This view changes how risky the market is taken to be{reach}. {result}"
-    if returns.abs().max() < _SMALLEST_RETURN:
+    if not moves_returns:
         why = "It hardly changes today's expected returns"
         if len(moved):
             return f"{why}. The weights move for what it says of later returns, or of risk."
@@ -132,9 +136,7 @@ def _cause(
 
 def _why_unmoved(proposal: Proposal) -> str:
     brakes = ["the limits"] * proposal.has_limits
-    brakes += ["the cost of trading"] * (
-        getattr(proposal.strategy.policy, "costs", None) is not None
-    )
+    brakes += ["the cost of trading"] * (proposal.plan.costs is not None)
     if not brakes:
         return "The policy does not act on that today."
     return f"Given {series(brakes)}, today's weights stay as they are."

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from factorviews.analysis.portfolios import targets
+from factorviews.analysis.proposal import Proposal
 from factorviews.errors import InputError, expect, warn
 from factorviews.report.page import page
 from factorviews.saving.files import dumps
@@ -28,18 +28,17 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
     it holds `null`, with a warning.
     """
     expect(study, Study, "study")
-    provenance = study.__provenance__()
-    warnings, registry = list(study.warnings), provenance.registry
+    proposal = Proposal(study)
+    warnings, registry = list(study.warnings), proposal.provenance.registry
     try:
         saved = dumps(dict(study.strategies), registry)
     except InputError as error:
         saved = dumps(None, registry)
         warnings.append(f"strategies.json is empty. {error}")
         warn(warnings[-1])
-    html = page(study, warnings)
     files = {
-        Path(folder, "weights.csv"): _spreadsheet(targets(study)),
-        Path(folder, "report.html"): html.encode(),
+        Path(folder, "weights.csv"): _spreadsheet(proposal.weights),
+        Path(folder, "report.html"): page(proposal, warnings).encode(),
         Path(folder, "strategies.json"): saved.encode(),
     }
     write_all(files)

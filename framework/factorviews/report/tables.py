@@ -1,20 +1,30 @@
 """Results as tables of text, in a committee's words."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from factorviews.analysis.figures import UNDEFINED, annual, chance, day, figure, percent, points
-from factorviews.analysis.portfolios import targets, with_cash
+from factorviews.analysis.figures import (
+    SCORE,
+    UNDEFINED,
+    Unit,
+    chance,
+    day,
+    figure,
+    percent,
+    points,
+    series,
+)
 from factorviews.analysis.proposal import Proposal
-from factorviews.analysis.scoring import SCORE
+from factorviews.analysis.simulations import Comparison, Simulations, annual
 from factorviews.analysis.subjects import Subject
-from factorviews.analysis.trials import Outcome, Trials
 from factorviews.backtesting import Backtest
+from factorviews.costs import CostModel
 from factorviews.errors import InputError
-from factorviews.simulation import Evaluation
+from factorviews.mandates.mandate import limits_in
 
 _PARTS = {
     "myopic": "Best for today's returns alone",
@@ -24,15 +34,52 @@ _PARTS = {
     "unconstrained": "Without limits",
     "limits": "Limits and trading costs",
 }
+_LIMITS = {
+    "bounds": "Weights",
+    "active": "Weights less the benchmark's",
+    "invested": "Sum of the risky weights",
+    "groups": "Groups",
+    "leverage": "Long plus short positions, at most",
+    "turnover": "Turnover at a trade, at most",
+    "tracking_error": "Tracking error, at most",
+    "volatility": "Volatility, at most",
+}
 _MOST_RELEASES = 10
 _RISK_ADJUSTED = "Risk-adjusted return"
 
 
+def mandate(proposal: Proposal) -> dict[str, str]:
+    """The first policy's limits, and the terms of the simulations."""
+    plan, benchmark = proposal.plan, proposal.study.benchmark
+    rows = {"Risk aversion": f"{proposal.risk_aversion:g}"} if proposal.risk_aversion else {}
+    rows["Benchmark"] = _setting(benchmark if plan.benchmark is None else plan.benchmark)
+    rows |= {f"Sector “{name}”": series(assets) for name, assets in (plan.sectors or {}).items()}
+    rows |= {
+        _LIMITS[name]: _setting(getattr(plan, name), is_range=True) for name in limits_in(plan)
+    }
+    rows["Cost of trading"] = _setting(proposal.costs)
+    if isinstance(span := proposal.provenance.terms.rebalance, str):
+        return rows | {"Rebalancing": f"every {span}"}
+    return rows | {"Trades until the horizon": str(proposal.periods)}
+
+
+def _setting(value: Any, is_range: bool = False) -> str:
+    """A mandate's numbers as percentages, however they are nested."""
+    if isinstance(value, Mapping | pd.Series):
+        return ", ".join(f"{name} {_setting(each, is_range)}" for name, each in value.items())
+    if isinstance(value, CostModel):
+        return "by the cost model in the study file"
+    if np.iterable(value):
+        parts = [_setting(each) for each in value]
+        return "from {} to {}".format(*parts) if is_range else ", ".join(parts)
+    return "none" if value is None or math.isinf(value) else Unit(True).typed(value)
+
+
 def weights(proposal: Proposal) -> pd.DataFrame:
     """Each policy's weights, after the benchmark's."""
-    table, benchmark = targets(proposal.study), proposal.provenance.benchmark
+    table, benchmark = proposal.weights.copy(), proposal.provenance.benchmark
     if benchmark is not None:
-        column = with_cash(benchmark, table.index)
+        column = proposal.with_cash(benchmark)
         table.insert(len(table.columns), "Benchmark", column, allow_duplicates=True)
     return table.map(percent)
 
@@ -48,19 +95,18 @@ def split(explained: pd.DataFrame) -> pd.DataFrame | None:
 
 def effects(explained: pd.DataFrame, views: list[Subject]) -> pd.DataFrame | None:
     """The weights without views, and what each view adds."""
-    heard = [view.name for view in views if f"view: {view.name}" in explained]
     rows = {"Without views": explained["no_views"]}
-    rows |= {f"“{name}”": explained[f"view: {name}"] for name in heard}
+    rows |= {f"“{view.name}”": explained[f"view: {view.name}"] for view in views}
     if "overlap" in explained:
         rows["The views in combination"] = explained["overlap"]
-    return _built_up(rows, explained["weight"]) if heard else None
+    return _built_up(rows, explained["weight"]) if views else None
 
 
-def worth(proposal: Proposal, trials: Trials) -> pd.DataFrame | None:
+def worth(proposal: Proposal, simulations: Simulations) -> pd.DataFrame | None:
     """What each view adds, and all together."""
-    gaps = {f"“{view.name}”": trials.worth(view.name) for view in trials.views}
+    gaps = {f"“{view.name}”": simulations.worth(view.name) for view in simulations.views}
     if len(proposal.market.view_names) > 1:
-        gaps["All views together"] = trials.worth()
+        gaps["All views together"] = simulations.worth()
     rows = {
         label: {
             "Expected return": points(gap.mean, 2),
@@ -69,25 +115,26 @@ def worth(proposal: Proposal, trials: Trials) -> pd.DataFrame | None:
         for label, gap in gaps.items()
         if gap is not None
     }
-    return _judged(pd.DataFrame(rows).T, proposal) if rows else None
+    shown = slice(None if proposal.risk_aversion else 1)
+    return pd.DataFrame(rows).iloc[shown].T if rows else None
 
 
-def wrong(proposal: Proposal, trials: Trials) -> pd.DataFrame | None:
+def wrong(proposal: Proposal, simulations: Simulations) -> pd.DataFrame | None:
     """The same strategy in other markets."""
-    if trials.stated is None or not trials.wrong:
+    if simulations.stated is None or not simulations.wrong:
         return None
     rival = next(iter(proposal.rivals))
     risk = ", allowing for risk" * (proposal.risk_aversion is not None)
 
-    def row(outcome: Outcome) -> dict[str, str]:
+    def row(outcome: Comparison) -> dict[str, str]:
         return {
             "Expected return": percent(outcome.mean),
-            f"Against {rival}{risk}": points(outcome.over(rival).judged(proposal)),
+            f"Against {rival}{risk}": points(outcome.over[rival].score),
             "Chance of a loss": chance(outcome.own["chance_of_loss"]),
             bad_outcome(proposal): percent(-outcome.own["value_at_risk"]),
         }
 
-    outcomes = {"The views are as good as stated": trials.stated, **trials.wrong}
+    outcomes = {"The views are as good as stated": simulations.stated, **simulations.wrong}
     return pd.DataFrame({name: row(outcome) for name, outcome in outcomes.items()}).T
 
 
@@ -104,8 +151,10 @@ def bad_outcome(proposal: Proposal) -> str:
     return f"Bad outcome ({odds})"
 
 
-def simulation(proposal: Proposal, evaluation: Evaluation, baseline: str) -> pd.DataFrame:
-    """A column per policy."""
+def simulation(proposal: Proposal, simulations: Simulations, baseline: str) -> pd.DataFrame | None:
+    """A column per policy, if the study has a `[simulation]`."""
+    if (evaluation := simulations.table) is None:
+        return None
     summary, gaps, yearly = evaluation.summary, evaluation.differences(baseline), annual(evaluation)
     worth = gaps["certainty_equivalent"].combine(
         gaps["certainty_equivalent_se"], lambda value, error: points(value, 2, error)
@@ -113,7 +162,7 @@ def simulation(proposal: Proposal, evaluation: Evaluation, baseline: str) -> pd.
     rows = {
         "Expected return": yearly["mean"].map(percent),
         "Volatility": yearly["volatility"].map(percent),
-        _RISK_ADJUSTED: summary["certainty_equivalent"].map(lambda value: percent(value, 2)),
+        _RISK_ADJUSTED: summary["certainty_equivalent"].apply(percent, digits=2),
         f"… less that of {baseline}": worth,
         f"Chance of trailing {baseline}": gaps["chance_of_trailing"].map(chance),
         "Chance of a loss": summary["chance_of_loss"].map(chance),
@@ -123,7 +172,7 @@ def simulation(proposal: Proposal, evaluation: Evaluation, baseline: str) -> pd.
         **_trading(summary),
     }
     if summary["ruin"].any():
-        rows["Chance of losing all"] = summary["ruin"].map(lambda value: percent(value, 2))
+        rows["Chance of losing all"] = summary["ruin"].apply(percent, digits=2)
     return _by_policy(rows, summary.index)
 
 
@@ -131,7 +180,7 @@ def backtest(proposal: Proposal, result: Backtest, baseline: str) -> pd.DataFram
     """A column per policy."""
     summary = result.summary
     try:
-        gaps = result.differences(baseline, seed=proposal.seed)
+        gaps = result.differences(baseline, seed=proposal.provenance.seed)
     except InputError:
         worth = pd.Series("too short a history", summary.index.drop(baseline))
     else:
@@ -154,6 +203,22 @@ def backtest(proposal: Proposal, result: Backtest, baseline: str) -> pd.DataFram
         **_trading(summary),
     }
     return _by_policy(rows, summary.index)
+
+
+def score_in_words(result: Backtest) -> str:
+    """What a backtest's risk-adjusted return is, in a sentence or two."""
+    span, dates = float(result.summary["span"].iloc[0]), result.wealth.index
+    years = (dates[-1] - dates[0]).days / 365.25
+    start = "The risk-adjusted return is the certainty equivalent of"
+    if span < 1.5 * years / (len(dates) - 1):
+        return f"{start} each period's return."
+    size, unit = (span, "year") if span > 0.99 else (12 * span, "month")
+    length = f"{round(size, 1):g} {unit}{'s' * (round(size, 1) != 1)}"
+    return (
+        f"{start} the returns over every span of {length}, since a policy aims at wealth at its "
+        f"horizon. The history is {years / span:.1f} spans long. They overlap, so its first and "
+        "last dates count for less, and the figure can be above the mean return."
+    )
 
 
 def held_out(result: Backtest, lead: str) -> pd.DataFrame | None:
@@ -196,10 +261,6 @@ def _built_up(rows: "dict[str, pd.Series[float]]", total: "pd.Series[float]") ->
     return table if len(table) > 6 and len(table) > len(table.columns) else table.T
 
 
-def _judged(table: pd.DataFrame, proposal: Proposal) -> pd.DataFrame:
-    return table if proposal.risk_aversion else table.drop(columns=_RISK_ADJUSTED)
-
-
 def _comparison(
     worth: "pd.Series[Any]", gammas: "pd.Series[float]", baseline: str, usual: float | None
 ) -> "dict[str, pd.Series[Any]]":
@@ -212,11 +273,10 @@ def _comparison(
 
 
 def _trading(summary: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
+    shown = summary[["turnover", "leverage"]].map(percent, digits=0)
     return {
-        "Wealth traded in a year, after the first trade": summary["turnover"].map(
-            lambda value: percent(value, 0)
-        ),
-        "Long plus short positions": summary["leverage"].map(lambda value: percent(value, 0)),
+        "Wealth traded in a year, after the first trade": shown["turnover"],
+        "Long plus short positions": shown["leverage"],
     }
 
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from factorviews.analysis.figures import SMALLEST_TRADE, chance, percent, points, series, when
-from factorviews.analysis.portfolios import targets, with_cash
 from factorviews.analysis.proposal import Proposal
-from factorviews.analysis.trials import Outcome, Trials
+from factorviews.analysis.simulations import Comparison, Simulations
 
 _MOST_NAMED = 4
 _MOST_BARS = 8
@@ -27,10 +26,8 @@ class Bar(NamedTuple):
 
 def positions(proposal: Proposal) -> pd.DataFrame:
     """The weights `before` and `after` trading, with cash last."""
-    after = targets(proposal.study)[proposal.name]
-    return pd.DataFrame(
-        {"before": with_cash(proposal.provenance.holdings, after.index), "after": after}
-    )
+    before = proposal.with_cash(proposal.provenance.holdings)
+    return pd.DataFrame({"before": before, "after": proposal.weights[proposal.name]})
 
 
 def bars(table: pd.DataFrame) -> list[Bar]:
@@ -89,15 +86,22 @@ def trade(table: pd.DataFrame, proposal: Proposal) -> str:
     return text
 
 
-def gain(proposal: Proposal, trials: Trials) -> str:
+def terms(proposal: Proposal) -> str:
+    """What the results allow for."""
+    if proposal.costs is None:
+        return "within the limits, before costs" if proposal.has_limits else "before costs"
+    return "after limits and costs" if proposal.has_limits else "after costs"
+
+
+def gain(proposal: Proposal, simulations: Simulations) -> str:
     """What that is expected to gain."""
-    if (outcome := trials.stated) is None:
+    if (outcome := simulations.stated) is None:
         return "This could not be simulated. The notes below say why."
     if not math.isfinite(outcome.mean):
         return "On average, more than all wealth is lost."
-    gaps = {name: outcome.over(name) for name in proposal.rivals}
+    gaps = {name: outcome.over[name] for name in proposal.rivals}
     against = series([_compared(gap.mean, name) for name, gap in gaps.items()])
-    text = f"A return of {percent(outcome.mean)} a year {proposal.terms}: {against}."
+    text = f"A return of {percent(outcome.mean)} a year {terms(proposal)}: {against}."
     name, gap = next(iter(gaps.items()))
     if outcome.own["ruin"] > 0:
         return f"{text} But all wealth can be lost, which no return makes up for."
@@ -105,16 +109,16 @@ def gain(proposal: Proposal, trials: Trials) -> str:
         return text
     if abs(gap.worth) < max(2 * gap.error, 0.00005):
         return f"{text} Allowing for risk, there is nothing to choose between this and {name}."
-    doubt = " Rare, deep losses make that figure unsure." * outcome.is_shaky
+    doubt = " Rare, deep losses make that figure unsure." * outcome.rests_on_rare_paths
     verdict = _compared(gap.worth, name, "better", "worse", " a year")
     return f"{text} Allowing for risk, it does {verdict}.{doubt}"
 
 
-def loss(proposal: Proposal, trials: Trials) -> str:
+def loss(proposal: Proposal, simulations: Simulations) -> str:
     """What could be lost."""
-    if (outcome := trials.stated) is None:
+    if (outcome := simulations.stated) is None:
         return "Unknown."
-    own, tail = outcome.own, proposal.tail
+    own, tail, paths = outcome.own, proposal.tail, simulations.paths
     date, odds = when(proposal.market, proposal.horizon), f"One time in {1 / tail:.3g}"
     text = f"The chance of a loss by {date} is {chance(own['chance_of_loss'])}. "
     if own["value_at_risk"] > 0:
@@ -122,13 +126,11 @@ def loss(proposal: Proposal, trials: Trials) -> str:
     else:
         text += f"{odds}, the gain is {percent(-own['value_at_risk'])} or less."
     if own["ruin"] > 0:
-        text += (
-            f" All wealth is lost on {own['ruin'] * trials.paths:,.0f} of {trials.paths:,} paths."
-        )
-    return text + _worst_case(proposal, outcome, trials.wrong)
+        text += f" All wealth is lost on {own['ruin'] * paths:,.0f} of {paths:,} paths."
+    return text + _worst_case(proposal, outcome, simulations.wrong)
 
 
-def _worst_case(proposal: Proposal, stated: Outcome, wrong: dict[str, Outcome]) -> str:
+def _worst_case(proposal: Proposal, stated: Comparison, wrong: dict[str, Comparison]) -> str:
     """The worst way for the views to be wrong, if any is worse than their being right."""
     cases = {name[0].lower() + name[1:]: outcome for name, outcome in wrong.items()}
     if not cases:
@@ -137,9 +139,9 @@ def _worst_case(proposal: Proposal, stated: Outcome, wrong: dict[str, Outcome]) 
     if ruin := cases[worst].own["ruin"]:
         return f" If {worst}, the chance of losing all is {chance(ruin)}."
     rival = next(iter(proposal.rivals))
-    gaps = {name: outcome.over(rival).judged(proposal) for name, outcome in cases.items()}
+    gaps = {name: outcome.over[rival].score for name, outcome in cases.items()}
     worst = min(gaps, key=gaps.__getitem__)
-    if not gaps[worst] < stated.over(rival).judged(proposal):
+    if not gaps[worst] < stated.over[rival].score:
         return ""
     result = _compared(gaps[worst], rival, "better", "worse", " a year")
     risk = ", allowing for risk" * (proposal.risk_aversion is not None)

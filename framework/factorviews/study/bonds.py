@@ -24,12 +24,8 @@ def read_curve(registry: Registry, root: Section) -> Any:
 
 def read_bonds(registry: Registry, root: Section, curve: Any) -> dict[str, Any]:
     """Each `[bonds.NAME]`."""
-    table, bonds = root.table("bonds"), {}
-    if table is None:
-        return {}
-    for name in table.values:
-        section = table.table(name)
-        assert section is not None
+    bonds = {}
+    for name, section in root.named_tables("bonds").items():
         with section.blamed():
             bonds[name] = _bond(registry, section, curve)
     return bonds

@@ -1,18 +1,18 @@
-"""A study's rehearsal: how its files are read, and whether each step would run."""
+"""A study's dry run: how its files are read, and whether each step would run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError, diverted, listing, warn
+from factorviews.errors import InputError, diverted, listing
 from factorviews.inputs.times import names_a_date, timestamp
 from factorviews.study import needs
 from factorviews.study.columns import Formulas
 from factorviews.study.history import read_file, read_history
-from factorviews.study.running import SIMULATING, Study, run
+from factorviews.study.running import SIMULATING, Study, held_warnings, run
 from factorviews.study.sections import Section
 from factorviews.tables import Calendar
 
@@ -21,47 +21,31 @@ _ROWS = 3
 _ROLES = {"factors": "factor", "returns": "return", "prices": "price"}
 
 
-def check(root: Section) -> Iterator[str]:
-    """A paragraph on each file, then on the study. Those before a fault come all the same."""
+def check(root: Section, show: Callable[[str], object]) -> None:
+    """Show a paragraph on each file, then on the study. Those before a fault come all the same."""
     needs.confirm(root)
-    heard: dict[str, None] = {}
-    try:
-        yield from _paragraphs(root, heard)
-    finally:
-        for message in heard:
-            warn(message)
-
-
-def _paragraphs(root: Section, heard: dict[str, None]) -> Iterator[str]:
-    data, rows = root.table("data"), pd.DatetimeIndex([])
-    if data is not None:
-        with diverted(heard.setdefault):
+    data, rows, steps = root.table("data"), pd.DatetimeIndex([]), [""]
+    with held_warnings() as heard:
+        if data is not None:
             files = [(file, read_file(file)) for file in data.tables("files")]
             uses = _uses(data, tuple(str(name) for _, table in files for name in table))
-            described = [_file(data, file.text("path"), table, uses) for file, table in files]
-        yield from described
-        with diverted(heard.setdefault):
+            for file, table in files:
+                show(_file(data, file.text("path"), table, uses) + "\n")
             history = read_history(data)
-        rows = pd.DatetimeIndex(history["factors"].index)
-        yield _joined(history)
-    steps = [""]
-
-    def hear(message: str) -> None:
-        if steps[-1] != SIMULATING:  # so few paths give false alarms
-            heard.setdefault(message)
-
-    with diverted(hear):
-        study = run(_shortened(root, rows), None, steps.append)
-    yield _verdict(root, study, len(heard))
+            rows = pd.DatetimeIndex(history["factors"].index)
+            show(_joined(history) + "\n")
+        # So few paths give false alarms, so the simulation's warnings are dropped.
+        with diverted(lambda message: steps[-1] == SIMULATING or heard.setdefault(message)):
+            study = run(_shortened(root, rows), None, steps.append)
+        show(_verdict(root, study, len(heard)))
 
 
 def _shortened(root: Section, rows: pd.DatetimeIndex) -> Section:
     """The same study with a few paths and a few dates, so that every setting is still tried."""
     values = dict(root.values)
-    if (simulation := root.table("simulation")) is not None:
-        paths = simulation.values.get("paths")
-        if isinstance(paths, int) and paths > _PATHS:
-            values["simulation"] = simulation.values | {"paths": _PATHS}
+    paths = root.entries("simulation").get("paths")
+    if isinstance(paths, int) and paths > _PATHS:
+        values["simulation"] = values["simulation"] | {"paths": _PATHS}
     backtest = root.table("backtest")
     if backtest is not None and names_a_date(backtest.values.get("start", 0)):
         with backtest.blamed():
@@ -82,14 +66,14 @@ def _listed(data: Section, key: str) -> list[Any]:
 
 def _uses(data: Section, in_files: tuple[str, ...]) -> dict[str, list[str]]:
     """What each column in use is for."""
-    formulas, excess = Formulas(data, in_files), data.table("excess")
+    formulas = Formulas(data, in_files)
     uses: dict[str, list[str]] = {}
     for key, role in _ROLES.items():
         for name in map(str, _listed(data, key)):
             uses.setdefault(name, []).append(role)
             for part in formulas.needed_for([name]) - {name}:
                 uses.setdefault(part, []).append(f"in {name}")
-    for name in () if excess is None else dict.fromkeys(map(str, excess.values.values())):
+    for name in dict.fromkeys(map(str, data.entries("excess").values())):
         uses.setdefault(name, []).append("cash")
     return uses
 

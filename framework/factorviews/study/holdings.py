@@ -1,4 +1,4 @@
-"""What a study holds before today's trade, and whether what it would hold after is sane."""
+"""What a study holds before today's trade, and whether what it would hold after is plausible."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, final
@@ -41,27 +41,28 @@ class Holdings(NamedTuple):
         others = self.weights.drop(list(self.market.assets))
         return others[others != 0]
 
-    def with_sale(self, costs: Costs) -> Costs:
-        """Costs that also charge the first trade for selling the stale assets."""
-        if self.stale.empty:
-            return costs
-        assets, held = tuple(self.weights.index), np.array([self.weights], np.float64)
-        try:
-            model = charged_on(costs, assets)
-        except InputError:
-            warn(
-                f"`costs` give no rate for {listing(self.stale.index)}, so its sale is simulated "
-                "as free. Give a rate for every asset that is held."
-            )
-            return costs
-        if model is None:
-            return costs
-        start, is_sold = self.market.market.start, np.isin(assets, self.stale.index)
-        prices = pd.Series(np.ravel(np.asarray(start.prices)), self.market.assets)
-        last = prices.reindex(assets, fill_value=1.0).to_numpy()[None]
-        states = States(0.0, start.factors, last, None, held, wealth=np.ones(1))
-        share = trading_share(model, np.where(is_sold, -held, 0.0), states)
-        return SummedCosts([costs, _AtTheStart(float(share[0]))])
+
+def with_sale(costs: Costs | None, held: Holdings | None) -> Costs | None:
+    """Costs that also charge the first trade for selling the stale assets."""
+    if costs is None or held is None or held.stale.empty:
+        return costs
+    assets, weights = tuple(held.weights.index), np.array([held.weights], np.float64)
+    try:
+        model = charged_on(costs, assets)
+    except InputError:
+        warn(
+            f"`costs` give no rate for {listing(held.stale.index)}, so its sale is simulated "
+            "as free. Give a rate for every asset that is held."
+        )
+        return costs
+    if model is None:
+        return costs
+    start, is_sold = held.market.market.start, np.isin(assets, held.stale.index)
+    prices = pd.Series(np.ravel(np.asarray(start.prices)), held.market.assets)
+    last = prices.reindex(assets, fill_value=1.0).to_numpy()[None]
+    states = States(0.0, start.factors, last, None, weights, wealth=np.ones(1))
+    share = trading_share(model, np.where(is_sold, -weights, 0.0), states)
+    return SummedCosts([costs, _AtTheStart(float(share[0]))])
 
 
 @final
@@ -117,8 +118,8 @@ def check_first_weights(
         sizes = ", ".join(f"{size:,.0%} of wealth for {name!r}" for name, size in gross.items())
         warn(
             f"The gross exposure (long plus short positions) is {sizes}, with no limit set. Such "
-            "weights magnify every error in the model and the views. Add a [limits] table with "
-            "`leverage = 2`, or with `bounds = [0, 1]` and `invested = [0, 1]` for no short "
+            "weights magnify every error in the model and the views. In [mandate] or [limits], set "
+            "`leverage = 2`, or `bounds = [0, 1]` and `invested = [0, 1]` for no short "
             "sales and no borrowing."
         )
     if held is None or held.stale.empty:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from factorviews.errors import MissingDependencyError, listing
+from factorviews.mandates.mandate import LIMITS
 from factorviews.study.sections import Section
 
 _READERS = {
@@ -53,7 +54,8 @@ def _packages(root: Section, files: dict[str, Path]) -> Iterator[tuple[str, str,
             yield "python_calamine", "python-calamine", written
         elif start in _READERS:
             yield *_READERS[start], written
-    if root.values.get("limits") or _is_limited(root.values.get("policies")):
+    is_mandated = root.entries("mandate").keys() & {*LIMITS, "costs"}
+    if is_mandated or root.values.get("limits") or _is_limited(root.values.get("policies")):
         yield "daqp", "daqp", "the limits"
     yield "jinja2", "jinja2", "the report"
     yield "matplotlib", "matplotlib", "the charts"

@@ -1,23 +1,28 @@
 """From a study file to its results."""
 
+import contextlib
+import math
 import os
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, final
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, final
 
 import attrs
 import pandas as pd
 
-from factorviews.backtesting import Backtest, BacktestError, Investor, backtest
+from factorviews.backtesting import Backtest, BacktestError, backtest
 from factorviews.calibration import Fit
+from factorviews.costs.base import Costs
 from factorviews.errors import diverted, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Names
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
+from factorviews.mandates.limits import Limits
+from factorviews.mandates.mandate import LIMITS, Mandate
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies import Strategy
 from factorviews.policies.base import cash_label
+from factorviews.policies.judging import common_terms
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate
 from factorviews.study.history import cash_returns, is_earned
@@ -26,25 +31,20 @@ from factorviews.study.holdings import (
     check_first_weights,
     read_holdings,
     typed_holdings,
+    with_sale,
 )
 from factorviews.study.markets import Setting, Statement
-from factorviews.study.parts import Choice, charging, read_policies
-from factorviews.study.sections import TOP_LEVEL, Section, Source, options_of
+from factorviews.study.parts import Choice, with_costs
+from factorviews.study.policies import read_mandate, read_policies
+from factorviews.study.sections import TOP_LEVEL, Section, StudyFile, options_of
 
 SIMULATING = "Simulating"
 
+_UNLIMITED = dict.fromkeys([*LIMITS, "benchmark"])
 _TABLES = (
-    "data",
-    "calibration",
-    "model",
-    "curve",
-    "bonds",
-    "drift",
-    "filter",
-    "views",
-    "view_tables",
+    *("data", "calibration", "model", "curve", "bonds", "drift", "filter", "views", "view_tables"),
+    *("mandate", "policies", "limits", "simulation", "backtest"),
 )
-_TABLES_OF_RESULTS = ("policies", "limits", "simulation", "backtest")
 _BACKTEST_KEYS = (
     *("end", "horizon", "window", "min_history", "refit", "keep_learning", "rebalance"),
     *("costs", "holdings", "cash_returns", "price_gaps", "risk_aversion", "attribution"),
@@ -77,40 +77,36 @@ class Study(Tabular):
     _root: Section
     _registry: Registry
     _undated_views: int
-    _universe: tuple[Names, Names] = (), ()
+    _universe: object = None  # Unused, but a released keyword.
     _statements: tuple[Statement, ...] = ()
     _holdings: Holdings | None = None
     _anchor: Holdings | None = None
-
-    def __provenance__(self) -> "Provenance":
-        """For the report."""
-        return Provenance(
-            self._root,
-            self._registry,
-            self._undated_views,
-            self._universe,
-            self._statements,
-            self._holdings,
-            self._anchor,
-        )
+    _terms: Mandate = attrs.Factory(Mandate)
+    _simulation: Mapping[str, Any] = attrs.Factory(dict)
+    _backtest_costs: Costs | None = None
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return self.title, [self.weights]
 
 
-class Provenance(NamedTuple):
-    """What a study's results came from."""
+class Provenance:
+    """What a study's results came from, for its report.
 
-    root: Section
-    registry: Registry
-    undated_views: int
-    universe: tuple[Names, Names]
-    """All the assets, and those that today's weights leave out."""
-    statements: tuple[Statement, ...]
-    """The undated views, and then each source's last release."""
-    holdings: Holdings | None
-    """What is held before today's trade: `holdings`, or else the benchmark. None is all cash."""
-    benchmark: Holdings | None
+    Attributes:
+        terms: The risk aversion, costs and schedule that `[mandate]` and `[simulation]` state.
+        simulation: The other keywords that `[simulation]` gives `evaluate`.
+        statements: The undated views, and then each source's last release.
+        holdings: What is held before today's trade, by default the `benchmark`. None is all cash.
+    """
+
+    def __init__(self, study: Study) -> None:
+        self.source, self.registry = study._root.source, study._registry
+        self.seed = study._root.values.get("seed", 0)
+        self.max_half_life = study._root.entries("calibration").get("max_half_life", math.inf)
+        self.terms, self.simulation = study._terms, dict(study._simulation)
+        self.backtest_costs = study._backtest_costs
+        self.statements, self.undated_views = study._statements, study._undated_views
+        self.holdings, self.benchmark = study._holdings, study._anchor
 
 
 def run_study(
@@ -126,37 +122,50 @@ def run_study(
         registry: Builds the components. By default, one with the installed plugins.
         progress: Called with a few words as each step begins.
     """
+    with held_warnings() as heard:
+        study = run(StudyFile(path).root(), registry, progress or (lambda step: None))
+    return attrs.evolve(study, warnings=tuple(heard))
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[dict[str, None]]:
+    """Collect warnings, and give each once at the end, even after an error."""
     heard: dict[str, None] = {}
     try:
         with diverted(heard.setdefault):
-            study = run(Source(path).root(), registry, progress or (lambda step: None))
+            yield heard
     finally:
         for message in heard:
             warn(message)
-    return attrs.evolve(study, warnings=tuple(heard))
 
 
 def run(root: Section, registry: Registry | None, say: Callable[[str], object]) -> Study:
     """The results of a study's top-level table."""
-    root.allow([*TOP_LEVEL, *_TABLES, *_TABLES_OF_RESULTS], required=["horizon"])
+    root.allow([*TOP_LEVEL, *_TABLES], required=["horizon"])
     title = root.text("title", root.source.path.stem)
     if registry is not None and "block" in root.values:
         raise root.error("`block` has no effect on a `registry` that is passed in.", "block")
     with root.blamed():
         registry = registry or Registry(block=root.values.get("block", ()))
         seed = arrays.count(root.values.get("seed", 0), "seed", low=0)
+    mandate = read_mandate(registry, root)
+    root = root.lifting("mandate", "benchmark")  # It anchors, as the top-level key does.
     simulation, history = root.table("simulation"), root.table("backtest")
     if simulation is not None:
-        options = options_of(evaluate, "seed", "holdings", "executor", "progress")
-        simulation.allow(options, required=["paths", "steps"])
+        known = options_of(evaluate, "mandate", "seed", "holdings", "executor", "progress")
+        has_schedule = mandate is not None and mandate.rebalance is not None
+        simulation.allow(known, required=["paths"] if has_schedule else ["paths", "steps"])
     if history is not None:
         history.allow(_BACKTEST_KEYS, required=["start"])
-    choices = read_policies(registry, root)
+    choices = read_policies(registry, root, mandate)
     say("Reading the data and the views")
     setting = Setting(root, registry, choices)
     market, strategies, columns = setting.market(), {}, {}
     with root.blamed():
         horizon = posterior_of(market).horizon(root.values["horizon"])
+    if mandate is not None and (stated := root.table("mandate")):
+        with stated.blamed():  # A fault in a limit would otherwise be laid on the first policy.
+            Limits.of(mandate, market.model.backbone())
     held = benchmark = None if setting.benchmark is None else Holdings(setting.benchmark, market)
     if "holdings" in root.values:
         held = read_holdings(root, market, setting.assets, setting.absent)
@@ -170,19 +179,25 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         columns[name] = [*risky, 1 - risky.sum()]
     weights = pd.DataFrame(columns, pd.Index([*market.assets, cash_label(market)], name="asset"))
     check_first_weights(strategies, weights, held)
-    evaluation = None
+
+    # The policies hold the limits, since one may go without them.
+    common = Mandate() if mandate is None else attrs.evolve(mandate, **_UNLIMITED)
+    terms, options, evaluation = common, dict[str, Any](), None
     if simulation is not None:
         say(SIMULATING)
         with simulation.blamed():
-            terms = simulation.values | charging(registry, simulation)
-            if held is not None:
-                terms |= {
-                    "holdings": holdings,
-                    "costs": held.with_sale(terms.get("costs", 0.0)),
-                }
-            evaluation = evaluate(strategies, market, seed=seed, **terms)
+            options = with_costs(registry, simulation)
+            own = {key: options.pop(key) for key in ("risk_aversion", "costs") if key in options}
+            policies = {name: choice.policy for name, choice in choices.items()}
+            terms = common_terms(policies, common, **own, rebalance=...)
+            charged = attrs.evolve(terms, costs=with_sale(terms.costs, held))
+            start: dict[str, Any] = {"holdings": 0.0 if held is None else holdings, "seed": seed}
+            evaluation = evaluate(strategies, market, mandate=charged, **start | options)
+    result, settings = None, dict[str, Any]()
     if history is not None:
         say("Backtesting")
+        settings = with_costs(registry, history) | {"mandate": mandate and common}
+        result = _backtest(root, history, settings, setting, choices, market)
     return Study(
         title=title,
         weights=weights,
@@ -191,24 +206,24 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         fit=setting.fit,
         benchmark=None if benchmark is None else benchmark.modelled,
         evaluation=evaluation,
-        backtest=None
-        if history is None
-        else _backtest(root, registry, history, setting, choices, market),
+        backtest=result,
         warnings=(),
         root=root,
         registry=registry,
         undated_views=sum(stated.release is None for stated in setting.stated),
-        universe=(setting.assets, setting.absent),
         statements=tuple(setting.statements),
         holdings=held,
         anchor=benchmark,
+        terms=terms,
+        simulation=options,
+        backtest_costs=settings.get("costs"),
     )
 
 
 def _backtest(
     root: Section,
-    registry: Registry,
     section: Section,
+    settings: dict[str, Any],
     setting: Setting,
     choices: Mapping[str, Choice],
     market: Outlook,
@@ -217,48 +232,41 @@ def _backtest(
         raise section.error("A backtest needs a [data] table.")
     if "horizon" not in section.values and names_a_date(root.values["horizon"]):
         raise section.error("The study's horizon is a date. Give the backtest its own `horizon`.")
-    calibration = root.table("calibration")
-    for key in ("window", "min_history", "refit", "keep_learning") if calibration is None else ():
-        if key in section.values:
-            raise section.error(f"`{key}` has no effect without a [calibration].", key)
-    if calibration is None:
+    if "calibration" not in root.values:
+        for key in ("window", "min_history", "refit", "keep_learning"):
+            if key in settings:
+                raise section.error(f"`{key}` has no effect without a [calibration].", key)
         warn(
             "The backtest uses the given [model] at every date, so it may look ahead: a model "
             "that was fitted or chosen on these years already knows them. With [calibration], "
             "each date is fitted on its own past."
         )
-    settings: dict[str, Any] = {"horizon": root.values["horizon"], **setting.history}
+    settings = {"horizon": root.values["horizon"], **setting.history, **settings}
     if "holdings" in section.values:
         settings["holdings"] = typed_holdings(section, setting.assets or market.assets)
     risk_free, data = market.model.backbone().risk_free, root.table("data")
     assert data is not None
-    keep_learning = section.values.get("keep_learning", False)
+    keep_learning = settings.pop("keep_learning", False)
     with section.blamed():
         if "cash_returns" in section.values:
             settings["cash_returns"] = cash_returns(data, section.text("cash_returns"))
         elif is_earned(data, risk_free):
             settings["cash_returns"] = cash_returns(data, str(risk_free))
+        investors = {}
+        for name, choice in choices.items():
+            # All are measured against the benchmark. False keeps one from being anchored on it.
+            one = setting.investor(choice, keep_learning)
+            investors[name] = attrs.evolve(one, benchmark=False) if one.benchmark is None else one
         try:
             return backtest(
-                {
-                    name: _investor(setting, choice, keep_learning)
-                    for name, choice in choices.items()
-                },
+                investors,
                 benchmark=setting.benchmark,
                 risk_free=risk_free,
                 calibration=setting.calibrator,
-                **settings
-                | section.without("cash_returns", "keep_learning", "holdings")
-                | charging(registry, section),
+                **settings,
             )
         except BacktestError as error:
             if len(error.result.returns) < 2:
                 raise
             warn(f"{error} The results cover the dates until then.")
             return error.result
-
-
-def _investor(setting: Setting, choice: Choice, keep_learning: bool) -> Investor:
-    """All start from the benchmark and are measured against it, but not all are anchored again."""
-    investor = setting.investor(choice, keep_learning)
-    return attrs.evolve(investor, benchmark=False) if investor.benchmark is None else investor

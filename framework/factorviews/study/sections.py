@@ -18,6 +18,10 @@ from factorviews.inputs.spellings import UNIT
 from factorviews.tables.reading.text import decode, read_bytes
 
 Keys = tuple[str | int, ...]
+TOP_LEVEL = (
+    *("title", "horizon", "benchmark", "holdings", "seed"),
+    *("start", "as_of", "resume", "block"),
+)
 LARGEST = 5_000_000
 _HEADER = re.compile(r"\s*(\[\[?)\s*([^\[\],#]+?)\s*\]\]?\s*(?:#.*)?")
 _KEY = re.compile(r"""\s*("[^"]*"|'[^']*'|[\w-]+)\s*[=.]""")
@@ -39,7 +43,7 @@ def placed(place: str) -> Iterator[None]:
         raise PlacedError(f"{place}: {error}") from error
 
 
-class Source:
+class StudyFile:
     """A study file's text, and the other files that it has read."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -80,7 +84,7 @@ _HINTS = {
 class Section:
     """One table."""
 
-    source: Source
+    source: StudyFile
     keys: Keys
     values: dict[str, Any]
 
@@ -129,12 +133,28 @@ class Section:
             raise self.error(f"`{key}` must be one table, headed [{self._dotted(key)}].", key)
         return None if value is None else Section(self.source, (*self.keys, key), value)
 
+    def entries(self, key: str) -> dict[str, Any]:
+        """The keys and values of a table inside this one. A table that is not there has none."""
+        return {} if (table := self.table(key)) is None else table.values
+
+    def named_tables(self, key: str) -> "dict[str, Section]":
+        """Each table headed `[key.NAME]`, by its name."""
+        outer = Section(self.source, (*self.keys, key), self.entries(key))
+        return {name: inner for name in outer.values if (inner := outer.table(name))}
+
     def tables(self, key: str) -> "list[Section]":
         """A list of tables inside this one."""
         items = self.values.get(key, [])
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise self.error(f"`{key}` must be tables, each headed [[{self._dotted(key)}]].", key)
         return [Section(self.source, (*self.keys, key, i), item) for i, item in enumerate(items)]
+
+    def lifting(self, table: str, key: str) -> "Section":
+        """This table with a key of an inner one, for which errors still give the inner line."""
+        if key in self.values or key not in (inner := self.entries(table)):
+            return self
+        self.source.lines[*self.keys, key] = self.source.lines.get((*self.keys, table, key), 0)
+        return attrs.evolve(self, values=self.values | {key: inner[key]})
 
     def path(self, key: str) -> Path:
         """A path, taken from the study's folder."""
@@ -173,19 +193,6 @@ class Section:
         return ".".join(k for k in (*self.keys, key) if isinstance(k, str))
 
 
-TOP_LEVEL = (
-    "title",
-    "horizon",
-    "benchmark",
-    "holdings",
-    "seed",
-    "start",
-    "as_of",
-    "resume",
-    "block",
-)
-
-
 def options_of(function: Callable[..., Any], *taken: str) -> list[str]:
     """A function's keyword-only arguments, less those that the study sets itself."""
     parameters = inspect.signature(function).parameters.values()
@@ -193,7 +200,7 @@ def options_of(function: Callable[..., Any], *taken: str) -> list[str]:
 
 
 def _lines(text: str) -> dict[Keys, int]:
-    """The line of each table and plain key. tomllib keeps none, so they are found by eye."""
+    """The line of each table and plain key. tomllib keeps none, so the text is searched."""
     lines: dict[Keys, int] = {}
     counts: Counter[Keys] = Counter()
     table: Keys = ()

@@ -5,14 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.analysis.figures import points, series
+from factorviews.analysis.figures import SCORE, points, series
 from factorviews.analysis.proposal import Proposal
-from factorviews.analysis.scoring import SCORE
-from factorviews.analysis.trials import Trials
+from factorviews.analysis.simulations import Simulations
 from factorviews.errors import FactorViewsError
 from factorviews.mandates.mandate import limits_in
-from factorviews.policies import Strategy
-from factorviews.policies.base import risk_aversion_of
 from factorviews.policies.mandated import mandate_of
 from factorviews.simulation import Certificate, certify
 
@@ -35,9 +32,9 @@ class _Lead(NamedTuple):
         return self.size == math.inf or self.size > bound + 2 * self.error
 
 
-def nearness(proposal: Proposal, trials: Trials) -> tuple[str, str]:
+def nearness(proposal: Proposal, simulations: Simulations) -> tuple[str, str]:
     """What the first screen says, and a note on the method."""
-    leads, in_history = _leads(proposal, trials), _better_in_backtest(proposal)
+    leads, in_history = _leads(proposal, simulations), _better_in_backtest(proposal)
     found = [_ahead(leads), in_history]
     proof = _certificate(proposal)
     if not isinstance(proof, Certificate):
@@ -71,9 +68,9 @@ def nearness(proposal: Proposal, trials: Trials) -> tuple[str, str]:
 
 
 def _certificate(proposal: Proposal) -> Certificate | tuple[str, str]:
-    """On the page's terms. Or else why there is none, for the first screen and for the notes."""
-    strategy, market, policy = proposal.strategy, proposal.market, proposal.strategy.policy
-    gamma = risk_aversion_of(policy)
+    """The certificate; or why there is none, in words for the first screen and for the notes."""
+    market, plan, given = proposal.market, proposal.plan, proposal.provenance
+    gamma = plan.risk_aversion
     if gamma is None:
         return ": this policy has no risk aversion to judge the best by.", ""
     if ignored := _ignored(proposal):
@@ -82,19 +79,18 @@ def _certificate(proposal: Proposal) -> Certificate | tuple[str, str]:
     if not is_exact and len(market.factors) + len(market.assets) > _LARGEST_CERTIFIED:
         why = "A certificate for so many assets takes long. In Python, call fv.certify."
         return ": the study is too large to do so here.", why
-    # A policy that minds costs or trading dates is measured under those of the simulations.
-    minds = any(
-        getattr(policy, key, None) is not None for key in ("costs", "rebalance", "turnover")
-    )
+    # A policy that plans for costs or trading dates is measured under those of the simulations.
+    is_planned = any(term is not None for term in (plan.costs, plan.rebalance, plan.turnover))
+    rebalance = given.terms.rebalance or f"{proposal.horizon / proposal.periods:.15f}Y"
     try:
         proof = certify(
-            strategy,
+            proposal.strategy,
             risk_aversion=proposal.risk_aversion,
-            costs=proposal.charged if minds else None,
-            rebalance=f"{proposal.horizon / proposal.periods:.15f}Y" if minds else None,
             holdings=0.0 if proposal.held is None else proposal.held,
             paths=_CERTIFICATE_PATHS,
-            seed=proposal.seed,
+            seed=given.seed,
+            costs=proposal.charged if is_planned else None,
+            rebalance=rebalance if is_planned else None,
         )
     except FactorViewsError as error:
         return ". The notes below say why.", f"There is no certificate. {error}"
@@ -104,7 +100,7 @@ def _certificate(proposal: Proposal) -> Certificate | tuple[str, str]:
 
 
 def _ignored(proposal: Proposal) -> list[str]:
-    """What the study's market has and the first policy's lacks. A certificate is for the latter."""
+    """The parts of the study that the first policy goes without, and so its certificate too."""
     ours, true = proposal.strategy.outlook, proposal.market
     a, b = ours.model.backbone(), true.model.backbone()
     differs = {
@@ -116,21 +112,17 @@ def _ignored(proposal: Proposal) -> list[str]:
     return [part for part, flag in differs.items() if flag]
 
 
-def _leads(proposal: Proposal, trials: Trials) -> list[_Lead]:
+def _leads(proposal: Proposal, simulations: Simulations) -> list[_Lead]:
     """Every strategy that a simulation on the page puts ahead of ours."""
-    leads = {name: _Lead(name, -gap.worth, gap.error) for name, gap in trials.gaps().items()}
-    if trials.table is not None:
-        limits = _limits(proposal.strategy)
-        for name, gap in trials.table.differences(proposal.name).iterrows():
-            is_freer = not limits <= _limits(proposal.study.strategies[str(name)])
+    leads = {name: _Lead(name, -gap.worth, gap.error) for name, gap in simulations.gaps().items()}
+    if simulations.table is not None:
+        for name, gap in simulations.table.differences(proposal.name).iterrows():
+            theirs = mandate_of(proposal.study.strategies[str(name)].policy)
+            is_freer = not set(limits_in(proposal.plan)) <= set(limits_in(theirs))
             size, error = gap[["certainty_equivalent", "certainty_equivalent_se"]]
             leads[f"“{name}”"] = _Lead(f"“{name}”", size, error, is_freer)
     has_judge = proposal.risk_aversion is not None
     return [lead for lead in leads.values() if has_judge and lead.size >= _SMALLEST_LEAD]
-
-
-def _limits(strategy: Strategy) -> set[str]:
-    return set(limits_in(mandate_of(strategy.policy)))
 
 
 def _ahead(leads: list[_Lead]) -> str:
