@@ -47,17 +47,10 @@ class Subject(NamedTuple):
 
 def subjects(proposal: Proposal) -> list[Subject]:
     """Every view that stands today."""
-    market = posterior_of(proposal.market)
-    said = [
-        (statement, case, row)
-        for statement in proposal.statements
-        for case, row in _rows(statement.outlook).values()
-    ]
-    found = [
-        _subject(proposal, case, row, _take(said, proposal.market, case.stated.rows[row]))
-        for case, row in _rows(proposal.market).values()
-    ]
-    return found + [_risk(proposal.market, risk) for risk in market.risks]
+    originals = [row for statement in proposal.statements for row in _rows(statement)]
+    today = _rows(Statement(proposal.market, None))
+    found = [_subject(proposal, row, _take(originals, row) or row) for row in today]
+    return found + [_risk(proposal.market, risk) for risk in posterior_of(proposal.market).risks]
 
 
 def boldness(outlook: Outlook) -> str:
@@ -100,39 +93,41 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
     return attrs.evolve(rest, views=[*others.risks, *answers]) if is_moved else None
 
 
-_Said = tuple[Statement, GaussianPosterior, int]
+class _StatedRow(NamedTuple):
+    """A view in the first scenario that has it."""
+
+    statement: Statement
+    case: GaussianPosterior
+    constraint: ViewConstraint
+    typed: ViewFigures
+
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Its name and date, which rolling does not change."""
+        quantity = self.constraint.quantity
+        return re.sub(r" #\d+$", "", quantity.name), when(self.statement.outlook, quantity.date)
 
 
-def _rows(outlook: Outlook) -> dict[str, tuple[GaussianPosterior, int]]:
-    """Where each name is first stated."""
-    rows: dict[str, tuple[GaussianPosterior, int]] = {}
-    for case in posterior_of(outlook).cases:
-        for row, name in enumerate(case.stated.names):
-            rows.setdefault(name, (case, row))
-    return rows
+def _rows(statement: Statement) -> list[_StatedRow]:
+    rows: dict[str, _StatedRow] = {}
+    for case in posterior_of(statement.outlook).cases:
+        for row, typed in zip(case.stated.rows, case.stated.typed(), strict=True):
+            rows.setdefault(row.quantity.name, _StatedRow(statement, case, row, typed))
+    return list(rows.values())
 
 
-def _take(said: list[_Said], outlook: Outlook, constraint: ViewConstraint) -> _Said | None:
-    """Remove and return the first statement that has come to this row."""
-
-    def identity(outlook: Outlook, quantity: Quantity) -> tuple[str, str]:
-        return re.sub(r" #\d+$", "", quantity.name), when(outlook, quantity.date)
-
-    wanted = identity(outlook, constraint.quantity)
-    for i, (statement, case, row) in enumerate(said):
-        if identity(statement.outlook, case.stated.quantities[row]) == wanted:
-            return said.pop(i)
-    return None
+def _take(originals: list[_StatedRow], today: _StatedRow) -> _StatedRow | None:
+    """Remove and return the first published view that has rolled into today's row."""
+    matches = [i for i, row in enumerate(originals) if row.identity == today.identity]
+    return originals.pop(matches[0]) if matches else None
 
 
-def _subject(proposal: Proposal, case: GaussianPosterior, row: int, first: _Said | None) -> Subject:
-    outlook, constraints = proposal.market, case.stated
-    statement, as_said, i = first or (Statement(outlook, None), case, row)
-    constraint, typed = constraints.rows[row], constraints.typed()[row]
-    value, original = typed.value, as_said.stated.typed()[i]
-    quantity, unit = constraint.quantity, wording.unit_of(outlook, constraint.quantity)
+def _subject(proposal: Proposal, today: _StatedRow, original: _StatedRow) -> Subject:
+    (_, case, constraint, typed), (statement, _, whole, as_published) = today, original
+    outlook, quantity, value = proposal.market, constraint.quantity, typed.value
+    unit, row = wording.unit_of(outlook, quantity), case.stated.rows.index(constraint)
     moments = posterior_of(proposal.viewless).prior.moments
-    prior = quoted_returns.figures(constraints.disabled(), moments, row)
+    prior = quoted_returns.figures(case.stated.disabled(), moments, row)
     baseline = "From history alone" if proposal.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
@@ -147,20 +142,19 @@ def _subject(proposal: Proposal, case: GaussianPosterior, row: int, first: _Said
     if value is not None:
         levels["The view"] = value
     levels["With all views"] = _mean(case, constraint)
-    scale = _to_an_average(outlook, constraint, statement.outlook, as_said.stated.rows[i])
+    scale = _to_an_average(outlook, constraint, statement.outlook, whole)
     figures = {label: unit.show(scale * level) for label, level in levels.items()}
 
     notes = _notes(outlook, constraint, statement)
-    if scale != 1 or original.value != value:
+    if scale != 1 or as_published.value != value:
         notes.append("The figures below are for what is left of it, given what has happened since.")
     elif value is not None:
         figures["The view"] = unit.typed(value)
         if abs(value - prior.mean) > _UNUSUAL * prior.std > 0:
             notes.append("That would be an unusually large move.")
-    spellings = proposal.spellings
     return Subject(
         quantity.name,
-        wording.sentence(statement.outlook, as_said.stated.quantities[i], original, spellings),
+        wording.sentence(statement.outlook, whole.quantity, as_published, proposal.spellings),
         " ".join(notes),
         figures,
         _chances(constraint, typed, prior, unit, baseline),
@@ -190,7 +184,7 @@ def _notes(outlook: Outlook, constraint: ViewConstraint, statement: Statement) -
         notes.append(f"Only in {series(within)}, which the forecast below is for.")
     elif len(scenarios) > 1:
         notes.append(f"The forecast below is for the scenario {within[0]}.")
-    if constraint.is_idle and not constraint.confidence:
+    if constraint.is_idle and not constraint.stated.confidence:
         notes.append("The forecast meets this without it.")
     return notes
 

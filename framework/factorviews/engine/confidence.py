@@ -1,4 +1,4 @@
-"""Best guesses that each have a confidence, and the sources that give them.
+"""Opinion pooling: best guesses that have a confidence, and the sources that give them.
 
 A guess acts through its Lagrange multiplier λ, in the weight exp(λᵀq) on paths. Confidences are
 nested, as in Meucci. With c₁ > … > cₙ₊₁ = 0, and λₖ meeting the guesses held with at least cₖ,
@@ -46,8 +46,8 @@ def solved(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
     targets = {i: goal for i, goal in constraints.goals(Target).items() if goal.confidence}
     for i, row in enumerate(constraints.rows):
         # One that has been followed since its release has its λ already.
-        if row.confidence and (row.source or i in targets):
-            sources.setdefault(row.source, {})[i] = row.confidence
+        if (confidence := row.stated.confidence) and (row.source or i in targets):
+            sources.setdefault(row.source, {})[i] = confidence
     if not sources:
         return quoted_returns.pooled(constraints, moments)
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import entropy, gaussians
-from factorviews.numerics.reweighted import Nodes, Reweighted, as_nodes
+from factorviews.numerics.reweighted import Nodes, Reweighted
 from factorviews.numerics.weights import Weight
 from factorviews.views.answers import Target, Weighting
 from factorviews.views.base import Moments
@@ -86,20 +86,25 @@ before, after = prior_moments, posterior_moments
 
 def reweighted(covariance: Array, constraints: ViewConstraints) -> tuple[list[int], Reweighted]:
     """A row for each weighed quantity, in the order that integrates fastest, and the integrals."""
-    pairs = zip(constraints.axes(), constraints.weights(), strict=True)
-    ordered = sorted(pairs, key=lambda pair: (not pair[1].functions, len(pair[1].edges)))
-    rows = [axis[0] for axis, _ in ordered]
-    return rows, Reweighted.of(covariance[np.ix_(rows, rows)], [weight for _, weight in ordered])
+    weights = _weights(constraints)
+    rows = sorted(weights, key=lambda i: (not weights[i].functions, len(weights[i].edges)))
+    return rows, Reweighted.of(covariance[np.ix_(rows, rows)], [weights[i] for i in rows])
+
+
+def _weights(constraints: ViewConstraints) -> dict[int, Weight]:
+    """By its first row, the product of the weights on each quantity that has any."""
+    rows = constraints.rows
+    return {axis[0]: Weight.product([rows[i].weight for i in axis]) for axis in constraints.axes()}
 
 
 def bin_probabilities(law: Normal, constraints: ViewConstraints, row: int) -> Array:
     """Of the bins between one row's edges, from the law under the Gaussian part of the weight."""
     rows, weighed = reweighted(law.covariance, constraints)
-    points, masses, _ = as_nodes(*weighed.nodes(law.mean[rows]))
+    points, masses, _ = weighed.nodes(law.mean[rows])
     axis = rows.index(next(axis[0] for axis in constraints.axes() if row in axis))
     weight = constraints.rows[row].weight
     bins = np.searchsorted(weight.edges, points[:, axis])
-    return np.bincount(bins, masses, len(weight.heights)).astype(np.float64)
+    return np.bincount(bins, masses / masses.sum(), len(weight.heights)).astype(np.float64)
 
 
 def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
@@ -114,8 +119,8 @@ def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
         )
     prior = prior_moments(constraints, moments)
     law = tilted(prior, constraints)
-    for axis, weight in zip(axes, constraints.weights(), strict=True):
-        _check_weight(weight, law.of(axis[:1]), constraints.names[axis[0]])
+    for row, weight in _weights(constraints).items():
+        _check_weight(weight, law.of([row]), constraints.names[row])
     targets = _Targets(constraints)
     if not axes:
         solved = targets.solved(law)
@@ -206,7 +211,7 @@ def _with_heights(
     points, masses, variances = weighed.nodes(law.mean[rows])
     axis_of = {row: rows.index(axis[0]) for axis in constraints.axes() for row in axis}
     if not (goals := constraints.goals(Weighting)):
-        return constraints, rows, as_nodes(points, masses, variances)
+        return constraints, rows, Nodes(points, masses, variances)
     groups, wanted = zip(*map(_grouped, goals.values()), strict=True)
     bins = [
         group[np.searchsorted(goal.edges, points[:, axis_of[row]])]
@@ -220,7 +225,7 @@ def _with_heights(
     for row, height, group, own_bins in zip(goals, heights, groups, bins, strict=True):
         solved[row] = attrs.evolve(constraints.rows[row], heights=height[group])
         masses = masses * height[own_bins]
-    return constraints.replaced(solved), rows, as_nodes(points, masses, variances)
+    return constraints.replaced(solved), rows, Nodes(points, masses, variances)
 
 
 def _grouped(goal: Weighting) -> tuple[NDArray[np.intp], Array]:

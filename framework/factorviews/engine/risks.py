@@ -1,4 +1,11 @@
-"""The model as views on risk restate it: all loadings on the shocks, times one matrix."""
+"""The model as views on risk restate it: all loadings on the shocks, times one matrix.
+
+Correlations that are not stated come from covariance selection. That shocks which no view names
+keep their regression on the named ones is our design.
+
+References:
+    Dempster (1972), "Covariance selection", Biometrics 28(1).
+"""
 
 from collections.abc import Sequence
 from typing import TypeAlias

@@ -52,7 +52,7 @@ def remaining_views(
 
 
 def _stands_as_asked(constraints: ViewConstraints) -> bool:
-    """A quoted return's std goes into logs at once, to be averaged with those of earlier days."""
+    """Whether new views can stay as typed. A quoted std must go into logs, to be averaged."""
     return not constraints.is_plain and not any(
         row.wanted.std is not None and quoted_as(row.quantity) for row in constraints.rows
     )
@@ -63,8 +63,8 @@ def backdated(
 ) -> PosteriorMarket:
     """The views with their dates unchanged, in a market that starts earlier.
 
-    With `keep_weights`, they say what they did against their own market's start. Otherwise their
-    targets and probabilities are met anew, as seen from the earlier one.
+    With `keep_weights`, they keep the multipliers that were solved for at their own start.
+    Otherwise their targets and probabilities are solved for again, from the earlier one.
     """
 
     def time(years: float) -> float:
@@ -102,7 +102,7 @@ def _retimed(constraints: ViewConstraints, time: Retiming) -> ViewConstraints:
 
 
 def _remaining_readings(case: GaussianPosterior, states: States, time: Retiming) -> ViewConstraints:
-    """What is settled, and what expired readings revealed, go into the values and their errors."""
+    """The readings still to come, net of what is settled, given the errors of expired ones."""
     pending = case.pending(case.unseen(states), states.time)
     values = -pending.gaps(_settled_residuals(case, states, case.vector(states)))
     quantities = (retimed(case.evidence.quantities[row], time, states.time) for row in pending.rows)
@@ -113,7 +113,7 @@ def _remaining_readings(case: GaussianPosterior, states: States, time: Retiming)
 def _remaining_constraints(
     case: GaussianPosterior, states: States, time: Retiming, as_aims: bool
 ) -> ViewConstraints:
-    """Each row notes what is settled. An expired one stays only while it informs another."""
+    """The rows, each with its settled part. An expired one stays while it informs another."""
     constraints, unseen, z = case.constraints, case.unseen(states), case.vector(states)
     with contextlib.suppress(InputError):  # A what-if need not hold parts that change nothing.
         z = case.vector(states, whole=True)

@@ -1,4 +1,15 @@
-"""The law nearest in relative entropy to a given one, with some of its figures stated."""
+"""I-projection: the law nearest in relative entropy to a given one, with some figures stated.
+
+    means       minimise mᵀV⁻¹m within bounds: least-distance programming (Lawson and Hanson)
+    covariances find K, zero but at the stated entries, with (V⁻¹ + K)⁻¹ as stated (Dempster)
+    histograms  scale each partition's bins in turn: iterative proportional fitting
+
+References:
+    Csiszár (1975), "I-divergence geometry of probability distributions and minimization problems",
+    Annals of Probability 3(1).
+    Lawson and Hanson (1974), Solving Least Squares Problems, Prentice-Hall.
+    Dempster (1972), "Covariance selection", Biometrics 28(1).
+"""
 
 from collections.abc import Sequence
 
@@ -10,8 +21,7 @@ from factorviews.numerics.gaussians import Array
 
 _MOST_STEPS = 200
 _RAREST = 1e-150  # 26 standard deviations; a rarer bin cannot be given a probability
-LEAST_PROBABILITY = 1e-13
-"""What a stated probability of 0 is taken as, so that every path keeps some weight."""
+_LEAST_PROBABILITY = 1e-13  # stands for a stated 0, so that every path keeps some weight
 
 
 class ClashError(Exception):
@@ -82,7 +92,7 @@ def added_precision(V: Array, entries: Sequence[tuple[int, int]], wanted: Array)
         C, scale = S / np.outer(std, std), std[i] * std[j]
         miss = (S[i, j] - wanted) / scale
         size = np.abs(miss).max()
-        if size < 1e-14 or least <= size < 1e-9:  # Rounding has the last word.
+        if size < 1e-14 or least <= size < 1e-9:  # Only rounding error is left.
             return K
         least = min(least, size)
         curvature = (C[np.ix_(i, i)] * C[np.ix_(j, j)] + C[np.ix_(i, j)] * C[np.ix_(j, i)]) / 2
@@ -128,11 +138,11 @@ def bin_heights(
     for first, cell_bins in zip(starts, np.unravel_index(cells, sizes), strict=False):
         member[np.arange(len(cells)), first + cell_bins] = 1
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    before, p = masses @ member, np.concatenate(wanted)
-    if len(beyond := owner[(before < _RAREST) & (p > 1e-9)]):
+    prior, p = masses @ member, np.concatenate(wanted)
+    if len(beyond := owner[(prior < _RAREST) & (p > 1e-9)]):
         raise ClashError(beyond[:1].tolist())
     # No bin is made likelier for the sake of the floor.
-    p = np.maximum(np.where(before < _RAREST, 0.0, p), np.minimum(before, LEAST_PROBABILITY))
+    p = np.maximum(np.where(prior < _RAREST, 0.0, p), np.minimum(prior, _LEAST_PROBABILITY))
     p /= np.bincount(owner, p)[owner]
     if (logs := _scaled(masses, member, p, owner)) is None:
         clashing = list(range(len(sizes)))

@@ -2,6 +2,11 @@
 
 Write q = mean + L u, with L lower triangular and u standard normal. Each u is then integrated in
 turn, by Gauss-Legendre rules on panels that end wherever the integrand jumps or turns sharply.
+This is Genz's separation of variables, with quadrature in place of Monte Carlo, and any weight.
+
+References:
+    Genz (1992), "Numerical computation of multivariate normal probabilities", Journal of
+    Computational and Graphical Statistics 1(2).
 """
 
 import functools
@@ -29,14 +34,17 @@ class Nodes(NamedTuple):
     """The law as points. Each may stand for a range of the last axis, with a variance."""
 
     points: Array  # shape (nodes, axes)
-    masses: Array  # they sum to 1
-    spread: Array  # shape (axes, axes): the mean covariance within a point
+    masses: Array  # they sum to E[Π w]
+    variances: Array  # of the last axis, within each point
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and the covariance."""
-        mean = self.masses @ self.points
+        shares = self.masses / self.masses.sum()
+        mean = shares @ self.points
         centred = self.points - mean
-        return mean, centred.T * self.masses @ centred + self.spread
+        covariance = centred.T * shares @ centred
+        covariance[-1, -1] += shares @ self.variances
+        return mean, covariance
 
 
 class Reweighted:
@@ -75,8 +83,8 @@ class Reweighted:
         inverse[random] = np.linalg.inv(self.root[random])
         return inverse
 
-    def nodes(self, mean: Array, fineness: int = 1) -> tuple[Array, Array, Array]:
-        """For one mean: points, their masses unscaled, and each one's variance on the last axis."""
+    def nodes(self, mean: Array, fineness: int = 1) -> Nodes:
+        """The weighed law, for one mean."""
         law: Reweighted | None = self
         points, masses, variances = mean[None], np.ones(1), np.zeros(1)
         for axis in range(len(mean)):
@@ -87,11 +95,11 @@ class Reweighted:
             masses = masses[kept[0]] * shares[kept]
             variances = np.broadcast_to(within, u.shape)[kept] * law.scale**2
             law = law.rest
-        return points, masses, variances
+        return Nodes(points, masses, variances)
 
     def moments(self, mean: Array) -> tuple[Array, Array]:
         """The mean and the covariance after weighing."""
-        return as_nodes(*self.nodes(mean)).moments()
+        return self.nodes(mean).moments()
 
     def first_cdf(self, mean: Array) -> Callable[[float], float]:
         """The distribution function of the first axis after weighing."""
@@ -129,7 +137,10 @@ class Reweighted:
         """E[Π w], and the mean of u after weighing."""
         if (table := self._table(means)) is not None:
             return table
-        width = len(self.weights[0].edges) + 1 if self._is_closed else 8 * self._panels
+        width = len(self.weights[0].edges) + 1
+        if not self._is_closed:
+            even, steps = self._layout
+            width = len(_NODES) * (width - 1 + len(even) + sum(len(step[1]) for step in steps))
         size = max(_MOST_VALUES // width, 1)
         parts = [self._direct(means[i : i + size]) for i in range(0, max(len(means), 1), size)]
         return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
@@ -140,19 +151,19 @@ class Reweighted:
             mass = probabilities @ self.weights[0].heights
             return mass, (firsts @ self.weights[0].heights / mass)[:, None]
         u, masses, _ = self.axis_points(means, 1)
-        rest, pulls = self._beyond(means, u)
+        rest, u_means = self._beyond(means, u)
         masses = masses * rest
         mass = masses.sum(axis=1)
-        pulls = np.concatenate((u[..., None], pulls), axis=-1)
-        return mass, np.einsum("rn,rna->ra", masses, pulls) / mass[:, None]
+        u_means = np.concatenate((u[..., None], u_means), axis=-1)
+        return mass, np.einsum("rn,rna->ra", masses, u_means) / mass[:, None]
 
     def _beyond(self, means: Array, u: Array) -> tuple[Array, Array]:
         """The later axes' integrals at each value of this one."""
         if self.rest is None:
             return np.ones(u.shape), np.zeros((*u.shape, 0))
         later = means[:, None, 1:] + u[..., None] * self._onward
-        mass, pulls = self.rest.integrals(later.reshape(u.size, -1))
-        return mass.reshape(u.shape), pulls.reshape(later.shape)
+        mass, u_means = self.rest.integrals(later.reshape(u.size, -1))
+        return mass.reshape(u.shape), u_means.reshape(later.shape)
 
     def _table(self, means: Array) -> tuple[Array, Array] | None:
         """For very many means, interpolate. Per unit of u the integrals are always smooth."""
@@ -167,12 +178,12 @@ class Reweighted:
         from scipy.ndimage import map_coordinates
 
         grid = np.stack(np.meshgrid(*map(np.arange, low, high + 1), indexing="ij"), axis=-1)
-        mass, pulls = self.integrals(spacing * grid.reshape(-1, axes) @ self.root.T)
+        mass, u_means = self.integrals(spacing * grid.reshape(-1, axes) @ self.root.T)
         log_mass, *found = (
             map_coordinates(
                 known.reshape(grid.shape[:-1]), (places - low).T, order=5, mode="mirror"
             )
-            for known in (np.log(mass), *pulls.T)
+            for known in (np.log(mass), *u_means.T)
         )
         return np.exp(log_mass), np.stack(found, axis=-1)
 
@@ -224,19 +235,13 @@ class Reweighted:
         reach = max(_FAR, even[-1]) if self.weights[0].functions else even[-1]
         parts = [np.tile(even, (len(means), 1)), np.clip(own, -reach, reach)]
         for combination, levels, slope in steps:
-            parts.append(
-                np.clip((levels - means @ combination[:, None]) / slope, even[0], even[-1])
-            )
+            crossings = (levels - means @ combination[:, None]) / slope
+            parts.append(np.clip(crossings, even[0], even[-1]))
         breaks = np.sort(np.concatenate(parts, axis=1))
         if fineness == 1:
             return breaks
         inner = breaks[:, :-1, None] + np.diff(breaks)[..., None] * np.arange(fineness) / fineness
         return np.concatenate((inner.reshape(len(means), -1), breaks[:, -1:]), axis=1)
-
-    @property
-    def _panels(self) -> int:
-        even, steps = self._layout
-        return len(even) + len(self.weights[0].edges) + sum(len(step[1]) for step in steps)
 
     @functools.cached_property
     def _layout(self) -> tuple[Array, list[tuple[Array, Array, float]]]:
@@ -249,12 +254,14 @@ class Reweighted:
         steepness, steps = 1.0 + len(self.weights[0].functions), []
         for combination, levels in self._later_levels():
             loadings = combination @ self.root
-            slope, blur = loadings[0], np.linalg.norm(loadings[1:])
-            if not len(levels) or abs(slope) <= 1e-3 * blur or not slope:
+            slope, spread = loadings[0], np.linalg.norm(loadings[1:])
+            if not len(levels) or abs(slope) <= 1e-3 * spread or not slope:
                 continue
-            around = np.unique(levels[:, None] + blur * _AROUND_A_STEP * (blur > 1e-7 * abs(slope)))
-            if 2 * _REACH / _PANEL * abs(slope) < len(around) * blur:
-                steepness += (slope / blur) ** 2
+            around = np.unique(
+                levels[:, None] + spread * _AROUND_A_STEP * (spread > 1e-7 * abs(slope))
+            )
+            if 2 * _REACH / _PANEL * abs(slope) < len(around) * spread:
+                steepness += (slope / spread) ** 2
             else:
                 steps.append((combination, around, float(slope)))
         panels = math.ceil(2 * _REACH / _PANEL * math.sqrt(steepness) - 1e-9)
@@ -283,10 +290,8 @@ class Reweighted:
 
 
 def as_nodes(points: Array, masses: Array, variances: Array) -> Nodes:
-    """The result of `Reweighted.nodes` as a law."""
-    masses, spread = masses / masses.sum(), np.zeros((points.shape[1],) * 2)
-    spread[-1, -1] = masses @ variances
-    return Nodes(points, masses, spread)
+    """The nodes, with masses that sum to 1."""
+    return Nodes(points, masses / masses.sum(), variances)
 
 
 def _bell(u: Array) -> Array:

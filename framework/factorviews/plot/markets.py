@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-_Z90 = 1.6448536269514722
+_SHADED: dict[str, Any] = {"alpha": 0.2, "linewidth": 0}
 
 
 def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":
@@ -54,30 +54,24 @@ def fan(outlook: Outlook, of: Expression, *, horizon: Time, ax: "Axes | None" = 
     dates = [date for date in market.dates if date < end]
     times = np.unique([*(end * np.linspace(0, 1, 31) ** 1.5), *dates])
     ax = axes(ax)
-    before = _quantiles(outlook.without(), weights, times, is_return)
+    prior = _quantiles(outlook.without(), weights, times, is_return)
     if outlook.view_names:  # A band under another could not be told from it.
-        ax.plot(times, before[[0, 4]].T, ":", color=GREY, zorder=2.1)
+        ax.plot(times, prior[[0, 4]].T, ":", color=GREY, zorder=2.1)
     else:
-        ax.fill_between(times, before[0], before[4], color=GREY, alpha=0.2, linewidth=0)
-    ax.plot(times, before[2], "--", color=GREY, zorder=2.1, label="model alone: median, 90%")
+        ax.fill_between(times, prior[0], prior[4], color=GREY, **_SHADED)
+    ax.plot(times, prior[2], "--", color=GREY, zorder=2.1, label="model alone: median, 90%")
     if outlook.view_names:
-        after = _quantiles(outlook, weights, times, is_return)
+        posterior = _quantiles(outlook, weights, times, is_return)
         for low, high in ((0, 4), (1, 3)):
-            ax.fill_between(
-                times, after[low], after[high], color=COLOURS[0], alpha=0.2, linewidth=0
-            )
-        ax.plot(times, after[2], color=COLOURS[0], label="with views: median, 50%, 90%")
+            ax.fill_between(times, posterior[low], posterior[high], color=COLOURS[0], **_SHADED)
+        ax.plot(times, posterior[2], color=COLOURS[0], label="with views: median, 50%, 90%")
     _mark(ax, outlook, weights, is_return, end)
     start = "" if outlook.as_of is None else f" from {market.prior.clock.label(0)}"
     volatility = np.sqrt(model.factor_covariance.diagonal())
     is_rate = are_rates(market.start.factors[0], model.long_run_mean, volatility)
-    return finish(
-        ax,
-        expressions.describe(both, names),
-        f"years{start}",
-        "log return" if is_return else "level",
-        percent="y" if is_rate[on_factors != 0].all() else "",
-    )
+    title, measure = expressions.describe(both, names), "log return" if is_return else "level"
+    percent = "y" if is_rate[on_factors != 0].all() else ""
+    return finish(ax, title, f"years{start}", measure, percent=percent)
 
 
 def _quantiles(outlook: Outlook, weights: Array, times: Array, is_return: bool) -> Array:
@@ -184,11 +178,8 @@ def bridge(
     """
     expect(bridge, MeanRevertingBridge, "bridge")
     T = bridge.hitting_times
-    i = (
-        int(T.argmin())
-        if factor is None
-        else expressions.position(factor, bridge.factors, "factor")
-    )
+    names = bridge.factors
+    i = int(T.argmin()) if factor is None else expressions.position(factor, names, "factor")
     if np.isinf(T).all():
         raise InputError("This bridge pins no factor, so there is no time to draw it to.")
     end = T[i] if np.isfinite(T[i]) else T[np.isfinite(T)].max()
@@ -197,10 +188,8 @@ def bridge(
     drawn = bridge.sample(times.tolist(), paths=paths, seed=seed)[..., i].T
     mean = np.array([bridge.mean(time).iloc[i] for time in coarse])
     std = np.sqrt([bridge.covariance(time).to_numpy()[i, i] for time in coarse])
-    ax = axes(ax)
-    ax.fill_between(
-        coarse, mean - _Z90 * std, mean + _Z90 * std, color=GREY, alpha=0.2, linewidth=0
-    )
+    ax, reach = axes(ax), error_quantile(0.95, None) * std
+    ax.fill_between(coarse, mean - reach, mean + reach, color=GREY, **_SHADED)
     for part, colour in ((times <= split, COLOURS[0]), (times >= split, GREY)):
         ax.plot(times[part], drawn[part], color=colour, linewidth=0.7, alpha=0.8)
     ax.plot(coarse, mean, color="black", label="mean, 90% range")
@@ -208,7 +197,7 @@ def bridge(
         ax.plot(T[i], bridge.target[i], "o", color=COLOURS[1], label="target")
     if view_date is not None:
         ax.axvline(split, color=GREY, linestyle=":", label="the view's date")
-    return finish(ax, bridge.factors[i], "years", "level", percent="")
+    return finish(ax, names[i], "years", "level", percent="")
 
 
 def learning(outlook: Outlook, *, horizon: Time, ax: "Axes | None" = None) -> "Axes":

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -110,12 +110,8 @@ def _lines(table: pd.DataFrame, ax: "Axes | None") -> "Axes":
     near = 0.01 * np.ptp(values[np.isfinite(values)]) if np.isfinite(values).any() else 0.0
     for i, name in enumerate(table.columns):
         covered = (np.abs(values[:, i + 1 :] - values[:, [i]]) <= near).mean(axis=0) > 0.5
-        width = 1.3 + 2.7 * min(covered.sum(), 2)
-        style: dict[str, Any] = pen(i) | {
-            "linewidth": width,
-            "alpha": 0.5 if covered.any() else 1.0,
-        }
-        ax.plot(table.index, values[:, i], label=text(name), **style)
+        width, alpha = 1.3 + 2.7 * min(covered.sum(), 2), 0.5 if covered.any() else 1.0
+        ax.plot(table.index, values[:, i], label=text(name), linewidth=width, alpha=alpha, **pen(i))
     if isinstance(table.index, pd.DatetimeIndex):  # Whole dates would run into each other.
         dates = require("matplotlib.dates", "A chart")
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)

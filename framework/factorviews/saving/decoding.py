@@ -14,6 +14,7 @@ from factorviews.filters import Belief
 from factorviews.inputs import arrays
 from factorviews.inputs.universe import Universe
 from factorviews.outlook import State
+from factorviews.registry.catalogue import Catalogue
 from factorviews.registry.hooks import ROLES
 from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.saving.encoding import DEEPEST, RECORDS, SAVED_AS
@@ -21,49 +22,39 @@ from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, Term
 
 
-class Decoder:
-    """Reads what `Encoder` writes. A tree of the wrong shape raises whatever error it meets."""
+def decoded(tree: Any, registry: Registry) -> Any:
+    """What `Encoder` wrote. A tree of the wrong shape raises whatever error it meets."""
+    catalogue = catalogue_of(registry)
+    catalogue.loaded()  # A plugin's failure to load is still news.
+    with diverted(lambda message: None):  # The object gave its warnings when it was first built.
+        return _decode(tree, catalogue, 0)
 
-    def __init__(self, registry: Registry) -> None:
-        self._catalogue = catalogue_of(registry)
 
-    def decode(self, tree: Any) -> Any:
-        """The object. The warnings of its first building are not given again."""
-        self._catalogue.loaded()  # A plugin's failure to load is still news.
-        with diverted(lambda message: None):
-            return self._decode(tree, 0)
-
-    def _decode(self, tree: Any, depth: int) -> Any:
-        if depth > DEEPEST:
-            raise RecursionError
-        if isinstance(tree, list):
-            return [self._decode(item, depth + 1) if _nests(item) else item for item in tree]
-        if not isinstance(tree, dict):
-            return tree
-        name = tree["type"]
-        given = tree["settings"] if name in ROLES or name in RECORDS else tree
-        parts = {key: self._decode(part, depth + 1) for key, part in given.items()}
-        if name in ROLES:
-            return self._component(name, tree["kind"], tree["from"], parts)
-        if name in RECORDS:
-            keys = {saved: key for key, saved in SAVED_AS.get(RECORDS[name], {}).items()}
-            return RECORDS[name](**{keys.get(key, key): part for key, part in parts.items()})
-        del parts["type"]
-        if name not in _PLAIN:
-            raise ValueError(f"unknown type {name!r}")
-        return _PLAIN[name](**parts)
-
-    def _component(self, role: str, kind: str, origin: str, settings: dict[str, Any]) -> Any:
+def _decode(tree: Any, catalogue: Catalogue, depth: int) -> Any:
+    if depth > DEEPEST:
+        raise RecursionError
+    if isinstance(tree, list):
+        return [_decode(x, catalogue, depth + 1) if isinstance(x, list | dict) else x for x in tree]
+    if not isinstance(tree, dict):
+        return tree
+    name = tree["type"]
+    given = tree["settings"] if name in ROLES or name in RECORDS else tree
+    parts = {key: _decode(part, catalogue, depth + 1) for key, part in given.items()}
+    if name in ROLES:
+        kind, origin = tree["kind"], tree["from"]
         try:
-            found = self._catalogue.find(role, kind)
+            found = catalogue.find(name, kind)
         except InputError as error:
             where = f"the distribution {origin!r}" if origin else "a plugin registered by hand"
-            raise InputError(f"It needs the {role} {kind!r}, from {where}. {error}") from None
-        return self._catalogue.call(found, settings)
-
-
-def _nests(value: object) -> bool:
-    return isinstance(value, list | dict)
+            raise InputError(f"It needs the {name} {kind!r}, from {where}. {error}") from None
+        return catalogue.call(found, parts)
+    if name in RECORDS:
+        keys = {saved: key for key, saved in SAVED_AS.get(RECORDS[name], {}).items()}
+        return RECORDS[name](**{keys.get(key, key): part for key, part in parts.items()})
+    del parts["type"]
+    if name not in _PLAIN:
+        raise ValueError(f"unknown type {name!r}")
+    return _PLAIN[name](**parts)
 
 
 def _array(shape: list[int], values: list[float]) -> Any:
@@ -76,19 +67,13 @@ def _array(shape: list[int], values: list[float]) -> Any:
 def _quantity(name: str, terms: list[Any], measure: list[Any] | None = None) -> Quantity:
     if not terms or not all(term[0] in ("level", "integral", "return") for term in terms):
         raise ValueError("a quantity has no terms, or one of an unknown kind")
-    return Quantity(
-        tuple(
-            Term(
-                kind,
-                arrays.number(since, "since", low=0),
-                arrays.number(until, "until", low=since),
-                tuple((str(key), arrays.number(value, key)) for key, value in weights.items()),
-            )
-            for kind, since, until, weights in terms
-        ),
-        str(name),
-        None if measure is None else _measure(*measure),
-    )
+    measured = None if measure is None else _measure(*measure)
+    return Quantity(tuple(_term(*term) for term in terms), str(name), measured)
+
+
+def _term(kind: Any, since: float, until: float, weights: dict[str, float]) -> Term:
+    window = arrays.number(since, "since", low=0), arrays.number(until, "until", low=since)
+    return Term(kind, *window, tuple((str(k), arrays.number(w, k)) for k, w in weights.items()))
 
 
 def _measure(name: Any, years: float, multiple: float) -> Measure:

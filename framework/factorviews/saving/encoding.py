@@ -59,7 +59,7 @@ SAVED_AS: dict[type, dict[str, str]] = {
 
 
 class Encoder:
-    """Writes what `Decoder` reads."""
+    """Writes what `decoded` reads."""
 
     def __init__(self, registry: Registry) -> None:
         self._catalogue = catalogue_of(registry)

@@ -7,7 +7,7 @@ from typing import Any
 
 from factorviews.errors import FactorViewsError, InputError
 from factorviews.registry import Registry
-from factorviews.saving.decoding import Decoder
+from factorviews.saving.decoding import decoded
 from factorviews.saving.encoding import DEEPEST, Encoder
 from factorviews.tables.reading.text import check_size, decode, read_bytes
 from factorviews.tables.writing import write_all
@@ -33,7 +33,7 @@ def save(content: Any, path: str | os.PathLike[str], *, registry: Registry | Non
 def dumps(content: Any, registry: Registry) -> str:
     """The text of a file, checked by reading it back."""
     tree = Encoder(registry).encode(content)
-    if Encoder(registry).encode(Decoder(registry).decode(tree)) != tree:
+    if Encoder(registry).encode(decoded(tree, registry)) != tree:
         raise InputError(
             "This cannot be saved: a component comes back changed when it is built from its own "
             "attributes. Its constructor must keep its arguments as they are."
@@ -54,15 +54,13 @@ def load(path: str | os.PathLike[str], *, registry: Registry | None = None) -> A
     data, source = read_bytes(path), os.fspath(path)
     try:
         tree = _content(json.loads(decode(data, source, encoding=None)), source)
-        return Decoder(registry or Registry()).decode(tree)
+        return decoded(tree, registry or Registry())
     except FactorViewsError as error:
         if source in str(error):
             raise
         raise InputError(f"{source} cannot be loaded. {error}") from error
     except RecursionError:
-        raise InputError(
-            f"{source} is nested more than {DEEPEST} deep, so it is damaged."
-        ) from None
+        raise InputError(f"{source} is damaged: it is nested more than {DEEPEST} deep.") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{source} is damaged ({type(error).__name__}: {str(error)[:200]}). Restore a copy."

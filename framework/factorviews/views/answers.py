@@ -19,10 +19,6 @@ from factorviews.views.rows import Now, RowAnswer, ViewConstraint, ViewFigures
 MOST_EDGES = 64
 
 
-def _optional(value: object, argument: str, **limits: float) -> float | None:
-    return None if value is None else arrays.number(value, argument, **limits)
-
-
 def _one_row(quantity: Quantity, statement: RowAnswer, goal: RowAnswer | None) -> list[Branch]:
     row = ViewConstraint(quantity, 0.0, is_read=False, statement=statement, goal=goal)
     return [Branch((RowBlock((row,), np.zeros((1, 1))),))]
@@ -56,8 +52,8 @@ class Target(Answer, RowAnswer):
     def __attrs_post_init__(self) -> None:
         expect(self.quantity, Quantity, "quantity")
         mean, low, high = self.mean, self.low, self.high
-        _optional(self.std, "std", low=0, high=1e150)
-        _optional(self.confidence, "confidence", low=0, high=1)
+        arrays.number(self.std or 0, "std", low=0, high=1e150)
+        arrays.number(self.confidence or 0, "confidence", low=0, high=1)
         has_range = low is not None or high is not None
         if mean is None and self.std is None and not has_range:
             raise InputError("A target must state a `mean`, a `std`, `low` or `high`.")
@@ -74,7 +70,7 @@ class Target(Answer, RowAnswer):
         measure = quoted_as(quantity) if self.std is None else lone_measure(quantity, "A `std`")
         if measure and self.mean is not None and len(legs_of(quantity)) == 1:
             measure.to_log(self.mean)  # A low confidence must not hide a loss of over 100%.
-        return _one_row(quantity, self, self)
+        return _one_row(quantity, self, goal=self)
 
     def _stated(self) -> ViewFigures:
         return ViewFigures(self.mean, self.std, True, self.low, self.high, self.confidence)
@@ -93,12 +89,8 @@ class Target(Answer, RowAnswer):
         gradient = (now.mean - row.value) / now.noise if row.is_read else 0.0
         return row.unsolved(Target(quantity, std=now.std), row.multiplier - float(gradient))
 
-    def _averaged(
-        self, row: ViewConstraint, figures: list[float | None], sources: float
-    ) -> ViewConstraint:
-        # A std draws the mean back to where it was stated. The sources share that multiplier.
-        multiplier = row.multiplier if row.confidence else row.multiplier / sources
-        return attrs.evolve(row, multiplier=multiplier, goal=attrs.evolve(self, std=figures[0]))
+    def _averaged(self, figures: list[float | None]) -> "Target":
+        return attrs.evolve(self, std=figures[0])
 
     def _in_logs(self, row: ViewConstraint, log: Quantity) -> "Target":
         key = "mean" if self.mean is not None else "low" if row.multiplier > 0 else "high"
@@ -119,7 +111,7 @@ def _bins(given: Any) -> tuple[float | None, ...] | None:
         return None
     if isinstance(given, str | Mapping) or not np.iterable(given):
         raise InputError(f"`probabilities` must be a list, lowest bin first; got {given!r}.")
-    bins = tuple(_optional(p, "probabilities") for p in given)
+    bins = tuple(None if p is None else arrays.number(p, "probabilities") for p in given)
     stated = [p for p in bins if p is not None]
     total, is_whole = sum(stated), len(stated) == len(bins)
     if min(stated, default=-1) < 0 or total > 1 + 1e-9 or (is_whole and total < 1 - 1e-9):
@@ -212,10 +204,8 @@ class Weighting(Answer, RowAnswer):
         bins = [None if p is None else found[i] for i, p in enumerate(self.probabilities)]
         return row.unsolved(attrs.evolve(self, probabilities=bins))
 
-    def _averaged(
-        self, row: ViewConstraint, figures: list[float | None], sources: float
-    ) -> ViewConstraint:
-        return attrs.evolve(row, goal=attrs.evolve(self, probabilities=figures))
+    def _averaged(self, figures: list[float | None]) -> "Weighting":
+        return attrs.evolve(self, probabilities=figures)
 
 
 @final

@@ -119,7 +119,7 @@ def branches_of(views: Sequence[ViewModel], ask: Ask = tuple) -> list[Branch]:
         each._compile(ask) if isinstance(each, Answer) else [Branch((RowBlock(adapting=each),))]
         for each in ask(views)
     ]
-    if len(choices) == 1 and len(choices[0]) == 1:
+    if len(choices) == 1 == len(choices[0]):  # the usual case, which is on every solve's path
         return choices[0]
     if (total := math.prod(map(len, choices))) > MOST_SCENARIOS:
         raise InputError(
@@ -356,8 +356,11 @@ class Prior:
                 f"`since` ({label(since)}) must come before `at` ({label(until)}) in the view "
                 f"on {of!r}."
             )
+        return self._weighted(kind, self._weights(of, on_returns=kind == "return"), since, until)
+
+    def _weighted(self, kind: Kind, weights: Array, since: float, until: float) -> Quantity:
+        label = self._clock.label
         known = self.model.assets if kind == "return" else self.model.factors
-        weights = self._weights(of, on_returns=kind == "return")
         pairs = sorted(pair for pair in zip(known, weights.tolist(), strict=True) if pair[1])
         subject = expressions.describe(weights, known)
         name = (
@@ -379,3 +382,9 @@ class Prior:
 
     def __repr__(self) -> str:
         return f"<Prior over {listing(self.model.factors)}>"
+
+
+def levels(prior: Prior, picks: Array, at: Time) -> list[Quantity]:
+    """As `prior.level` of each row, for weights on the factors that are already checked."""
+    until = prior.time(at)
+    return [prior._weighted("level", row, 0.0, until) for row in picks]

@@ -17,7 +17,6 @@ import scipy.linalg
 
 from factorviews.errors import UnsupportedError
 from factorviews.inputs.arrays import Array, Names
-from factorviews.numerics.weights import Weight
 from factorviews.views.base import Answer, Ask, Branch, Evidence, Mixture, RowBlock, trusted
 from factorviews.views.quantities import Quantity, in_logs, quoted_as
 from factorviews.views.rows import RowAnswer, ViewConstraint, ViewFigures
@@ -62,8 +61,10 @@ class ViewConstraints(Answer):
 
     def typed(self) -> list[ViewFigures]:
         """Each row's figures as they were typed."""
-        rows = zip(self.rows, self.noise.diagonal().tolist(), strict=True)
-        return [row.stated(noise).quoted(quoted_as(row.quantity)) for row, noise in rows]
+        stds = np.sqrt(np.abs(self.noise.diagonal())).tolist()
+        each = zip(self.rows, stds, strict=True)
+        own = (row.stated if row.statement else ViewFigures(row.value, std) for row, std in each)
+        return list(map(ViewFigures.quoted, own, map(quoted_as, self.quantities)))
 
     def goals(self, kind: type[_Goal]) -> dict[int, _Goal]:
         """By row, the goals of one kind. Entropy pooling has a solver for each."""
@@ -77,9 +78,7 @@ class ViewConstraints(Answer):
         """Some rows alone."""
         block = np.ix_(rows, rows)
         settled_noise = None if self.settled_noise is None else self.settled_noise[block]
-        return ViewConstraints(
-            tuple(self.rows[row] for row in rows), self.noise[block], settled_noise
-        )
+        return ViewConstraints(tuple(self.rows[i] for i in rows), self.noise[block], settled_noise)
 
     def changed(self, change: Callable[[ViewConstraint], ViewConstraint]) -> "ViewConstraints":
         """With a change made to every row."""
@@ -109,10 +108,6 @@ class ViewConstraints(Answer):
                 settled_noise = 0.0 if self.settled_noise is None else self.settled_noise[i, i]
                 groups.setdefault((row.quantity, row.settled, settled_noise), []).append(i)
         return list(groups.values())
-
-    def weights(self) -> list[Weight]:
-        """The product of the weights on each of the `axes`."""
-        return [Weight.product([self.rows[i].weight for i in axis]) for axis in self.axes()]
 
 
 def joined(parts: Sequence[RowBlock | ViewConstraints]) -> ViewConstraints:

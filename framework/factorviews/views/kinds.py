@@ -22,7 +22,16 @@ from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time, is_date
 from factorviews.views.answers import StudentWeight, Weighting, error_quantile
-from factorviews.views.base import Evidence, Prior, ViewModel, answers_of, as_views, stack, trusted
+from factorviews.views.base import (
+    Evidence,
+    Prior,
+    ViewModel,
+    answers_of,
+    as_views,
+    levels,
+    stack,
+    trusted,
+)
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
 
@@ -82,7 +91,7 @@ class SingleView(ViewModel):
         if self.probability is not None and self.interval is None:
             raise InputError("`probability` belongs to `interval`. Give both, or drop it.")
         nu = self.degrees_of_freedom
-        if nu is not None and not 2 < arrays.number(nu, "degrees_of_freedom") <= 100:
+        if nu is not None and not 2 < nu <= 100:
             raise InputError(f"`degrees_of_freedom` must be above 2 and at most 100; got {nu}.")
         self._error()
 
@@ -132,7 +141,7 @@ class SingleView(ViewModel):
             c = arrays.number(self.confidence, "confidence", low=0, high=1)
             return 0.0, (1 - c) / c if c else np.inf
         probability = 0.95 if self.probability is None else self.probability
-        if not 0 < arrays.number(probability, "probability") < 1:
+        if not 0 < probability < 1:
             raise InputError(f"`probability` must be between 0 and 1; got {probability}.")
         quantile = error_quantile((1 + probability) / 2, self.degrees_of_freedom)
         return (self._half_width() / quantile) ** 2, 0.0
@@ -151,9 +160,7 @@ class SingleView(ViewModel):
 
     def __repr__(self) -> str:
         settings = {f.name: getattr(self, f.name) for f in attrs.fields(type(self))[2:]}
-        given = "".join(
-            f", {key}={value!r}" for key, value in settings.items() if value is not None
-        )
+        given = "".join(f", {key}={x!r}" for key, x in settings.items() if x is not None)
         of = self.of.to_dict() if isinstance(self.of, pd.Series) else self.of
         return f"{type(self).__name__}({of!r}, {self.value!r}{given})"
 
@@ -200,9 +207,9 @@ class LinearViews(ViewModel):
         if prior.has_expired(self.at, self):
             return stack([])
         P, (labels, columns) = self._picks()
-        rows = self._row_names(labels) or len(P)
+        rows = labels or self._row_names() or len(P)
         P = arrays.arrange(P, [None, columns], "picks", rows, prior.model.factors)
-        quantities = [prior.level(row, self.at) for row in P]
+        quantities = levels(prior, P, self.at)
         if isinstance(rows, tuple):
             quantities = [q.named(name) for q, name in zip(quantities, rows, strict=True)]
         if self.tau is None:
@@ -219,9 +226,7 @@ class LinearViews(ViewModel):
             raise InputError("`picks` has a row of zeros. Each view must weigh some factor.")
         return (P, labels) if P.ndim == 2 else (P[None], [None, *labels])
 
-    def _row_names(self, picks: Names | None) -> Names | None:
-        if picks is not None:
-            return picks
+    def _row_names(self) -> Names | None:
         others = [part for part in (self.values, self.covariance) if part is not None]
         labelled = [part for part in others if isinstance(part, pd.Series | pd.DataFrame)]
         found = [rows for part in labelled if (rows := arrays.unpack(part, "values")[1][0])]

@@ -83,9 +83,7 @@ class RowAnswer(ABC):
     def _rolled(self, row: "ViewConstraint", now: Now) -> "ViewConstraint": ...
 
     @abstractmethod
-    def _averaged(
-        self, row: "ViewConstraint", figures: list[float | None], sources: float
-    ) -> "ViewConstraint": ...
+    def _averaged(self, figures: list[float | None]) -> "RowAnswer": ...
 
     def _weight(self, heights: Array | None) -> Weight:
         return Weight.product([])
@@ -113,6 +111,16 @@ class ViewConstraint:
     source: str = ""  # who published it; sources' best guesses are blended
 
     @property
+    def stated(self) -> ViewFigures:
+        """The figures of the statement."""
+        return self.statement._stated() if self.statement else ViewFigures()
+
+    @property
+    def wanted(self) -> ViewFigures:
+        """The figures of the goal."""
+        return self.goal._stated() if self.goal else ViewFigures()
+
+    @property
     def is_weighed(self) -> bool:
         """Whether it has a weight function w."""
         return self.statement is not None and self.statement._weighs
@@ -123,27 +131,9 @@ class ViewConstraint:
         return self.statement._weight(self.heights) if self.statement else Weight.product([])
 
     @property
-    def confidence(self) -> float:
-        """That of a best guess which has one, or else 0."""
-        return (self.statement and self.statement._stated().confidence) or 0.0
-
-    @property
-    def wanted(self) -> ViewFigures:
-        """The figures of the goal."""
-        return self.goal._stated() if self.goal else ViewFigures()
-
-    @property
     def is_idle(self) -> bool:
         """Whether it changes nothing, as a bound that does not bind."""
         return not (self.is_read or self.multiplier or self.is_weighed)
-
-    def stated(self, noise: float) -> ViewFigures:
-        """Its figures, given its entry of Ω."""
-        return (
-            self.statement._stated()
-            if self.statement
-            else ViewFigures(self.value, abs(noise) ** 0.5)
-        )
 
     def rolled(self, now: Now) -> "ViewConstraint":
         """With the figures that it has now come to as its goal; or itself, to keep its weight."""
@@ -156,7 +146,10 @@ class ViewConstraint:
 
     def averaged(self, figures: list[float | None], sources: float) -> "ViewConstraint":
         """With its goal's std or probabilities replaced by the average of so many sources."""
-        return self.goal._averaged(self, figures, sources) if self.goal else self
+        # A std draws the mean back to where it was stated. The sources share that multiplier.
+        multiplier = self.multiplier if self.stated.confidence else self.multiplier / sources
+        goal = self.goal and self.goal._averaged(figures)
+        return attrs.evolve(self, multiplier=multiplier, goal=goal)
 
     def in_logs(self, log: Quantity) -> "ViewConstraint":
         """The solved row of a quoted return, as one on its log return."""

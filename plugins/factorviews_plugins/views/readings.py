@@ -5,13 +5,8 @@ from typing import final
 import attrs
 
 import factorviews as fv
-from factorviews_plugins.views.subjects import (
-    RETURN_MEASURES,
-    ReturnMeasure,
-    average_of,
-    change_of,
-    check_measure,
-)
+from factorviews_plugins.views import subjects
+from factorviews_plugins.views.subjects import ReturnMeasure
 
 
 @final
@@ -33,7 +28,7 @@ class ReturnView(fv.SingleView):
     "return" is a log return too."""
 
     def __attrs_post_init__(self) -> None:
-        check_measure(self.measure, RETURN_MEASURES)
+        subjects.check_measure(self.measure, subjects.RETURN_MEASURES)
         super().__attrs_post_init__()
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
@@ -57,7 +52,7 @@ class AverageView(fv.SingleView):
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
         """The average in continuous time."""
-        return average_of(prior, self.of, self.since, self.at)
+        return subjects.average_of(prior, self.of, self.since, self.at)
 
 
 @final
@@ -76,4 +71,4 @@ class ChangeView(fv.SingleView):
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
         """The later level less the earlier."""
-        return change_of(prior, self.of, self.since, self.at)
+        return subjects.change_of(prior, self.of, self.since, self.at)

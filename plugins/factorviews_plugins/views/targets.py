@@ -30,8 +30,8 @@ class TargetView(SubjectView):
         default=None, kw_only=True, converter=fields.optional_number
     )
     """From 0 to 1: the share of the way to `value` that the mean moves, from where the model and
-    the noisy readings put it. At 0 the mean is free. Several such guesses hold together as far as
-    the lower confidence reaches, and those of one quantity are averaged that far."""
+    the noisy readings put it. At 0 the mean is free. Two guesses of one quantity, held with 0.5
+    and 0.2, move it 0.2 of the way to their average, and a further 0.3 towards the surer one."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Target:
         if self.value is None and self.std is None:
