@@ -48,7 +48,7 @@ def fitted(
 
 
 def fitted_to(calibrator: Calibrator, window: Window) -> FactorModel | Fit:
-    """What the calibrator makes of a window's rows. It is shown no others."""
+    """The calibrator's fit to a window's rows. It is shown no other rows."""
     sample, history = window.sample, window.sample.history
     d = len(sample.factors)
     # A day on which some market was closed is part of the next row.

@@ -209,8 +209,11 @@ def fit_window(window: Window, method: Method) -> Fit:
             f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
             "lack values."
         )
+    calendar = window.sample.history.calendar
+    count = calendar.periods[used[-1]] - calendar.periods[used]
+    ages = count / YEAR if calendar.every == DAILY else count * calendar.every.years
     route = estimate_unequal if method.unequal_histories else estimate
-    found = route(window.sample.values.take(used, axis=1), window.step(), method, _ages(window))
+    found = route(window.sample.values.take(used, axis=1), window.step(), method, ages)
     model = LinearFactorModel(
         mean_reversion=found.Theta,
         long_run_mean=found.mu,
@@ -223,13 +226,6 @@ def fit_window(window: Window, method: Method) -> Fit:
         assets=method.assets,
     )
     return Fit(model, found, window, method)
-
-
-def _ages(window: Window) -> Array:
-    """The years from each row used to the last."""
-    calendar = window.sample.history.calendar
-    count = calendar.periods[window.used[-1]] - calendar.periods[window.used]
-    return np.asarray(count / YEAR if calendar.every == DAILY else count * calendar.every.years)
 
 
 def _volatilities(model: LinearFactorModel) -> tuple[Array, Array]:

@@ -81,15 +81,13 @@ class Panel:
             for i, valued in enumerate(~np.isnan(S.T)):
                 resting[:, i] = closures.resting(right.days, valued, returns=not priced[i])
         kept = None if prices is None else S
-        history = cls(
-            factor_names, assets, right, left, beside, X, kept, logs, resting, lost, priced
-        )
+        panel = cls(factor_names, assets, right, left, beside, X, kept, logs, resting, lost, priced)
         in_doubt = right.is_in_doubt
         if right.dating == "start" and (in_doubt or left.dating != "start"):
-            in_doubt = are_in_doubt(right, logs, assets, history.closing, factor_names)
+            in_doubt = are_in_doubt(right, logs, assets, panel.closing, factor_names)
             # Factors on the same first days go with their own row's returns either way.
             in_doubt |= right.is_in_doubt and left.is_in_doubt
-        return attrs.evolve(history, is_in_doubt=in_doubt)
+        return attrs.evolve(panel, is_in_doubt=in_doubt)
 
     def among(self, names: Names) -> "Panel":
         """The history of some assets, on the same rows."""
@@ -133,26 +131,12 @@ class Panel:
         return np.where(self.beside[:, None] >= 0, self.levels[self.beside], np.nan)
 
     @property
-    def dates(self) -> Days:
-        """Each row's date as the user wrote it. Where the two tables differ, the later."""
-        days, others = self.calendar.days, self.factor_calendar.days[self.beside]
-        return np.where(self.beside >= 0, np.maximum(days, others), days)
-
-    @property
     def level_closes(self) -> Days:
         """The day from which time is counted at each of the factors' rows."""
         closes, found = as_days(self.factor_calendar.closes), self.beside >= 0
         at = self.beside[found]
         closes[at] = np.maximum(closes[at], as_days(self.calendar.closes)[found])
         return closes
-
-    @property
-    def factors_resting(self) -> Flags:
-        """Whether a row lacks factors because their market was closed, shape (rows,)."""
-        if self.calendar.every != DAILY:
-            return np.zeros(len(self.beside), dtype=bool)
-        valued = np.asarray(~np.isnan(self.closing).any(axis=1))
-        return closures.resting(self.calendar.days, valued, returns=False)
 
 
 def note_from_prices(returns: pd.DataFrame, assets: Names) -> None:

@@ -53,8 +53,13 @@ class Sample:
     @classmethod
     def of(cls, history: Panel) -> "Sample":
         """The steps of a history."""
-        calendar, dates, closing = history.calendar, history.dates.astype(_UNIT), history.closing
-        passed = history.resting.any(axis=1) | history.factors_resting
+        calendar, closing, found = history.calendar, history.closing, history.beside >= 0
+        labels, dates = history.factor_calendar.days.astype(_UNIT), calendar.days.astype(_UNIT)
+        dates[found] = np.maximum(dates[found], labels[history.beside[found]])
+        labels[history.beside[found]] = dates[found]
+        passed = np.asarray(history.resting.any(axis=1))
+        if calendar.every == DAILY:  # The factors' market may have been closed too.
+            passed |= closures.resting(calendar.days, ~np.isnan(closing.sum(axis=1)), returns=False)
         stops = np.flatnonzero(~passed)
         since, until = stops[:-1], stops[1:]
         opened, opening = dates.copy(), np.full(closing.shape, np.nan)
@@ -73,8 +78,6 @@ class Sample:
 
         values = np.vstack((opening.T, (closing - opening).T, Y.T))
         complete = ~(np.isnan(values).any(axis=0) | np.isnan(steps))
-        labels, found = history.factor_calendar.days.astype(_UNIT), history.beside >= 0
-        labels[history.beside[found]] = dates[found]
         whole = ~np.isnan(history.levels).any(axis=1)
         levels = history.levels[whole], labels[whole], history.level_closes[whole].astype(_UNIT)
         return cls(history, dates, opened, steps, values, complete, passed, *levels)

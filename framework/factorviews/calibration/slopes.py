@@ -1,6 +1,6 @@
 """Shrinkage of the predictive slopes β, chosen by expanding-window validation.
 
-This is a heuristic, with its ten blocks and its factor 1 − 1/t².
+This is an unmeasured heuristic, with its ten blocks and its factor 1 − 1/t².
 """
 
 import numpy as np

@@ -57,7 +57,7 @@ def align(
             `per_period` is an annual rate, taken at each period's start.
         lags: By column, the time from the end of a period to its publication: a count of the
             column's own periods (weekdays, if daily), or a span such as "15D" or "1M".
-        carry: The columns whose value stands until the next one is due. Otherwise a column that
+        carry: The columns whose value is kept until the next one is due. Otherwise a column that
             is coarser than the result has a value only in the row in which it became known.
         struck: What rows dated at a period's start hold. "end", the default: the period's closing
             values. "start": that first day's own values, which then count as the close of the
@@ -136,6 +136,7 @@ def _on_rows(column: InputColumn, as_of: AsOfTimes, *, per_period: bool) -> Arra
 def _check_starts(
     table: pd.DataFrame, traded: Sequence[InputColumn], columns: Sequence[InputColumn]
 ) -> None:
+    """Warn, or note on the table, if prices dated at periods' starts may not be their closes."""
     for calendar in dict.fromkeys(c.calendar for c in traded if c.calendar.dating == "start"):
         starts = [column for column in traded if column.calendar is calendar]
         others = tuple(

@@ -74,7 +74,7 @@ class InputColumn:
 
 
 def _next_due(days: Days) -> Days:
-    """A daily value stands through a closure. The last stands until its market next opens."""
+    """When daily values expire: after any closure, and the last when its market next opens."""
     if not len(days):
         return days
     reopens = np.where(np.diff(days) <= closures.LONGEST, days[1:], days[:-1])
@@ -153,7 +153,7 @@ class AsOfTimes:
         return last
 
     def _cuts_for(self, column: InputColumn) -> tuple[Days, Days]:
-        """The last day whose news each row takes, and the day on which that must still stand."""
+        """Each row's cut-off day for the column, and the day on which a value must be unexpired."""
         if column.is_return or column.is_price:
             return self.ends, self.ends
         if column.every in (DAILY, WEEKLY) and column.every.years < self.target.years:

@@ -1,4 +1,4 @@
-"""The days on which a market was closed, as far as its own rows tell."""
+"""The days on which a market was closed, inferred from its rows by unmeasured heuristics."""
 
 import datetime
 import functools
@@ -19,7 +19,7 @@ def market_days(days: Days, *, daily: bool) -> np.busdaycalendar:
     """When a market with rows on these days opens, even before the first and after the last.
 
     Only the holidays that can begin or end a period are known. Those that few markets keep count
-    if the rows have passed over them before.
+    if the rows skipped them in earlier years.
     """
     week = _trading_week(days) if daily else _WEEKDAYS
     if week.all() or not len(days):

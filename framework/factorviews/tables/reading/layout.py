@@ -167,15 +167,11 @@ def is_heading(grid: Grid, row: int, at: int) -> bool:
         return False
     if means_date(corner):
         return True
-    if _is_shifted(grid.rows[row]):
-        return False
+    cells = grid.rows[row]
+    if any(map(is_number, cells)) and any(is_date(c) and not is_number(c) for c in cells):
+        return False  # a row of data, with its date in the wrong column
     figures = sum(map(is_number, values))
     return not figures or (2 * figures < len(values) and not re.search(r"\d", corner))
-
-
-def _is_shifted(cells: Sequence[Cell]) -> bool:
-    """Whether an undated row has a date and a number all the same, in the wrong columns."""
-    return any(map(is_number, cells)) and any(is_date(c) and not is_number(c) for c in cells)
 
 
 def _repeats(grid: Grid, gap: range, block: Block) -> bool:
@@ -188,11 +184,9 @@ def _repeats(grid: Grid, gap: range, block: Block) -> bool:
 def check_undated(grid: Grid, row: int, at: int, *, inside: bool) -> None:
     """Let notes and totals pass, but never a row of data whose date is wrong."""
     corner = spell(grid.cell(row, at))
-    first = next(spell(cell) for cell in grid.rows[row] if cell != "")
+    start = corner or next(spell(cell) for cell in grid.rows[row] if cell != "")
     figures = any(map(is_number, grid.rows[row]))
-    if _SUMMARY.search((corner or first)[:60]):
-        return
-    if not figures and not _STARTS_AS_DATE.match(corner or first):
+    if _SUMMARY.search(start[:60]) or not (figures or _STARTS_AS_DATE.match(start)):
         return
     fault = f"{grid.place(row)}: {corner[:60]!r} is not a date"
     part = "column" if grid.turned else "row"

@@ -39,7 +39,15 @@ class Series:
             if texts := [c for c in chosen.values() if _is_words(c)]:
                 raise texts[0].error(0, "is not a number. Leave the column out of `columns`.")
             return attrs.evolve(part, columns=chosen)
-        return _unlabelled(attrs.evolve(part, columns=others))
+        valued = any(words.heading(column.name) == "value" for column in others.values())
+        filled = {
+            position: column
+            for position, column in observed(others).items()
+            if not all(map(is_missing, column.cells)) and not (valued and _is_words(column))
+        }
+        figures = {p: column for p, column in filled.items() if not words.means_label(column.name)}
+        worded = all(map(_is_words, figures.values()))
+        return attrs.evolve(part, columns=filled if worded else figures)
 
     def spread(
         self,
@@ -83,10 +91,15 @@ def find_series(
 ) -> Series | None:
     """The series of a table, if it has a column of names that tells several apart."""
     days = pd.factorize(index)[0]
-    keys = _keys(part, days) if names is None else _named(part, names)
-    if not keys:
+    if names is None:
+        keys = _keys(part, days)
+    else:
+        known = {column.name: column for column in part.columns.values()}
+        wanted = arrays.names([names] if isinstance(names, str) else names, "names")
+        check_named(wanted, known, "names", part.grid.source)
+        keys = [known[name] for name in wanted]
+    if not (keys := [column for column in part.columns.values() if column in keys]):
         return None
-    keys = [column for column in part.columns.values() if column in keys]
     for column in keys:
         column.refuse([c == "" for c in column.cells], "names no series. Write a name in each row.")
     codes = _codes(keys, len(days))
@@ -111,29 +124,9 @@ def frequencies(part: DatedColumns) -> Sequence[Cell]:
     return next((c.cells for c in named if len(set(c.cells)) < 10 and _is_words(c)), ())
 
 
-def observed(part: DatedColumns) -> DatedColumns:
+def observed(columns: dict[int, Column]) -> dict[int, Column]:
     """The one column of values, if this is an SDMX table. The others describe it."""
-    found = {p: c for p, c in part.columns.items() if words.heading(c.name) == "obs_value"}
-    return attrs.evolve(part, columns=found or part.columns)
-
-
-def _unlabelled(part: DatedColumns) -> DatedColumns:
-    valued = any(words.heading(column.name) == "value" for column in part.columns.values())
-    columns = {
-        position: column
-        for position, column in observed(part).columns.items()
-        if not all(map(is_missing, column.cells)) and not (valued and _is_words(column))
-    }
-    figures = {p: column for p, column in columns.items() if not words.means_label(column.name)}
-    worded = all(map(_is_words, figures.values()))
-    return attrs.evolve(part, columns=columns if worded else figures)
-
-
-def _named(part: DatedColumns, names: str | Sequence[str]) -> list[Column]:
-    known = {column.name: column for column in part.columns.values()}
-    wanted = arrays.names([names] if isinstance(names, str) else names, "names")
-    check_named(wanted, known, "names", part.grid.source)
-    return [known[name] for name in wanted]
+    return {p: c for p, c in columns.items() if words.heading(c.name) == "obs_value"} or columns
 
 
 def _keys(part: DatedColumns, days: Positions) -> list[Column]:

@@ -88,12 +88,11 @@ def _readings(column: Column, decimal: str | None, missing: Collection[Cell]) ->
         raise column.error(i, f"does not fit the decimal mark {mark!r}, as {reason}. Correct one.")
     if cells[i] == UNCOMPUTED:
         raise column.error(i, "has no value. Open the workbook in a spreadsheet, and save it.")
-    if re.match(r"[-+]?[.,]?[0-9]", spell(cells[i])):  # calling it missing would lose a figure
-        raise column.error(i, "is not a number. Correct it, or leave the column out of `columns`.")
+    # Calling a mistyped number missing would lose a figure.
+    is_mistyped = re.match(r"[-+]?[.,]?[0-9]", spell(cells[i]))
+    mark_it = "" if is_mistyped else "add it to `missing` if it marks a missing value, "
     raise column.error(
-        i,
-        "is not a number. Correct it, add it to `missing` if it marks a missing value, or leave "
-        "the column out of `columns`.",
+        i, f"is not a number. Correct it, {mark_it}or leave the column out of `columns`."
     )
 
 

@@ -56,9 +56,7 @@ def sides(grid: Grid, at: int) -> tuple[list[Side], bool]:
     figures = [
         p for p in range(width) if p not in starts and _holds_figures(grid, head, p, headings)
     ]
-    if not figures:
-        return [], False
-    if figures[0] < starts[0] and figures[-1] < starts[-1]:  # values first, then their dates
+    if figures and figures[0] < starts[0] and figures[-1] < starts[-1]:  # values, then dates
         edges = [0, *(start + 1 for start in starts[:-1]), width]
     else:
         edges = [0, *starts[1:], width]
@@ -72,7 +70,7 @@ def sides(grid: Grid, at: int) -> tuple[list[Side], bool]:
     if not all(_stands_alone(grid, side, top) for side in found):
         return [], False
     first, *others = found
-    return found, all(_is_twin(grid, first, other, top, headings) for other in others)
+    return found, all(_are_separate(grid, first, other, top, headings) for other in others)
 
 
 def titles(grid: Grid, found: Sequence[Side], first_line: int) -> list[str]:
@@ -136,7 +134,7 @@ def _stands_alone(grid: Grid, side: Side, top: int) -> bool:
     return 2 * len(set(dates)) > len(dates) > 4 * undated
 
 
-def _is_twin(grid: Grid, first: Side, other: Side, top: int, headings: dict[int, str]) -> bool:
+def _are_separate(grid: Grid, first: Side, other: Side, top: int, headings: dict[int, str]) -> bool:
     """Whether two sides show that they are separate series."""
     one, two = (
         [_COPY.sub("", headings[p]) for p in side.span if p != side.at and headings[p]]

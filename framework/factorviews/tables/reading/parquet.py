@@ -3,7 +3,6 @@
 import datetime
 import decimal
 import io
-from typing import Any
 
 import pandas as pd
 
@@ -33,7 +32,10 @@ def read(data: bytes, source: str) -> Grid:
         levels = map(frame.index.get_level_values, range(frame.index.nlevels))
         # An unnamed index of integers only counts the rows.
         index = [(i.name, i) for i in levels if i.name is not None or i.dtype.kind != "i"]
-        columns = [[_name(name), *_cells(values)] for name, values in (*index, *frame.items())]
+        columns = [
+            [_name(name), *map(_cell, values.tolist(), pd.isna(values).tolist())]
+            for name, values in (*index, *frame.items())
+        ]
     return sheet_grid(source, list(zip(*columns, strict=True)), first=0)
 
 
@@ -42,12 +44,9 @@ def _name(name: object) -> str:
     return " ".join(map(str, parts)).strip()
 
 
-def _cells(values: Any) -> list[Cell]:
-    present = pd.notna(values).tolist()
-    return [_cell(v) if there else "" for v, there in zip(values.tolist(), present, strict=True)]
-
-
-def _cell(value: object) -> Cell:
+def _cell(value: object, is_missing: bool) -> Cell:
+    if is_missing:
+        return ""
     if isinstance(value, int | float | decimal.Decimal) and not isinstance(value, bool):
         return float(value)
     if isinstance(value, pd.Period) and not value.freqstr.startswith(("M", "Q-DEC", "Y-DEC")):

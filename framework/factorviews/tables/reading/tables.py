@@ -91,7 +91,7 @@ def read_table(
         wanted=lambda grid: _likelihood(attrs.evolve(grid, date_format=date_format)),
     )
     grid = attrs.evolve(grid, date_format=date_format)
-    found = _parts(grid, dates, table, doubting=columns is None)
+    found = _parts(grid, dates, table, may_warn=columns is None)
     read = functools.partial(
         read_dates, day_first=day_first, date_format=date_format, timezone=timezone
     )
@@ -107,14 +107,19 @@ def read_table(
             (figures,) = parts.choose([series.figures(part, columns)], None, marks)
             rows = repeats.kept(part, figures, index, series.codes, duplicates)
             return series.spread(figures, index, _numbers([figures], decimal, marks), rows, columns)
-        chosen = parts.choose([long.observed(part) if columns is None else part], columns, marks)
+        observed = attrs.evolve(part, columns=long.observed(part.columns))
+        chosen = parts.choose([observed if columns is None else part], columns, marks)
         indexes = [index]
     values, frames = iter(_numbers(chosen, decimal, marks)), []
     for part, figures, index in zip(whole, chosen, indexes, strict=True):
         frame = pd.DataFrame({c.name: next(values) for c in figures.columns.values()}, index)
         rows = repeats.kept(part, figures, index, None, duplicates)
         frames.append(frame.iloc[repeats.oldest_first(part, index, rows)])
-    frame = _joined(frames, grid.source).rename_axis("date")
+    if len(frames) > 1:
+        days = pd.DatetimeIndex(np.unique(np.concatenate([f.index for f in frames])))
+        check_cells(len(days) * sum(f.shape[1] for f in frames), f"{grid.source}, joined by date,")
+        frames = [pd.concat([f.reindex(days) for f in frames], axis=1)]
+    frame = frames[0].rename_axis("date")
     return frame if columns is None else frame[list(columns)]
 
 
@@ -127,7 +132,7 @@ def _likelihood(grid: Grid) -> int:
 
 
 def _parts(
-    grid: Grid, dates: str | None, table: int | None, *, doubting: bool
+    grid: Grid, dates: str | None, table: int | None, *, may_warn: bool
 ) -> list[DatedColumns]:
     """Each column of dates, with the columns that it dates."""
     if top := across.header_row(grid):
@@ -142,7 +147,7 @@ def _parts(
     at = date_columns.one_of(grid, candidates)
     part = parts.locate(grid, at, table)
     others = [s.at for s in sides if s.at in part.columns]
-    if doubting and others and not date_columns.agree(grid, [at, *others]):
+    if may_warn and others and not date_columns.agree(grid, [at, *others]):
         warn(
             f"{grid.source} has other dates in {listing(part.columns[p].name for p in others)}, "
             f"but every value is dated by {part.when.name!r}. If that is right, list the "
@@ -186,11 +191,3 @@ def _numbers(found: Sequence[DatedColumns], decimal: str | None, marks: list[Cel
                 f"marks a missing value. If it does here, add {code:.10g} to `missing`."
             )
     return values
-
-
-def _joined(frames: Sequence[pd.DataFrame], source: str) -> pd.DataFrame:
-    if len(frames) == 1:
-        return frames[0]
-    days = np.unique(np.concatenate([frame.index for frame in frames]))
-    check_cells(len(days) * sum(frame.shape[1] for frame in frames), f"{source}, joined by date,")
-    return pd.concat([frame.reindex(pd.DatetimeIndex(days)) for frame in frames], axis=1)
