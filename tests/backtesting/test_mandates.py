@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import factorviews as fv
-from tests.backtesting.test_backtest import DATES, POLICY, run
+from factorviews.errors import diverted
+from factorviews_plugins import BondCalibrator
+from tests.backtesting.test_backtest import DATES, FACTORS, MODEL, POLICY, RETURNS, run
 from tests.markets import assert_close
 
 MIX, OTHER = {"stocks": 0.5, "bonds": 0.3, "gold": 0.1}, [0.2, 0.2, 0.2]
@@ -81,3 +83,43 @@ def test_the_warning_gives_the_date_of_the_first_breach():
     cap = float(np.sort(traded)[-2:].mean())
     with pytest.warns(fv.FactorViewsWarning, match=f"On {traded.idxmax().date()}, the weights"):
         run(fixed, holdings=OTHER, mandate=fv.Mandate(turnover=cap))
+
+
+TABLES = {"factors": FACTORS, "returns": RETURNS, "start": DATES[174]}
+FITS = fv.LeastSquares.recommended(risk_free="bill")
+
+
+def test_a_first_backtest_takes_five_arguments():
+    mandate = fv.Mandate(5, bounds=(0, 1), invested=(0, 1), costs=0.001, rebalance="3M")
+    strategies = {"it": fv.ConstrainedPolicy(fv.DynamicPolicy(5), mandate=mandate)}
+    short = fv.backtest(strategies, calibration=FITS, **TABLES)
+    spelt = {"risk_free": "bill", "horizon": "1Y", "costs": 0.001, "rebalance": "3M"}
+    assert short.summary.equals(
+        fv.backtest(strategies, calibration=FITS, **TABLES, **spelt).summary
+    )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"calibration": FITS},
+        {"calibration": {"risk_free": "bill"}},
+        {"calibration": BondCalibrator(FITS, {})},
+        {"model": MODEL},
+    ],
+)
+def test_cash_earns_the_rate_that_the_calibration_or_the_model_states(source):
+    cash = fv.Investor(fv.FixedWeightsPolicy(0, risk_aversion=2), **source)
+    with diverted(lambda message: None):
+        wealth = fv.backtest({"it": cash}, **TABLES).wealth["it"]
+    assert_close(np.log(wealth.iloc[-1]), FACTORS["bill"].iloc[174:180].sum() / 12)
+
+
+def test_a_cash_rate_that_is_unknown_or_in_dispute_is_refused():
+    with pytest.raises(fv.InputError, match=r"Pass `risk_free=`.*none states it"):
+        fv.backtest({"it": POLICY}, **TABLES)
+    other = fv.Investor(POLICY, calibration={"risk_free": 0.02})
+    with pytest.raises(fv.InputError, match=r"they differ: 0\.02, 'bill'"):
+        fv.backtest({"it": POLICY, "other": other}, calibration=FITS, **TABLES)
+    with pytest.raises(fv.InputError, match="differs from the one in `calibration`"):
+        fv.backtest({"other": other}, risk_free="bill", **TABLES)

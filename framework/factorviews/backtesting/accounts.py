@@ -1,7 +1,5 @@
 """What one strategy held, traded and paid."""
 
-import copy
-
 import numpy as np
 
 from factorviews.costs import CostModel
@@ -15,6 +13,7 @@ class Account:
 
     Attributes:
         proceeds: The size of the positions closed between rebalancings, as a fraction of wealth.
+        first_breach: The first period whose trade broke the limits of the backtest's mandate.
     """
 
     def __init__(self, costs: CostModel | None, holdings: Array) -> None:
@@ -56,10 +55,3 @@ class Account:
         else:
             self.proceeds += float(np.abs(trades).sum())
             self.proceeds *= cash_growth * self.wealth[-2] / self.wealth[-1]
-
-    def cut(self, periods: int) -> "Account":
-        """The record of the first periods alone."""
-        early = copy.copy(self)
-        early.wealth, early.costs = self.wealth[: periods + 1], self.costs[:periods]
-        early.weights, early.trades = self.weights[:periods], self.trades[:periods]
-        return early

@@ -1,24 +1,23 @@
 """How often a model's intervals held, walking forward."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import schedule
-from factorviews.backtesting.fitting import Fitter
+from factorviews.backtesting.fitting import Fitter, as_calibrator, cash_rate
+from factorviews.backtesting.outlooks import Assumptions
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator
-from factorviews.calibration.base import model_of
 from factorviews.calibration.entry import Table
 from factorviews.calibration.sample import Sample
 from factorviews.errors import FactorViewsError, InputError, diverted, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
-from factorviews.inputs.expressions import rate_or_factor
 from factorviews.inputs.times import Time
-from factorviews.models import FactorModel, anchored
+from factorviews.models import FactorModel
 from factorviews.numerics.threads import one_thread
 from factorviews.outlook import Outlook
 
@@ -28,7 +27,7 @@ def forecast_coverage(
     factors: Table,
     returns: "Table | None" = None,
     prices: "Table | None" = None,
-    risk_free: float | str,
+    risk_free: float | str | None = None,
     start: Time,
     end: Time | None = None,
     horizon: Time,
@@ -62,22 +61,23 @@ def forecast_coverage(
     if (benchmark is None) != (risk_aversion is None):
         raise InputError("`benchmark` and `risk_aversion` go together. Give both, or neither.")
     timeline = Timeline(Sample.read(factors=factors, returns=returns, prices=prices))
-    risk_free = rate_or_factor(risk_free, timeline.sample.factors)
+    rate = cash_rate(risk_free, [calibration], timeline.sample.factors)
+    calibrator = as_calibrator(calibration, rate, timeline.sample.factors)
     spans = _spans(timeline, schedule.walked(timeline, start, end, 1.0), start, horizon, every)
-    history = None if window is None else schedule.Span(timeline, window, "window")
-    fitter = Fitter(timeline, risk_free, calibration, [row for row, _ in spans], history)
+    fitter = Fitter(
+        timeline, calibrator, [row for row, _ in spans], schedule.span(timeline, window, "window")
+    )
+    assumptions = Assumptions(benchmark=benchmark, risk_aversion=risk_aversion)
 
-    found, heard = [], dict[str, None]()
-    with one_thread(), diverted(heard.setdefault):
+    found, warnings = [], dict[str, None]()
+    with one_thread(), diverted(warnings.setdefault):
         for since, until in spans:
             try:
-                model = model_of(fitter.at(since))
-                if benchmark is not None and risk_aversion is not None:
-                    model = anchored(model, benchmark, risk_aversion=risk_aversion)
+                model = assumptions.model_from(fitter.at(since).fit)
                 found.append(_compared(model, timeline, since, until, p))
             except FactorViewsError as error:
                 raise InputError(f"On {timeline.dates[since].date()}: {error}") from error
-    for message in list(heard)[:5]:
+    for message in list(warnings)[:5]:
         warn(f"In the walk forward: {message}")
 
     linear = model.backbone()
@@ -101,10 +101,8 @@ def _spans(
     timeline: Timeline, rows: range, start: Time, horizon: Time, every: Time | None
 ) -> list[tuple[int, int]]:
     """The rows of each forecast and of its outcome."""
-    ahead = schedule.Span(timeline, horizon, "horizon")
-    origins: Sequence[int] = rows
-    if every is not None:
-        origins = schedule.Span(timeline, every, "every", repeats=True).repeated(rows, start)
+    ahead = schedule.CalendarSpan(timeline, horizon, "horizon")
+    origins = schedule.every(timeline, rows, start, every, "every")
     is_whole = timeline.is_open & ~np.isnan(timeline.factors).any(axis=1)
     spans = [(row, ahead.after(row)) for row in origins]
     spans = [(a, b) for a, b in spans if b in rows and is_whole[a] and is_whole[b]]

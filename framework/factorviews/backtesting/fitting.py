@@ -1,72 +1,64 @@
 """The fit in force at each row of a backtest, and the assets that it covers."""
 
 import bisect
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from factorviews.backtesting.listings import Listings
-from factorviews.backtesting.schedule import Span
+from factorviews.backtesting.schedule import CalendarSpan
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration import Calibrator, Fit, LeastSquares
 from factorviews.calibration.base import fitted_to
+from factorviews.calibration.entry import method_of
 from factorviews.calibration.estimation import fewest_rows
 from factorviews.calibration.fit import fit_window
-from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample, Window
-from factorviews.errors import InputError, suggestion
+from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs.arrays import Names
+from factorviews.inputs.expressions import rate_or_factor
 from factorviews.models import FactorModel
 
-_FEWEST_ROWS = 24
+_FEWEST_ROWS = 24  # A rule of thumb, unmeasured: see `min_history` in `backtest`.
 
 
 class Fitted(NamedTuple):
-    """A fit, and the assets that it leaves out."""
+    """A fit, if one is needed, and the assets that it leaves out."""
 
-    fit: FactorModel | Fit
+    fit: FactorModel | Fit | None
     absent: Names
 
 
+@attrs.define(eq=False)
 class Fitter:
-    """Fits as they fall due, shared by investors with the same options.
+    """Fits as they fall due, shared by investors with the same calibration."""
 
-    Args:
-        listings: Given these, a fit leaves out assets that do not trade, or are too young.
-        min_history: How old an asset must be.
-    """
+    _timeline: Timeline
+    _calibrator: Calibrator
+    refits: Sequence[int]
+    _window: CalendarSpan | None
+    _listings: Listings | None = None
+    """Given these, a fit leaves out assets that do not trade, or are younger than `min_history`."""
+    _min_history: CalendarSpan | None = None
+    _among: tuple[Names, Sample, Any] = attrs.field(init=False)
+    _latest: tuple[int, Fitted] | None = attrs.field(init=False, default=None)
 
-    def __init__(
-        self,
-        timeline: Timeline,
-        risk_free: float | str,
-        options: object,
-        refits: Sequence[int],
-        window: Span | None,
-        listings: Listings | None = None,
-        min_history: Span | None = None,
-    ) -> None:
-        self._timeline, self._risk_free, self._options = timeline, risk_free, _checked(options)
-        self._refits, self._window = refits, window
-        self._listings, self._min_history = listings, min_history
-        self._among: tuple[Names, Sample, Calibrator | Method]
-        self._among = (), timeline.sample, self._method(timeline.sample)
-        self._latest: tuple[int, Fitted] | None = None
+    def __attrs_post_init__(self) -> None:
+        self._leave_out(())  # Faulty options are refused now.
 
-    def at(self, row: int) -> FactorModel | Fit:
+    def at(self, row: int) -> Fitted:
         """The latest fit that is due, on no row after this one."""
-        return self.fitted_at(row).fit
-
-    def fitted_at(self, row: int) -> Fitted:
-        """The same, with what it leaves out."""
         due = self._due(row)
         if self._latest is None or self._latest[0] != due:
-            self._latest = due, self._fit(due)
+            if (absent := self._unfit_at(due)) != self._among[0]:
+                self._leave_out(absent)
+            _, sample, method = self._among
+            window = self._window_of(sample, due)
+            fit = fit_window(window, method) if method else fitted_to(self._calibrator, window)
+            self._latest = due, Fitted(fit, absent)
         return self._latest[1]
 
     def awaiting(self, row: int) -> Names:
@@ -77,50 +69,33 @@ class Fitter:
         return tuple(name for name in self._unfit_at(due) if name not in still)
 
     def _due(self, row: int) -> int:
-        return self._refits[bisect.bisect_right(self._refits, row) - 1]
+        return self.refits[bisect.bisect_right(self.refits, row) - 1]
+
+    def _leave_out(self, absent: Names) -> None:
+        sample, calibrator = self._timeline.sample.without(absent), self._calibrator
+        # Least squares then gives the same fits without reading the tables for each.
+        method = method_of(calibrator, sample) if type(calibrator) is LeastSquares else None
+        self._among = absent, sample, method
+
+    def _window_of(self, sample: Sample, row: int) -> Window:
+        first = None if self._window is None else self._window.before(row)
+        return sample.window(
+            None if first is None else self._timeline.labels[first], self._timeline.labels[row]
+        )
 
     def _unfit_at(self, row: int) -> Names:
         """The assets that a fit at this row would leave out."""
-        if self._listings is None or self._listings.is_steady:
+        if self._listings is None or not self._listings.status.any():
             return ()
-        window = self._timeline.sample.window(*self._dates(row))
-        return self._unfit(window, self._listings.stopped(row, row))
-
-    @property
-    def fits_once(self) -> bool:
-        """Whether the first fit is the only one."""
-        return len(self._refits) == 1
-
-    def _dates(self, row: int) -> tuple[pd.Timestamp | None, pd.Timestamp]:
-        first = None if self._window is None else self._window.before(row)
-        return None if first is None else self._timeline.labels[first], self._timeline.labels[row]
-
-    def _fit(self, row: int) -> Fitted:
-        timeline, (since, until), absent = self._timeline, self._dates(row), self._unfit_at(row)
-        if absent != self._among[0]:
-            sample = timeline.sample.without(absent)
-            self._among = absent, sample, self._method(sample)
-        _, sample, method = self._among
-        if isinstance(method, Calibrator):
-            return Fitted(fitted_to(method, sample.window(since, until)), absent)
-        return Fitted(fit_window(sample.window(since, until), method), absent)
-
-    def _unfit(self, window: Window, stopped: Names) -> Names:
+        window, halted = self._window_of(self._timeline.sample, row), self._listings.halted
         step, counts = window.usual_step(), window.rows_by_asset()
         usual = min(max(_FEWEST_ROWS, 1 / step), counts.max() / 2)
+        stopped = self._listings.stopped(row, row)
         if self._min_history is None:
             return unfit(window, stopped, usual)
         # A gap takes rows from a fit, the one that ends it too, but makes no asset younger.
-        assert self._listings is not None
-        stuck = self._listings.stuck
-        missed = (stuck | np.roll(stuck, 1, axis=0))[window.begin : window.stop].sum(axis=0)
+        missed = (halted | np.roll(halted, 1, axis=0))[window.begin : window.stop].sum(axis=0)
         return unfit(window, stopped, self._min_history.years / step, missed * (counts >= usual))
-
-    def _method(self, sample: Sample) -> Calibrator | Method:
-        if isinstance(self._options, Calibrator):
-            return self._options
-        options: dict[str, Any] = {"risk_free": self._risk_free, **self._options}
-        return Method.read(sample, **options)
 
 
 def unfit(
@@ -140,17 +115,41 @@ def unfit(
     return tuple(name for name, kept in zip(sample.assets, is_fit, strict=True) if not kept)
 
 
-def _checked(options: object) -> Calibrator | dict[str, Any]:
-    if type(options) is LeastSquares:  # The same fits, without reading the tables for each.
-        return attrs.asdict(options, recurse=False)
-    if isinstance(options, Calibrator):
-        return options
-    if not isinstance(options, Mapping | None):
+def as_calibrator(calibration: object, risk_free: float | str, factors: Names) -> Calibrator:
+    """A calibrator as it is, or least squares with the options in a mapping."""
+    if isinstance(calibration, Calibrator):
+        return calibration
+    if not isinstance(options := {} if calibration is None else calibration, Mapping):
         raise InputError(
             f"`calibration` must be a Calibrator, or must map options to values; got {options!r}."
         )
-    known = list(inspect.signature(Method.read).parameters)[2:]
-    for key in options or ():
+    known = attrs.fields_dict(LeastSquares)
+    for key in options:
         if key not in known:
             raise InputError(f"`calibration` has no option {key!r}. {suggestion(key, known)}")
-    return {"unequal_histories": True, **(options or {})}
+    if rate_or_factor(options.get("risk_free", risk_free), factors) != risk_free:
+        raise InputError("`risk_free` differs from the one in `calibration`. Keep one.")
+    return LeastSquares(**{**options, "risk_free": risk_free})
+
+
+def cash_rate(risk_free: object, sources: Iterable[object], factors: Names) -> float | str:
+    """`risk_free` if it is given, or else the one that calibrators, options or models state."""
+    stated = map(_stated_rate, sources) if risk_free is None else [risk_free]
+    rates = {rate_or_factor(rate, factors) for rate in stated if rate is not None}
+    if len(rates) != 1:
+        cause = f"they differ: {listing(sorted(rates, key=str))}" if rates else "none states it"
+        raise InputError(
+            "Pass `risk_free=`, a rate or the column of `factors` that cash earns. It is otherwise "
+            f"read from the calibrations and given models, but {cause}."
+        )
+    return rates.pop()
+
+
+def _stated_rate(source: object) -> object:
+    if isinstance(source, Mapping):
+        return source.get("risk_free")
+    if isinstance(source, FactorModel):
+        return source.backbone().risk_free
+    if isinstance(wrapped := getattr(source, "calibrator", None), Calibrator):
+        return getattr(source, "risk_free", _stated_rate(wrapped))
+    return getattr(source, "risk_free", None)

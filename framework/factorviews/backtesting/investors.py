@@ -1,4 +1,4 @@
-"""A contestant in a backtest."""
+"""One of the strategies in a backtest."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, final
@@ -23,7 +23,7 @@ def _kept(benchmark: Numbers | Literal[False] | None) -> Any:
 @final
 @attrs.frozen(eq=False)
 class Investor(Settings):
-    """One contestant in a backtest: a policy, and what it is told.
+    """One of the strategies in a backtest: a policy, and what it is told.
 
     What is left as None follows the arguments of `backtest`. A function of the fit gets what the
     calibrator gave: a `Fit`, unless a calibrator of your own gives a model.
@@ -34,7 +34,7 @@ class Investor(Settings):
     views: Sequence[Release] | None = attrs.field(
         default=None, kw_only=True, converter=attrs.converters.optional(as_releases)
     )
-    """The releases that it hears. `[]` is none."""
+    """The releases that it uses. `[]` is none."""
     calibration: Calibrator | Mapping[str, Any] | None = attrs.field(default=None, kw_only=True)
     """Its `Calibrator`, or its options for `calibrate`. `{}` is plain least squares."""
     model: FactorModel | Callable[[Any], FactorModel] | None = attrs.field(

@@ -1,10 +1,8 @@
-"""Which assets can be held at each row, and what was held out."""
+"""Which assets can be held at each row."""
 
 import enum
-from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from factorviews.backtesting.timeline import Timeline
@@ -35,46 +33,44 @@ class Listings:
 
     Attributes:
         status: Shape (rows, assets).
-        stuck: Whether an asset is in a gap in its prices, and stays as it is held. Likewise.
-        gone: Whether it cannot be held. Likewise.
-        is_steady: Whether all assets trade at every row.
+        halted: Whether an asset is in a gap in its prices, and stays as it is held. Likewise.
+        unavailable: Whether it cannot be held. Likewise.
     """
 
     def __init__(self, timeline: Timeline, price_gaps: str = "hold") -> None:
         if not isinstance(price_gaps, str) or price_gaps not in ("hold", "sell"):
             raise InputError(f"`price_gaps` must be 'hold' or 'sell'; got {price_gaps!r}.")
-        self._timeline, history = timeline, timeline.sample.history
+        self.timeline, history = timeline, timeline.sample.history
         gaps = history.gaps & (price_gaps == "hold")
-        self.stuck = gaps & history.priced
+        self.halted = gaps & history.priced
         listed = history.valued | history.resting
         if history.prices is None and (first := int(listed.any(axis=1).argmax())):
             listed[first - 1] = listed[first]  # The row that opens the first returns.
         was_listed = np.logical_or.accumulate(listed)
         self.status: Statuses = np.select(
-            [history.lost, listed, self.stuck, was_listed],
+            [history.lost, listed, self.halted, was_listed],
             [Status.LOST_EVERYTHING, Status.AVAILABLE, Status.PRICE_GAP, Status.STOPPED_TRADING],
             Status.NOT_LISTED_YET,
         ).astype(np.int8)
-        self.gone = (self.status != Status.AVAILABLE) & ~self.stuck
-        self.is_steady = not self.status.any()
+        self.unavailable = (self.status != Status.AVAILABLE) & ~self.halted
         self._growth = np.where(history.lost, 0.0, np.exp(np.nan_to_num(history.log_returns)))
         self._holes = np.zeros_like(listed)
         if history.prices is None:
             self._holes[1:-1] = listed[:-2] & ~listed[1:-1] & listed[2:]
             self._holes[1:] |= listed[:-1] & history.calendar.is_hollow[1:, None]
         self._holes &= ~history.priced
-        self._halts = gaps & ~history.priced & np.roll(listed, 1, axis=0)
+        self._suspensions = gaps & ~history.priced & np.roll(listed, 1, axis=0)
 
     def growth(self, row: int) -> Array:
         """What holdings were multiplied by up to a row. One without a value keeps its last."""
-        self._timeline.check_dates(row - 1, row)
+        self.timeline.check_dates(row - 1, row)
         if self._holes[row].any():
-            name = self._timeline.sample.assets[self._holes[row].argmax()]
+            name = self.timeline.sample.assets[self._holes[row].argmax()]
             raise InputError(
-                f"{name!r} has no return for {self._timeline.dates[row].date()}, and has later "
+                f"{name!r} has no return for {self.timeline.dates[row].date()}, and has later "
                 "ones. Fill it in, or pass prices in place of returns."
             )
-        for name in self._names(self._halts[row]):
+        for name in self._names(self._suspensions[row]):
             warn(
                 f"{name!r} has no returns from the next row on, and has later ones. It is sold, "
                 "and the move in between is not borne. Pass prices in place of returns, or set "
@@ -84,7 +80,7 @@ class Listings:
 
     def check_end(self, row: int, holdings: Array) -> None:
         """Warn if final wealth rests on prices that are out of date."""
-        if stale := self._names(self.stuck[row] & (holdings != 0)):
+        if stale := self._names(self.halted[row] & (holdings != 0)):
             warn(
                 f"The last date falls in a gap in the prices of {listing(stale)}. Final wealth "
                 "counts the last price, and not the move since. End later to book it."
@@ -92,29 +88,7 @@ class Listings:
 
     def stopped(self, since: int, until: int) -> Names:
         """The assets that could not be held at some row from one to another."""
-        return self._names(self.gone[since : until + 1].any(axis=0))
-
-    def stuck_at(self, row: int, holdings: Array) -> dict[str, float]:
-        """The holdings that cannot be traded at a row, by asset."""
-        flags = self.stuck[row]
-        return dict(zip(self._names(flags), holdings[flags].tolist(), strict=True))
+        return self._names(self.unavailable[since : until + 1].any(axis=0))
 
     def _names(self, flags: Flags) -> Names:
-        return tuple(self._timeline.sample.assets[i] for i in np.flatnonzero(flags))
-
-
-def spells(
-    statuses: Mapping[str, Sequence[Statuses]], assets: Names, dates: pd.DatetimeIndex
-) -> pd.DataFrame:
-    """A row for each stretch of dates on which a strategy could not trade an asset, by reason."""
-    lines = []
-    for strategy, rows in statuses.items():
-        table = np.reshape(rows, (-1, len(assets)))
-        for column in np.flatnonzero(table.any(axis=0)).tolist():
-            status = table[:, column]
-            starts = np.flatnonzero(np.diff(status, prepend=-1)).tolist()
-            for first, stop in zip(starts, [*starts[1:], len(status)], strict=True):
-                if status[first]:
-                    reason = Status(status[first]).name.lower().replace("_", " ")
-                    lines.append((strategy, assets[column], dates[first], dates[stop - 1], reason))
-    return pd.DataFrame(lines, columns=["strategy", "asset", "since", "until", "reason"])
+        return tuple(self.timeline.sample.assets[i] for i in np.flatnonzero(flags))

@@ -1,7 +1,8 @@
 """What a backtest kept, and its statistics."""
 
-from collections.abc import Mapping, Sequence
-from typing import final
+import itertools
+from collections.abc import Mapping
+from typing import Any, final
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.attribution import Attribution
 from factorviews.backtesting.figures import FIGURES, Returns
 from factorviews.backtesting.intervals import intervals
-from factorviews.backtesting.listings import Statuses, spells
+from factorviews.backtesting.listings import Status, Statuses
 from factorviews.errors import FactorViewsError, InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names
@@ -32,8 +33,8 @@ class Backtest(Tabular):
     _accounts: Mapping[str, Account]
     _cash: Array
     _years: float
-    _gammas: Array
-    _statuses: Mapping[str, Sequence[Statuses]] = attrs.Factory(dict)
+    _gammas: Mapping[str, float]
+    _statuses: Mapping[str, list[Statuses]] = attrs.Factory(dict)
     _attributed: "tuple[Backtest, Attribution] | None" = None
     _horizon: float = 0.0  # in years
     _benchmarks: Mapping[str, Array] = attrs.Factory(dict)  # their returns, by strategy
@@ -41,7 +42,7 @@ class Backtest(Tabular):
     @property
     def wealth(self) -> pd.DataFrame:
         """Wealth before each date's trade, from 1. After ruin, the debt earns the cash rate."""
-        return self._table("wealth", self._dates)
+        return pd.DataFrame(self._recorded("wealth", 1), self._dates.rename("date"), dtype=float)
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -67,7 +68,7 @@ class Backtest(Tabular):
     @property
     def costs(self) -> pd.DataFrame:
         """What each trade cost, as a fraction of wealth."""
-        return self._table("costs", self._dates[:-1])
+        return pd.DataFrame(self._recorded("costs"), self._dates[:-1].rename("date"), dtype=float)
 
     @property
     def held_out(self) -> pd.DataFrame:
@@ -77,7 +78,17 @@ class Backtest(Tabular):
         refit), "price gap" (it is still held), "stopped trading" or "lost everything". The dates
         are the first and last of `weights` that it covers.
         """
-        return spells(self._statuses, self._assets, self._dates)
+        lines, dates = [], self._dates
+        for strategy in self._accounts:
+            table = np.reshape(self._statuses[strategy], (-1, len(self._assets)))[: len(dates) - 1]
+            for column in np.flatnonzero(table.any(axis=0)).tolist():
+                status, asset = table[:, column], self._assets[column]
+                starts = np.flatnonzero(np.diff(status, prepend=-1)).tolist()
+                for first, stop in itertools.pairwise([*starts, len(status)]):
+                    if status[first]:
+                        reason = Status(status[first]).name.lower().replace("_", " ")
+                        lines.append((strategy, asset, dates[first], dates[stop - 1], reason))
+        return pd.DataFrame(lines, columns=["strategy", "asset", "since", "until", "reason"])
 
     @property
     def gain_by_source(self) -> pd.DataFrame:
@@ -97,8 +108,8 @@ class Backtest(Tabular):
     def gain_by_release(self) -> pd.DataFrame:
         """Each source's `gain` and `marginal`, parted among its releases. They add up to it.
 
-        A release answers for the time `since` the first trade that heard it, `until` the first that
-        heard the source's next.
+        A release answers for the time `since` the first trade that used it, `until` the first that
+        used the source's next.
         """
         return self._attribution()[1].by_release()
 
@@ -141,17 +152,17 @@ class Backtest(Tabular):
           or a horizon as long as the history, would leave one outcome at most, which shows no
           risk. The span is then a third of the history.
         """
-        returns = self._returns(self._gammas)
+        returns = self._returns(np.array([self._gammas[name] for name in self._accounts]))
         columns = returns.overall()
         columns["max_drawdown"] = self.drawdown.max().to_numpy()
-        accounts = self._accounts.values()
+        trades, weights = self._recorded("trades").values(), self._recorded("weights").values()
         dates = (self.wealth.iloc[:-1] > 0).sum().to_numpy()  # on which each could trade
         years = self._years * dates / self._periods()
-        columns["turnover"] = np.array([np.abs(a.trades[1:]).sum() for a in accounts]) / years
-        columns["leverage"] = np.array([np.abs(a.weights).sum() for a in accounts]) / dates
+        columns["turnover"] = np.array([np.abs(own[1:]).sum() for own in trades]) / years
+        columns["leverage"] = np.array([np.abs(own).sum() for own in weights]) / dates
         columns |= {"growth": returns.growth(), "sortino": returns.sortino()}
         others = [self._benchmarks.get(name, returns.values[:, -1]) for name in self._accounts]
-        columns |= returns.against(np.column_stack(others)) | {"risk_aversion": self._gammas}
+        columns |= returns.against(np.column_stack(others)) | {"risk_aversion": returns.gammas}
         spans = returns.over(self._span())
         columns[_AT_HORIZON] = spans.overall()["certainty_equivalent"]
         table = pd.DataFrame(columns, pd.Index(list(self._accounts), name="strategy"))
@@ -196,7 +207,7 @@ class Backtest(Tabular):
         base = position(baseline, names, "strategy")
         if not 0 < arrays.number(level, "level") < 1:
             raise InputError(f"`level` must be between 0 and 1, such as 0.95; got {level}.")
-        returns = self._returns(np.full(len(names), self._gammas[base]))
+        returns = self._returns(np.full(len(names), self._gammas[baseline]))
         gap, low, high = intervals(
             returns,
             base,
@@ -209,9 +220,8 @@ class Backtest(Tabular):
         columns: dict[str, Array] = {}
         for i, name in enumerate((*FIGURES, _AT_HORIZON)):
             if name == _AT_HORIZON:
-                columns |= returns.against(returns.values[:, [base]]) | {
-                    "risk_aversion": returns.gammas
-                }
+                columns |= returns.against(returns.values[:, [base]])
+                columns["risk_aversion"] = returns.gammas
             columns |= {name: gap[i], f"{name}_low": low[i], f"{name}_high": high[i]}
         return pd.DataFrame(columns, pd.Index(names, name="strategy")).drop(baseline)
 
@@ -240,15 +250,16 @@ class Backtest(Tabular):
         values = wealth[1:] / wealth[:-1] - 1
         return Returns(values, self._cash[:, None], self._periods() / self._years, gammas)
 
-    def _table(self, field: str, dates: pd.DatetimeIndex) -> pd.DataFrame:
-        columns = {name: getattr(account, field) for name, account in self._accounts.items()}
-        return pd.DataFrame(columns, dates.rename("date"), dtype=float)
+    def _recorded(self, field: str, more: int = 0) -> dict[str, Any]:
+        """A field of each account, for the periods that all strategies completed."""
+        rows = len(self._cash) + more
+        return {name: getattr(account, field)[:rows] for name, account in self._accounts.items()}
 
     def _by_asset(self, field: str) -> pd.DataFrame:
         dates, assets = self._dates[:-1].rename("date"), list(self._assets)
         tables = {
-            name: pd.DataFrame(getattr(account, field), dates, assets, dtype=float)
-            for name, account in self._accounts.items()
+            name: pd.DataFrame(rows, dates, assets, dtype=float)
+            for name, rows in self._recorded(field).items()
         }
         return pd.concat(tables, axis=1, names=["strategy", "asset"])
 

@@ -16,7 +16,7 @@ from factorviews.tables import closures, periods
 from factorviews.tables.periods import ANNUAL, DAILY, DAY, WEEKLY, as_days
 
 
-class Span:
+class CalendarSpan:
     """A length of calendar time such as "10Y", or years.
 
     From a month's last row, whole months lead to months' last rows.
@@ -80,6 +80,18 @@ class Span:
         else:
             date = Clock(origin).date(years).round("D")
         return int(calendar.closes.searchsorted(date))
+
+
+def span(timeline: Timeline, length: object, argument: str) -> CalendarSpan | None:
+    """A span that may be left out."""
+    return None if length is None else CalendarSpan(timeline, length, argument)
+
+
+def every(timeline: Timeline, rows: range, start: object, step: object, name: str) -> list[int]:
+    """The rows that fall due at each step after the first, or all rows if there is no step."""
+    if step is None:
+        return list(rows)
+    return CalendarSpan(timeline, step, name, repeats=True).repeated(rows, start)
 
 
 def _check_years(timeline: Timeline, years: float, argument: str, *, repeats: bool) -> None:
@@ -152,9 +164,7 @@ def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -
     if isinstance(rebalance, Mandate):  # It has warned already of a number such as 12.
         is_years = isinstance(stated := rebalance.rebalance, numbers.Real) and not stated % 1
         rebalance = f"{stated:.0f}Y" if is_years else stated
-    if rebalance is None:
-        due = list(rows)
-    elif isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
+    if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
         dates = [timestamp(date, "rebalance") for date in rebalance]
         at_ends = timeline.calendar.every in (DAILY, WEEKLY) and all(d.is_month_end for d in dates)
         row_of = _last_of_month if at_ends else first_from
@@ -164,7 +174,7 @@ def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -
     elif names_a_date(rebalance):
         raise InputError(f"`rebalance` must be a span, or dates in a list; got {rebalance!r}.")
     else:
-        due = Span(timeline, rebalance, "rebalance", repeats=True).repeated(rows, start)
+        due = every(timeline, rows, start, rebalance, "rebalance")
     if early := [row for row in due if row in rows[:-1] and timeline.is_early[row]]:
         warn(
             f"On {listing((str(timeline.dates[row].date()) for row in early), 4)}, the prices are "

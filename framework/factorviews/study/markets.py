@@ -1,5 +1,6 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -8,10 +9,15 @@ import attrs
 import pandas as pd
 
 from factorviews.backtesting import Investor, Release
-from factorviews.backtesting.anchors import check_market_weights
-from factorviews.backtesting.desk import Desk, is_on
+from factorviews.backtesting.outlooks import (
+    Assumptions,
+    InformationSet,
+    check_market_weights,
+    outlook_on,
+)
 from factorviews.backtesting.releases import as_releases
 from factorviews.backtesting.timeline import Timeline
+from factorviews.backtesting.view_store import ViewStore, is_on
 from factorviews.calibration import Calibrator, Fit
 from factorviews.calibration.base import model_of
 from factorviews.calibration.sample import Sample
@@ -20,11 +26,11 @@ from factorviews.filters import Filter
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
 from factorviews.inputs.universe import Universe, listed
-from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, anchored
+from factorviews.models import FactorModel, LinearFactorModel, anchored
 from factorviews.models.anchoring import portfolio
 from factorviews.models.restricted import restricted, selected, trading
 from factorviews.outlook import Outlook
-from factorviews.policies import Policy, Strategy
+from factorviews.policies import Strategy
 from factorviews.policies.base import risk_aversion_of
 from factorviews.registry import Registry
 from factorviews.saving import load
@@ -66,6 +72,8 @@ class Setting:
         self.absent: Names = ()
         self._resumed: dict[str, Outlook] = {}
         self._plain = self._resume() if "resume" in root.values else self._begin()
+        gammas = (risk_aversion_of(choice.policy) for choice in choices.values())
+        self._gamma = next(filter(None, gammas), None)  # It anchors where a policy has none.
         self.benchmark = self._read_benchmark()
         self.statements: list[Statement] = []
         self._views = self._standing()
@@ -80,19 +88,14 @@ class Setting:
 
     def outlook(self, name: str, without: tuple[str, ...]) -> Outlook:
         """The market as one policy sees it."""
-        views = () if "views" in without else self._views
-        if not self._resumed:
-            model = self._model(self._plain.model, without, self._policy(name))
-            filter = self._filter(self.fit, without)
-            return attrs.evolve(self._plain, model=model, filter=filter, views=views)
-        if name not in self._resumed:
+        if self._resumed and name not in self._resumed:
             cause = f"The saved run has no policy {name!r}. {suggestion(name, self._resumed)}"
             raise self._root.error(cause, "resume")
-        saved = self._resumed[name]
-        model = saved.model.backbone() if "drift" in without else saved.model
-        model = self._anchored(model, without, self._policy(name))
-        filter = None if "filter" in without else saved.filter
-        return attrs.evolve(saved, model=model, filter=filter, views=views)
+        today = self._resumed.get(name, self._plain)
+        views = () if "views" in without else self._views
+        seen = {"start": today.start, "as_of": today.as_of, "prices": today.prices, "views": views}
+        known = InformationSet(self.fit, today.assets, lambda model: {"model": model, **seen})
+        return outlook_on(known, self._assumptions(self._choices.get(name), without, today))
 
     def market(self) -> Outlook:
         """The market that charts and simulations take as true."""
@@ -100,49 +103,36 @@ class Setting:
 
     def investor(self, choice: parts.Choice, keep_learning: bool) -> Investor:
         """A policy as a backtest takes it."""
-        without, given = choice.without, self._plain.model
-        views = [] if "views" in without else parts.releases(self.stated)
+        without, is_given = choice.without, self.calibrator is None
+        own = self._assumptions(choice, without, self._plain if is_given else None)
         # The models are anchored already. A backtest does it again when an asset stops.
-        is_plain = self._drift is None and "benchmark" not in without
-        benchmark = self.benchmark if is_plain and risk_aversion_of(choice.policy) else None
-        if self.calibrator is None:
-            model, filter = self._model(given, without, choice.policy), self._filter(None, without)
-            return Investor(
-                choice.policy, views=views, model=model, filter=filter, benchmark=benchmark
-            )
+        is_plain = self._drift is None and risk_aversion_of(choice.policy)
         return Investor(
             choice.policy,
-            views=views,
-            model=lambda fit: self._model(model_of(fit), without, choice.policy),
-            filter=lambda fit: self._filter(fit if isinstance(fit, Fit) else None, without),
+            views=[] if "views" in without else parts.releases(self.stated),
+            model=own.model_from(None) if is_given else own.model_from,
+            filter=self._filter(None) if is_given and own.filter else own.filter,
             keep_learning=keep_learning,
-            benchmark=benchmark,
+            benchmark=own.benchmark if is_plain and own.benchmark is not None else False,
         )
 
-    def _policy(self, name: str) -> Policy | None:
-        return self._choices[name].policy if name in self._choices else None
+    def _assumptions(
+        self, choice: parts.Choice | None, without: tuple[str, ...], given: Outlook | None
+    ) -> Assumptions:
+        """What a policy makes of an outlook's model and filter, or else of each fit."""
+        filter = self._filter if "filter" in self._root.values else given and given.filter
 
-    def _model(
-        self, model: FactorModel, without: tuple[str, ...], policy: Policy | None
-    ) -> FactorModel:
-        if "drift" in without:
-            return self._anchored(model.backbone(), without, policy)
-        model = self._anchored(model, without, policy)
-        return model if self._drift is None else NonlinearFactorModel(model, drift=self._drift)
+        def model(fit: Any) -> FactorModel:
+            found = model_of(fit) if given is None else given.model
+            return found.backbone() if "drift" in without else found
 
-    def _anchored(
-        self, model: FactorModel, without: tuple[str, ...], policy: Policy | None
-    ) -> FactorModel:
-        """At the policy's risk aversion, or else at the first that the study has."""
-        if self.benchmark is None or "benchmark" in without:
-            return model
-        policies = [policy, *(choice.policy for choice in self._choices.values())]
-        gamma = next(filter(None, (risk_aversion_of(p) for p in policies if p is not None)), None)
-        if gamma is None:
-            cause = "`benchmark` is anchored at a policy's `risk_aversion`, and none has one."
-            raise self._root.error(cause, "benchmark")
-        with self._root.blamed("benchmark"):
-            return anchored(model, self.benchmark, risk_aversion=gamma)
+        return Assumptions(
+            model,
+            None if "filter" in without else filter,
+            None if "benchmark" in without else self.benchmark,
+            (choice and risk_aversion_of(choice.policy)) or self._gamma,
+            None if "drift" in without else self._drift,
+        )
 
     def _read_benchmark(self) -> "pd.Series[float] | None":
         if "benchmark" not in self._root.values:
@@ -155,12 +145,16 @@ class Setting:
         assets = self.assets if self.absent else self._plain.assets
         with self._root.blamed("benchmark"):
             weights = portfolio(self._root.values["benchmark"], "benchmark", assets)
-        return pd.Series(weights, list(assets), name="benchmark")
+            benchmark = pd.Series(weights, list(assets), name="benchmark")
+            if self._gamma is None:
+                cause = "`benchmark` is anchored at a policy's `risk_aversion`, and none has one."
+                raise self._root.error(cause, "benchmark")
+            anchored(self._plain.model, benchmark, risk_aversion=self._gamma)  # Refuses here.
+        return benchmark
 
-    def _filter(self, fit: Fit | None, without: tuple[str, ...]) -> Any:
-        section = self._root.table("filter")
-        if section is None or "filter" in without:
-            return None
+    def _filter(self, found: object) -> Filter:
+        section, fit = self._root.table("filter"), found if isinstance(found, Fit) else None
+        assert section is not None
         filter: Filter = parts.build_filter(self._registry, section, fit)
         with section.blamed():
             filter.start((self._plain.model if fit is None else fit.model).backbone())
@@ -171,7 +165,7 @@ class Setting:
         as_of: Any
         if (calibration := root.table("calibration")) is not None:
             tables = self._tables("[calibration]")
-            self.calibrator, (fit, self.absent) = read_calibration(
+            self.calibrator, fit, self.absent = read_calibration(
                 self._registry, calibration, self._bonds, tables
             )
             model = model_of(fit)
@@ -219,7 +213,8 @@ class Setting:
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
 
     def _standing(self) -> list[ViewModel]:
-        plain = attrs.evolve(self._plain, model=self._model(self._plain.model, ("drift",), None))
+        model = self._assumptions(None, ("drift",), self._plain).model_from(None)
+        plain = attrs.evolve(self._plain, model=model)
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
             as_of = release.published if release else plain.as_of
             if release and is_on(view, self.absent, plain.model.backbone(), as_of):
@@ -229,19 +224,8 @@ class Setting:
         views = [view for _, view, release in self.stated if release is None]
         with self._root.blamed("views"):
             self._note(plain, views, None, plain.as_of)
-            if releases := self._published():
-                timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
-                row = timeline.row(timestamp(plain.as_of, "as_of"))
-                model = self._with_history(plain.model.backbone(), timeline)
-                timeline = timeline.ordered_as(model, self.absent)
-                desk = Desk(releases)
-                today = self._until() or timeline.known[row]
-                views += desk.views(timeline, row, model, absent=self.absent, today=today)
-                _warn_of_later_releases(desk, today)
-                for last in desk.latest:
-                    origin = timeline.calendar.origins(pd.DatetimeIndex([last.published]))[0]
-                    self._note(plain, last.views, last, origin)
-            # Resolved once here, so that warnings come once and every policy hears the same.
+            views += self._published(plain)
+            # Resolved once here, so that warnings come once and every policy has the same.
             attrs.evolve(plain, views=views, warn=True)
         return views
 
@@ -263,22 +247,31 @@ class Setting:
     def _note(self, plain: Outlook, views: Any, release: Release | None, as_of: Any) -> None:
         """Keep views as typed. The report words any that fail here as they stand today."""
         with diverted(lambda message: None), suppress(FactorViewsError):
-            self.statements.append(
-                Statement(attrs.evolve(plain, views=views, as_of=as_of), release)
-            )
+            outlook = attrs.evolve(plain, views=views, as_of=as_of)
+            self.statements.append(Statement(outlook, release))
 
-    def _until(self) -> pd.Timestamp | None:
-        data = self._root.table("data")
-        until = None if data is None else data.values.get("until")
-        return None if until is None else timestamp(until, "until")
-
-    def _published(self) -> Any:
-        releases, until = as_releases(parts.releases(self.stated)), self._until()
-        if until is None:
-            return releases
-        if later := sum(release.published > until for release in releases):
+    def _published(self, plain: Outlook) -> list[ViewModel]:
+        """What the dated views say today."""
+        releases, data = as_releases(parts.releases(self.stated)), self._root.table("data")
+        until = (
+            timestamp(data.values["until"], "until") if data and "until" in data.values else None
+        )
+        if until and (later := sum(release.published > until for release in releases)):
             warn(f"{later} releases of views come after `until` ({until.date()}) and are left out.")
-        return releases[: len(releases) - later]
+            releases = releases[:-later]
+        if not releases:
+            return []
+        timeline = Timeline(Sample.read(**self._tables("A view with `published`")))
+        row = timeline.row(timestamp(plain.as_of, "as_of"))
+        model = self._with_history(plain.model.backbone(), timeline)
+        timeline, store = timeline.ordered_as(model, self.absent), ViewStore(releases)
+        today = until or timeline.known[row]
+        views = store.standing(timeline, row, model, self.absent, today)
+        _warn_of_later_releases(store, today, timeline.calendar.every.years)
+        for _, last in sorted(store.latest.items()):
+            origin = timeline.calendar.origins(pd.DatetimeIndex([last.published]))[0]
+            self._note(plain, last.views, last, origin)
+        return views
 
     def _tables(self, user: str) -> dict[str, Any]:
         if self.history is None:
@@ -291,19 +284,22 @@ class Setting:
                 raise self._root.error(f"`{key}` has no effect, since {because}. Remove it.", key)
 
 
-def _warn_of_later_releases(desk: Desk, today: pd.Timestamp) -> None:
-    for release in {each.source: each for each in desk.waiting}.values():
+def _warn_of_later_releases(store: ViewStore, today: pd.Timestamp, period: float) -> None:
+    for release in {each.source: each for each in store.pending}.values():
         day = release.published.date()
         warn(
             f"The release of {release.source!r} on {day} is dated after today, {today.date()}, so "
             f"it is left out and the source's earlier one stands. Check its date. If it is right, "
             f"set `until = {day}` in [data]."
         )
-    for release in desk.latest:
-        if release.published > today + pd.DateOffset(years=1):
+    # Until the data's next row is due, and for a month at least, a later date is no surprise.
+    expected = today + pd.offsets.Day(math.ceil(max(366 * period, 31)))
+    for source, release in sorted(store.latest.items()):
+        if release.published > expected:
+            lead = "year" if release.published > today + pd.DateOffset(years=1) else "month"
             warn(
-                f"The release of {release.source!r} on {release.published.date()} is dated over a "
-                f"year after today, {today.date()}, and is used all the same. Check its date."
+                f"The release of {source!r} on {release.published.date()} is dated over a {lead} "
+                f"after today, {today.date()}, and is used all the same. Check its date."
             )
 
 
@@ -318,8 +314,6 @@ def _caught_up(saved: Outlook, tables: dict[str, pd.DataFrame]) -> Outlook:
             "has stopped trading, fit anew with [calibration] in place of `resume`."
         )
     # The saved levels stand, even if the data have been revised since.
-    return (
-        outlook.roll(outlook.observe(factors=factors.iloc[1:], prices=prices))
-        if len(factors) > 1
-        else outlook
-    )
+    if len(factors) < 2:
+        return outlook
+    return outlook.roll(outlook.observe(factors=factors.iloc[1:], prices=prices))

@@ -1,9 +1,12 @@
-"""What published views still say at a later date."""
+"""A point-in-time store of views: what published views still say at a later date."""
 
+import contextlib
 from collections.abc import Sequence
 
+import attrs
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from factorviews.backtesting.consensus import agreed
 from factorviews.backtesting.releases import Release
@@ -19,83 +22,71 @@ from factorviews.inputs.universe import Universe
 from factorviews.models import LinearFactorModel
 from factorviews.models.restricted import selected
 from factorviews.numerics import gaussians
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.outlook.surprises import near_contradictions
 from factorviews.views.base import ViewModel
 from factorviews.views.quantities import Quantity, Term
 
 # What fell between two rows, such as a part of an average, is inferred with the model. A new model
-# infers it anew for a release of up to this many rows; after that, what is settled stays.
+# infers it anew for a release of up to this many rows; after that, what is settled stays. The
+# number is a heuristic that bounds the work, and its effect is unmeasured.
 _REVISED_ROWS = 24
 
 
-class Desk:
-    """The releases that stand at each row. Rows must be asked for in order."""
+class ViewStore:
+    """The releases that stand at each row. Rows must be asked for in order.
+
+    Attributes:
+        pending: The releases that have not come into force yet, in order of publication.
+        latest: Each source's last release that has.
+    """
 
     def __init__(self, releases: Sequence[Release]) -> None:
-        self._waiting = list(reversed(releases))
-        self._standing: dict[str, _Followed] = {}
-        self._latest: dict[str, Release] = {}
+        self.pending, self.latest = list(releases), dict[str, Release]()
+        self._standing: dict[str, _RolledRelease] = {}
         self._models: tuple[LinearFactorModel, LinearFactorModel] | None = None
 
-    @property
-    def latest(self) -> list[Release]:
-        """Each source's last release that has been taken up."""
-        return [self._latest[source] for source in sorted(self._latest)]
-
-    @property
-    def waiting(self) -> list[Release]:
-        """The releases that have not been taken up yet."""
-        return self._waiting[::-1]
-
-    def views(
+    def standing(
         self,
         timeline: Timeline,
         row: int,
         model: LinearFactorModel,
-        *,
-        absent: Names = (),
+        absent: Names,
         today: pd.Timestamp | None = None,
     ) -> list[ViewModel]:
-        """The standing views, on a clock that starts at the row.
+        """The views in force, on a clock that starts at the row.
 
         Views on `absent` assets are set aside. Releases count up to `today`, if that is after the
-        row. For such a live decision, a source that has no views standing may be heard later still.
+        row. In such a live decision, a later release counts if its source has no views in force.
         """
         known = timeline.known[row] if today is None else max(today, timeline.known[row])
-        count = len(self._waiting)
-        while self._waiting and self._waiting[-1].published <= known:
-            self._take_up(self._waiting[-1], timeline, row)
-        model = self._unlisted(model)
-        views = self._stated(timeline, row, model, absent)
-        for release in () if today is None else self.waiting:
+        count = len(self.pending)
+        while self.pending and self.pending[0].published <= known:
+            self._take_up(self.pending[0], timeline, row)
+        if isinstance(model.assets, Universe):  # It would let a view on a spread lose a leg.
+            if self._models is None or self._models[0] is not model:
+                self._models = model, selected(model, tuple(model.assets))
+            model = self._models[1]
+        views = self._by_source(timeline, row, model, absent)
+        for release in () if today is None else list(self.pending):
             if release.source not in self._standing:
                 self._take_up(release, timeline, row)
-                views = self._stated(timeline, row, model, absent)
+                views = self._by_source(timeline, row, model, absent)
         if not views:
             return []
         prior = PriorMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
         together = agreed(views, prior.moments)
-        if len(views) > 1 and len(self._waiting) < count:  # Alone, each is checked on opening.
+        if len(views) > 1 and len(self.pending) < count:  # Alone, each is checked on opening.
             for message in near_contradictions(PosteriorMarket(prior, together)):
                 warn(message)
         return together
 
-    def _unlisted(self, model: LinearFactorModel) -> LinearFactorModel:
-        """The model with plain names, so that a view on a spread cannot lose one of its legs."""
-        if not isinstance(model.assets, Universe):
-            return model
-        if self._models is None or self._models[0] is not model:
-            self._models = model, selected(model, tuple(model.assets))
-        return self._models[1]
-
     def _take_up(self, release: Release, timeline: Timeline, row: int) -> None:
-        self._waiting.remove(release)
-        self._latest[release.source] = release
-        self._standing[release.source] = _Followed(release, timeline, row)
+        self.pending.remove(release)
+        self.latest[release.source] = release
+        self._standing[release.source] = _RolledRelease(release, timeline, row)
 
-    def _stated(
+    def _by_source(
         self, timeline: Timeline, row: int, model: LinearFactorModel, absent: Names
     ) -> dict[str, list[ViewModel]]:
         """Each source's views. A source whose views have all lapsed stands no more."""
@@ -105,8 +96,8 @@ class Desk:
         return {source: own for source, own in views.items() if own}
 
 
-class _Followed:
-    """One release, followed from the last row that could be seen when it was published."""
+class _RolledRelease:
+    """One release, rolled forward from the last row that was known when it was published."""
 
     def __init__(self, release: Release, timeline: Timeline, row: int) -> None:
         self._release = release
@@ -169,10 +160,8 @@ class _Followed:
                 "data, so what it knew cannot be told. Leave it out."
             )
         start, clock = timeline.level(self._first), Clock(timeline.closes[self._first])
-        earlier, elapsed = (
-            PriorMarket(model, start, None, None, clock),
-            clock.years(self._origin, ""),
-        )
+        earlier = PriorMarket(model, start, None, None, clock)
+        elapsed = clock.years(self._origin, "")
         later = next((r for r in range(self._first + 1, row + 1) if timeline.is_open[r]), None)
         if elapsed and later is not None:
             period = clock.years(timeline.closes[later], "")
@@ -199,16 +188,29 @@ def _bridge_mean(market: PriorMarket, time: float, end: float, last: Array) -> A
 
 
 def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time | None) -> bool:
-    """Whether a view names one of some assets that the model lacks. Only resolving it can tell."""
-    if not assets:
+    """Whether a view names some assets that the model lacks: it resolves only if they are added."""
+
+    def resolves(model: LinearFactorModel) -> bool:
+        with contextlib.suppress(InputError):
+            Outlook(model, start=model.long_run_mean, views=[view], as_of=as_of, warn=False)
+            return True
         return False
-    try:
-        with diverted(lambda message: None):
-            model = selected(model, tuple(model.assets))
-            Outlook(model, start=model.long_run_mean, views=[view], as_of=as_of)
-    except InputError as error:
-        return any(repr(name) in str(error) for name in assets)
-    return False
+
+    if not (lacking := [name for name in assets if name not in model.assets]):
+        return False
+    count = len(lacking)
+    with diverted(lambda message: None):
+        # The stand-ins are independent and very volatile, so that any sound view can be met.
+        return not resolves(selected(model, tuple(model.assets))) and resolves(
+            attrs.evolve(
+                model,
+                assets=(*model.assets, *lacking),
+                alpha=np.pad(model.alpha, (0, count)),
+                beta=np.pad(model.beta, ((0, count), (0, 0))),
+                factor_diffusion=np.pad(model.factor_diffusion, ((0, 0), (0, count))),
+                asset_diffusion=block_diag(model.asset_diffusion, np.eye(count)),
+            )
+        )
 
 
 def _subjects(market: PosteriorMarket) -> tuple[object, list[Quantity]]:
