@@ -50,10 +50,10 @@ def market_equations(model: LinearFactorModel, alpha: AlphaDynamics | None) -> E
     F, D = np.zeros((n, n)), np.zeros((N, n))
     F[:d, :d], F[:d, -1] = -model.mean_reversion, model.intercept
     D[:, :d] = model.beta
-    own = 0
+    columns = shocks  # The true α may have shocks of its own.
     if alpha is not None and alpha.diffusion is not None and alpha.diffusion.ndim == 2:
-        own = max(alpha.diffusion.shape[1] - shocks, 0)
-    L = np.zeros((n, shocks + own))
+        columns = max(alpha.diffusion.shape[1], shocks)
+    L = np.zeros((n, columns))
     L[:d, :shocks] = model.factor_diffusion
     if alpha is None:
         D[:, -1] = model.alpha
@@ -62,7 +62,7 @@ def market_equations(model: LinearFactorModel, alpha: AlphaDynamics | None) -> E
         F[d:-1, :d] = _part(alpha, "factor_loading", (N, d))
         F[d:-1, d:-1] = -_part(alpha, "mean_reversion", (N, N))
         F[d:-1, -1] = _part(alpha, "intercept", (N,))
-        L[d:-1] = _part(alpha, "diffusion", (N, shocks + own))
+        L[d:-1] = _part(alpha, "diffusion", (N, columns))
     return Equations(F, L, D)
 
 

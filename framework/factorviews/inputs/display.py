@@ -4,6 +4,8 @@ import html
 
 import pandas as pd
 
+_FIGURE = "{:.4g}".format
+
 
 class Tabular:
     """Shows itself as a title and some tables."""
@@ -15,14 +17,10 @@ class Tabular:
 
     def __repr__(self) -> str:
         title, tables = self._tables()
-        shown = (t.to_string(float_format=_figure, max_rows=40, max_cols=14) for t in tables)
+        shown = (t.to_string(float_format=_FIGURE, max_rows=40, max_cols=14) for t in tables)
         return "\n".join((title, *shown))
 
     def _repr_html_(self) -> str:
         title, tables = self._tables()
-        shown = (t.to_html(float_format=_figure, max_rows=40, max_cols=14) for t in tables)
+        shown = (t.to_html(float_format=_FIGURE, max_rows=40, max_cols=14) for t in tables)
         return "".join((f"<p><b>{html.escape(title)}</b></p>", *shown))
-
-
-def _figure(value: float) -> str:
-    return f"{value:.4g}"

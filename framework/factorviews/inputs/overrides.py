@@ -17,6 +17,7 @@ def is_ours(kind: type) -> bool:
     return kind.__module__.startswith("factorviews.")
 
 
+@functools.lru_cache(maxsize=256)
 def own_members(kind: type) -> dict[str, Any]:
     """The members of a class that its user wrote, in it or in its bases."""
     writers = {name: base for base in reversed(kind.__mro__[:-1]) for name in vars(base)}
@@ -43,9 +44,9 @@ def without_overrides(component: T, base: type[T]) -> T:
 
 
 @contextlib.contextmanager
-def watching(component: object) -> Iterator[set[str]]:
-    """The names of the attributes that are read from an object while this is open."""
-    kind, read = type(component), set[str]()
+def watching(component: object, read: set[str]) -> Iterator[None]:
+    """Add to `read` the name of each attribute that is read from the object meanwhile."""
+    kind = type(component)
 
     def record(self: object, name: str) -> Any:
         read.add(name)
@@ -54,7 +55,7 @@ def watching(component: object) -> Iterator[set[str]]:
     members = {"__slots__": (), "__module__": kind.__module__, "__getattribute__": record}
     object.__setattr__(component, "__class__", type(kind.__name__, (kind,), members))
     try:
-        yield read
+        yield
     finally:
         object.__setattr__(component, "__class__", kind)
 

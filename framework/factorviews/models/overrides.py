@@ -45,7 +45,7 @@ def refuse_ignored(
     """Raise if the `owner`, which is the model or its backbone, departs from the `plain` fields."""
     if (kind := type(owner)) is type(plain):
         return
-    is_backbone, written = isinstance(owner, type(plain)), own_members(kind)
+    is_backbone, written = isinstance(owner, type(plain)), dict(own_members(kind))
     written |= {name: staticmethod(each) for name, each in vars(owner).items() if callable(each)}
     if is_backbone and "backbone" in written:  # Its prices then follow that one, not its fields.
         written = {name: getattr(kind, name) for name in _LAWS} | written
@@ -80,17 +80,17 @@ def _is_honoured(model: "FactorModel", law: str) -> bool:
 def _is_helper(
     model: "FactorModel", name: str, member: Any, plain: "LinearFactorModel", thorough: bool
 ) -> bool:
-    """Whether the model itself uses the member; or may, as it is no function of the state."""
-    needed, is_stored = _required(member), name in vars(model)
+    """Whether the model uses the member. Unless `thorough`, assume so if it takes no state."""
     if name in _LAWS:
-        return is_stored and len(needed) != 3
-    if name == "cash_rate" and len(needed) == 1 and not is_stored:
+        return name in vars(model) and len(_required(member)) != 3
+    if name == "cash_rate" and name not in vars(model) and len(_required(member)) == 1:
         return False  # Whatever else uses it, cash would not earn it.
-    if name in ("align", "combination", "solve_covariance") or not (thorough or _STATE & needed):
+    if name in ("align", "combination", "solve_covariance") or mentions(type(model), name):
         return True
-    if mentions(type(model), name):
+    if not (thorough or _STATE & _required(member)):
         return True
-    with watching(twin := copy.copy(model)) as read, contextlib.suppress(Exception):
+    read: set[str] = set()
+    with contextlib.suppress(Exception), watching(twin := copy.copy(model), read):
         twin.backbone()
         for given in _arguments("drift", None, plain, 19):
             twin.drift(*given)

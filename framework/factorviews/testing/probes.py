@@ -62,8 +62,8 @@ def examining(
     who = kind.__name__ if owner is None else type(owner).__name__
     if not isinstance(component, base):
         raise ConformanceError(f"{who} must be an instance of {base.__name__}; got {component!r}.")
-    suspects = strays(kind)
-    with watching(component) if suspects else contextlib.nullcontext(set[str]()) as read:
+    suspects, read = strays(kind), set[str]()
+    with watching(component, read) if suspects else contextlib.nullcontext():
         try:
             yield
         except _Fault as fault:

@@ -64,9 +64,8 @@ class YieldCurve(fv.Part):
     This is Nelson and Siegel's form. One factor fixes $a$, two fix $b$ as well, and three all. With
     more, it is fitted by least squares, and a spline through what is left keeps every factor on it.
 
-    Outside the factors' maturities the formula's weights can grow to thousands. So it is followed
-    only until their sizes sum to 3, and the curve is flat from there on. That rule is a heuristic,
-    and asking for such a maturity gives a warning.
+    Outside the factors' maturities, which gives a warning, its weights can grow to thousands. So by
+    a heuristic it is followed only until their sizes sum to 3, and is flat from there on.
     """
 
     maturities: Mapping[str, float] = attrs.field(converter=_by_maturity)
