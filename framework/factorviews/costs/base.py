@@ -18,7 +18,7 @@ from factorviews.inputs.settings import Settings
 
 
 class CostModel(Settings, ABC):
-    """What share of wealth do trading and holding take? A subclass writes `cost`.
+    """The share of wealth that trading and holding take. A subclass writes `cost`.
 
     Arrays follow the order of the true market in `evaluate`, and of the tables in `backtest`. The
     `states` are that market's, with the `holdings` and `wealth` just before the trade, and with
@@ -126,7 +126,7 @@ def charged_on(costs: Costs, assets: Names) -> CostModel | None:
 
 
 def weighed(costs: Any) -> Any:
-    """A policy's `costs`, kept. Policies weigh proportional costs alone."""
+    """A copy of a policy's shorthand `costs`, which must be proportional."""
     listed = costs if isinstance(costs, list | tuple) else [costs]
     if any(isinstance(each, CostModel) for each in listed):
         raise InputError(
@@ -138,7 +138,7 @@ def weighed(costs: Any) -> Any:
 
 
 def trading_share(model: CostModel, trades: Array, states: States) -> Array:
-    """The model's `cost`, refused unless it is sound."""
+    """The model's `cost`, checked to be finite, not negative, and one per path."""
     share = _checked(model, "cost", model.cost(trades, states), states)
     if share.min() < 0:
         raise InputError(
@@ -149,7 +149,7 @@ def trading_share(model: CostModel, trades: Array, states: States) -> Array:
 
 
 def holding_rate(model: CostModel, weights: Array, states: States) -> Array:
-    """The model's `holding_cost`, refused unless it is sound. It may be an income."""
+    """The model's `holding_cost`, checked to be finite and one per path. It may be an income."""
     return _checked(model, "holding_cost", model.holding_cost(weights, states), states)
 
 

@@ -1,4 +1,9 @@
-"""Market impact, and the costs of holding."""
+"""Market impact, and the costs of holding. Impact does not persist beyond its own trade.
+
+References:
+    Tóth et al. (2011), "Anomalous price impact and the critical nature of liquidity in financial
+    markets", Physical Review X 1.
+"""
 
 from typing import final
 

@@ -27,6 +27,12 @@ class Quantities(NamedTuple):
         """Some of the rows."""
         return Quantities(*(field[rows] for field in self))
 
+    def picks(self) -> Array:
+        """The entries of z that make each quantity, if the integrals start with its window."""
+        levels = self.weights * np.isnan(self.since)[:, None]
+        integrals = self.weights * np.nan_to_num(1 / (self.at - self.since))[:, None]
+        return np.column_stack([levels, integrals, np.zeros(len(self.at))])
+
 
 class FactorMoments:
     """The law of z = (factors, their integrals, 1), which follows dz = F z dt + shocks."""
@@ -51,7 +57,7 @@ class FactorMoments:
         """Each quantity's variance, given the factors at its publication."""
         opens = np.nan_to_num(quantities.since)
         before = quadratic(self.loadings(quantities, opens), self.step(opens)[1])
-        within = quadratic(self._picks(quantities), self._span(quantities.at - opens)[1])
+        within = quadratic(quantities.picks(), self._span(quantities.at - opens)[1])
         return before + within
 
     def step(self, years: Array) -> tuple[Array, Array]:
@@ -73,18 +79,11 @@ class FactorMoments:
         mean = self.ahead(first, gone) + np.einsum("nij,nj->ni", gain, innovation)
         return mean, R - gain @ with_last
 
-    def _picks(self, quantities: Quantities) -> Array:
-        """The entries of z that make each quantity, if the integrals start with its window."""
-        weights, since, at = quantities
-        levels = weights * np.isnan(since)[:, None]
-        integrals = weights * np.nan_to_num(1 / (at - since))[:, None]
-        return np.column_stack([levels, integrals, np.zeros(len(at))])
-
     def _rows(self, quantities: Quantities, times: Array | float) -> Array:
         E = self._transition(quantities.at - times)
         opening = self._transition(np.fmax(quantities.since - times, 0))
         E[:, self._d :] -= opening[:, self._d :]
-        return np.asarray(np.einsum("ni,nij->nj", self._picks(quantities), E))
+        return np.asarray(np.einsum("ni,nij->nj", quantities.picks(), E))
 
     def _transition(self, years: Array) -> Array:
         unique, where = np.unique(years, return_inverse=True)

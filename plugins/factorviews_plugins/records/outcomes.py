@@ -80,16 +80,8 @@ class Outcomes(NamedTuple):
 class Forecaster:
     """All that one source has published."""
 
-    def __init__(
-        self,
-        forecasts: list[ForecastRow],
-        history: FactorLevels,
-        models: Refits,
-        trades: Trades | None,
-    ) -> None:
-        self.subjects = list(dict.fromkeys(forecast.subject for forecast in forecasts))
-        forecasts = sorted(forecasts, key=lambda each: (each.published, each.subject.at))
-        self.past = _outcomes(forecasts, self.subjects, history, models, trades)
+    def __init__(self, subjects: list[Predictand], past: Outcomes) -> None:
+        self.subjects, self.past = subjects, past
         self._is_dated = np.array([subject.is_dated for subject in self.subjects])
         self._pools = list(dict.fromkeys(subject.pooled for subject in self.subjects))
         self._pool = np.array([self._pools.index(subject.pooled) for subject in self.subjects])
@@ -124,13 +116,12 @@ def _are_pooled(past: Outcomes, today: pd.Timestamp) -> bool:
     return bool(len(np.unique(past.subject)) > _FEW_SPANS or most < FEWEST)
 
 
-def _outcomes(
-    forecasts: list[ForecastRow],
-    subjects: list[Predictand],
-    history: FactorLevels,
-    models: Refits,
-    trades: Trades | None,
-) -> Outcomes:
+def forecaster(
+    forecasts: list[ForecastRow], history: FactorLevels, models: Refits, trades: Trades | None
+) -> Forecaster:
+    """Set one source's forecasts beside the model's, and beside what happened."""
+    subjects = list(dict.fromkeys(forecast.subject for forecast in forecasts))
+    forecasts = sorted(forecasts, key=lambda each: (each.published, each.subject.at))
     codes = {subject: i for i, subject in enumerate(subjects)}
     subject = np.array([codes[each.subject] for each in forecasts])
     published = pd.DatetimeIndex([each.published for each in forecasts])
@@ -170,7 +161,7 @@ def _outcomes(
             implied[rows], realised[rows], realised_by[rows] = trades.judge(these, moments, *times)
 
     given = np.array([each.outcome for each in forecasts])
-    return Outcomes(
+    past = Outcomes(
         subject=subject,
         published=published.to_numpy(),
         due=due,
@@ -188,6 +179,7 @@ def _outcomes(
         realised=realised,
         realised_by=realised_by,
     )
+    return Forecaster(subjects, past)
 
 
 def _leak(origin: Any, next_row: Any, opening: Any, due: Any) -> Array:

@@ -13,7 +13,7 @@ from factorviews_plugins.records import issuing
 from factorviews_plugins.records.forecasts import Predictand, as_date, read
 from factorviews_plugins.records.inference import FEWEST
 from factorviews_plugins.records.levels import FactorLevels
-from factorviews_plugins.records.outcomes import Forecaster, Refits
+from factorviews_plugins.records.outcomes import Refits, forecaster
 from factorviews_plugins.records.regression import COLUMNS, ForecastFit
 from factorviews_plugins.records.trades import Trades, spanned
 
@@ -73,7 +73,7 @@ class TrackRecord:
         trades = None if returns is None else Trades(returns, history, models.all)
         given = read(forecasts, models.all[0], history.calendar)
         self._sources = {
-            name: Forecaster(rows, history, models, trades) for name, rows in given.items()
+            name: forecaster(rows, history, models, trades) for name, rows in given.items()
         }
         latest = [forecast.published for rows in given.values() for forecast in rows]
         self._as_of = _today(history, latest) if as_of is None else as_date(as_of)

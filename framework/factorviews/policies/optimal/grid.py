@@ -43,7 +43,7 @@ def stretches(
         times, last = [since + margin], until - margin
         peak, is_spiked = 0.0, False
         while (left := last - times[-1]) > 0:
-            pilots.go(times[-1])
+            pilots.advance(times[-1])
             pair = 2 * min(horizon / steps, stride / pilots.pace(until))
             # A spike keeps its size as the date nears, where a mere bend fades.
             spike = pilots.nonlinearity() * left
@@ -78,7 +78,7 @@ class _PilotPaths:
         reversion = np.abs(np.linalg.eigvals(outlook.model.backbone().mean_reversion)).max()
         self.least_pace = max(float(reversion) / 2, 1e-9)
 
-    def go(self, time: float) -> None:
+    def advance(self, time: float) -> None:
         self._states = self._moved(time - self._states.time, time)
 
     def pace(self, date: float) -> float:
