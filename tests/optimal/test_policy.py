@@ -94,8 +94,8 @@ def test_far_from_the_fitted_paths_the_hedge_stays_small():
 @pytest.fixture
 def solves(monkeypatch):
     """The paths of each solve that is made."""
-    made, solve = [], solver.solve
-    monkeypatch.setattr(solver, "solve", lambda *a: made.append(a[3].paths) or solve(*a))
+    made, solve = [], solver.Solution
+    monkeypatch.setattr(solver, "Solution", lambda *a: made.append(a[3].paths) or solve(*a))
     return made
 
 

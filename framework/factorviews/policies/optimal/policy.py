@@ -109,7 +109,7 @@ class OptimalPolicy(LimitedPolicy):
 def limits_on_weights(mandate: Mandate) -> dict[str, Any]:
     """The settings that limit weights, by name. A limit on turnover limits only trades."""
     names = set(limits_in(mandate)) - {"turnover"}
-    return {name: getattr(mandate, name) for name in names and names | {"benchmark", "sectors"}}
+    return {n: getattr(mandate, n) for n in (*names, "benchmark", "sectors")} if names else {}
 
 
 def problem_of(

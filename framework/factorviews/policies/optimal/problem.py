@@ -34,15 +34,15 @@ class Problem:
         """A pilot solution on the paths of a myopic investor, at about a seventh of the work."""
         paths, steps, seed, _ = self.effort
         effort = solver.Effort(max(paths // 4, 256), max(steps // 5, 4), seed, False)
-        return solver.solve(self.outlook, self.hamiltonian, self._times(effort), effort)
+        return solver.Solution(self.outlook, self.hamiltonian, self._times(effort), effort)
 
     @functools.cached_property
     def solution(self) -> solver.Solution:
         """The solution, on the paths of the rough one."""
-        market, hamiltonian = self.outlook.market, self.hamiltonian
-        solution = solver.solve(self.outlook, hamiltonian, self.stretches, self.effort, self.rough)
-        now, start = OpportunitySet(market, market.start), market.start
-        fine, rough = (hamiltonian.best(now, s.Z(market, start)) for s in (solution, self.rough))
+        outlook, hamiltonian, start = self.outlook, self.hamiltonian, self.outlook.market.start
+        solution = solver.Solution(outlook, hamiltonian, self.stretches, self.effort, self.rough)
+        now = OpportunitySet(outlook.market, start)
+        fine, rough = (hamiltonian.best(now, each.Z(start)) for each in (solution, self.rough))
         if hamiltonian.gamma / 2 * (now.exposure(fine - rough) ** 2).sum() > _UNSTEADY:
             warn(
                 "OptimalPolicy's fit has not settled: a rougher one gives weights that differ by "
@@ -57,19 +57,18 @@ class Problem:
         Given a problem that is `like` this one, this one is solved only roughly, and corrected by
         what the rough solution of that one missed. The two share their random numbers.
         """
-        market, hamiltonian = self.outlook.market, self.hamiltonian
-        now = OpportunitySet(market, states)
+        hamiltonian, now = self.hamiltonian, OpportunitySet(self.outlook.market, states)
         myopic = hamiltonian.myopic(now)
         if hamiltonian.gamma == 1:
             return {"myopic": myopic, "hedge": np.zeros_like(myopic)}
-        hedge = hamiltonian.hedge(now, (self.rough if like else self.solution).Z(market, states))
+        hedge = hamiltonian.hedge(now, (self.rough if like else self.solution).Z(states))
         return {"myopic": myopic, "hedge": hedge + like.missed(states) if like else hedge}
 
     def missed(self, states: States) -> Array:
         """The hedge less the rough one. At t = 0 it is taken at this problem's own start."""
         market = self.outlook.market
         states = states if states.time else market.start
-        change = self.solution.Z(market, states) - self.rough.Z(market, states)
+        change = self.solution.Z(states) - self.rough.Z(states)
         return self.hamiltonian.hedge(OpportunitySet(market, states), change)
 
     def _times(self, effort: solver.Effort) -> list[list[float]]:

@@ -15,7 +15,7 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,9 @@ _LONGEST_REACH = 1.5  # of a step's tilt, in standard deviations of its shocks
 MOST_COLUMNS = 250
 MOST_NUMBERS = 2.5e8
 
+_Carried: TypeAlias = tuple[float, FittedValue]
+"""The time at which a step of length h ends, and v + H h/2 there."""
+
 
 class Effort(NamedTuple):
     """How finely to solve."""
@@ -45,101 +48,102 @@ class Effort(NamedTuple):
     progress: bool | None
 
 
-class Solution(NamedTuple):
-    """The value at some times."""
+class Solution:
+    """The value, fitted at every time. A rougher `pilot` solution shows which paths matter."""
 
-    stretches: list[list[float]]
-    values: dict[float, FittedValue]
+    def __init__(
+        self,
+        outlook: Outlook,
+        hamiltonian: Hamiltonian,
+        stretches: list[list[float]],
+        effort: Effort,
+        pilot: "Solution | None" = None,
+    ) -> None:
+        self._outlook, self._hamiltonian, self._stretches = outlook, hamiltonian, stretches
+        self.values: dict[float, FittedValue] = {}
+        rng, total = np.random.default_rng(effort.seed), 2 * sum(map(len, stretches))
+        training, later = [], None
+        with one_thread(), progress_bar(total, " steps", effort.progress) as count:
+            for states in self._training_states(effort.paths, rng, pilot):
+                training.append(states)
+                count(1)
+            while training:
+                states = training.pop()
+                since = training[-1].time if training else states.time
+                later = self._step_back(states, since, later, rng)
+                count(1)
 
-    def Z(self, market: Market, states: States) -> Array:
+    def Z(self, states: States) -> Array:
         """The value's loadings on the shocks, shape (paths, shocks), at any time."""
-        vector, loadings = market.vector(states), market.loadings(states)
-        shares = self._shares(states.time, market.dates)
-        return np.asarray(
-            sum(w * Derivatives(self.values[t], vector, loadings).Z for t, w in shares)
-        )
+        market, shares = self._outlook.market, self._shares(states.time)
+        at = market.vector(states), market.loadings(states)
+        return np.asarray(sum(share * Derivatives(self.values[t], *at).Z for t, share in shares))
 
-    def _shares(self, time: float, dates: tuple[float, ...]) -> list[tuple[float, float]]:
+    def _shares(self, time: float) -> list[tuple[float, float]]:
         """The fitted times around this one, on the same side of every date, and their weights."""
-        since = max((date for date in dates if date <= time), default=0.0)
-        times = next((each for each in self.stretches if each[0] > since), self.stretches[-1])
+        since = max((date for date in self._outlook.market.dates if date <= time), default=0.0)
+        times = next((each for each in self._stretches if each[0] > since), self._stretches[-1])
         i = bisect.bisect_left(times, time)
         if i in (0, len(times)) or times[i] == time:
             return [(times[min(i, len(times) - 1)], 1.0)]
         share = (time - times[i - 1]) / (times[i] - times[i - 1])
         return [(times[i - 1], 1 - share), (times[i], share)]
 
+    def _training_states(
+        self, paths: int, rng: np.random.Generator, pilot: "Solution | None"
+    ) -> Iterator[States]:
+        """States at each time, which cover likely paths and those that weigh most in utility."""
+        market, hamiltonian = self._outlook.market, self._hamiltonian
+        states, shape = self._outlook.states(paths), (paths, market.shocks)
+        share = rng.uniform(0, 1.25, (paths, 1))
+        for times in self._stretches:
+            scatter = math.sqrt(_SCATTER * (times[-1] - times[0]))
+            states = carry(market, states, times[0], scatter * rng.standard_normal(shape))
+            yield states
+            for i, (since, until) in enumerate(itertools.pairwise(times)):
+                if i % 2 == 0:
+                    now = OpportunitySet(market, states)
+                    Z = np.zeros(shape) if pilot is None else pilot.Z(states)
+                    Z = _truncated(Z, hamiltonian.gamma, until - since)
+                    tilt = share * hamiltonian.tilt(now, hamiltonian.best(now, Z), Z)
+                shocks = rng.standard_normal(shape) * math.sqrt(until - since)
+                states = market.step(states, until, shocks + tilt * (until - since))
+                yield states
 
-def solve(
-    outlook: Outlook,
-    hamiltonian: Hamiltonian,
-    stretches: list[list[float]],
-    effort: Effort,
-    pilot: Solution | None = None,
-) -> Solution:
-    """Fit the value at every time. A rougher `pilot` solution shows which paths matter."""
-    rng, total = np.random.default_rng(effort.seed), 2 * sum(map(len, stretches))
-    training, values, later = [], {}, None
-    with one_thread(), progress_bar(total, " steps", effort.progress) as count:
-        start = outlook.states(effort.paths)
-        for states in _training_states(outlook.market, start, hamiltonian, stretches, rng, pilot):
-            training.append(states)
-            count(1)
-        while training:
-            states = training.pop()
-            since = training[-1].time if training else states.time
-            values[states.time], carried = _step_back(
-                outlook.market, hamiltonian, states, since, later, rng
-            )
-            later = states.time, carried
-            count(1)
-    return Solution(stretches, values)
-
-
-def _step_back(
-    market: Market,
-    hamiltonian: Hamiltonian,
-    states: States,
-    since: float,
-    later: tuple[float, FittedValue] | None,
-    rng: np.random.Generator,
-) -> tuple[FittedValue, FittedValue]:
-    """v at the states' time, and v + H h/2 for the step of length h from `since` to that time.
-
-    `later` is the next time, and the second of those results there.
-    """
-    now, vector, loadings = (
-        OpportunitySet(market, states),
-        market.vector(states),
-        market.loadings(states),
-    )
-    before, after = states.time - since, 0.0 if later is None else later[0] - states.time
-    step, shape = max(before, after), (len(states), market.shocks)
-    expected, Z = np.zeros(len(states)), np.zeros(shape)
-    if later is not None:
-        shocks = rng.standard_normal(shape) * math.sqrt(after)
-        until, carried = later
-        local = Derivatives(carried, vector, loadings)
-        reached = carried.value(market.vector(carry(market, states, until, shocks)))
-        expected = reached - local.control_variate(shocks, after)
-        Z = _truncated(local.Z, hamiltonian.gamma, step)
-    # These weights are best for a Z that is off by O(h), which costs only O(h²) of H.
-    weights = hamiltonian.best(now, Z)
-    H, tilt = hamiltonian.driver(now, weights, Z), hamiltonian.tilt(now, weights, Z)
-    # A step is inaccurate where the tilt is large beside its shocks, so those paths weigh less.
-    accuracy = 1 / (1 + 3 * dot(tilt, tilt) * step)
-    regression = BasisRegression(
-        vector, now.excess, expected + H * step / 2, loadings * math.sqrt(step), accuracy
-    )
-    Z = Derivatives(regression.fit(expected + H * after / 2), vector, loadings).Z
-    H = hamiltonian.driver(now, weights, _truncated(Z, hamiltonian.gamma, step))
-    if not np.abs(H).max() < 1e30:
-        raise InfiniteValueError(
-            f"At risk aversion {hamiltonian.gamma:g} the value grows without bound by t = "
-            f"{states.time:.3g}. Raise `risk_aversion`, add limits, or shorten the horizon."
+    def _step_back(
+        self, states: States, since: float, later: _Carried | None, rng: np.random.Generator
+    ) -> _Carried:
+        """Fit v at the states' time, and give what the step from `since` to that time ends on."""
+        market, hamiltonian = self._outlook.market, self._hamiltonian
+        now = OpportunitySet(market, states)
+        vector, loadings = market.vector(states), market.loadings(states)
+        before, after = states.time - since, 0.0 if later is None else later[0] - states.time
+        step, shape = max(before, after), (len(states), market.shocks)
+        expected, Z = np.zeros(len(states)), np.zeros(shape)
+        if later is not None:
+            shocks = rng.standard_normal(shape) * math.sqrt(after)
+            until, carried = later
+            local = Derivatives(carried, vector, loadings)
+            reached = carried.value(market.vector(carry(market, states, until, shocks)))
+            expected = reached - local.control_variate(shocks, after)
+            Z = _truncated(local.Z, hamiltonian.gamma, step)
+        # These weights are best for a Z that is off by O(h), which costs only O(h²) of H.
+        weights = hamiltonian.best(now, Z)
+        H, tilt = hamiltonian.driver(now, weights, Z), hamiltonian.tilt(now, weights, Z)
+        # A step is inaccurate where the tilt is large beside its shocks, so such paths weigh less.
+        accuracy = 1 / (1 + 3 * dot(tilt, tilt) * step)
+        regression = BasisRegression(
+            vector, now.excess, expected + H * step / 2, loadings * math.sqrt(step), accuracy
         )
-    value = regression.fit(expected + H * after / 2)
-    return value, regression.fit(expected + H * (before + after) / 2)
+        Z = Derivatives(regression.fit(expected + H * after / 2), vector, loadings).Z
+        H = hamiltonian.driver(now, weights, _truncated(Z, hamiltonian.gamma, step))
+        if not np.abs(H).max() < 1e30:
+            raise InfiniteValueError(
+                f"At risk aversion {hamiltonian.gamma:g} the value grows without bound by t = "
+                f"{states.time:.3g}. Raise `risk_aversion`, add limits, or shorten the horizon."
+            )
+        self.values[states.time] = regression.fit(expected + H * after / 2)
+        return states.time, regression.fit(expected + H * (before + after) / 2)
 
 
 def check_size(market: Market, paths: int, times: int) -> None:
@@ -158,31 +162,6 @@ def check_size(market: Market, paths: int, times: int) -> None:
             f"{paths:,} paths at {times} times would take {numbers * 8e-9:.1f} GB, and the limit "
             "is 2 GB. Lower `paths` or `steps`."
         )
-
-
-def _training_states(
-    market: Market,
-    states: States,
-    hamiltonian: Hamiltonian,
-    stretches: list[list[float]],
-    rng: np.random.Generator,
-    pilot: Solution | None,
-) -> Iterator[States]:
-    """States at each time, which cover both likely paths and those that weigh most in utility."""
-    shape, share = (len(states), market.shocks), rng.uniform(0, 1.25, (len(states), 1))
-    for times in stretches:
-        scatter = math.sqrt(_SCATTER * (times[-1] - times[0]))
-        states = carry(market, states, times[0], scatter * rng.standard_normal(shape))
-        yield states
-        for i, (since, until) in enumerate(itertools.pairwise(times)):
-            if i % 2 == 0:
-                now = OpportunitySet(market, states)
-                Z = np.zeros(shape) if pilot is None else pilot.Z(market, states)
-                Z = _truncated(Z, hamiltonian.gamma, until - since)
-                tilt = share * hamiltonian.tilt(now, hamiltonian.best(now, Z), Z)
-            shocks = rng.standard_normal(shape) * math.sqrt(until - since)
-            states = market.step(states, until, shocks + tilt * (until - since))
-            yield states
 
 
 def _truncated(Z: Array, gamma: float, step: float) -> Array:
