@@ -34,7 +34,7 @@ class Evaluation(Tabular):
     """Years."""
     _names: Names
     _gammas: Array
-    _statistics: PathStatistics
+    _tally: PathStatistics
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -76,11 +76,11 @@ class Evaluation(Tabular):
     @property
     def wealth(self) -> pd.DataFrame:
         """Final wealth from 1, with a row per path and a column per strategy."""
-        if not self._statistics.wealth:
+        if not self._tally.wealth:
             raise InputError(
                 "The paths' wealth was not kept. Pass `keep_wealth=True` to `evaluate`."
             )
-        table = pd.DataFrame(np.hstack(self._statistics.wealth).T, columns=list(self._names))
+        table = pd.DataFrame(np.hstack(self._tally.wealth).T, columns=list(self._names))
         return table.rename_axis(index="path", columns="strategy")
 
     @property
@@ -97,7 +97,7 @@ class Evaluation(Tabular):
         return tuple(
             name
             for i, name in enumerate(self._names)
-            if is_heavy_tailed(self._statistics.extremes[i], gammas[i], sure[i], self.paths)
+            if is_heavy_tailed(self._tally.extremes[i], gammas[i], sure[i], self.paths)
         )
 
     def _table(self, contrasts: Array, gammas: Array) -> pd.DataFrame:
@@ -112,12 +112,12 @@ class Evaluation(Tabular):
         return pd.DataFrame(columns | {"risk_aversion": gammas}, index)
 
     def _average(self, name: str) -> _Figure:
-        series, group = self._statistics.series, SERIES.index(name)
+        series, group = self._tally.series, SERIES.index(name)
         return _Figure(series.mean[group], series.covariance[group])
 
     def _certainty_equivalent(self, gammas: Array) -> _Figure:
         """Strategies at different γ are never compared, so their covariance has no meaning."""
-        moments, T, is_log = self._statistics.utility, self.horizon, gammas == 1
+        moments, T, is_log = self._tally.utility, self.horizon, gammas == 1
         own = np.unique(self._gammas).searchsorted(gammas), np.arange(len(gammas))
         utility, scale = moments.mean[own], moments.scale[own]
         power, level = np.where(is_log, 1, 1 - gammas), np.where(is_log, 1, utility)
@@ -128,13 +128,13 @@ class Evaluation(Tabular):
 
     def _figures(self, gammas: Array) -> dict[str, _Figure]:
         """The errors are by the delta method."""
-        returns, T, count = self._statistics.returns, self.horizon, len(self._names)
+        returns, T, count = self._tally.returns, self.horizon, len(self._names)
         mean, covariance = returns.mean[0, :count], returns.covariance[0]
         volatility = np.sqrt(covariance.diagonal()[:count] * self.paths / T)
         spread = np.where(volatility > 1e-12, 2 * T * volatility, np.inf)
         slopes = np.hstack([np.diag(-2 * mean / spread), np.diag(1 / spread)])
 
-        tails = self._statistics.tails
+        tails = self._tally.tails
         quantile, below = np.transpose([(tail.quantile, tail.mean_below) for tail in tails])
         sparsity = [tail.sparsity for tail in tails]
         in_tail, depth = (self._average(name).covariance for name in ("in_tail", "depth_in_tail"))
@@ -151,12 +151,12 @@ class Evaluation(Tabular):
 
     def _against(self, base: int) -> dict[str, Array]:
         n, T = self.paths, self.horizon
-        m1, m2, m3, m4 = self._statistics.gaps[:, :, base] / n
+        m1, m2, m3, m4 = self._tally.gaps[:, :, base] / n
         variance = np.abs(m2 - m1**2)
         fourth = m4 - 4 * m3 * m1 + 6 * m2 * m1**2 - 3 * m1**4
         tracking = np.sqrt(variance * n / (n - 1) / T)
         spread = np.where(tracking > 1e-8 * np.abs(m1), 2 * T * tracking, np.inf)
-        chance = self._statistics.trailing[:, base] / n
+        chance = self._tally.trailing[:, base] / n
         return {
             "tracking_error": tracking,
             "tracking_error_se": np.sqrt(np.abs(fourth - variance**2) / n) / spread,
