@@ -41,6 +41,16 @@ def test_shared_flow_maps_give_what_separate_solutions_do(outlook, gamma):
         assert_close(found - worth.loc[name or "all views"], right, 1e-9)
 
 
+@pytest.mark.parametrize("inner", [fv.DynamicPolicy(4), fv.MyopicPolicy(4)])
+def test_limits_explain_each_view_as_separate_solutions_do(inner):
+    outlook = example(*VIEWS, filter=KINDS["filter"]["kalman"])
+    policy = fv.ConstrainedPolicy(inner, mandate=fv.Mandate(invested=(0, 0.5)))
+    table = policy.solve(outlook, 1.2).explain().iloc[:-1]
+    for name in outlook.view_names:
+        alone = policy.solve(outlook.without(name), 1.2).weights()
+        assert_close(table["weight"] - table[f"view: {name}"], alone, 1e-9)
+
+
 def test_the_value_of_many_views_takes_the_flow_maps_of_one_value(monkeypatch):
     views = [fv.FactorView("bill", 0.03, at=i / 12, std=0.01) for i in range(1, 13)]
     span, gammas = LinearSystem.open_map, []

@@ -40,7 +40,7 @@ class ScenarioLaw(NamedTuple):
         return ScenarioLaw(self.mean[rows], self.covariance[rows, rows], on_q)
 
     def combined(self, matrix: Array) -> "ScenarioLaw":
-        """The law of matrix × the numbers."""
+        """The distribution of matrix × the numbers."""
         on_q = self.dependence
         on_q = on_q and on_q._replace(loadings=matrix @ on_q.loadings)
         return ScenarioLaw(matrix @ self.mean, matrix @ self.covariance @ matrix.T, on_q)
@@ -96,7 +96,7 @@ class Exact:
         self._probabilities, self._parts, self._simple = p, parts, simple
 
     def combined(self, weights: Array) -> "Exact":
-        """The law of one combination."""
+        """The distribution of one combination."""
         parts = [part.combined(weights[None]) for part in self._parts]
         return Exact(self._probabilities, parts, simple=self._simple)
 
@@ -131,7 +131,7 @@ class Exact:
 
 
 class Sampled:
-    """The law of a sample, with a row per draw."""
+    """The distribution of a sample, with a row per draw."""
 
     def __init__(self, rows: Array) -> None:
         self._rows, self.draws = rows, len(rows)

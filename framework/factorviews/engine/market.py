@@ -73,7 +73,7 @@ class Market:
         """What the future depends on, shape (paths, columns). Some columns may be constant.
 
         In order: the factors; the filter's α, β and memory; log prices, if the model reads them;
-        and the settled part of each viewed quantity, or 0 while that does not matter. A memory of
+        and the realised part of each viewed quantity, or 0 while that does not matter. A memory of
         over 32 numbers is left out, and so is one that the filter draws at random.
         """
         return stepping.vector(self._posterior, self._layout, states)

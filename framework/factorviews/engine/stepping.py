@@ -129,7 +129,7 @@ def _varying_noise(
 
 
 def vector(market: PosteriorMarket, layout: Layout, states: States) -> Array:
-    """The factors, the belief, log prices if they matter, and what is settled of each view."""
+    """The factors, the belief, log prices if they matter, and each view's realised part."""
     columns = [states.factors]
     if states.belief is not None:
         columns.append(_flat(states.belief, layout.memory))
@@ -199,7 +199,7 @@ def _flat(belief: Belief, with_memory: bool) -> Array:
 
 
 def _quantities(market: PosteriorMarket, states: States) -> dict[Quantity, bool]:
-    """Each viewed quantity, and whether the future depends on its settled part."""
+    """Each viewed quantity, and whether the future depends on its realised part."""
     pending = bool(market.dates) and states.time < market.dates[-1]
     matters: dict[Quantity, bool] = {}
     for posterior in market.cases:

@@ -7,7 +7,7 @@ import numpy as np
 from factorviews.engine.gaussian.interpolation import Interpolation, interpolation
 from factorviews.engine.learning import learned
 from factorviews.engine.prior import PriorMarket
-from factorviews.engine.states import Record, States
+from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.memo import Memo
@@ -39,17 +39,14 @@ class Tracker:
                 record = record._replace(realised={**record.realised, quantity: known})
         key = since, time, priced
         if step := self._steps.get(key, interpolation, prior, self._quantities, *key):
-            record = self._settled(record, states, step, step.added(states, factors, prices))
+            realised, unseen = dict(record.realised), dict(record.unseen)
+            added = step.added(states, factors, prices)
+            for quantity, more in zip(step.quantities, added, strict=True):
+                if (so_far := prior.realised(quantity, states)) is not None:  # or it stays unknown
+                    realised[quantity] = so_far + more
+            for i, j in np.argwhere(step.unseen).tolist():
+                pair = step.quantities[i], step.quantities[j]
+                unseen[pair] = unseen.get(pair, 0.0) + step.unseen[i, j]
+            record = record._replace(realised=realised, unseen=unseen)
         belief = learned(prior, states, time, factors, prices)
         return States(time, factors, prices, belief, None, record)
-
-    def _settled(self, record: Record, states: States, step: Interpolation, added: Array) -> Record:
-        """The record after a step. A quantity whose past is unknown stays unknown."""
-        realised, unseen = dict(record.realised), dict(record.unseen)
-        for quantity, more in zip(step.quantities, added, strict=True):
-            if (so_far := self._prior.realised(quantity, states)) is not None:
-                realised[quantity] = so_far + more
-        for i, j in np.argwhere(step.unseen).tolist():
-            pair = step.quantities[i], step.quantities[j]
-            unseen[pair] = unseen.get(pair, 0.0) + step.unseen[i, j]
-        return record._replace(realised=realised, unseen=unseen)

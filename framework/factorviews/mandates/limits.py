@@ -49,7 +49,11 @@ class Limits(NamedTuple):
         benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, stuck)
         low, high = _bounds(model, mandate.bounds, "bounds")
         if benchmark is not None and mandate.active is not None:
-            low, high = _around(benchmark, *_bounds(model, mandate.active, "active"), low, high)
+            below, above = _bounds(model, mandate.active, "active")
+            low = np.maximum(low, np.where(below > -FAR, benchmark + below, -FAR))
+            high = np.minimum(high, np.where(above < FAR, benchmark + above, FAR))
+            # Ends that meet, such as 0.6 − 0.05 and 0.55, must not cross by rounding.
+            low = np.where(np.abs(low - high) < 1e-12, high, low)
             _check_order(model, low, high, "`active` and `bounds` leave no weight")
         for name in filter(model.assets.__contains__, stuck):
             low[model.assets.index(name)] = high[model.assets.index(name)] = stuck[name]
@@ -172,16 +176,6 @@ def _bounds(model: LinearFactorModel, bounds: object, argument: str) -> tuple[Ar
     low, high = _by_asset(model, lowest, -FAR, argument), _by_asset(model, highest, FAR, argument)
     _check_order(model, low, high, f"`{argument}` is (lowest, highest), and they cross")
     return low.copy(), high.copy()
-
-
-def _around(
-    centre: Array, below: Array, above: Array, low: Array, high: Array
-) -> tuple[Array, Array]:
-    """The bounds, narrowed to a band around the centre."""
-    lowest = np.maximum(low, np.where(below > -FAR, centre + below, -FAR))
-    highest = np.minimum(high, np.where(above < FAR, centre + above, FAR))
-    # Ends that meet, such as 0.6 − 0.05 and 0.55, must not cross by rounding.
-    return np.where(np.abs(lowest - highest) < 1e-12, highest, lowest), highest
 
 
 def _check_order(model: LinearFactorModel, low: Array, high: Array, fault: str) -> None:

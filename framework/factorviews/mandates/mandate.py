@@ -117,7 +117,7 @@ class Mandate(Part):
             units.warn_of_percent({name: getattr(self, name) for name in LIMITS})
 
     def __repr__(self) -> str:
-        return call_text("Mandate", self.risk_aversion, stated_in(self))
+        return call_text("Mandate", self.risk_aversion, attrs.asdict(self, recurse=False))
 
 
 def call_text(name: str, first: object, options: Mapping[str, Any]) -> str:
@@ -125,12 +125,6 @@ def call_text(name: str, first: object, options: Mapping[str, Any]) -> str:
     shown = [] if first is None else [f"{first:g}" if isinstance(first, float) else repr(first)]
     shown += [f"{k}={v!r}" for k, v in options.items() if v is not None and k != "risk_aversion"]
     return f"{name}({', '.join(shown)})"
-
-
-def stated_in(mandate: Mandate) -> dict[str, Any]:
-    """The settings that are not None, by name."""
-    values = ((field.name, getattr(mandate, field.name)) for field in attrs.fields(Mandate))
-    return {name: value for name, value in values if value is not None}
 
 
 def limits_in(mandate: Mandate) -> tuple[str, ...]:
@@ -147,8 +141,8 @@ def merged(mandate: Mandate | None, **keywords: Any) -> Mandate:
     if not keywords:
         return mandate
     whole = attrs.evolve(mandate, **keywords)
-    for name, value in stated_in(mandate).items():
-        if name in keywords and not is_same(value, getattr(whole, name)):
+    for name in keywords:
+        if (own := getattr(mandate, name)) is not None and not is_same(own, getattr(whole, name)):
             raise InputError(
                 f"`{name}` is given twice, and the two differ: in the mandate, and as "
                 f"{name}={keywords[name]!r}. Keep one."

@@ -77,11 +77,8 @@ class AffineRule(Rule):
 
     def merton(self, G: Array, time: float, back: float = 0.0) -> Array:
         """Σ⁻¹(B + C G)/γ: optimal for the Riccati solution G, and myopic for H."""
-        system = self.posterior.system
-        _, tilt, hedge = system.exposure(time - back)
-        gain: Array = system.gated(hedge, time, back).dot(G)
-        gain[:, : system.core] += tilt[:, : system.core]
-        return gain / self.gamma
+        tilt, hedge = self.posterior.system.demands(time, back)
+        return np.asarray((hedge.dot(G) + tilt) / self.gamma)
 
     def log_growth(self, states: States | None) -> float:
         posterior = self.posterior

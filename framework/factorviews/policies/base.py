@@ -245,8 +245,8 @@ class Strategy(Tabular):
         """Solves the policy again for outlooks with some of the views."""
         market = posterior_of(self.outlook)
         shared = None if market.obstacle else SharedFlows(market.cases[0])
-        return lambda outlook: _strategy_after(
-            self if outlook.view_names else None, self.policy, outlook, self.horizon, shared
+        return lambda outlook: reusing(
+            self if outlook.view_names else None, shared, self.policy, outlook, self.horizon
         )
 
     def _states(
@@ -301,28 +301,21 @@ class _Solved(Policy):
 
 
 def solved_after(
-    last: Strategy | None,
-    policy: Policy,
-    outlook: Outlook,
-    horizon: Time,
-    shared: SharedFlows | None = None,
+    last: Strategy | None, policy: Policy, outlook: Outlook, horizon: Time
 ) -> Strategy:
     """`policy.solve`, starting from the same policy's last strategy if it can."""
     if type(policy).solve is not Policy.solve:
         return policy.solve(outlook, horizon)
-    return _strategy_after(last, policy, outlook, posterior_of(outlook).horizon(horizon), shared)
+    return reusing(last, None, policy, outlook, posterior_of(outlook).horizon(horizon))
 
 
-def _strategy_after(
-    last: Strategy | None,
-    policy: Policy,
-    outlook: Outlook,
-    years: float,
-    shared: SharedFlows | None,
+def reusing(
+    last: Strategy | None, flows: SharedFlows | None, policy: Policy, outlook: Outlook, years: float
 ) -> Strategy:
+    """The strategy for a checked horizon, from an earlier one or shared flow maps if they help."""
     rule = None
-    if shared is not None and not outdates(policy, "rule", "_rule_sharing"):
-        rule = policy._rule_sharing(outlook, years, shared)  # noqa: SLF001
+    if flows is not None and not outdates(policy, "rule", "_rule_sharing"):
+        rule = policy._rule_sharing(outlook, years, flows)  # noqa: SLF001
     if rule is None and last is not None and not outdates(policy, "rule", "rule_after"):
         rule = policy.rule_after(last.rule, outlook, years)
     source = policy if rule is None else _Solved(rule, risk_aversion_of(policy))

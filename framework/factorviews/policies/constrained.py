@@ -19,7 +19,7 @@ from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import call_text
 from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
-from factorviews.policies.base import Policy, Rule, Strategy, risk_aversion_of, solved_after
+from factorviews.policies.base import Policy, Rule, Strategy, reusing, risk_aversion_of
 from factorviews.policies.mandated import LimitedPolicy, mandate_of
 from factorviews.policies.projection import Projection, covariance_in
 
@@ -76,7 +76,10 @@ class ConstrainedPolicy(LimitedPolicy):
             scale = (self.risk_aversion or 1.0) * (self.holding_period or horizon)
             penalty = cost_rates(mandate.costs, model.assets) / scale
         projection = Projection(Limits.of(mandate, model))
-        free = solved_after(None, self.policy, outlook, horizon, shared)
+        if type(self.policy).solve is Policy.solve:
+            free = reusing(None, shared, self.policy, outlook, horizon)
+        else:
+            free = self.policy.solve(outlook, horizon)
         return _ConstrainedRule(free, projection, penalty)
 
     def __repr__(self) -> str:

@@ -72,7 +72,7 @@ class _DynamicRule(AffineRule):
         system, time, unseen = self.posterior.system, states.time, self.posterior.unseen(states)
         z, H = self.posterior.vector(states), self.information(unseen, time)
         slope = (self._solution(unseen, time) - H) @ z / self.gamma
-        hedges = system.gated(system.exposure(time).hedge, time)
+        hedges = system.demands(time)[1]
         parts = {"myopic": self.merton(H, time) @ z, "hedge": hedges @ slope}
         if states.belief is not None:
             estimation = hedges[:, system.alpha_rows] @ slope[system.alpha_rows]

@@ -1,5 +1,7 @@
 """The nearest weights that limits allow."""
 
+import sys
+
 import numpy as np
 
 from factorviews.engine import Market, States
@@ -32,7 +34,8 @@ class Projection:
     """Takes wanted weights to the nearest allowed ones. It remembers nothing between calls."""
 
     def __init__(self, limits: Limits) -> None:
-        require("daqp", "A policy with limits")  # Now, and not on the rare path that needs it.
+        if not sys.modules.get("daqp"):  # Now, and not on the rare path that needs it.
+            require("daqp", "A policy with limits")
         self._limits = limits
         self._risks: list[tuple[str, Array, float]] = []
         if limits.benchmark is not None and limits.tracking_error is not None:
@@ -64,7 +67,7 @@ class Projection:
             return wanted
         H = covariance[..., None] if covariance.ndim == 2 else np.moveaxis(covariance, 0, -1)
         variances = H.diagonal()
-        if not variances.min() > 0:
+        if np.count_nonzero(variances > 0) < variances.size:
             raise self._unsettled(time)
         largest = variances.max(axis=1)
         H = np.divide(H, largest, order="C")

@@ -24,7 +24,7 @@ class Backward:
     ) -> None:
         self.system, self._gamma, self._horizon = system, gamma, horizon
         self._points = sorted({*system.dates, horizon, *cuts} - {0.0})
-        # The map from each point on, by the point's index.
+        # The map from each point on, by the point's index. That of time 0 is −1.
         self._tails = {} if ending is None else {len(self._points) - 1: ending}
         if not cuts and ending is None:
             self._tails = system.tails.get((gamma, horizon), dict)
@@ -36,6 +36,9 @@ class Backward:
         first = interval(points, time, back)
         if first == len(points):
             return self._tails.get(first - 1) or FlowMap.empty(self.system.size)
+        if time == back == 0:  # Both the prior moments and the first weights need it.
+            self._join_from(-1)
+            return self._tails[-1]
         self._join_from(first)
         return self._through(first, points[first] - time + back)
 
@@ -62,7 +65,9 @@ class Backward:
         if first not in self._tails:
             for i in range(len(points) - 2, first - 1, -1):
                 if i not in self._tails:
-                    self._tails[i] = self._through(i + 1, points[i + 1] - points[i])
+                    self._tails[i] = self._through(
+                        i + 1, points[i + 1] - (points[i] if i >= 0 else 0)
+                    )
 
     def _through(self, index: int, length: float) -> FlowMap:
         """From this long before a point, through it, to the last date."""

@@ -27,7 +27,7 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.numerics.riccati import FlowMap
 from factorviews.views.constraints import ViewConstraints
-from factorviews.views.quantities import Quantity, involves_returns
+from factorviews.views.quantities import Quantity, involves_returns, terms_of
 
 
 def key_of(when: object, unseen: Array | None) -> object:
@@ -48,6 +48,8 @@ class GaussianPosterior:
         self.likelihood = prior.likelihood(self.evidence.quantities)
         self.system = self.likelihood.system
         self.rows = slice(self.system.core, self.system.size)
+        terms = (term for quantity in self.evidence.quantities for term in terms_of(quantity))
+        self._begins = min((t.until if t.kind == "level" else t.since for t in terms), default=0)
         self._pending: Memo[Pending] = Memo()
         self._kernels: Memo[Array] = Memo()
 
@@ -77,16 +79,13 @@ class GaussianPosterior:
         if system.size > core:
             residuals = system.levels(states.time).dot(z[:d], out=z[core:])
             self._subtract_values(residuals, states)
-            pending = self.pending(self.unseen(states), states.time)
-            for row in pending.begun:
-                if whole or row in pending.needed:
-                    residuals[row] += self._realised(row, states)
+            for row in self._begun(states, whole):
+                residuals[row] += self._realised(row, states)
         return z
 
     def check(self, states: States) -> None:
         """Raise if the future depends on a part of the path that the states lack."""
-        pending = self.pending(self.unseen(states), states.time)
-        for row in filter(pending.needed.__contains__, pending.begun):
+        for row in self._begun(states, whole=False):
             self._realised(row, states)
 
     def hessian(self, tail: FlowMap, pending: Pending) -> Array:
@@ -185,6 +184,13 @@ class GaussianPosterior:
         found = gaussians.dependence(noise)
         exact = gaussians.involved(noise, *found) if found else []
         return [quantities[due[i]].name for i in exact]
+
+    def _begun(self, states: States, whole: bool) -> list[int]:
+        """The rows with a realised part: all of them, or those on which the future depends."""
+        if states.time < self._begins:
+            return []
+        pending = self.pending(self.unseen(states), states.time)
+        return [row for row in pending.begun if whole or row in pending.needed]
 
     def _pending_in(self, passed: int, unseen: Array | None) -> Pending:
         since = self.system.dates[passed - 1] if passed else 0.0

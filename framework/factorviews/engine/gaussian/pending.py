@@ -23,8 +23,8 @@ class Pending(NamedTuple):
     combination: Array | None  # from all residuals to the pending ones; None if they are the same
     noise: Array
     is_exact: bool
-    begun: list[int]  # rows with a settled part
-    needed: frozenset[int]  # rows on whose settled part the future depends
+    begun: list[int]  # rows with a realised part
+    needed: frozenset[int]  # rows on whose realised part the future depends
     multipliers: Array | None  # ν for every row, and 0 once it has expired; None if all are 0
     unseen_shift: Array | float  # what ν adds to the residuals through their interpolation errors
 

@@ -27,15 +27,11 @@ def informative(prior: PriorMarket, constraints: ViewConstraints) -> list[int]:
             own_error = np.sqrt(np.abs(weights @ noise[np.ix_(both, both)] @ weights))
             if abs(values[row] - implied) > rounding + 6 * own_error:
                 names = [constraints.names[rows[i]] for i in gaussians.involved(S, *found)]
-                raise _contradiction(names, implied, values[row])
+                against = "each other" if names[1:] else "the model, where it is not random"
+                raise InputError(
+                    f"The views {listing(names)} leave no room for error and contradict {against}: "
+                    f"{names[-1]!r} would have to be {implied:.6g}, not {values[row]:.6g}. "
+                    "Drop one, or give it an error of its own."
+                )
             repeats.add(rows.pop(last))
     return [i for i, row in enumerate(constraints.rows) if i not in repeats and not row.is_idle]
-
-
-def _contradiction(names: list[str], implied: float, stated: float) -> InputError:
-    against = "each other" if len(names) > 1 else "the model, where it is not random"
-    return InputError(
-        f"The views {listing(names)} leave no room for error and contradict {against}: "
-        f"{names[-1]!r} would have to be {implied:.6g}, not {stated:.6g}. "
-        "Drop one, or give it an error of its own."
-    )

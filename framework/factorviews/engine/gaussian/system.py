@@ -69,6 +69,7 @@ class LinearSystem:
         self.tails: Memo[dict[int, FlowMap]] = Memo(4)  # what `Backward` keeps, by γ and horizon
         self._motions: Memo[Motion] = Memo(64)
         self._exposures: Memo[Exposure] = Memo(64)
+        self._demands: Memo[tuple[Array, Array]] = Memo()
         self._flows: Memo[_Flow] = Memo()
         self._gates: Memo[tuple[Array | None, Array]] = Memo()
 
@@ -79,14 +80,13 @@ class LinearSystem:
             return self._motions.get(time, lambda: self._motion(alpha(time)))
         return self._motions.get(None, self._motion, alpha)
 
-    def exposure(self, time: float) -> Exposure:
-        """The terms of the myopic and hedging demands, for `motion`."""
+    def _exposure(self, time: float) -> Exposure:
         key = time if callable(self._alpha) else None
         return self._exposures.get(key, lambda: flows.exposure(self.model, self.motion(time)))
 
     def coefficients(self, time: float, gamma: float) -> Coefficients:
         """The Riccati coefficients for an investor of this risk aversion."""
-        return flows.riccati(self.motion(time), gamma, lambda: self.exposure(time))
+        return flows.riccati(self.motion(time), gamma, lambda: self._exposure(time))
 
     def learns_constant(self, gamma: float) -> KalmanBucy | None:
         """The filter, if it learns a constant α and so allows constant coefficients.
@@ -104,6 +104,17 @@ class LinearSystem:
         """A matrix with a column per always-open state, as one with a column per state."""
         gate = self.gate(time, back)
         return columns if gate is None else columns @ gate.T
+
+    def demands(self, time: float, back: float = 0.0) -> tuple[Array, Array]:
+        """Σ⁻¹B and Σ⁻¹C as matrices on z, for the myopic and the hedging demand."""
+
+        def gated() -> tuple[Array, Array]:
+            _, tilt, hedge = self._exposure(time - back)
+            return self.gated(tilt, time, back), self.gated(hedge, time, back)
+
+        if callable(self._alpha):
+            return gated()
+        return self._demands.get(interval(self.dates, time, back), gated)
 
     def diffusion(self, time: float, back: float = 0.0) -> Array:
         """Lᵀ, shape (shocks, states)."""

@@ -67,9 +67,10 @@ class Lifted:
         )
         multipliers, values = details["lam"], np.concatenate((y, self._A.dot(y)))
         under, over = (low - values) * self._sizes, (values - self._high) * self._sizes
-        slack = np.where(multipliers > 0, over, under) * (multipliers != 0)
         slope = self._H.dot(y) + f + multipliers[: len(y)] + multipliers[len(y) :].dot(self._A)
-        errors = np.concatenate((under, over, -slack, np.abs(slope) / (1 + np.abs(f).max())))
+        slope /= 1 + max(map(abs, f.tolist()))
+        slack = over[multipliers > 0], under[multipliers < 0]
+        errors = np.concatenate((under, over, -slack[0], -slack[1], slope, -slope))
         return y[: len(self._unit)] * self._unit if errors.max() <= _ACCEPTED else None
 
     def feasible_point(self, program: Program) -> Array | None:

@@ -12,21 +12,13 @@ References:
     Nocedal and Wright (2006), Numerical Optimization, 2nd edition, Springer.
 """
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from factorviews.numerics.gaussians import Array
 from factorviews.numerics.programs.guessing import guess_at
-from factorviews.numerics.programs.program import (
-    FAR,
-    TOLERANCE,
-    Guess,
-    Mask,
-    Paths,
-    Program,
-    times,
-)
+from factorviews.numerics.programs.program import FAR, TOLERANCE, Guess, Mask, Paths, Program, times
 from factorviews.numerics.programs.systems import solve_within
 
 # A binding row gives way by this much times its multiplier. So a face whose limits contradict each
@@ -63,9 +55,6 @@ class _Optimum(NamedTuple):
     strained: Mask  # paths whose binding limits contradict each other
 
 
-Columns = TypeVar("Columns", bound=tuple[Any, ...])
-
-
 def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Array, Paths]:
     """The solutions, and the paths that have none yet.
 
@@ -91,7 +80,8 @@ def pivot(program: Program, guess: Guess, rounds: int, few: int = 0) -> tuple[Ar
             break
         if len(kept) < len(paths):
             paths, program = paths[kept], program.on(kept)
-            face, optimum = _on(face, kept), _on(optimum, kept)
+            face = _Face._make(part.take(kept, axis=-1) for part in face)
+            optimum = _Optimum._make(part.take(kept, axis=-1) for part in optimum)
         face = _changed(program, face, optimum)
     return solutions, np.flatnonzero(~solved)
 
@@ -131,10 +121,6 @@ def _reach(start: Array, end: Array, low: Array, high: Array, leaving: Mask) -> 
     shares = np.where(leaving, (np.clip(end, low, high) - start) / (end - start), np.inf)
     first = np.arange(len(shares))[:, None] == shares.argmin()
     return float(np.clip(shares.min(initial=1), 0, 1)), first & leaving
-
-
-def _on(parts: Columns, paths: Paths) -> Columns:
-    return type(parts)(*(part.take(paths, axis=-1) for part in parts))
 
 
 def _face_of(program: Program, guess: Guess) -> _Face:

@@ -49,7 +49,7 @@ def _solved(program: Program, near: Array | None, numbers: Paths) -> Array:
     n, paths = program.linear.shape
     few = _FEW if n * (1 + len(program.kinks)) <= _SMALL else 0
     x, left = np.empty((n, paths)), np.arange(paths)
-    for guess, rounds in _attempts(program, near):
+    for guess, rounds in _attempts(program, near) if paths > few else ():
         if len(left) <= few:
             break
         if len(left) == paths:
@@ -59,7 +59,7 @@ def _solved(program: Program, near: Array | None, numbers: Paths) -> Array:
             x[:, left], unsolved = pivot(part, guess(part), rounds, few)
             left = left[unsolved]
     lifted = None
-    for path in left:
+    for path in left.tolist():
         one = program if paths == 1 else program.on(np.array([path]))
         if lifted is None or program.H.shape[-1] > 1:
             lifted = Lifted(one)
