@@ -16,7 +16,7 @@ import numpy as np
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk
 from factorviews.views.base import Branch, Moments, ViewModel, branches_of
-from factorviews.views.constraints import as_answer, joined
+from factorviews.views.constraints import ViewConstraints, as_answer, joined
 from factorviews.views.quantities import quoted_as, terms_of
 from factorviews.views.rows import ViewConstraint
 
@@ -29,7 +29,7 @@ def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[V
     """The views of all sources, with each figure that several give replaced by their average."""
     branches = {source: branches_of(own) for source, own in views.items()}
     first = {source: own[0] for source, own in branches.items()}
-    risks, goals = _average_risks(first), _average_goals(first, moments)
+    risks, goals = _average_risks(first), _average_goals(first, moments) if len(first) > 1 else {}
     found: list[ViewModel] = []
     for source in sorted(views):
         parts = {" & ".join(branch.names): joined(branch.blocks) for branch in branches[source]}
@@ -39,7 +39,7 @@ def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[V
         found += [risks[risk] for risk in first[source].risks]
         for name, part in parts.items():
             rows = tuple(attrs.evolve(goals.get(row, row), source=source) for row in part.rows)
-            parts[name] = attrs.evolve(part, rows=rows)
+            parts[name] = ViewConstraints(rows, part.noise, part.settled_noise)
         if first[source].blocks:
             found.append(as_answer(parts, (branch.probability for branch in branches[source])))
     return found
