@@ -4,8 +4,7 @@ import pandas as pd
 import pytest
 
 import factorviews as fv
-from factorviews.backtesting import forecasting, outlooks
-from factorviews.study import markets
+from factorviews.backtesting import outlooks
 from tests.markets import assert_close
 from tests.study.files import FACTORS, RETURNS, STUDY
 
@@ -28,28 +27,26 @@ FILTER = '[filter]\nkind = "kalman"\nprior_covariance = "fit"\n'
 
 @pytest.mark.parametrize(("top", "tables"), [("", ""), (BENCHMARK, ""), (BENCHMARK, FILTER)])
 def test_both_come_from_one_function_and_agree(study, monkeypatch, top, tables):
-    built = {markets: [], forecasting: []}
-    for module, kept in built.items():
+    built, outlook_on = [], outlooks.outlook_on
 
-        def spy(*arguments, kept=kept):
-            kept.append(outlooks.outlook_on(*arguments))
-            return kept[-1]
+    def spy(known, assumptions):
+        built.append(outlook_on(known, assumptions))
+        return built[-1]
 
-        monkeypatch.setattr(module, "outlook_on", spy)
-
+    monkeypatch.setattr(outlooks, "outlook_on", spy)
     path, text = study(), top + DATA + RELEASE.format("2024-11-15") + tables + POLICY
     path.write_text(text, "utf-8")
     today = fv.run_study(path)
-    assert today.strategies["main"].outlook in built[markets]
+    assert today.strategies["main"].outlook in built
 
     for name, table in {"factors": FACTORS, "returns": RETURNS}.items():  # A month passes.
         later = table.iloc[-1:].set_axis(table.index[-1:] + pd.offsets.MonthEnd())
         pd.concat([table, later]).to_csv(path.parent / f"{name}.csv")
     path.write_text(text + "[backtest]\nstart = 2024-10-31\n", "utf-8")
     weights = fv.run_study(path).backtest.weights["main"]
-    assert [outlook.as_of for outlook in built[forecasting]] == list(weights.index)
+    assert [outlook.as_of for outlook in built[-len(weights) :]] == list(weights.index)
     assert_close(weights.loc[TODAY], today.weights["main"].drop("cash"))
-    last, live = built[forecasting][-1], today.strategies["main"].outlook
+    last, live = built[-1], today.strategies["main"].outlook
     assert len(last.view_names) == len(live.view_names) == 1
     assert_close(last.forecast("1Y").factors.mean, live.forecast("1Y").factors.mean)
 

@@ -36,27 +36,22 @@ class Cash:
                 raise InputError(f"`cash_returns` has no number for {timeline.dates[row].date()}.")
             return float(self._given[row])
         if isinstance(rate, str):
-            column = timeline.sample.factors.index(rate)
-            rate = float(np.mean(self._until(row, column, self._rate(row - 1, column))))
-        return float(np.exp(float(rate) * timeline.years(row - 1, row)))
+            rate = float(np.mean(self._rates(row, timeline.sample.factors.index(rate))))
+        return float(np.exp(rate * timeline.years(row - 1, row)))
 
-    def _until(self, row: int, column: int, opening: float) -> list[float]:
+    def _rates(self, row: int, column: int) -> list[float]:
         """The rate in each period up to a row. There are several after rows without any price."""
-        history, rates = self._timeline.sample.history, [opening]
+        timeline, history, seen = self._timeline, self._timeline.sample.history, row - 1
+        while np.isnan(timeline.factors[seen, column]) and not timeline.is_open[seen]:
+            seen -= 1  # While its market is closed, the last rate stands.
+        opening = timeline.factors[seen, column]
+        rates = [timeline.level(seen)[column] if np.isnan(opening) else opening]
         if history.calendar.every != DAILY:
             known, periods = history.factor_calendar.periods, history.calendar.periods
             for period in range(periods[row - 1] + 1, periods[row]):
                 found = history.levels[known == period, column]
                 rates.append(found[0] if np.isfinite(found).any() else rates[-1])
         return rates
-
-    def _rate(self, row: int, column: int) -> float:
-        """The rate at a row. While its market is closed, the last one stands."""
-        timeline = self._timeline
-        while np.isnan(timeline.factors[row, column]) and not timeline.is_open[row]:
-            row -= 1
-        rate = timeline.factors[row, column]
-        return float(timeline.level(row)[column] if np.isnan(rate) else rate)
 
 
 def _growths(given: Calendar, timeline: Timeline) -> Array:

@@ -64,9 +64,8 @@ def forecast_coverage(
     rate = cash_rate(risk_free, [calibration], timeline.sample.factors)
     calibrator = as_calibrator(calibration, rate, timeline.sample.factors)
     spans = _spans(timeline, schedule.walked(timeline, start, end, 1.0), start, horizon, every)
-    fitter = Fitter(
-        timeline, calibrator, [row for row, _ in spans], schedule.span(timeline, window, "window")
-    )
+    longest = schedule.span(timeline, window, "window")
+    fitter = Fitter(timeline, calibrator, [row for row, _ in spans], longest)
     assumptions = Assumptions(benchmark=benchmark, risk_aversion=risk_aversion)
 
     found, warnings = [], dict[str, None]()

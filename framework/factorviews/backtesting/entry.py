@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import schedule
+from factorviews.backtesting.accounts import benchmark_returns
 from factorviews.backtesting.attribution import Attribution, counterfactuals
-from factorviews.backtesting.benchmarks import benchmark_of, benchmark_returns
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.fitting import Fitter, as_calibrator, cash_rate
-from factorviews.backtesting.investors import Investor
+from factorviews.backtesting.investors import Investor, benchmark_of
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.outlooks import Assumptions
 from factorviews.backtesting.rebalancing import Participant
@@ -114,10 +114,7 @@ def backtest(
     assets, names = timeline.sample.assets, timeline.sample.factors
     investors = _investors(strategies, views, calibration)
     policies = {name: investor.policy for name, investor in investors.items()}
-    given = (
-        i.model if isinstance(i.model, FactorModel) else i.calibration for i in investors.values()
-    )
-    risk_free = cash_rate(risk_free, given, names)
+    risk_free = cash_rate(risk_free, investors.values(), names)
     # Given alone, `rebalance` is checked below, where the rows make for better advice.
     own = ... if mandate is None and rebalance is not None else rebalance
     shorthand = {"benchmark": benchmark, "costs": costs, "risk_aversion": risk_aversion}
@@ -129,23 +126,20 @@ def backtest(
             f"end. If they hold those days' prices, the releases are heard too soon. {ADVICE}"
         )
     listings = Listings(timeline, price_gaps)
-    refits = schedule.every(
-        timeline, rows, start, None if isinstance(refit, bool) else refit, "refit"
-    )
-    fitting = refits[:1] if refit is False else refits, schedule.span(timeline, window, "window")
+    step = None if isinstance(refit, bool) else refit
+    refits = rows[:1] if refit is False else schedule.every(timeline, rows, start, step, "refit")
+    longest = schedule.span(timeline, window, "window")
     shortest = schedule.span(timeline, min_history, "min_history")
     gammas = dict(zip(policies, risk_aversions(policies, terms.risk_aversion), strict=True))
     held = weights_held(0.0 if holdings is None else holdings, "holdings", assets)
-    everyone, fitters = {}, {}
+    everyone, fitters, is_available = {}, {}, ~listings.unavailable[rows[0]]
     for name, investor in investors.items():
         if (key := _key(investor.calibration)) not in fitters:
             calibrator = as_calibrator(investor.calibration, risk_free, names)
-            fitters[key] = Fitter(timeline, calibrator, *fitting, listings, shortest)
+            fitters[key] = Fitter(timeline, calibrator, refits, longest, listings, shortest)
         mix = benchmark_of(investor, terms.benchmark, assets)
-        first = (
-            held if mix is None or holdings is not None else mix * ~listings.unavailable[rows[0]]
-        )
         assumptions = _assumptions(investor, mix, gammas[name], assets)
+        first = held if mix is None or holdings is not None else mix * is_available
         everyone[name] = Participant(investor, assumptions, fitters[key], mix, first)
     others = counterfactuals(everyone) if arrays.flag(attribution, "attribution") else {}
     for title, (name, who) in others.items():

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import CalendarSpan
 from factorviews.backtesting.timeline import Timeline
@@ -133,7 +134,7 @@ def as_calibrator(calibration: object, risk_free: float | str, factors: Names) -
 
 
 def cash_rate(risk_free: object, sources: Iterable[object], factors: Names) -> float | str:
-    """`risk_free` if it is given, or else the one that calibrators, options or models state."""
+    """`risk_free` if it is given, or else the one that investors or calibrations state."""
     stated = map(_stated_rate, sources) if risk_free is None else [risk_free]
     rates = {rate_or_factor(rate, factors) for rate in stated if rate is not None}
     if len(rates) != 1:
@@ -146,6 +147,8 @@ def cash_rate(risk_free: object, sources: Iterable[object], factors: Names) -> f
 
 
 def _stated_rate(source: object) -> object:
+    if isinstance(source, Investor):
+        source = source.model if isinstance(source.model, FactorModel) else source.calibration
     if isinstance(source, Mapping):
         return source.get("risk_free")
     if isinstance(source, FactorModel):

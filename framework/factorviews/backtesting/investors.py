@@ -4,16 +4,19 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, final
 
 import attrs
+import numpy as np
 
 from factorviews.backtesting.releases import Release, as_releases
 from factorviews.calibration import Calibrator
 from factorviews.errors import InputError
 from factorviews.filters import Filter
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Numbers
+from factorviews.inputs.arrays import Array, Names, Numbers
+from factorviews.inputs.cash import without_cash
 from factorviews.inputs.settings import Settings
 from factorviews.models import FactorModel
 from factorviews.policies import Policy
+from factorviews.policies.mandated import stated_term
 
 
 def _kept(benchmark: Numbers | Literal[False] | None) -> Any:
@@ -67,3 +70,20 @@ class Investor(Settings):
                 raise InputError(
                     f"`{name}` must be a {base.__name__}, or a function of the fit; got {part!r}."
                 )
+
+
+def benchmark_of(investor: Investor, shared: Numbers | None, assets: Names) -> Array | None:
+    """The risky weights of its own benchmark, or else the backtest's, or else its mandate's."""
+    own = None if investor.benchmark is False else investor.benchmark
+    stated = stated_term(investor.policy, "benchmark") if shared is None else None
+    found = [
+        arrays.align(without_cash(given, "benchmark", assets), "benchmark", assets)
+        for given in (own, shared if own is None else None, stated)
+        if given is not None
+    ]
+    if found and not np.allclose(found[0], found[-1], rtol=0, atol=1e-12):
+        raise InputError(
+            "`benchmark` is given twice, and the two differ: to an Investor, and in its policy's "
+            "mandate. Keep one."
+        )
+    return found[0] if found else None

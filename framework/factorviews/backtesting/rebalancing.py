@@ -7,10 +7,9 @@ import numpy as np
 
 from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.fitting import Fitted, Fitter
-from factorviews.backtesting.forecasting import Forecaster
 from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.listings import Listings, Status, Statuses
-from factorviews.backtesting.outlooks import Assumptions
+from factorviews.backtesting.outlooks import Assumptions, Forecaster
 from factorviews.engine.states import States, holding
 from factorviews.errors import listing, warn
 from factorviews.filters import Filter

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.times import TIMES_A_YEAR, Clock, names_a_date, span_of, timestamp
 from factorviews.mandates import Mandate
 from factorviews.tables import closures, periods
+from factorviews.tables.calendar import Flags
 from factorviews.tables.periods import ANNUAL, DAILY, DAY, WEEKLY, as_days
 
 
@@ -159,7 +159,7 @@ def first_from(timeline: Timeline, date: pd.Timestamp) -> int:
     return int(periods.as_index(latest).searchsorted(date))
 
 
-def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -> NDArray[np.bool_]:
+def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -> Flags:
     """Whether each of the timeline's rows has a trade. One that cannot waits for the next."""
     if isinstance(rebalance, Mandate):  # It has warned already of a number such as 12.
         is_years = isinstance(stated := rebalance.rebalance, numbers.Real) and not stated % 1

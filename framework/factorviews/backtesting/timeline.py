@@ -42,7 +42,9 @@ class Timeline:
         self._log_returns = np.where(history.resting | self.gaps, 0.0, history.log_returns)
         self._years = _years(sample)
         self._log_prices = np.nancumsum(history.log_returns, axis=0)
-        self._last_prices = None if history.prices is None else _carried(history.prices)
+        self._last_prices = history.prices
+        if history.prices is not None:  # Each last price, and 1 before the first.
+            self._last_prices = pd.DataFrame(history.prices).ffill().fillna(1.0).to_numpy()
         self.names = sample.factors, sample.assets
 
     def ordered_as(self, model: LinearFactorModel, absent: Names = ()) -> "Timeline":
@@ -108,11 +110,6 @@ class Timeline:
                 f"The dates skip a period before {date}. "
                 "If markets were closed, pass prices in place of returns."
             )
-
-
-def _carried(prices: Array) -> Array:
-    """Each last price, and 1 before the first."""
-    return np.asarray(pd.DataFrame(prices).ffill().fillna(1.0).to_numpy())
 
 
 def _shown(sample: Sample) -> pd.DatetimeIndex:

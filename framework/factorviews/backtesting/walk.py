@@ -96,14 +96,15 @@ class WalkForward:
         for name, account in journal.accounts.items():
             journal.at_fault = name
             weights[name] = np.where(self.listings.unavailable[row], 0.0, account.holdings)
-            if is_due and not account.is_ruined:
+            if is_due and not account.ledger.any_ruined:
                 weights[name] = rebalancers[name].weights(row, account)
         journal.at_fault = ""
         growth, cash_growth = self.listings.growth(row + 1), self.cash.growth(row + 1)
         market, years = self._market(row), self.listings.timeline.years(row, row + 1)
         for name, account in journal.accounts.items():
             journal.at_fault = name
-            account.step(weights[name], market, years, growth, cash_growth, is_chosen=is_due)
+            account.trade(weights[name], market, years)
+            account.grow(growth, cash_growth, was_chosen=is_due)
             journal.statuses[name].append(rebalancers[name].status(row))
         journal.interest.append(cash_growth - 1)
 

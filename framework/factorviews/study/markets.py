@@ -8,13 +8,7 @@ from typing import Any, NamedTuple
 import attrs
 import pandas as pd
 
-from factorviews.backtesting import Investor, Release
-from factorviews.backtesting.outlooks import (
-    Assumptions,
-    InformationSet,
-    check_market_weights,
-    outlook_on,
-)
+from factorviews.backtesting import Investor, Release, outlooks
 from factorviews.backtesting.releases import as_releases
 from factorviews.backtesting.timeline import Timeline
 from factorviews.backtesting.view_store import ViewStore, is_on
@@ -79,7 +73,7 @@ class Setting:
         self._views = self._standing()
         for choice in choices.values():
             if self.benchmark is None or "benchmark" in choice.without:
-                check_market_weights(self.fit, choice.policy)
+                outlooks.check_market_weights(self.fit, choice.policy)
 
     def sell(self, proceeds: float) -> None:
         """Let today's limit on turnover allow for the forced sale of stale holdings."""
@@ -94,8 +88,12 @@ class Setting:
         today = self._resumed.get(name, self._plain)
         views = () if "views" in without else self._views
         seen = {"start": today.start, "as_of": today.as_of, "prices": today.prices, "views": views}
-        known = InformationSet(self.fit, today.assets, lambda model: {"model": model, **seen})
-        return outlook_on(known, self._assumptions(self._choices.get(name), without, today))
+        known = outlooks.InformationSet(
+            self.fit, today.assets, lambda model: {"model": model, **seen}
+        )
+        return outlooks.outlook_on(
+            known, self._assumptions(self._choices.get(name), without, today)
+        )
 
     def market(self) -> Outlook:
         """The market that charts and simulations take as true."""
@@ -118,7 +116,7 @@ class Setting:
 
     def _assumptions(
         self, choice: parts.Choice | None, without: tuple[str, ...], given: Outlook | None
-    ) -> Assumptions:
+    ) -> outlooks.Assumptions:
         """What a policy makes of an outlook's model and filter, or else of each fit."""
         filter = self._filter if "filter" in self._root.values else given and given.filter
 
@@ -126,7 +124,7 @@ class Setting:
             found = model_of(fit) if given is None else given.model
             return found.backbone() if "drift" in without else found
 
-        return Assumptions(
+        return outlooks.Assumptions(
             model,
             None if "filter" in without else filter,
             None if "benchmark" in without else self.benchmark,
@@ -253,9 +251,8 @@ class Setting:
     def _published(self, plain: Outlook) -> list[ViewModel]:
         """What the dated views say today."""
         releases, data = as_releases(parts.releases(self.stated)), self._root.table("data")
-        until = (
-            timestamp(data.values["until"], "until") if data and "until" in data.values else None
-        )
+        typed = None if data is None else data.values.get("until")
+        until = None if typed is None else timestamp(typed, "until")
         if until and (later := sum(release.published > until for release in releases)):
             warn(f"{later} releases of views come after `until` ({until.date()}) and are left out.")
             releases = releases[:-later]
