@@ -67,27 +67,6 @@ class Method:
         self.market_weights, self.market_risk_aversion, self.alpha_shrinkage = anchor
         self.unequal_histories = arrays.flag(options["unequal_histories"], "unequal_histories")
 
-    @classmethod
-    def read(
-        cls,
-        sample: Sample,
-        *,
-        risk_free: float | str,
-        mean_reversion: Structure = "diagonal",
-        beta: Mask = "full",
-        max_half_life: float | str | None = None,
-        bias_correction: bool = False,
-        beta_shrinkage: Strength = 0.0,
-        covariance_shrinkage: Strength = 0.0,
-        covariance_half_life: HalfLife = None,
-        market_weights: Numbers | None = None,
-        market_risk_aversion: float | None = None,
-        alpha_shrinkage: float | None = None,
-        unequal_histories: bool = False,
-    ) -> "Method":
-        """Superseded by `entry.method_of`. It goes when backtesting/fitting.py calls that."""
-        return cls(sample, locals())
-
     def among(self, assets: list[int]) -> "Method":
         """The same for some assets, without the market weights, which need them all."""
         method = copy.copy(self)
