@@ -72,7 +72,7 @@ class FlowMap(NamedTuple):
 def rate(coefficients: Coefficients) -> float:
     """A bound on how fast solutions change, whatever the units of the state."""
     H = _hamiltonian(*coefficients)
-    return _balanced_norm(H[np.ix_(_loop(H), _loop(H))])
+    return _norm(_balanced(H[np.ix_(_loop(H), _loop(H))]))
 
 
 class ConstantFlow:
@@ -87,7 +87,9 @@ class ConstantFlow:
         loop = _loop(H)
         self._into, self._out_of = H.take(loop, 0), H.take(loop, 1)
         A = self._into.take(loop, 1)
-        self._rate = max(_balanced_norm(A), 1e-2)
+        # √‖B²‖ is nearer the spectral radius than ‖B‖. With this rate, ‖Bᵏ‖ ≤ 4 rateᵏ for all k.
+        B = _balanced(A)
+        self._rate = max(math.sqrt(_norm(B.dot(B))), _norm(B) / 4, 1e-2)
         self._powers = _powers(A / self._rate) if len(A) <= _LARGEST_TAYLOR else None
 
     def span(self, end: float, length: float) -> FlowMap:
@@ -176,10 +178,12 @@ def _loop(matrix: Array) -> NDArray[np.intp]:
     return np.asarray(matrix.any(axis=0) & matrix.any(axis=1)).nonzero()[0]
 
 
-def _balanced_norm(matrix: Array) -> float:
-    if not len(matrix):
-        return 0.0
-    return float(np.abs(lapack.dgebal(matrix, scale=1, permute=0)[0]).sum(axis=0).max())
+def _balanced(matrix: Array) -> Array:
+    return np.asarray(lapack.dgebal(matrix, scale=1, permute=0)[0]) if len(matrix) else matrix
+
+
+def _norm(matrix: Array) -> float:
+    return float(np.abs(matrix).sum(axis=0).max(initial=0))
 
 
 def _powers(matrix: Array) -> Array:
