@@ -48,7 +48,7 @@ nav:
       - how-to/subclass.md
       - upgrade.md
   - How far to trust it: [limits.md, exactness.md, case-study.md, intervals.md, benchmarks.md]
-  - The method and the paper: [mathematics.md, notation.md, departures.md, paper.md, bibliography.md]
+  - The method and the paper: [mathematics.md, notation.md, departures.md, paper.md, glossary.md, bibliography.md]
   - Reference:
       - reference/types.md
       - reference/models.md

@@ -27,8 +27,9 @@ CALIBRATOR = BondCalibrator(
     ),
     {name: CURVE.zero(years) for name, years in MATURITIES.items()},
 )
+LONG_ONLY = fv.Mandate(GAMMA, bounds=(0, 1), invested=(0, 1))
 POLICIES = {
-    "long-only": fv.ConstrainedPolicy(fv.DynamicPolicy(GAMMA), bounds=(0, 1), invested=(0, 1)),
+    "long-only": fv.ConstrainedPolicy(fv.DynamicPolicy(GAMMA), mandate=LONG_ONLY),
     "free": fv.DynamicPolicy(GAMMA),
     "free, myopic": fv.MyopicPolicy(GAMMA),
 }
@@ -230,7 +231,7 @@ def main():
     factors, returns, cash = (table[: options.end] for table in read_market(options.data))
     walk = {"factors": factors, "returns": returns, "risk_free": "bill", "start": options.start}
     walk |= {"horizon": HORIZON, "calibration": Anchored()}
-    trading = {"cash_returns": cash, "costs": COSTS, "holdings": BENCHMARK}
+    trading = {"cash_returns": cash, "mandate": fv.Mandate(GAMMA, costs=COSTS), "holdings": BENCHMARK}
 
     def models(dates):
         return {date: Anchored().fit(factors[:date], returns[:date]) for date in dates}

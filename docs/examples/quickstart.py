@@ -18,8 +18,8 @@ views = [
     ProbabilityView("baa - aaa", 0.3, at="1Y", above=0.012, name="spreads"),
 ]
 outlook = fv.Outlook(model, start=fit.start, as_of=fit.as_of, views=views)
-policy = fv.OptimalPolicy(risk_aversion=5, bounds=(0, 1), invested=(0, 1))
-strategy = policy.solve(outlook, horizon="1Y")
+mandate = fv.Mandate(risk_aversion=5, bounds=(0, 1), invested=(0, 1))
+strategy = fv.OptimalPolicy(mandate).solve(outlook, horizon="1Y")
 
 print(outlook.surprises()[["stated", "model_mean", "forecast_mean"]].round(4), end="\n\n")
 print(strategy.explain().T.to_string(float_format="{:z.1%}".format), end="\n\n")
