@@ -21,6 +21,16 @@ source = "desk"
 published = {}
 """
 POLICY = '[policies.main]\nkind = "myopic"\nrisk_aversion = 8\n'
+OTHERS = """
+[policies.bold]
+kind = "myopic"
+risk_aversion = 3
+
+[policies.unanchored]
+kind = "myopic"
+risk_aversion = 8
+without = ["benchmark"]
+"""
 BENCHMARK = "benchmark = { stocks = 0.5, bonds = 0.3, gold = 0.1 }\n"
 FILTER = '[filter]\nkind = "kalman"\nprior_covariance = "fit"\n'
 
@@ -34,7 +44,7 @@ def test_both_come_from_one_function_and_agree(study, monkeypatch, top, tables):
         return built[-1]
 
     monkeypatch.setattr(outlooks, "outlook_on", spy)
-    path, text = study(), top + DATA + RELEASE.format("2024-11-15") + tables + POLICY
+    path, text = study(), top + DATA + RELEASE.format("2024-11-15") + tables + POLICY + OTHERS
     path.write_text(text, "utf-8")
     today = fv.run_study(path)
     assert today.strategies["main"].outlook in built
@@ -43,10 +53,10 @@ def test_both_come_from_one_function_and_agree(study, monkeypatch, top, tables):
         later = table.iloc[-1:].set_axis(table.index[-1:] + pd.offsets.MonthEnd())
         pd.concat([table, later]).to_csv(path.parent / f"{name}.csv")
     path.write_text(text + "[backtest]\nstart = 2024-10-31\n", "utf-8")
-    weights = fv.run_study(path).backtest.weights["main"]
-    assert [outlook.as_of for outlook in built[-len(weights) :]] == list(weights.index)
-    assert_close(weights.loc[TODAY], today.weights["main"].drop("cash"))
-    last, live = built[-1], today.strategies["main"].outlook
+    weights = fv.run_study(path).backtest.weights
+    assert [outlook.as_of for outlook in built[-3 * len(weights) :: 3]] == list(weights.index)
+    assert_close(weights.loc[TODAY], today.weights.drop("cash").T.to_numpy().ravel())
+    last, live = built[-3], today.strategies["main"].outlook
     assert len(last.view_names) == len(live.view_names) == 1
     assert_close(last.forecast("1Y").factors.mean, live.forecast("1Y").factors.mean)
 

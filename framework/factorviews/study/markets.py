@@ -1,7 +1,7 @@
 """A study's market: fitted, given or resumed, with the views that stand today."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -70,7 +70,8 @@ class Setting:
         self._gamma = next(filter(None, gammas), None)  # It anchors where a policy has none.
         self.benchmark = self._read_benchmark()
         self.statements: list[Statement] = []
-        self._views = self._standing()
+        self._dated: tuple[Timeline, int, Sequence[Release], pd.Timestamp] | None = None
+        self._check_views()
         for choice in choices.values():
             if self.benchmark is None or "benchmark" in choice.without:
                 outlooks.check_market_weights(self.fit, choice.policy)
@@ -86,11 +87,13 @@ class Setting:
             cause = f"The saved run has no policy {name!r}. {suggestion(name, self._resumed)}"
             raise self._root.error(cause, "resume")
         today = self._resumed.get(name, self._plain)
-        views = () if "views" in without else self._views
-        seen = {"start": today.start, "as_of": today.as_of, "prices": today.prices, "views": views}
-        known = outlooks.InformationSet(
-            self.fit, today.assets, lambda model: {"model": model, **seen}
-        )
+
+        def observe(model: FactorModel) -> dict[str, Any]:
+            views = [] if "views" in without else self._views_under(model.backbone())
+            state = {"start": today.start, "as_of": today.as_of, "prices": today.prices}
+            return {"model": model, "views": views, **state}
+
+        known = outlooks.InformationSet(self.fit, today.assets, observe)
         return outlooks.outlook_on(
             known, self._assumptions(self._choices.get(name), without, today)
         )
@@ -210,7 +213,17 @@ class Setting:
             self._resumed = {name: _caught_up(s.outlook, tables) for name, s in saved.items()}
         return attrs.evolve(next(iter(self._resumed.values())), filter=None)
 
-    def _standing(self) -> list[ViewModel]:
+    def _views_under(self, model: LinearFactorModel) -> list[ViewModel]:
+        """The undated views, and the dated ones rolled forward under a model, as in a backtest."""
+        views = [view for _, view, release in self.stated if release is None]
+        if self._dated is None:
+            return views
+        timeline, row, releases, today = self._dated
+        with diverted(lambda message: None):  # They have been checked.
+            model = self._with_history(model, timeline)
+            return views + ViewStore(releases).standing(timeline, row, model, self.absent, today)
+
+    def _check_views(self) -> None:
         model = self._assumptions(None, ("drift",), self._plain).model_from(None)
         plain = attrs.evolve(self._plain, model=model)
         for place, view, release in self.stated:  # Alone first, so that a fault has its place.
@@ -223,9 +236,8 @@ class Setting:
         with self._root.blamed("views"):
             self._note(plain, views, None, plain.as_of)
             views += self._published(plain)
-            # Resolved once here, so that warnings come once and every policy has the same.
+            # Resolved once here, so that warnings come once.
             attrs.evolve(plain, views=views, warn=True)
-        return views
 
     def _with_history(self, model: LinearFactorModel, timeline: Timeline) -> LinearFactorModel:
         """The model without the bonds that have no returns, as dated views follow the data."""
@@ -263,6 +275,7 @@ class Setting:
         model = self._with_history(plain.model.backbone(), timeline)
         timeline, store = timeline.ordered_as(model, self.absent), ViewStore(releases)
         today = until or timeline.known[row]
+        self._dated = timeline, row, releases, today
         views = store.standing(timeline, row, model, self.absent, today)
         _warn_of_later_releases(store, today, timeline.calendar.every.years)
         for _, last in sorted(store.latest.items()):
