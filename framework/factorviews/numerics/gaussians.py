@@ -67,6 +67,7 @@ def root(covariance: Array, variances: Array | None = None) -> Array:
     unit = covariance / scale / scale[:, None]
     if unit.diagonal().max(initial=0) <= 1e-14:
         return np.zeros((len(unit), 0))
+    # Rounding breaks ties between pivots, so a change in the last digit can change seeded paths.
     factor, pivots, rank, _ = lapack.dpstrf(unit, tol=1e-14, lower=1)
     return np.asarray(scale[:, None] * np.tril(factor)[np.argsort(pivots), :rank])
 

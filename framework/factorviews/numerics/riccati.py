@@ -87,10 +87,14 @@ class ConstantFlow:
         loop = _loop(H)
         self._into, self._out_of = H.take(loop, 0), H.take(loop, 1)
         A = self._into.take(loop, 1)
-        # √‖B²‖ is nearer the spectral radius than ‖B‖. With this rate, ‖Bᵏ‖ ≤ 4 rateᵏ for all k.
         B = _balanced(A)
-        self._rate = max(math.sqrt(_norm(B.dot(B))), _norm(B) / 4, 1e-2)
-        self._powers = _powers(A / self._rate) if len(A) <= _LARGEST_TAYLOR else None
+        self._rate = max(_norm(B), 1e-2)
+        if not self._gaussian:  # Seeded paths hang on the last digit of Gaussian maps.
+            # √‖B²‖ is nearer the spectral radius than ‖B‖, and ‖Bᵏ‖ ≤ 4 rateᵏ still holds.
+            self._rate = max(math.sqrt(_norm(B.dot(B))), self._rate / 4, 1e-2)
+        self._powers: Array | None = None
+        if len(A) <= _LARGEST_TAYLOR:
+            self._powers = _powers(A / self._rate) / _FACTORIALS[:, None]
 
     def span(self, end: float, length: float) -> FlowMap:
         """The map of the interval of this length that finishes at `end`, which is immaterial here.
@@ -118,7 +122,7 @@ class ConstantFlow:
         if self._powers is None:
             balanced, _, _, scale, _ = lapack.dgebal(self._H * h, scale=1, permute=0)
             return np.asarray(expm(balanced) * scale[:, None] / scale, dtype=np.float64)
-        terms = (self._rate * h) ** _ORDERS * (h * h) / _FACTORIALS
+        terms = (self._rate * h) ** _ORDERS * (h * h)
         series = terms.dot(self._powers).reshape(len(self._into), len(self._into))
         M: Array = self._out_of.dot(series).dot(self._into)
         M += h * self._H
