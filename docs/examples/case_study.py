@@ -231,7 +231,11 @@ def main():
     factors, returns, cash = (table[: options.end] for table in read_market(options.data))
     walk = {"factors": factors, "returns": returns, "risk_free": "bill", "start": options.start}
     walk |= {"horizon": HORIZON, "calibration": Anchored()}
-    trading = {"cash_returns": cash, "mandate": fv.Mandate(GAMMA, costs=COSTS), "holdings": BENCHMARK}
+    trading = {
+        "cash_returns": cash,
+        "mandate": fv.Mandate(GAMMA, costs=COSTS),
+        "holdings": BENCHMARK,
+    }
 
     def models(dates):
         return {date: Anchored().fit(factors[:date], returns[:date]) for date in dates}

@@ -16,6 +16,7 @@ from tests.study.files import FACTORS, RETURNS
 
 REGISTRY, START = fv.Registry(), example().start
 TIMES_AND_COUNTS = ("at", "since", "rebalance", "paths", "steps", "seed", "degree")
+TIMES_AND_COUNTS += ("covariance_half_life",)
 FUNCTIONS = {
     "anchored": (fv.anchored, {"model": MODEL, "benchmark": [0.5, 0.3, 0.1], "risk_aversion": 6}),
     "five_etfs": (fv.presets.five_etfs, {}),
@@ -32,6 +33,7 @@ MORE = {
     "regimes filter": {"prior": {"calm": 0.7, "crisis": 0.3}},
     "constrained policy": {"invested": (0, 1), "leverage": 1.2, "turnover": 0.3}
     | {"benchmark": MIX, "tracking_error": 0.03, "volatility": 0.12, "holding_period": 0.5},
+    "mandate part": {"benchmark": MIX, "active": (-0.05, 0.05), "tracking_error": 0.03},
     "factor view": {"degrees_of_freedom": 5},
     "target view": {"confidence": 0.4},
 }
@@ -69,6 +71,8 @@ def result(role, component):
     """Numbers that the component's settings move."""
     if role == "calibrator":
         role, component = "model", component.fit(FACTORS, RETURNS).model
+    elif isinstance(component, fv.Mandate):
+        role, component = "policy", fv.ConstrainedPolicy(fv.MyopicPolicy(5), mandate=component)
     elif role == "part":
         role, component = "model", model_with(component)
     elif role == "drift":

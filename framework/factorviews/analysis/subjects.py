@@ -80,7 +80,7 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
     market, others = posterior_of(outlook), posterior_of(rest)
     views, is_moved = dict[str, list[ViewModel]](), False
     for case, other, scenario in zip(market.cases, others.cases, others.scenarios, strict=True):
-        views[scenario.name] = [scenario.asked.as_view()]
+        views[scenario.name] = [scenario.unsolved.as_view()]
         if view.name not in case.stated.names:
             continue
         quantity = in_logs(case.stated.quantities[case.stated.names.index(view.name)])

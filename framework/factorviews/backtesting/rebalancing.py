@@ -22,7 +22,7 @@ from factorviews.models.restricted import trading
 from factorviews.outlook import Outlook
 from factorviews.policies import BlackLittermanPolicy
 from factorviews.policies.base import Strategy, solved_after
-from factorviews.policies.projection import InfeasibleError, covariance_of
+from factorviews.policies.projection import InfeasibleError, covariance_in
 from factorviews.tables.calendar import Flags
 
 _NO_FIT = Fitted(None, ())
@@ -118,7 +118,7 @@ class Rebalancer:
             isinstance(self._policy, BlackLittermanPolicy)
             or "myopic" in strategy.rule.parts(states)
         ):
-            Sigma = covariance_of(strategy.outlook.market, states).reshape(len(h), len(h))
+            Sigma = covariance_in(strategy.outlook, states).reshape(len(h), len(h))
             weights[f] += np.linalg.solve(Sigma[f][:, f], Sigma[f] @ (wanted - weights))
         return np.asarray(weights)
 
@@ -130,4 +130,4 @@ class Rebalancer:
         traded = np.abs(weights - np.asarray(states.holdings)).sum() - limits.proceeds
         if limits.turnover is not None and traded > limits.turnover + 1e-6:
             return False
-        return limits.allow(weights[None], covariance_of(outlook.market, states))
+        return limits.allow(weights[None], covariance_in(outlook, states))

@@ -113,14 +113,14 @@ class _RolledRelease:
             self.has_set_aside = False
             return []
         market, states = self._under(timeline, row, model, absent)
-        if not (market.risks or market.scenarios[0].name or market.scenarios[0].asked.rows):
+        if not (market.risks or market.scenarios[0].name or market.scenarios[0].unsolved.rows):
             return []
         for since, until in timeline.steps(self._row, row):
             prices = _prices(timeline, market, states, since, until)
             time = market.time(timeline.closes[until], "date")
             states = market.tracker.advance(states, time, timeline.level(until)[None], prices)
         self._seen, self._row = (market, states), row
-        return remaining_views(market, states, Clock(timeline.closes[row]), as_aims=True)
+        return remaining_views(market, states, Clock(timeline.closes[row]), as_goals=True)
 
     def _is_stale(self, timeline: Timeline, row: int) -> bool:
         until, clock = self._release.until, Clock(self._origin)

@@ -33,6 +33,6 @@ class Process:
         dates = [*np.unique(times)[::-1].tolist(), 0.0]
         for date, earlier in itertools.pairwise(dates):
             F[times == date, rows[times == date]] = 1
-            E, R, _ = self._flow.span(date, date - earlier)
+            E, R, _ = self._flow.flow_map(date, date - earlier)
             F, C = F @ E, C + F @ R @ F.T
         return F, (C + C.T) / 2

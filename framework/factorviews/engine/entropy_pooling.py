@@ -81,9 +81,6 @@ def posterior_moments(law: Normal, constraints: ViewConstraints) -> Normal:
     return _carried(law, rows, Normal(*weighed.moments(law.mean[rows])))
 
 
-before, after = prior_moments, posterior_moments
-
-
 def reweighted(covariance: Array, constraints: ViewConstraints) -> tuple[list[int], Reweighted]:
     """A row for each weighed quantity, in the order that integrates fastest, and the integrals."""
     weights = _weights(constraints)

@@ -12,7 +12,6 @@ from factorviews.engine.h_transform import HTransform
 from factorviews.engine.posterior import PosteriorMarket
 from factorviews.engine.states import States, repeated
 from factorviews.numerics import gaussians
-from factorviews.numerics.reweighted import as_nodes
 from factorviews.views.quantities import terms_of
 
 _CHUNK = 8192
@@ -73,10 +72,10 @@ def _entropy(posterior: GaussianPosterior) -> float:
     constraints = posterior.constraints
     if not constraints.rows:
         return 0.0
-    prior = entropy_pooling.before(constraints, posterior.prior.moments)
+    prior = entropy_pooling.prior_moments(constraints, posterior.prior.moments)
     whiten = np.linalg.pinv(gaussians.root(prior.covariance))
     tilted = entropy_pooling.tilted(prior, constraints)
-    final = entropy_pooling.after(prior, constraints)
+    final = entropy_pooling.posterior_moments(prior, constraints)
     C = whiten @ tilted.covariance @ whiten.T
     if posterior.exact_views(None, 0.0, math.inf) or gaussians.dependence(C, 0.0):
         return math.inf
@@ -89,7 +88,7 @@ def _entropy(posterior: GaussianPosterior) -> float:
     if constraints.axes():
         rows, integrals = entropy_pooling.reweighted(tilted.covariance, constraints)
         found = integrals.nodes(tilted.mean[rows])
-        points, masses, _ = as_nodes(*found)
+        points, masses = found[0], found[1] / found[1].sum()
         logs = sum(np.log(w(q)) for w, q in zip(integrals.weights, points.T, strict=True))
         entropy += masses @ logs - np.log(found[1].sum())
     return max(float(entropy), 0.0)

@@ -26,7 +26,7 @@ class Scenario(NamedTuple):
 
     name: str
     probability: float
-    asked: ViewConstraints  # as the views answered
+    unsolved: ViewConstraints  # as the views answered
     constraints: ViewConstraints  # with their targets and probabilities met
     adapted: frozenset[int]  # rows whose values a view worked out from the others
 
@@ -62,9 +62,9 @@ def _scenario(branch: Branch, prior: PriorMarket) -> Scenario:
     parts: Sequence[RowBlock | ViewConstraints] = _fixed_point(blocks, prior) if adapts else blocks
     owners = [block for block, part in zip(blocks, parts, strict=True) for _ in part.rows]
     adapted = frozenset(row for row, block in enumerate(owners) if block.adapting is not None)
-    asked = _distinct(joined(parts))
-    constraints = asked if asked.is_plain else confidence.solved(asked, prior.moments)
-    return Scenario(" & ".join(branch.names), branch.probability, asked, constraints, adapted)
+    unsolved = _distinct(joined(parts))
+    constraints = unsolved if unsolved.is_plain else confidence.solved(unsolved, prior.moments)
+    return Scenario(" & ".join(branch.names), branch.probability, unsolved, constraints, adapted)
 
 
 def _fixed_point(blocks: Sequence[RowBlock], prior: PriorMarket) -> list[ViewConstraints]:

@@ -25,7 +25,7 @@ Retiming = Callable[[float], float]
 
 
 def remaining_views(
-    market: PosteriorMarket, states: States, later: Clock, *, as_aims: bool = False
+    market: PosteriorMarket, states: States, later: Clock, *, as_goals: bool = False
 ) -> list[ViewModel]:
     """What the views still say after a state, on the clock that starts there.
 
@@ -42,12 +42,12 @@ def remaining_views(
 
     parts = []
     for scenario, case in zip(market.scenarios, market.cases, strict=True):
-        if as_aims and not states.time and _stands_as_asked(scenario.asked):
-            parts.append(_retimed(scenario.asked, time))
+        if as_goals and not states.time and _stands_as_asked(scenario.unsolved):
+            parts.append(_retimed(scenario.unsolved, time))
         elif case.constraints.is_plain:
             parts.append(_remaining_readings(case, states, time))
         else:
-            parts.append(_remaining_constraints(case, states, time, as_aims))
+            parts.append(_remaining_constraints(case, states, time, as_goals))
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
 
 
@@ -70,7 +70,9 @@ def backdated(
     def time(years: float) -> float:
         return earlier.clock.years(market.prior.clock.date(years), "a view's date")
 
-    parts = [_retimed(s.constraints if keep_weights else s.asked, time) for s in market.scenarios]
+    parts = [
+        _retimed(s.constraints if keep_weights else s.unsolved, time) for s in market.scenarios
+    ]
     stated = np.array([scenario.probability for scenario in market.scenarios])
     found = PosteriorMarket(earlier, _as_views(market, parts, stated.tolist()))
     if not keep_weights or len(found.scenarios) == 1:
@@ -104,14 +106,14 @@ def _retimed(constraints: ViewConstraints, time: Retiming) -> ViewConstraints:
 def _remaining_readings(case: GaussianPosterior, states: States, time: Retiming) -> ViewConstraints:
     """The readings still to come, net of what is settled, given the errors of expired ones."""
     pending = case.pending(case.unseen(states), states.time)
-    values = -pending.gaps(_settled_residuals(case, states, case.vector(states)))
+    values = -pending.residuals(_settled_residuals(case, states, case.vector(states)))
     quantities = (retimed(case.evidence.quantities[row], time, states.time) for row in pending.rows)
     rows = tuple(map(ViewConstraint, quantities, values.tolist()))
     return ViewConstraints(rows, pending.noise.copy())
 
 
 def _remaining_constraints(
-    case: GaussianPosterior, states: States, time: Retiming, as_aims: bool
+    case: GaussianPosterior, states: States, time: Retiming, as_goals: bool
 ) -> ViewConstraints:
     """The rows, each with its settled part. An expired one stays while it informs another."""
     constraints, unseen, z = case.constraints, case.unseen(states), case.vector(states)
@@ -122,7 +124,7 @@ def _remaining_constraints(
     settled = _settled_residuals(case, states, z) + [row.value for row in constraints.rows]
     unquoted = tuple(map(_unquoted, constraints.rows, settled.tolist()))
     constraints = attrs.evolve(constraints, rows=unquoted)
-    if as_aims:
+    if as_goals:
         constraints = _as_goals(constraints, case, states, z, live)
     rows = [
         attrs.evolve(row, quantity=retimed(row.quantity, time, states.time), settled=part)

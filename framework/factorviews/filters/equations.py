@@ -84,7 +84,7 @@ def sampled(
     F[:n, :n], L[:n] = equations.F, equations.L
     F[returns, :n], L[returns, :shocks] = log_drift(model, equations), model.asset_diffusion
     L[returns.stop :] = np.eye(size - returns.stop, columns)
-    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
+    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).flow_map(length, length)
 
 
 def integrated(model: LinearFactorModel, length: float) -> FlowMap:
@@ -92,7 +92,7 @@ def integrated(model: LinearFactorModel, length: float) -> FlowMap:
     equations, d = market_equations(model, None), len(model.factors)
     F, L = np.pad(equations.F, (0, d)), np.pad(equations.L, ((0, d), (0, 0)))
     F[-d:, :d] = np.eye(d)
-    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).span(length, length)
+    return ConstantFlow(F, L @ L.T, np.zeros_like(F)).flow_map(length, length)
 
 
 def _part(alpha: AlphaDynamics, name: str, shape: tuple[int, ...]) -> Array:

@@ -87,7 +87,7 @@ class KalmanBucy:
 
     def covariance(self, time: float) -> Array:
         """Γ(t)."""
-        R = self._covariances.get(time, lambda: self._start.then(self._flow.span(time, time)).R)
+        R = self._covariances.get(time, lambda: self._start.then(self._flow.flow_map(time, time)).R)
         return (R + R.T) / 2
 
     def after(self, time: float) -> "KalmanBucy":

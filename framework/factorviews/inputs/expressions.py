@@ -33,6 +33,8 @@ _FUNCTIONS = {"log": np.log, "exp": np.exp, "sqrt": np.sqrt, "abs": np.abs}
 def weights(expression: object, known: Names, kind: str) -> Array:
     """The weight that an expression puts on each known name. `kind` says what the names are."""
     if isinstance(expression, str):
+        if expression in known and expression.isidentifier():  # A plain name needs no parsing.
+            return np.eye(1, len(known), known.index(expression)).ravel()
         result = _Parser(expression, known, kind).parse()
     else:
         values, labels = unpack(expression, "of")

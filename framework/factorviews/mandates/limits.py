@@ -42,11 +42,11 @@ class Limits(NamedTuple):
         plan is made for.
         """
         N, today = len(model.assets), model.assets
-        stuck: Mapping[str, float] = {}
+        halted: Mapping[str, float] = {}
         proceeds = 0.0
         if isinstance(today, universe.Universe) and not lasting:
-            stuck, proceeds = today.halted, today.proceeds
-        benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, stuck)
+            halted, proceeds = today.halted, today.proceeds
+        benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, halted)
         low, high = _bounds(model, mandate.bounds, "bounds")
         if benchmark is not None and mandate.active is not None:
             below, above = _bounds(model, mandate.active, "active")
@@ -55,12 +55,12 @@ class Limits(NamedTuple):
             # Ends that meet, such as 0.6 − 0.05 and 0.55, must not cross by rounding.
             low = np.where(np.abs(low - high) < 1e-12, high, low)
             _check_order(model, low, high, "`active` and `bounds` leave no weight")
-        for name in filter(model.assets.__contains__, stuck):
-            low[model.assets.index(name)] = high[model.assets.index(name)] = stuck[name]
-        rows, ranges = _sums(mandate, model, stuck, low, high)
+        for name in filter(model.assets.__contains__, halted):
+            low[model.assets.index(name)] = high[model.assets.index(name)] = halted[name]
+        rows, ranges = _sums(mandate, model, halted, low, high)
         leverage = mandate.leverage
         if leverage is not None:
-            outside = sum(abs(w) for name, w in stuck.items() if name not in model.assets)
+            outside = sum(abs(w) for name, w in halted.items() if name not in model.assets)
             leverage = max(leverage - outside, 0)
         if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
             rows.append(np.ones(N))
@@ -102,7 +102,7 @@ class Limits(NamedTuple):
 def _sums(
     mandate: Mandate,
     model: LinearFactorModel,
-    stuck: Mapping[str, float],
+    halted: Mapping[str, float],
     low: Array,
     high: Array,
 ) -> tuple[list[Array], list[tuple[float, float]]]:
@@ -111,27 +111,27 @@ def _sums(
     sums = _groups(mandate, named) if mandate.groups or mandate.sectors else {}
     if mandate.invested is not None:
         sums["invested"] = np.ones(len(named)), mandate.invested
-    if named == model.assets and not stuck:
+    if named == model.assets and not halted:
         sums = {argument: pair for argument, pair in sums.items() if np.count_nonzero(pair[0])}
         return [row for row, _ in sums.values()], [_range(e, a) for a, (_, e) in sums.items()]
-    is_stuck, is_out = np.isin(named, list(stuck)), ~np.isin(named, model.assets)
-    outside = is_out * np.array([stuck.get(name, 0.0) for name in named])
+    is_halted, is_out = np.isin(named, list(halted)), ~np.isin(named, model.assets)
+    outside = is_out * np.array([halted.get(name, 0.0) for name in named])
     rows, ranges = [], []
     for argument, (members, ends) in sums.items():
         is_relative = members.min() < 0 < members.max()
         lowest, highest = _range(ends, argument)
         # Without one of its sides, "a at least b" would say "no b".
-        if not members[~is_out & ~is_stuck].any() or (
-            is_relative and members[is_out & ~is_stuck].any()
+        if not members[~is_out & ~is_halted].any() or (
+            is_relative and members[is_out & ~is_halted].any()
         ):
             continue
         row = model.align(members, argument, "assets")
         lowest, highest = lowest - members @ outside, highest - members @ outside
-        if members[is_stuck].any():
+        if members[is_halted].any():
             least, most = np.sort([row * low, row * high], axis=0).sum(axis=1)
             if max(least - highest, lowest - most) > 1e-9:
                 warn(
-                    f"`{argument}` cannot be met while {listing(stuck)} cannot be traded, for a "
+                    f"`{argument}` cannot be met while {listing(halted)} cannot be traded, for a "
                     "gap in prices. The other weights come as near as their bounds allow."
                 )
             lowest, highest = min(lowest, most), max(highest, least)
@@ -154,14 +154,14 @@ def _groups(mandate: Mandate, assets: Names) -> dict[str, tuple[Array, object]]:
     }
 
 
-def _benchmark(mandate: Mandate, model: LinearFactorModel, stuck: Mapping[str, float]) -> Array:
+def _benchmark(mandate: Mandate, model: LinearFactorModel, halted: Mapping[str, float]) -> Array:
     """The part of held-out assets is cash, or goes to the others pro rata if `invested` says so."""
     weights = weights_held(mandate.benchmark, "benchmark", model.assets)
     named = universe.listed(model.assets)
     if named == model.assets or not (rest := weights.sum()):
         return weights
     whole = weights_held(mandate.benchmark, "benchmark", named).sum()
-    outside = sum(weight for name, weight in stuck.items() if name not in model.assets)
+    outside = sum(weight for name, weight in halted.items() if name not in model.assets)
     allowed = np.clip(rest + outside, *_range(mandate.invested, "invested")) - outside
     return np.asarray(weights * np.clip(allowed, *sorted((rest, whole))) / rest)
 

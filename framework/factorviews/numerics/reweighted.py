@@ -289,11 +289,6 @@ class Reweighted:
         return found
 
 
-def as_nodes(points: Array, masses: Array, variances: Array) -> Nodes:
-    """The nodes, with masses that sum to 1."""
-    return Nodes(points, masses / masses.sum(), variances)
-
-
 def _bell(u: Array) -> Array:
     return np.exp(-0.5 * u * u) / _ROOT_TAU
 

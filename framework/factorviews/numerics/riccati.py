@@ -96,7 +96,7 @@ class ConstantFlow:
         if len(A) <= _LARGEST_TAYLOR:
             self._powers = _powers(A / self._rate) / _FACTORIALS[:, None]
 
-    def span(self, end: float, length: float) -> FlowMap:
+    def flow_map(self, end: float, length: float) -> FlowMap:
         """The map of the interval of this length that finishes at `end`, which is immaterial here.
 
         Lengths are passed apart from times, which would round the very short ones.
@@ -137,7 +137,7 @@ class VaryingFlow:
         self._coefficients = coefficients
         self._solved = Memo[Any](256)
 
-    def span(self, end: float, length: float) -> FlowMap:
+    def flow_map(self, end: float, length: float) -> FlowMap:
         """The map of the interval of this length that finishes at `end`."""
         # Lengths of one binary order share a solution. Which one never depends on earlier calls.
         reach = min(2.0 ** math.ceil(math.log2(max(length, 2.0**-10))), max(end, length))

@@ -119,7 +119,7 @@ class Outlook(Settings, Tabular):
         """The outlook within each scenario. Empty if there are no scenarios."""
         return {
             scenario.name: attrs.evolve(
-                self, views=[*self._posterior.risks, scenario.asked.as_view()], warn=False
+                self, views=[*self._posterior.risks, scenario.unsolved.as_view()], warn=False
             )
             for scenario in self._posterior.scenarios
             if scenario.name
@@ -139,8 +139,8 @@ class Outlook(Settings, Tabular):
                 raise InputError(f"No view is named {name!r}. {suggestion(name, self.view_names)}")
         market = self._posterior
         left = [
-            asked.select([i for i, name in enumerate(asked.names) if name not in names])
-            for asked in (scenario.asked for scenario in market.scenarios)
+            unsolved.select([i for i, name in enumerate(unsolved.names) if name not in names])
+            for unsolved in (scenario.unsolved for scenario in market.scenarios)
         ]
         risks = [risk for risk in market.risks if risk.name not in names]
         views = in_scenarios(market, left, [scenario.probability for scenario in market.scenarios])

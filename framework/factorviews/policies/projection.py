@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-from factorviews.engine import Market, States
+from factorviews.engine import States
 from factorviews.errors import InputError, listing, require
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
@@ -17,17 +17,12 @@ class InfeasibleError(InputError):
     """No weights meet all the limits."""
 
 
-def covariance_of(market: Market, states: States) -> Array:
-    """The annual covariance of returns: shape (assets, assets), or one such per path."""
-    sigma = market.diffusion(states)
-    return sigma @ sigma.mT
-
-
 def covariance_in(outlook: Outlook, states: States) -> Array:
-    """As `covariance_of`, without the product where the model already holds it."""
+    """The annual covariance of returns: shape (assets, assets), or one such per path."""
     if outlook.model.is_linear:
         return posterior_of(outlook).backbone.asset_covariance
-    return covariance_of(outlook.market, states)
+    sigma = outlook.market.diffusion(states)
+    return sigma @ sigma.mT
 
 
 class Projection:

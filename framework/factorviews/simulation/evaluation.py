@@ -22,7 +22,7 @@ from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies.base import Strategy
 from factorviews.policies.judging import common_terms, risk_aversions
-from factorviews.policies.projection import covariance_of
+from factorviews.policies.projection import covariance_in
 from factorviews.simulation.chunks import Chunks
 from factorviews.simulation.ledger import Ledger
 from factorviews.simulation.paths import Observer, grid, schedule_grid
@@ -252,7 +252,7 @@ class _Trader:
 
     def _check(self, limits: Limits, weights: Array, states: States) -> None:
         """Caps on risk are measured by the strategy's own model, which is all that it can know."""
-        if not limits.allow(weights, covariance_of(self.strategy.outlook.market, states)):
+        if not limits.allow(weights, covariance_in(self.strategy.outlook, states)):
             self.broken.add("weights")
         if limits.turnover is not None:
             traded = np.abs(weights - np.asarray(states.holdings)).sum(axis=1).max()

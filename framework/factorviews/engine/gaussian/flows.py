@@ -80,9 +80,11 @@ class ConstantAlphaFlow:
         self._is_gaussian = gamma == 1
         self._endings = Memo[FlowMap](64)
 
-    def span(self, end: float, length: float) -> FlowMap:
+    def flow_map(self, end: float, length: float) -> FlowMap:
         """The map of the interval of this length that finishes at `end`."""
-        E, R, Q = self._pretended.span(end, length).then(self._endings.get(end, self._ending, end))
+        E, R, Q = self._pretended.flow_map(end, length).then(
+            self._endings.get(end, self._ending, end)
+        )
         z = slice(self._size)  # The scores begin at zero.
         return FlowMap(E[:, z], R, None if self._is_gaussian or Q is None else Q[z, z])
 

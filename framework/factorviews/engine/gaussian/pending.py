@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.riccati import FlowMap
-from factorviews.views.answers import Weighting
 from factorviews.views.constraints import ViewConstraints
 from factorviews.views.quantities import terms_of
 
@@ -28,7 +27,7 @@ class Pending(NamedTuple):
     multipliers: Array | None  # ν for every row, and 0 once it has expired; None if all are 0
     unseen_shift: Array | float  # what ν adds to the residuals through their interpolation errors
 
-    def gaps(self, rows: Array) -> Array:
+    def residuals(self, rows: Array) -> Array:
         """The pending residuals, from a matrix with a row per view."""
         return rows if self.combination is None else self.combination @ rows
 
@@ -38,7 +37,7 @@ class Pending(NamedTuple):
 
     def innovations(self, E: Array, R: Array) -> tuple[Array, Array]:
         """From all final residuals' means E z and covariance R: the pending E, and (Ω + R)⁻¹E."""
-        E, R = self.gaps(E), self.block(R)
+        E, R = self.residuals(E), self.block(R)
         S = self.noise + R
         if not self.is_exact:
             return E, gaussians.solve(S, E)
@@ -90,7 +89,7 @@ def pending_after(since: float, constraints: ViewConstraints, unseen: Array | No
         combination[:, gone] = -gain
         needed = frozenset(np.flatnonzero(combination.any(axis=0)).tolist())
         if constraints.axes():
-            weighed = np.array([isinstance(row.statement, Weighting) for row in constraints.rows])
+            weighed = np.array([row.is_weighed for row in constraints.rows])
             needed |= linked(live & (read | weighed), noise, read | weighed)
     is_exact = gaussians.dependence(gaussians.definite(left)) is not None
     return Pending(rows, combination, left, is_exact, begun, needed, *tilt)

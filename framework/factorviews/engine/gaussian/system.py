@@ -127,7 +127,7 @@ class LinearSystem:
 
     def open_map(self, end: float, length: float, gamma: float) -> FlowMap:
         """The flow map of the always-open equations."""
-        return self._flows.get(gamma, self._flow, gamma).span(end, length)
+        return self._flows.get(gamma, self._flow, gamma).flow_map(end, length)
 
     def flow_map(self, end: float, length: float, gamma: float = 1.0) -> FlowMap:
         """The flow map of an interval with no date inside it."""

@@ -71,7 +71,7 @@ class Transitions:
         if pending.multipliers is not None:
             E = E.copy()
             E[:, rows.start - 1] += R @ (pending.multipliers @ tail.E[rows])
-        residuals = pending.gaps(pending.tilted(tail, rows).E[rows])
+        residuals = pending.residuals(pending.tilted(tail, rows).E[rows])
         spread = pending.block(tail.R[rows, rows]) + residuals @ R @ residuals.T
         gain, covariance = gaussians.condition(R, R @ residuals.T, spread, pending.noise)
         mean = E - gain @ residuals @ E

@@ -22,7 +22,7 @@ from factorviews.policies.optimal.hamiltonian import Hamiltonian
 from factorviews.policies.optimal.no_trade import NoTradeRegion, fit_region
 from factorviews.policies.optimal.problem import Problem
 from factorviews.policies.optimal.solver import Effort
-from factorviews.policies.projection import Projection, covariance_of
+from factorviews.policies.projection import Projection, covariance_in
 
 # How many solves in a row may start from one full solve.
 _MOST_WARM = 11
@@ -169,7 +169,7 @@ class OptimalRule(Rule):
             penalty = self.region.penalty(states.time)
         if self._project is None:
             return centre
-        covariance = covariance_of(market, states)
+        covariance = covariance_in(self.problem.outlook, states)
         return self._project(centre, covariance, states.holdings, penalty, states.time)
 
     def parts(self, states: States) -> dict[str, Array]:
