@@ -91,12 +91,8 @@ def _parser() -> argparse.ArgumentParser:
 
     run = commands.add_parser("run", help="run a study, print the weights and write a report")
     run.add_argument("study", metavar="STUDY", help="the study's TOML file")
-    run.add_argument(
-        "--out",
-        required=True,
-        metavar="DIR",
-        help="where weights.csv, report.html and strategies.json go",
-    )
+    outputs = "weights.csv, report.html and strategies.json"
+    run.add_argument("--out", required=True, metavar="DIR", help=f"where {outputs} go")
     run.set_defaults(command=_run)
 
     plugins = commands.add_parser("plugins", help="list the kinds, and plugins that failed to load")

@@ -1,4 +1,7 @@
-"""How near the best the first policy is: by a certificate, unless the page shows a better one."""
+"""How near the best the first policy is: the duality gap of `certify` plus two standard errors.
+
+No such bound is claimed if a simulation in the report beats it.
+"""
 
 import math
 from typing import NamedTuple

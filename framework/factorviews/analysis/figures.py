@@ -15,7 +15,6 @@ from factorviews.outlook.outlook import posterior_of
 SCORE = "horizon_certainty_equivalent"  # the column by which a backtest is judged
 UNDEFINED = "undefined (ruin)"
 SMALLEST_TRADE = 0.0005
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Unit(NamedTuple):
@@ -46,9 +45,7 @@ class Unit(NamedTuple):
 
     def change(self, value: float) -> str:
         """A difference, with its sign. One of percentages is in points."""
-        if self.is_percent:
-            return points(value, self.digits)
-        return _signed(value, self.digits)
+        return (points if self.is_percent else _signed)(value, self.digits)
 
 
 def figure(value: float, form: str) -> str:
@@ -77,7 +74,7 @@ def chance(probability: float) -> str:
 
 def day(date: pd.Timestamp) -> str:
     """A date that reads one way in every country."""
-    return f"{date.day}\N{NO-BREAK SPACE}{_MONTHS[date.month - 1]}\N{NO-BREAK SPACE}{date.year}"
+    return f"{date.day} {date.month_name()[:3]} {date.year}".replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def when(outlook: Outlook, years: float) -> str:

@@ -1,4 +1,8 @@
-"""Why a view changes the weights: through the factors that it moves, and expected returns."""
+"""Why a view changes the weights: through the factors that it moves, and expected returns.
+
+The figures are exact. The sentences are a heuristic, whose accuracy is unmeasured: for each asset
+they name the factor that adds most to the regression of its return on the factors' moves.
+"""
 
 from typing import NamedTuple
 

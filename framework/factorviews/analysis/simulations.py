@@ -1,4 +1,4 @@
-"""The report's own simulations, all on the study's limits, costs, holdings and seed."""
+"""The report's own simulations, all on the study's costs, schedule, holdings and seed."""
 
 import functools
 from collections.abc import Mapping, Sequence

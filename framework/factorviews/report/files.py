@@ -1,7 +1,6 @@
 """The output folder."""
 
 import csv
-import io
 import os
 import re
 from pathlib import Path
@@ -46,13 +45,10 @@ def write_report(study: Study, folder: str | os.PathLike[str]) -> list[Path]:
 
 
 def _spreadsheet(weights: pd.DataFrame) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["asset", *map(_as_text, weights.columns)])
-    for name, row in zip(weights.index, weights.to_numpy().tolist(), strict=True):
-        writer.writerow([_as_text(name), *row])
+    table = weights.rename(index=_as_text, columns=_as_text)
+    text = table.to_csv(index_label="asset", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\r\n")
     # Without a byte-order mark, Excel takes UTF-8 for the local code page.
-    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def _as_text(name: str) -> str:

@@ -72,7 +72,9 @@ def _setting(value: Any, is_range: bool = False) -> str:
     if np.iterable(value):
         parts = [_setting(each) for each in value]
         return "from {} to {}".format(*parts) if is_range else ", ".join(parts)
-    return "none" if value is None or math.isinf(value) else Unit(True).typed(value)
+    if value is None:
+        return "none"
+    return "no limit" if math.isinf(value) else Unit(True).typed(value)
 
 
 def weights(proposal: Proposal) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 
 from factorviews.backtesting import Backtest, BacktestError, backtest
-from factorviews.calibration import Fit
+from factorviews.calibration import Calibrator, Fit
 from factorviews.costs.base import Costs
 from factorviews.errors import diverted, warn
 from factorviews.inputs import arrays
@@ -84,6 +84,7 @@ class Study(Tabular):
     _terms: Mandate = attrs.Factory(Mandate)
     _simulation: Mapping[str, Any] = attrs.Factory(dict)
     _backtest_costs: Costs | None = None
+    _calibrator: Calibrator | None = None
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
         return self.title, [self.weights]
@@ -102,7 +103,9 @@ class Provenance:
     def __init__(self, study: Study) -> None:
         self.source, self.registry = study._root.source, study._registry
         self.seed = study._root.values.get("seed", 0)
-        self.max_half_life = study._root.entries("calibration").get("max_half_life", math.inf)
+        # With [bonds], the calibrator that the study names is inside another.
+        calibrator = getattr(study._calibrator, "calibrator", study._calibrator)
+        self.max_half_life = getattr(calibrator, "max_half_life", None) or math.inf
         self.terms, self.simulation = study._terms, dict(study._simulation)
         self.backtest_costs = study._backtest_costs
         self.statements, self.undated_views = study._statements, study._undated_views
@@ -214,6 +217,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         statements=tuple(setting.statements),
         holdings=held,
         anchor=benchmark,
+        calibrator=setting.calibrator,
         terms=terms,
         simulation=options,
         backtest_costs=settings.get("costs"),
