@@ -1,8 +1,11 @@
 """A study's `[mandate]`, against the same calls in Python and against the released keys."""
 
+import re
+
 import pytest
 
 import factorviews as fv
+from factorviews.study.running import Provenance
 from tests.markets import assert_close
 from tests.report.reading import Page
 
@@ -139,3 +142,22 @@ def test_the_report_states_it_and_simulates_under_it(study, tmp_path, simulation
         holdings=found.benchmark,
     ).summary["value_at_risk"]["main"]
     assert page.after("One time in 20, the") == [round(100 * abs(expected), 1)]
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ('[backtest]\nstart = 2024-10-31\ncosts = "10bp"', "Cost of trading (10bp|0.1%)"),
+        ('[limits]\ntracking_error = "5%"\nbenchmark = ["50%", "30%", "0%"]', "Benchmark 50%, 30%"),
+        ("[mandate]\nbounds = { gold = [0, inf] }", "Weights gold from 0% to no limit"),
+        ("[mandate]\nrebalance = [2025-03-31, 2025-09-30]", "Trades until the horizon 3"),
+        ('[mandate]\ncosts = { kind = "impact", coefficient = 0.01 }', "by the cost model"),
+    ],
+)
+def test_the_report_states_settings_however_they_are_typed(study, tmp_path, more, words):
+    assert re.search(words, Page(tmp_path, study(add=more).read_text("utf-8")).text)
+
+
+def test_the_report_knows_the_half_life_limit_of_a_recommended_calibration(study):
+    found = fv.run_study(study("beta_shrinkage = 0.5", 'kind = "recommended"'))
+    assert Provenance(found).max_half_life == 20

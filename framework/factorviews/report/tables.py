@@ -69,6 +69,8 @@ def _setting(value: Any, is_range: bool = False) -> str:
         return ", ".join(f"{name} {_setting(each, is_range)}" for name, each in value.items())
     if isinstance(value, CostModel):
         return "by the cost model in the study file"
+    if isinstance(value, str):
+        return value
     if np.iterable(value):
         parts = [_setting(each) for each in value]
         return "from {} to {}".format(*parts) if is_range else ", ".join(parts)

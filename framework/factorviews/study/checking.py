@@ -1,6 +1,7 @@
 """A study's dry run: how its files are read, and whether each step would run."""
 
 from collections.abc import Callable
+from textwrap import indent
 from typing import Any
 
 import attrs
@@ -83,7 +84,7 @@ def _file(data: Section, path: str, table: pd.DataFrame, uses: dict[str, list[st
     lines = [f"{path}: {_span(table[used] if used else table)}"]
     if used:
         facts = [_column(data, str(name), table[name], uses[str(name)]) for name in used]
-        lines += _indented(pd.DataFrame(facts, used))
+        lines.append(indent(pd.DataFrame(facts, used).to_string(), "  "))
     if unused := [name for name in table if name not in uses]:
         lines.append(f"  Not used: {listing(unused)}")
     return "\n".join(lines)
@@ -132,13 +133,13 @@ def _joined(history: dict[str, pd.DataFrame]) -> str:
     if returns is None:
         returns = history["prices"].dropna(how="all").pct_change(fill_method=None)
     returns = returns.dropna(how="all")
-    lines = [f"Joined: {_span(factors)}", *_indented(pd.DataFrame(levels).map("{:.4g}".format))]
+    tables = [pd.DataFrame(levels).map("{:.4g}".format)]
     if len(returns) > 1:
         a_year = (len(returns) - 1) * 365.25 / (returns.index[-1] - returns.index[0]).days
         moments = {"mean a year": a_year * returns.mean()}
         moments["volatility"] = np.sqrt(a_year) * returns.std()
-        lines += _indented(pd.DataFrame(moments).map("{:.1%}".format))
-    return "\n".join(lines)
+        tables.append(pd.DataFrame(moments).map("{:.1%}".format))
+    return f"Joined: {_span(factors)}\n" + indent("\n".join(t.to_string() for t in tables), "  ")
 
 
 def _verdict(root: Section, study: Study, warnings: int) -> str:
@@ -153,7 +154,3 @@ def _verdict(root: Section, study: Study, warnings: int) -> str:
         lines.append("The backtest was tried on its first dates.")
     doubt = f", but read the warning{'s' * (warnings > 1)} below" if warnings else ""
     return "\n".join([*lines, f"{root.source.name} can be run{doubt}."])
-
-
-def _indented(table: pd.DataFrame) -> list[str]:
-    return [f"  {line}" for line in table.to_string().splitlines()]
