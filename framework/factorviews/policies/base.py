@@ -15,7 +15,7 @@ from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.engine.states import holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Numbers
+from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.overrides import outdates
@@ -26,7 +26,11 @@ from factorviews.outlook import Outlook, State
 from factorviews.outlook.outlook import posterior_of
 from factorviews.outlook.state import one_path, states_of
 
-_TEXT = pd.Index([""]).dtype  # Inferring it would cost a tenth of a small rebalancing.
+
+@functools.lru_cache(maxsize=16)
+def _index(assets: Names) -> "pd.Index[str]":
+    """Building it anew would cost a tenth of a small rebalancing."""
+    return pd.Index(list(assets))
 
 
 class Rule(ABC):
@@ -153,7 +157,9 @@ class Strategy(Tabular):
         weights = self._weights(self._states(state, holdings, wealth))
         if isinstance(state, States):
             return weights
-        return pd.Series(weights[0].copy(), self._assets.view(), name="weight", copy=False)
+        return pd.Series(
+            weights[0].copy(), _index(self.outlook.assets).view(), name="weight", copy=False
+        )
 
     def explain(
         self,
@@ -236,18 +242,6 @@ class Strategy(Tabular):
         rates = [(s.ex_ante_certainty_equivalent(), s.certainty_equivalent()) for s in solved]
         index = pd.Index([*names, "all views"], name="view")
         return pd.DataFrame(np.subtract(rates[0], rates[1:]), index, ["ex_ante", "as_stated"])
-
-    @functools.cached_property
-    def _assets(self) -> "pd.Index[str]":
-        return pd.Index(self.outlook.assets, dtype=_TEXT, tupleize_cols=False)
-
-    def _solver(self) -> Callable[[Outlook], "Strategy"]:
-        """Solves the policy again for outlooks with some of the views."""
-        market = posterior_of(self.outlook)
-        shared = None if market.obstacle else SharedFlows(market.cases[0])
-        return lambda outlook: reusing(
-            self if outlook.view_names else None, shared, self.policy, outlook, self.horizon
-        )
 
     def _states(
         self, state: object, holdings: Numbers | None = None, wealth: Numbers | None = None
