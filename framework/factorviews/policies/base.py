@@ -243,6 +243,14 @@ class Strategy(Tabular):
         index = pd.Index([*names, "all views"], name="view")
         return pd.DataFrame(np.subtract(rates[0], rates[1:]), index, ["ex_ante", "as_stated"])
 
+    def _solver(self) -> Callable[[Outlook], "Strategy"]:
+        """Solves the policy again for outlooks with some of the views."""
+        market = posterior_of(self.outlook)
+        shared = None if market.obstacle else SharedFlows(market.cases[0])
+        return lambda outlook: reusing(
+            self if outlook.view_names else None, shared, self.policy, outlook, self.horizon
+        )
+
     def _states(
         self, state: object, holdings: Numbers | None = None, wealth: Numbers | None = None
     ) -> States:
