@@ -4,7 +4,7 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NewType, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,10 @@ Array: TypeAlias = NDArray[np.float64]
 Names: TypeAlias = tuple[str, ...]
 Numbers: TypeAlias = ArrayLike | pd.Series | pd.DataFrame | Mapping[str, Any]
 """Numbers with or without labels. A mapping is a Series; a mapping of mappings holds rows."""
+
+if not TYPE_CHECKING:  # Else `help()` spells out a screenful of numpy's internals for each.
+    Array, Numbers = np.ndarray, NewType("Numbers", Numbers)
+    Numbers.__module__ = "factorviews"
 
 MEMORY_LIMIT = 2e9
 

@@ -31,6 +31,10 @@ class Settings:
                 slot = vars(cls).get(field.name)
                 if isinstance(slot, MemberDescriptorType) and not field.name.startswith("_"):
                     setattr(cls, field.name, _Field(slot))
+                # For `help()`: attrs shows what a converter takes, which is often anything.
+                shown = getattr(vars(cls).get("__init__"), "__annotations__", {})
+                if field.converter and shown.get(field.alias, Any) in (Any, object):
+                    shown[field.alias] = field.type
 
 
 class _Private(NamedTuple):

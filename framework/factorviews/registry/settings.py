@@ -55,6 +55,8 @@ def _alternatives(annotations: Iterable[Any]) -> list[Any]:
     for annotation in annotations:
         if typing.get_origin(annotation) in (typing.Union, types.UnionType):
             found += _alternatives(typing.get_args(annotation))
+        elif isinstance(annotation, typing.NewType):
+            found += _alternatives([annotation.__supertype__])
         elif isinstance(annotation, str):  # It could not be resolved, so its words must do.
             words = re.findall(r"\w+", annotation)
             found += [str, list[str]] if "str" in words and "float" not in words else []
