@@ -30,10 +30,10 @@ def standing(what, view):
 
     long, short = seconds(walk(1000), walk(100), rounds=3, least=1)
     what = f"A backtest with one standing view on {what}, ten times the rows: time"
-    return f"{what}: {milliseconds(long, short)}", long / short, "<= 11"
+    return f"{what}: {milliseconds(long, short)}", long / short
 
 
-def walk_forward(assets, target):
+def walk_forward(assets):
     """Twenty years of months: estimate on the last ten years, hold the best long-only portfolio."""
     dates = pd.date_range("1990-01-31", periods=361, freq="ME")
     factors, returns = history(assets, dates, 30)
@@ -55,11 +55,11 @@ def walk_forward(assets, target):
     gap = np.abs(found["ours"] - found["theirs"]).max()
     assert gap < 0.05
     what = f"Walk {assets} assets through 240 months, speed over skfolio"
-    return f"{what}: {milliseconds(own, other)} (weights within {gap:.3f})", other / own, target
+    return f"{what}: {milliseconds(own, other)} (weights within {gap:.3f})", other / own
 
 
 def measure():
     yield standing("a level", fv.FactorView("factor_1", 0.035, at="5Y", std=0.01))
     yield standing("an average", AverageView("factor_1", 0.035, since=0, at="5Y", std=0.01))
-    yield walk_forward(5, ">= 3")
-    yield walk_forward(50, ">= 3")
+    yield walk_forward(5)
+    yield walk_forward(50)

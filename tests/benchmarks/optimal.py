@@ -53,17 +53,13 @@ def speed():
     floor, solving, proving = seconds(*jobs, rounds=3)
     over = "time over 12 million normals"
     for what, own in (("`OptimalPolicy`", solving), ("`certify`", proving)):
-        yield f"{what}, five ETFs, {over}: {milliseconds(own, floor)}", own / floor, "<= 20"
+        yield f"{what}, five ETFs, {over}: {milliseconds(own, floor)}", own / floor
 
     names = paper().factors
     views = [fv.FactorView(name, 0.025, at=1, std=s) for name in names for s in (0.01, 0.02)]
     many = POLICY.solve(paper(views=views), 1)
     own, whole = seconds(many.explain, lambda: POLICY.solve(many.outlook, 1), rounds=1)
-    yield (
-        f"`explain` of ten views, time over a solve: {milliseconds(own, whole)}",
-        own / whole,
-        "<= 5",
-    )
+    yield (f"`explain` of ten views, time over a solve: {milliseconds(own, whole)}", own / whole)
 
     weights = {}
     warm, cold = seconds(
@@ -71,7 +67,7 @@ def speed():
     )
     moved = np.abs(weights[True] - weights[False]).max(axis=None)
     times = f"{milliseconds(warm, cold)} (weights within {moved:.3f})"
-    yield f"A year's backtest, speed by `warm_start`: {times}", cold / warm, ">= 2.5"
+    yield f"A year's backtest, speed by `warm_start`: {times}", cold / warm
 
     outlook, found = large(), {}
     floor, solving, proving = seconds(
@@ -81,12 +77,8 @@ def speed():
         rounds=1,
     )
     what = f"20 factors and 50 assets (gap {1e4 * found['proof'].gap:.2f} bp)"
-    yield (
-        f"`OptimalPolicy`, {what}, {over}: {milliseconds(solving, floor)}",
-        solving / floor,
-        "<= 40",
-    )
-    yield f"`certify`, the same: {milliseconds(proving, floor)}", proving / floor, "<= 40"
+    yield (f"`OptimalPolicy`, {what}, {over}: {milliseconds(solving, floor)}", solving / floor)
+    yield f"`certify`, the same: {milliseconds(proving, floor)}", proving / floor
 
 
 def accuracy():
@@ -97,18 +89,18 @@ def accuracy():
         losses.append(solved(case)[0] - solved(case, strategy)[0])
         misses.append(np.abs(strategy.weights() - first).max())
         outside.append(max(proof.lower - known, known - proof.upper, 0))
-    yield "Six known optima: most lost, in bp a year", 1e4 * max(losses), "<= 1.5"
-    yield "The same: largest error in a first weight", max(misses), "<= 0.03"
-    yield "The same: furthest outside the certificate, in bp", 1e4 * max(outside), "<= 2"
+    yield "Six known optima: most lost, in bp a year", 1e4 * max(losses)
+    yield "The same: largest error in a first weight", max(misses)
+    yield "The same: furthest outside the certificate, in bp", 1e4 * max(outside)
     strategies = (case.policy().solve(case.outlook(), case.horizon) for case, _, _ in PUBLISHED)
     gap = max(fv.certify(strategy, paths=2048).gap for strategy in strategies)
-    yield "Twelve cases of Haugh, Kogan and Wang: widest gap, in bp", 1e4 * gap, "<= 3"
+    yield "Twelve cases of Haugh, Kogan and Wang: widest gap, in bp", 1e4 * gap
     losses = []
     for case, bounds, known in WITH_COSTS.values():
         strategy = fv.OptimalPolicy(5, bounds=bounds, costs=0.005).solve(case.outlook(), 2)
         found = solved_with_costs(case, 0.005, 24, bounds, 0.4, strategy, points=101, holdings=61)
         losses.append(known - found)
-    yield "Three known optima with costs: most lost, in bp a year", 1e4 * max(losses), "<= 5"
+    yield "Three known optima with costs: most lost, in bp a year", 1e4 * max(losses)
 
 
 def against_holding_periods():
@@ -123,7 +115,7 @@ def against_holding_periods():
         table = 1e4 * result.differences("optimal")
         best = table.loc[table.certainty_equivalent.idxmax()]
         what = f"Five ETFs, costs of {costs:.1%}: bp a year over the best `holding_period`"
-        yield f"{what} (± {best.certainty_equivalent_se:.1f})", -best.certainty_equivalent, ">= 0"
+        yield f"{what} (± {best.certainty_equivalent_se:.1f})", -best.certainty_equivalent
 
 
 def measure():

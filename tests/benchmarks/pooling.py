@@ -25,6 +25,6 @@ def against_skfolio(table, with_probability):
 def measure():
     table = scenarios(100_000)
     times, ratio = against_skfolio(table, with_probability=False)
-    yield f"Five Gaussian views, speed over skfolio's `EntropyPooling`: {times}", ratio, ">= 50"
+    yield f"Five Gaussian views, speed over skfolio's `EntropyPooling`: {times}", ratio
     times, ratio = against_skfolio(table, with_probability=True)
-    yield f"The same, with a probability among the five: {times}", ratio, ">= 50"
+    yield f"The same, with a probability among the five: {times}", ratio

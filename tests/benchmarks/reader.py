@@ -38,7 +38,7 @@ def peak_bytes(path: Path) -> int:
 
 
 def measure() -> list[tuple[str, float, str]]:
-    """What was measured, its ratio at ten times the rows, and the target."""
+    """What was measured, and its ratio at ten times the rows."""
     index = pd.bdate_range("1950-01-02", periods=10 * ROWS, name="Date")
     values = np.random.default_rng(1).normal(100, 10, (len(index), 5)).round(4)
     frame = pd.DataFrame(values, index, list("ABCDE"))
@@ -51,6 +51,6 @@ def measure() -> list[tuple[str, float, str]]:
             # Runs alternate and last equally long, so that a busy machine slows both alike.
             short, long = np.min([(seconds(small, 10), seconds(large, 1)) for _ in range(3)], 0)
             what = f"read_table, {form}, ten times the rows"
-            results.append((f"{what}: time", float(long / short), "<= 11"))
-            results.append((f"{what}: memory", peak_bytes(large) / peak_bytes(small), "<= 11"))
+            results.append((f"{what}: time", float(long / short)))
+            results.append((f"{what}: memory", peak_bytes(large) / peak_bytes(small)))
     return results

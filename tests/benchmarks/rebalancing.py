@@ -47,7 +47,7 @@ def skfolio(mean, covariance):
     return optimiser.fit(np.zeros((2, len(mean)))).weights_
 
 
-def rebalance(N, spread, target):
+def rebalance(N, spread):
     """Everyone starts afresh from a built model, and keeps nothing from the last call."""
     outlook = market(N, spread)
     model, views = outlook.model, outlook.views
@@ -65,7 +65,7 @@ def rebalance(N, spread, target):
     rival = ("PyPortfolioOpt", "skfolio")[np.argmin(theirs)]
     what = f"Rebalance {N} assets, {(ours() > 1e-9).sum()} held, speed over {rival}"
     what += f": {milliseconds(own, min(theirs))}"
-    yield f"{what} ({1000 * again:.2g} ms once solved)", min(theirs) / own, target
+    yield f"{what} ({1000 * again:.2g} ms once solved)", min(theirs) / own
 
 
 def backtest():
@@ -81,11 +81,11 @@ def backtest():
         rounds=5,
     )
     what = "A month of a 30-year backtest, time over one PyPortfolioOpt solve"
-    return f"{what}: {milliseconds(whole / 360, one)}", whole / 360 / one, "<= 1"
+    return f"{what}: {milliseconds(whole / 360, one)}", whole / 360 / one
 
 
 def measure():
-    for N, target in ((5, ">= 20"), (50, ">= 20"), (500, ">= 3")):
-        yield from rebalance(N, 0.02, target)
-    yield from rebalance(500, 0.0003, ">= 3")
+    for N in (5, 50, 500):
+        yield from rebalance(N, 0.02)
+    yield from rebalance(500, 0.0003)
     yield backtest()

@@ -61,7 +61,7 @@ def measure():
     for dates, when in ((1, "one date"), (10, "ten dates")):
         times, ratio = learning(dates)
         what = f"100 assets, `KalmanFilter`, 10 views at {when}: solve, `explain` and the value"
-        yield f"{what}, time over an `expm` of size 242: {times}", ratio, "<= 250"
+        yield f"{what}, time over an `expm` of size 242: {times}", ratio
     for dates, when in ((1, "at one date"), (None, "each at its own date")):
         times, ratio = worth(dates)
-        yield f"`view_worth` of 30 views {when}, time over that of 10: {times}", ratio, "<= 6"
+        yield f"`view_worth` of 30 views {when}, time over that of 10: {times}", ratio

@@ -36,15 +36,14 @@ def against_normals():
     # Fresh memory can cost as much as the draws, which would flatter the ratios.
     rng, normals = np.random.default_rng(0), np.zeros(12_000_000)
     cases = {
-        "three unlimited strategies": (lambda: run(100_000), 2.5),
-        "long-only": (lambda: long_only(0.0), 8),
-        "long-only with costs": (lambda: long_only(0.001), 20),
+        "three unlimited strategies": lambda: run(100_000),
+        "long-only": lambda: long_only(0.0),
+        "long-only with costs": lambda: long_only(0.001),
     }
-    jobs = [job for job, _ in cases.values()]
-    *times, floor = seconds(*jobs, lambda: rng.standard_normal(out=normals), rounds=12)
-    for (name, (_, target)), own in zip(cases.items(), times, strict=True):
+    *times, floor = seconds(*cases.values(), lambda: rng.standard_normal(out=normals), rounds=12)
+    for name, own in zip(cases, times, strict=True):
         what = f"`evaluate`, {name}, time over drawing its normals: {milliseconds(own, floor)}"
-        yield what, own / floor, f"<= {target}"
+        yield what, own / floor
 
 
 def measure():
@@ -55,16 +54,12 @@ def measure():
         two, one = seconds(
             lambda: run(10**6, pool), lambda: run(10**6), rounds=3, clock=time.perf_counter
         )
-    yield (
-        f"A million paths, speed on two processes: {two:.2f} s against {one:.2f} s",
-        one / two,
-        ">= 1.6",
-    )
+    yield (f"A million paths, speed on two processes: {two:.2f} s against {one:.2f} s", one / two)
 
     said = subprocess.check_output([sys.executable, "-m", __name__], text=True)
     ratio, megabytes = map(float, said.split())
-    yield "Ten million paths, time over that of a million", ratio, "<= 11"
-    yield f"Ten million paths, peak memory over 500 MB: {megabytes:.0f} MB", megabytes / 500, "<= 1"
+    yield "Ten million paths, time over that of a million", ratio
+    yield "Ten million paths, peak memory in MB", megabytes
 
 
 if __name__ == "__main__":

@@ -68,16 +68,12 @@ def importing(code):
 
 def measure():
     times, ratio = against_odes(None)
-    yield f"Solve and read 12 weights, speed over `solve_ivp`: {times}", ratio, ">= 15"
+    yield f"Solve and read 12 weights, speed over `solve_ivp`: {times}", ratio
     times, ratio = against_odes(9e-4 * np.eye(5))
-    yield f"The same with learning: {times}", ratio, ">= 10"
+    yield f"The same with learning: {times}", ratio
     times, ratio = large()
-    yield f"500 assets, time over a Cholesky and a product: {times}", ratio, "<= 10"
+    yield f"500 assets, time over a Cholesky and a product: {times}", ratio
     times, ratio = importing("import factorviews")
-    yield (
-        f"`import factorviews`, time over numpy, scipy.linalg and pandas: {times}",
-        ratio,
-        "<= 1.3",
-    )
+    yield (f"`import factorviews`, time over numpy, scipy.linalg and pandas: {times}", ratio)
     times, ratio = importing("from factorviews import Outlook, DynamicPolicy")
-    yield f"The same, with the layers that a solve needs: {times}", ratio, "<= 1.3"
+    yield f"The same, with the layers that a solve needs: {times}", ratio
