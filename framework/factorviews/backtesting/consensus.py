@@ -9,6 +9,7 @@ All of this is a heuristic of ours, and its effect on results is unmeasured.
 
 from collections.abc import Hashable, Mapping, Sequence
 from statistics import fmean
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -82,9 +83,18 @@ def _average_goals(
             weights[np.equal.outer(sources, sources) & ~np.eye(len(rows), dtype=bool)] = 0
             figures = weights @ np.array([_figures(row) for row in rows], float)  # NaN if blank
             for row, sums, total in zip(rows, figures, weights.sum(axis=1).tolist(), strict=True):
-                means = [None if np.isnan(x) else x for x in (sums / total).tolist()]
-                averaged[row] = row.averaged(means, total)
+                averaged[row] = _averaged(row, sums / total, total)
     return averaged
+
+
+def _averaged(row: ViewConstraint, figures: Array, sources: float) -> ViewConstraint:
+    """The row with its goal's std or probabilities replaced by the average of so many sources."""
+    means = [None if np.isnan(x) else x for x in figures.tolist()]
+    change = {"std": means[0]} if row.wanted.is_target else {"probabilities": means}
+    goal = attrs.evolve(cast(Any, row.goal), **change)
+    # A std draws the mean back to where it was stated. The sources share that multiplier.
+    multiplier = row.multiplier if row.stated.confidence else row.multiplier / sources
+    return attrs.evolve(row, multiplier=multiplier, goal=goal)
 
 
 def _form(row: ViewConstraint) -> Hashable:

@@ -77,7 +77,8 @@ class ViewStore:
         prior = PriorMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
         together = agreed(views, prior.moments)
         if len(views) > 1 and len(self.pending) < count:  # Alone, each is checked on opening.
-            for message in near_contradictions(PosteriorMarket(prior, together)):
+            cases = PosteriorMarket(prior, together).cases
+            for message in dict.fromkeys(m for case in cases for m in near_contradictions(case)):
                 warn(message)
         return together
 

@@ -7,83 +7,67 @@ from typing import NamedTuple
 import numpy as np
 
 from factorviews.inputs.arrays import Array
-from factorviews.numerics.reweighted import Reweighted
-from factorviews.numerics.weights import Weight
-
-
-class Dependence(NamedTuple):
-    """How numbers depend on the quantities q that non-Gaussian views weigh."""
-
-    loadings: Array  # on q, shape (numbers, quantities)
-    centre: Array  # the mean of q before its weights
-    integrals: Reweighted
-
-    def cumulant(self, slopes: Array) -> Array:
-        """log E[exp(b·(q − centre))] for each row b. Such a factor only moves the Gaussian."""
-        _, centre, integrals = self
-        shifts = slopes @ integrals.root @ integrals.root.T
-        moved = integrals.log_mass(centre + shifts) - integrals.log_mass(centre[None])
-        return np.asarray((shifts * slopes).sum(axis=1) / 2 + moved)
+from factorviews.numerics.reweighted import Reweighted, Weight
 
 
 class ScenarioLaw(NamedTuple):
-    """A Gaussian, plus loadings × (q − centre) where quantities are weighed."""
+    """A Gaussian, plus loadings × (q − centre) for any quantities q that views weigh."""
 
     mean: Array
     covariance: Array
-    dependence: Dependence | None = None
+    loadings: Array  # shape (numbers, quantities)
+    centre: Array = np.zeros(0)  # the mean of q before its weights
+    integrals: Reweighted | None = None
 
     def of(self, rows: slice) -> "ScenarioLaw":
         """Some of the numbers."""
-        on_q = self.dependence
-        on_q = on_q and on_q._replace(loadings=on_q.loadings[rows])
-        return ScenarioLaw(self.mean[rows], self.covariance[rows, rows], on_q)
+        mean, V, B, centre, integrals = self
+        return ScenarioLaw(mean[rows], V[rows, rows], B[rows], centre, integrals)
 
     def combined(self, matrix: Array) -> "ScenarioLaw":
         """The distribution of matrix × the numbers."""
-        on_q = self.dependence
-        on_q = on_q and on_q._replace(loadings=matrix @ on_q.loadings)
-        return ScenarioLaw(matrix @ self.mean, matrix @ self.covariance @ matrix.T, on_q)
+        mean, V, B, centre, integrals = self
+        return ScenarioLaw(matrix @ mean, matrix @ V @ matrix.T, matrix @ B, centre, integrals)
 
     def moments(self) -> tuple[Array, Array]:
         """The mean and the covariance."""
-        if self.dependence is None:
-            return self.mean, self.covariance
-        B, centre, integrals = self.dependence
-        mean, covariance = integrals.moments(centre)
-        return self.mean + B @ (mean - centre), self.covariance + B @ covariance @ B.T
+        mean, V, B, centre, integrals = self
+        if integrals is None:
+            return mean, V
+        q_mean, q_covariance = integrals.moments(centre)
+        return mean + B @ (q_mean - centre), V + B @ q_covariance @ B.T
 
     def simple_moments(self) -> tuple[Array, Array]:
         """Those of exp(numbers) − 1."""
-        log_mean, log_ratio = self.mean + self.covariance.diagonal() / 2, self.covariance
-        if on_q := self.dependence:
-            B, single = on_q.loadings, on_q.cumulant(on_q.loadings)
-            pairs = on_q.cumulant((B[:, None] + B).reshape(-1, B.shape[1])).reshape(len(B), -1)
-            log_mean, log_ratio = log_mean + single, log_ratio + pairs - single - single[:, None]
+        mean, V, B, centre, integrals = self
+        log_mean, log_ratio = mean + V.diagonal() / 2, V
+        if integrals is not None:
+            cross = B @ integrals.root @ integrals.root.T
+            singles, pairs = integrals.exponential_moments(centre, cross)
+            log_mean = log_mean + (cross * B).sum(axis=1) / 2 + singles
+            log_ratio = log_ratio + cross @ B.T + pairs
         growth = np.exp(log_mean)
         return np.expm1(log_mean), np.outer(growth, growth) * np.expm1(log_ratio)
 
     def unweighed_std(self) -> Array:
         """Each number's standard deviation, were the quantities not weighed."""
         variances = np.abs(self.covariance.diagonal())
-        if self.dependence is not None:
-            B, _, integrals = self.dependence
-            variances = variances + ((B @ integrals.root) ** 2).sum(axis=1)
+        if self.integrals is not None:
+            variances = variances + ((self.loadings @ self.integrals.root) ** 2).sum(axis=1)
         return np.sqrt(variances)
 
     def cdf(self) -> Callable[[Array], Array]:
         """From a value for each number to the probability of being at or below it."""
         from scipy.special import ndtr
 
-        std = self.unweighed_std()
-        if self.dependence is None:
+        std, integrals = self.unweighed_std(), self.integrals
+        if integrals is None:
             return lambda values: ndtr((values - self.mean) / (std + 1e-150))
-        B, centre, integrals = self.dependence
         S, weights = integrals.root @ integrals.root.T, [Weight.product([]), *integrals.weights]
         each = []
-        for mean, own, cross in zip(self.mean, std, B @ S, strict=True):
+        for mean, own, cross in zip(self.mean, std, self.loadings @ S, strict=True):
             joint = np.block([[own**2, cross], [cross[:, None], S]])
-            each.append(Reweighted.of(joint, weights).first_cdf(np.append(mean, centre)))
+            each.append(Reweighted.of(joint, weights).first_cdf(np.append(mean, self.centre)))
         return lambda values: np.array([f(x) for f, x in zip(each, values, strict=True)])
 
 
@@ -109,7 +93,7 @@ class Exact:
 
         own = [part.mean + part.unweighed_std() * ndtri(level) for part in self._parts]
         # A mixture's quantile lies among its parts'. Weights can move a part's far.
-        reach = [40 * part.unweighed_std() * (part.dependence is not None) for part in self._parts]
+        reach = [40 * part.unweighed_std() * (part.integrals is not None) for part in self._parts]
         low, high = np.min(np.subtract(own, reach), axis=0), np.max(np.add(own, reach), axis=0)
         for _ in range(56 if (low < high).any() else 0):  # Bisection copes with exact views' atoms.
             middle = (low + high) / 2

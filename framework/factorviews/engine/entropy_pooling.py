@@ -19,8 +19,7 @@ from numpy.typing import NDArray
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import entropy, gaussians
-from factorviews.numerics.reweighted import Nodes, Reweighted
-from factorviews.numerics.weights import Weight
+from factorviews.numerics.reweighted import Nodes, Reweighted, Weight
 from factorviews.views.answers import Target, Weighting
 from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
@@ -118,13 +117,12 @@ def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
     law = tilted(prior, constraints)
     for row, weight in _weights(constraints).items():
         _check_weight(weight, law.of([row]), constraints.names[row])
-    targets = _Targets(constraints)
     if not axes:
-        solved = targets.solved(law)
-    elif not targets.rows:
+        solved = _with_targets(constraints, law)
+    elif not constraints.goals(Target):
         solved = _with_heights(constraints, law)[0]
     else:
-        solved = _solved_together(targets, prior, law)
+        solved = _solved_together(constraints, prior, law)
     return solved.changed(lambda row: attrs.evolve(row, goal=None))
 
 
@@ -145,59 +143,53 @@ def _carried(law: Normal, rows: list[int], changed: Normal) -> Normal:
     )
 
 
-class _Targets:
-    """The goals on means and stds. In relative entropy, these are two separate problems."""
+def _with_targets(
+    constraints: ViewConstraints, law: Normal, drift: Array | float = 0, stretch: Array | float = 1
+) -> ViewConstraints:
+    """The weight exp(λ (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
 
-    def __init__(self, constraints: ViewConstraints) -> None:
-        self.constraints = constraints
-        goals = constraints.goals(Target)
-        self.rows = list(goals)
-        self.stds = np.array([goal.std for goal in goals.values()], dtype=np.float64)  # NaN if free
-        self._low, self._high = np.reshape([mean_range(goal) for goal in goals.values()], (-1, 2)).T
+    In relative entropy, the goals on means and those on stds are two separate problems.
+    Other weights are expected to add `drift` to the means and multiply the stds by `stretch`.
+    """
+    goals = constraints.goals(Target)
+    targeted = list(goals)
+    low, high = np.reshape([mean_range(goal) for goal in goals.values()], (-1, 2)).T
+    stds = np.array([goal.std for goal in goals.values()], dtype=np.float64)  # NaN if free
+    mean, V = law.of(targeted)
+    mean = mean + drift
+    slack = 1e-8 * np.sqrt(V.diagonal()) + 1e-11 * np.abs(mean) + 1e-15
+    try:
+        nu = entropy.mean_multipliers(V, low - mean, high - mean, slack)
+        noises = _noises(V, stds / stretch)
+    except entropy.ClashError as clash:
+        raise _contradiction(constraints, [targeted[i] for i in clash.which]) from None
+    rows, noise = list(constraints.rows), constraints.noise.copy()
+    for i, (row, centre) in enumerate(zip(targeted, (mean + V @ nu).tolist(), strict=True)):
+        total = rows[row].multiplier + nu[i].item()
+        rows[row] = attrs.evolve(rows[row], value=centre, multiplier=total, is_read=i in noises)
+        noise[row, row] = noises.get(i, 0.0)
+    return ViewConstraints(tuple(rows), noise, constraints.settled_noise)
 
-    def solved(
-        self, law: Normal, drift: Array | float = 0.0, stretch: Array | float = 1.0
-    ) -> ViewConstraints:
-        """The weight exp(λ (q − m) − ½ Λ (q − m)²) on each quantity, with m its new mean.
 
-        Other weights are expected to add `drift` to the means and multiply the stds by `stretch`.
-        """
-        mean, V = law.of(self.rows)
-        mean = mean + drift
-        slack = 1e-8 * np.sqrt(V.diagonal()) + 1e-11 * np.abs(mean) + 1e-15
-        try:
-            nu = entropy.mean_multipliers(V, self._low - mean, self._high - mean, slack)
-            noises = self._noises(V, self.stds / stretch)
-        except entropy.ClashError as clash:
-            raise _contradiction(self.constraints, [self.rows[i] for i in clash.which]) from None
-        rows, noise = list(self.constraints.rows), self.constraints.noise.copy()
-        for i, (row, centre) in enumerate(zip(self.rows, (mean + V @ nu).tolist(), strict=True)):
-            total = rows[row].multiplier + nu[i].item()
-            rows[row] = attrs.evolve(rows[row], value=centre, multiplier=total, is_read=i in noises)
-            noise[row, row] = noises.get(i, 0.0)
-        return ViewConstraints(tuple(rows), noise, self.constraints.settled_noise)
-
-    def _noises(self, V: Array, stds: Array) -> dict[int, float]:
-        """1/Λ for each target that changes a variance."""
-        wanted = {i: std**2 for i, std in enumerate(stds.tolist()) if not np.isnan(std)}
-        # So sharp a target is a reading with that error, to twelve digits.
-        noises = {i: v for i, v in wanted.items() if v <= 1e-12 * V[i, i]}
-        sharp, rest = list(noises), [i for i in wanted if i not in noises]
-        if not rest:
-            return noises
-        left = gaussians.condition(V, V[:, sharp], V[np.ix_(sharp, sharp)])[1]
-        for i in rest:
-            if left[i, i] <= 1e-12 * V[i, i]:
-                raise entropy.ClashError([*(j for j in sharp if V[i, j]), i])
-        entries, variances = [(i, i) for i in range(len(rest))], np.array([wanted[i] for i in rest])
-        try:
-            added = entropy.added_precision(left[np.ix_(rest, rest)], entries, variances).diagonal()
-        except entropy.ClashError as clash:
-            raise entropy.ClashError([rest[i] for i in clash.which]) from None
-        changes = zip(rest, added.tolist(), variances, strict=True)
-        return noises | {
-            i: 1 / precision for i, precision, v in changes if abs(precision) * v > 1e-13
-        }
+def _noises(V: Array, stds: Array) -> dict[int, float]:
+    """1/Λ for each target that changes a variance."""
+    wanted = {i: std**2 for i, std in enumerate(stds.tolist()) if not np.isnan(std)}
+    # So sharp a target is a reading with that error, to twelve digits.
+    noises = {i: v for i, v in wanted.items() if v <= 1e-12 * V[i, i]}
+    sharp, rest = list(noises), [i for i in wanted if i not in noises]
+    if not rest:
+        return noises
+    left = gaussians.condition(V, V[:, sharp], V[np.ix_(sharp, sharp)])[1]
+    for i in rest:
+        if left[i, i] <= 1e-12 * V[i, i]:
+            raise entropy.ClashError([*(j for j in sharp if V[i, j]), i])
+    entries, variances = [(i, i) for i in range(len(rest))], np.array([wanted[i] for i in rest])
+    try:
+        added = entropy.added_precision(left[np.ix_(rest, rest)], entries, variances).diagonal()
+    except entropy.ClashError as clash:
+        raise entropy.ClashError([rest[i] for i in clash.which]) from None
+    changes = zip(rest, added.tolist(), variances, strict=True)
+    return noises | {i: 1 / precision for i, precision, v in changes if abs(precision) * v > 1e-13}
 
 
 def _with_heights(
@@ -234,25 +226,27 @@ def _grouped(goal: Weighting) -> tuple[NDArray[np.intp], Array]:
     return np.where(is_stated, np.cumsum(is_stated) - 1, len(stated)), np.array(stated + rest)
 
 
-def _solved_together(targets: _Targets, prior: Normal, law: Normal) -> ViewConstraints:
+def _solved_together(constraints: ViewConstraints, prior: Normal, law: Normal) -> ViewConstraints:
     """Targets and other weights at once: find what those add to the targets' means and stds."""
     from scipy.optimize import root
 
-    constraints, V = targets.constraints, law.of(targets.rows).covariance
+    goals = constraints.goals(Target)
+    targeted, wanted = list(goals), np.array([goal.std for goal in goals.values()], float)
+    V = law.of(targeted).covariance
     A = gaussians.root(V)
     whiten, size = np.linalg.pinv(A), A.shape[1]
-    stretched = np.flatnonzero(targets.stds > 1e-6 * np.sqrt(V.diagonal()))
+    stretched = np.flatnonzero(wanted > 1e-6 * np.sqrt(V.diagonal()))
 
     def attempt(unknowns: Array) -> tuple[ViewConstraints, Array]:
         stretch = np.ones(len(V))
         stretch[stretched] = np.exp(np.clip(unknowns[size:], -20, 20))
-        solved = targets.solved(law, A @ unknowns[:size], stretch)
+        solved = _with_targets(constraints, law, A @ unknowns[:size], stretch)
         gaussian = tilted(prior, solved)
         solved, rows, nodes = _with_heights(solved, gaussian)
-        mean, covariance = _carried(gaussian, rows, Normal(*nodes.moments())).of(targets.rows)
-        drift = mean - [solved.rows[row].value for row in targets.rows]
+        mean, covariance = _carried(gaussian, rows, Normal(*nodes.moments())).of(targeted)
+        drift = mean - [solved.rows[row].value for row in targeted]
         stds = np.sqrt(np.abs(covariance.diagonal()[stretched]))
-        return solved, np.append(whiten @ drift, stds / targets.stds[stretched] - 1)
+        return solved, np.append(whiten @ drift, stds / wanted[stretched] - 1)
 
     def miss(offset: Array) -> Array:
         try:
@@ -261,7 +255,7 @@ def _solved_together(targets: _Targets, prior: Normal, law: Normal) -> ViewConst
             return np.full(len(offset), 1e3)
 
     # Views that clash with their own kind are named alone.
-    targets.solved(law)
+    _with_targets(constraints, law)
     _with_heights(constraints, law)
     start = np.zeros(size + len(stretched))
     if not len(start):
@@ -310,11 +304,10 @@ def _contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputEr
     given = f", given the exact {listing(exact)}" if exact else ""
     if len(names) == 1:
         advice = " If only its outer bins are so far out, merge them with their neighbours."
+        advice *= constraints.rows[rows[0]].is_weighed
         return InputError(
             f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
-            "Check its units (5% is 0.05) and its date."
-            + advice
-            * constraints.rows[rows[0]].is_weighed
+            f"Check its units (5% is 0.05) and its date.{advice}"
         )
     return InputError(
         f"The views {listing(names)} contradict each other{given}: they cannot all hold at once. "

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from factorviews.engine import entropy_pooling
-from factorviews.engine.distributions import Dependence, Exact, Law, Sampled, ScenarioLaw
+from factorviews.engine.distributions import Exact, Law, Sampled, ScenarioLaw
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.gaussian.transitions import Transitions
 from factorviews.engine.h_transform import HTransform
@@ -49,11 +49,11 @@ def _scenario_law(
     matrix, covariance = matrix[wanted], covariance[np.ix_(wanted, wanted)]
     mean = matrix @ transitions.vector(origin)[:, 0]
     if h_transform is None or (weighed := h_transform.weighed(origin)) is None:
-        return ScenarioLaw(mean, covariance)
+        return ScenarioLaw(mean, covariance, np.zeros((len(mean), 0)))
     # These transitions take the weighed quantities as known to be 0. Any other q is subtracted.
     B = -matrix[:, transitions.rows][:, weighed.rows]
     centre = weighed.means(h_transform.posterior.vector(origin))[0]
-    return ScenarioLaw(mean + B @ centre, covariance, Dependence(B, centre, weighed.integrals))
+    return ScenarioLaw(mean + B @ centre, covariance, B, centre, weighed.integrals)
 
 
 def relative_entropy(market: PosteriorMarket, paths: int, seed: int) -> float:
@@ -87,10 +87,9 @@ def _entropy(posterior: GaussianPosterior) -> float:
     entropy = (from_before - from_tilted - np.linalg.slogdet(C)[1]) / 2
     if constraints.axes():
         rows, integrals = entropy_pooling.reweighted(tilted.covariance, constraints)
-        found = integrals.nodes(tilted.mean[rows])
-        points, masses = found[0], found[1] / found[1].sum()
+        points, masses, _ = integrals.nodes(tilted.mean[rows])
         logs = sum(np.log(w(q)) for w, q in zip(integrals.weights, points.T, strict=True))
-        entropy += masses @ logs - np.log(found[1].sum())
+        entropy += (masses / masses.sum()) @ logs - np.log(masses.sum())
     return max(float(entropy), 0.0)
 
 

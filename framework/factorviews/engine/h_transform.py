@@ -46,10 +46,8 @@ class HTransform:
     def pinned(self) -> GaussianPosterior:
         """The posterior given the weighed quantities. A path's own values shift its residuals."""
         constraints = self.posterior.constraints
-        rows = list(constraints.rows)
-        for first, *_ in constraints.axes():
-            rows[first] = attrs.evolve(rows[first], is_read=True)
-        exact = attrs.evolve(constraints, rows=tuple(rows))
+        firsts = {axis[0]: constraints.rows[axis[0]] for axis in constraints.axes()}
+        exact = constraints.replaced({i: attrs.evolve(r, is_read=True) for i, r in firsts.items()})
         return GaussianPosterior(self.posterior.prior, exact, screen=False)
 
     def weighed(self, states: States, *, whole: bool = False) -> Weighed | None:
@@ -61,8 +59,8 @@ class HTransform:
         """Shape (paths, shocks)."""
         if (weighed := self.weighed(states)) is None:
             return 0.0
-        slope = weighed.integrals.slope(weighed.means(self.posterior.vector(states)))
-        return np.asarray(slope @ (weighed.A @ self.posterior.system.diffusion(states.time).T))
+        gradient = weighed.integrals.log_mass_gradient(weighed.means(self.posterior.vector(states)))
+        return np.asarray(gradient @ (weighed.A @ self.posterior.system.diffusion(states.time).T))
 
     def log_density(self, states: States) -> Array:
         """log h, less its value at the start."""

@@ -8,7 +8,6 @@ the variance of q after all the views, so the two are found together, by iterati
 """
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -86,14 +85,9 @@ def _exponential_moments(
     log_growth = X @ mean + log_ratios.diagonal() / 2
     if not constraints.axes():
         return log_growth, log_ratios
-    # Tilting by exp x shifts the means of the weighed quantities by their covariance with x.
     rows, weighed = entropy_pooling.reweighted(V, constraints)
-    shifts = np.vstack((np.zeros(len(rows)), X @ V[:, rows]))
-    pairs = (shifts[:, None] + shifts).reshape(-1, len(rows))
-    logs = weighed.log_mass(mean[rows] + pairs).reshape(len(shifts), -1)
-    logs = logs - logs[0, 0]
-    singles = logs[0, 1:]
-    return log_growth + singles, log_ratios + logs[1:, 1:] - singles - singles[:, None]
+    singles, pairs = weighed.exponential_moments(mean[rows], X @ V[:, rows])
+    return log_growth + singles, log_ratios + pairs
 
 
 def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
@@ -108,16 +102,16 @@ def pooled(constraints: ViewConstraints, moments: Moments) -> ViewConstraints:
 
     # Combinations join once their assets' own targets hold, so that the two can agree.
     active = {i: goal for i, goal in quoted.items() if len(legs_of(goal.quantity)) == 1}
-    solved, goals = constraints, dict[int, Target]()
+    solved, last = constraints, np.zeros(0)
     for _ in range(_MOST_STEPS):
-        last = goals
         goals = {i: log_target(goal, figures(solved, moments, i)) for i, goal in active.items()}
-        if len(last) == len(quoted) and _agree(last, goals):
+        asked = np.array([(goal.low, goal.high, goal.std) for goal in goals.values()], float)
+        if len(last) == len(quoted) and np.allclose(last, asked, 0, 1e-11, equal_nan=True):
             return solved
         solved = entropy_pooling.pooled(
             constraints.with_goals(dict.fromkeys(quoted) | goals), moments
         )
-        active = quoted
+        active, last = quoted, asked
     raise _unreachable([constraints.names[i] for i in quoted])
 
 
@@ -164,11 +158,6 @@ def _variance(measure: Measure, mean: float, std: float, now: RowForecast) -> fl
         ratio *= math.exp(now.excess_variance - 2 * now.excess_mean)
         ratio = 2 * ratio / (1 + math.sqrt(1 + 4 * ratio))
     return max(math.log1p(ratio) - now.excess_variance, 0.0) if std else 0.0
-
-
-def _agree(first: Mapping[int, Target], second: Mapping[int, Target]) -> bool:
-    a, b = ([(t.low, t.high, t.std) for t in goals.values()] for goals in (first, second))
-    return np.allclose(np.array(a, float), np.array(b, float), 0, 1e-11, equal_nan=True)
 
 
 def _unreachable(names: list[str]) -> InputError:

@@ -18,7 +18,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Clock
 from factorviews.views.base import ViewModel
 from factorviews.views.constraints import ViewConstraints, as_answer
-from factorviews.views.quantities import Quantity, legs_of, quoted_as, retimed, terms_of
+from factorviews.views.quantities import quoted_as, retimed
 from factorviews.views.rows import Now, ViewConstraint
 
 Retiming = Callable[[float], float]
@@ -29,7 +29,7 @@ def remaining_views(
 ) -> list[ViewModel]:
     """What the views still say after a state, on the clock that starts there.
 
-    Targets and probabilities keep their multipliers. With `as_aims`, they become goals again, at
+    Targets and probabilities keep their multipliers. With `as_goals`, they become goals again, at
     the figures that they have now come to, so that they can hold together with other sources'
     views. A mean that has a confidence always keeps its multiplier.
     """
@@ -42,20 +42,16 @@ def remaining_views(
 
     parts = []
     for scenario, case in zip(market.scenarios, market.cases, strict=True):
-        if as_goals and not states.time and _stands_as_asked(scenario.unsolved):
-            parts.append(_retimed(scenario.unsolved, time))
+        typed = scenario.unsolved
+        # New views stay as typed, but for a quoted std, which must go into logs to be averaged.
+        has_quoted_std = any(quoted_as(r.quantity) and r.wanted.std is not None for r in typed.rows)
+        if as_goals and not (states.time or typed.is_plain or has_quoted_std):
+            parts.append(_retimed(typed, time))
         elif case.constraints.is_plain:
             parts.append(_remaining_readings(case, states, time))
         else:
             parts.append(_remaining_constraints(case, states, time, as_goals))
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
-
-
-def _stands_as_asked(constraints: ViewConstraints) -> bool:
-    """Whether new views can stay as typed. A quoted std must go into logs, to be averaged."""
-    return not constraints.is_plain and not any(
-        row.wanted.std is not None and quoted_as(row.quantity) for row in constraints.rows
-    )
 
 
 def backdated(
@@ -122,7 +118,7 @@ def _remaining_constraints(
     live = np.array([quantity.date > states.time for quantity in constraints.quantities])
     noise = constraints.noise + (0.0 if unseen is None else unseen)
     settled = _settled_residuals(case, states, z) + [row.value for row in constraints.rows]
-    unquoted = tuple(map(_unquoted, constraints.rows, settled.tolist()))
+    unquoted = tuple(map(ViewConstraint.unquoted, constraints.rows, settled.tolist()))
     constraints = attrs.evolve(constraints, rows=unquoted)
     if as_goals:
         constraints = _as_goals(constraints, case, states, z, live)
@@ -132,15 +128,6 @@ def _remaining_constraints(
     ]
     kept = sorted(linked(live, noise, np.ones_like(live)))
     return ViewConstraints(tuple(rows), constraints.noise, unseen).select(kept)
-
-
-def _unquoted(row: ViewConstraint, settled: float) -> ViewConstraint:
-    """Once a combination of quoted returns is under way, only its total in logs is known."""
-    measure = quoted_as(row.quantity)
-    if measure is None or len(legs_of(row.quantity)) == 1 or abs(settled) < 1e-14:
-        return row
-    log = attrs.evolve(measure, name="log_return")
-    return row.in_logs(Quantity(terms_of(row.quantity), row.quantity.name, log))
 
 
 def _settled_residuals(case: GaussianPosterior, states: States, z: Array) -> Array:

@@ -19,7 +19,6 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from factorviews.numerics.gaussians import Array
-from factorviews.numerics.weights import Weight
 
 _NODES, _SHARES = legendre.leggauss(8)
 _ROOT_TAU = math.sqrt(2 * math.pi)
@@ -28,6 +27,31 @@ _REACH, _FAR = 9.0, 14.0
 _PANEL = 3.0  # eight nodes integrate a bell curve over this many of its deviations to 1e-9
 _AROUND_A_STEP = np.array([-6.0, -3.0, 0.0, 3.0, 6.0])
 _MOST_VALUES = 2**19  # in one array
+# Where a function is zero, far from its mass, this keeps ratios of integrals defined.
+_FLOOR = 1e-90
+
+
+class Weight(NamedTuple):
+    """A height on each bin between the edges, times functions that are smooth on each bin."""
+
+    edges: Array
+    heights: Array
+    functions: tuple[Callable[[Array], Array], ...] = ()
+
+    @staticmethod
+    def product(weights: Sequence["Weight"]) -> "Weight":
+        """Several as one. Of none, the weight 1."""
+        edges = np.unique(np.concatenate([[], *(weight.edges for weight in weights)]))
+        lower_ends, heights = np.append(-np.inf, edges), np.ones(len(edges) + 1)
+        for weight in weights:
+            heights *= weight.heights[np.searchsorted(weight.edges, lower_ends, "right")]
+        return Weight(edges, heights, tuple(f for weight in weights for f in weight.functions))
+
+    def __call__(self, values: Array) -> Array:
+        weights = self.heights[np.searchsorted(self.edges, values)]
+        for function in self.functions:
+            weights = weights * (function(values) + _FLOOR)
+        return np.asarray(weights)
 
 
 class Nodes(NamedTuple):
@@ -71,9 +95,19 @@ class Reweighted:
         """log E[Π w(q)], shape (rows,)."""
         return np.log(self.integrals(means)[0])
 
-    def slope(self, means: Array) -> Array:
-        """The gradient of `log_mass` in the mean, shape (rows, axes)."""
+    def log_mass_gradient(self, means: Array) -> Array:
+        """In the mean, shape (rows, axes)."""
         return np.asarray(self.integrals(means)[1] @ self.inverse_root)
+
+    def exponential_moments(self, mean: Array, cross: Array) -> tuple[Array, Array]:
+        """What the weights add to log E[exp xᵢ], and to log(E[exp(xᵢ + xⱼ)] / E[exp xᵢ] E[exp xⱼ]).
+
+        x is jointly Gaussian with q. Tilting by exp x shifts q's mean by `cross`, their covariance.
+        """
+        total = self.log_mass(mean[None])
+        singles = self.log_mass(mean + cross) - total
+        pairs = self.log_mass(mean + (cross[:, None] + cross).reshape(-1, len(mean))) - total
+        return singles, pairs.reshape(len(cross), -1) - singles - singles[:, None]
 
     @functools.cached_property
     def inverse_root(self) -> Array:
@@ -83,18 +117,19 @@ class Reweighted:
         inverse[random] = np.linalg.inv(self.root[random])
         return inverse
 
+    def conditionals(self) -> list["Reweighted"]:
+        """For each axis, the law of it and the later ones, given the earlier."""
+        return [self, *(self.rest.conditionals() if self.rest else ())]
+
     def nodes(self, mean: Array, fineness: int = 1) -> Nodes:
         """The weighed law, for one mean."""
-        law: Reweighted | None = self
         points, masses, variances = mean[None], np.ones(1), np.zeros(1)
-        for axis in range(len(mean)):
-            assert law is not None
+        for axis, law in enumerate(self.conditionals()):
             u, shares, within = law.axis_points(points[:, axis:], fineness)
             kept = np.nonzero(shares)
             points = points[kept[0]] + u[kept][:, None] * self.root[:, axis]
             masses = masses[kept[0]] * shares[kept]
             variances = np.broadcast_to(within, u.shape)[kept] * law.scale**2
-            law = law.rest
         return Nodes(points, masses, variances)
 
     def moments(self, mean: Array) -> tuple[Array, Array]:
@@ -120,17 +155,14 @@ class Reweighted:
 
     def draw(self, means: Array, count: int, rng: np.random.Generator) -> Array:
         """Draws after weighing, for one row of means or `count`: each axis by its quantiles."""
-        law: Reweighted | None = self
         points = np.array(np.broadcast_to(means, (count, len(self.root))))
-        for axis in range(len(self.root)):
-            assert law is not None
+        for axis, law in enumerate(self.conditionals()):
             levels = rng.random(count)
             for first in range(0, count if law.scale else 0, 1024):
                 rows = slice(first, first + 1024)
                 given = points[rows, axis:] if axis or len(means) > 1 else means
                 u = _inverse(*law.curves(given, fineness=2), levels[rows])
                 points[rows] += u[:, None] * self.root[:, axis]
-            law = law.rest
         return points
 
     def integrals(self, means: Array) -> tuple[Array, Array]:
@@ -198,7 +230,7 @@ class Reweighted:
         tails = ndtr(-np.abs(ends))
         above = ends > 0
         probabilities = np.diff(np.where(above, -tails, tails)) + np.diff(above)
-        return ends, probabilities, -np.diff(_bell(ends))
+        return ends, probabilities, -np.diff(_normal_density(ends))
 
     def axis_points(self, means: Array, fineness: int) -> tuple[Array, Array, Array]:
         """This axis's u and masses, shape (rows, nodes), and the variance of u within each node."""
@@ -209,7 +241,7 @@ class Reweighted:
             ends, probabilities, firsts = self._bins(centres)
             safe = np.maximum(probabilities, 1e-300)
             u = firsts / safe
-            within = 1 - np.diff(ends * _bell(ends)) / safe - u * u
+            within = 1 - np.diff(ends * _normal_density(ends)) / safe - u * u
             return u, np.where(probabilities > 1e-250, probabilities * weight.heights, 0), within
         u, densities, halves = self._sampled(means, self._breaks(means, fineness))
         masses = densities * (halves * _SHARES)
@@ -219,7 +251,7 @@ class Reweighted:
         """u and its weighed density at each panel's nodes, and the panels' half-widths."""
         halves = np.diff(breaks)[..., None] / 2
         u = breaks[:, :-1, None] + halves * (_NODES + 1)
-        return u, _bell(u) * self.weights[0](means[:, :1, None] + self.scale * u), halves
+        return u, _normal_density(u) * self.weights[0](means[:, :1, None] + self.scale * u), halves
 
     def curves(self, means: Array, fineness: int) -> tuple[Array, Array]:
         """The panels, and the mass of u from each one's beginning as a Legendre series."""
@@ -289,7 +321,7 @@ class Reweighted:
         return found
 
 
-def _bell(u: Array) -> Array:
+def _normal_density(u: Array) -> Array:
     return np.exp(-0.5 * u * u) / _ROOT_TAU
 
 

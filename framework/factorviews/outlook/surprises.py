@@ -99,7 +99,7 @@ def warn_of_absurdities(market: PosteriorMarket) -> None:
         )
     found = (
         _far_from_the_model(case, scenario.adapted)
-        or _nearly_contradicting(case)
+        or near_contradictions(case)
         or _far_from_each_other(case, scenario.adapted)
         for case, scenario in zip(market.cases, market.scenarios, strict=True)
         if case.stated.rows
@@ -165,14 +165,11 @@ def _level(typed: ViewFigures, expected: float) -> float:
     return min(levels, key=lambda level: abs(level - expected), default=expected)
 
 
-def near_contradictions(market: PosteriorMarket) -> list[str]:
-    """Messages on best guesses of nearly the same quantity that differ."""
-    messages = (text for case in market.cases for text in _nearly_contradicting(case))
-    return list(dict.fromkeys(messages))
+def near_contradictions(case: GaussianPosterior) -> list[str]:
+    """Messages on best guesses of nearly the same quantity that differ.
 
-
-def _nearly_contradicting(case: GaussianPosterior) -> list[str]:
-    """On one date such guesses are averaged or refused. A day apart, they forecast a jump."""
+    On one date such guesses are averaged or refused. A day apart, they forecast a jump.
+    """
     constraints = case.stated
     rows = [i for i, row in enumerate(constraints.rows) if row.multiplier]
     if len(rows) < 2:

@@ -11,7 +11,7 @@ import numpy as np
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array
-from factorviews.numerics.weights import Weight
+from factorviews.numerics.reweighted import Weight
 from factorviews.views.base import Answer, Ask, Branch, RowBlock
 from factorviews.views.quantities import Quantity, in_logs, legs_of, lone_measure, quoted_as
 from factorviews.views.rows import Now, RowAnswer, ViewConstraint, ViewFigures
@@ -89,9 +89,6 @@ class Target(Answer, RowAnswer):
         gradient = (now.mean - row.value) / now.noise if row.is_read else 0.0
         return row.unsolved(Target(quantity, std=now.std), row.multiplier - float(gradient))
 
-    def _averaged(self, figures: list[float | None]) -> "Target":
-        return attrs.evolve(self, std=figures[0])
-
     def _in_logs(self, row: ViewConstraint, log: Quantity) -> "Target":
         key = "mean" if self.mean is not None else "low" if row.multiplier > 0 else "high"
         return Target(log, **{key: row.value}, confidence=self.confidence)
@@ -157,10 +154,6 @@ class Weighting(Answer, RowAnswer):
                 f"are open; got {len(self.probabilities)} `probabilities`."
             )
 
-    @property
-    def _student(self) -> "StudentWeight | None":
-        return self.weight if isinstance(self.weight, StudentWeight) else None
-
     def _compile(self, ask: Ask) -> list[Branch]:
         statement = self._on_log_return()
         return _one_row(self.quantity, statement, statement if self.probabilities else None)
@@ -172,10 +165,10 @@ class Weighting(Answer, RowAnswer):
             return self
         legs = list(legs_of(quantity).values())
         # One asset beats another in every measure or in none.
-        is_a_race = len(legs) == 2 and not sum(legs) and tuple(self.edges) == (0,)
-        if weight is not None or not is_a_race:
+        is_a_ranking = len(legs) == 2 and not sum(legs) and tuple(self.edges) == (0,)
+        if weight is not None or not is_a_ranking:
             lone_measure(quantity, "A probability" if weight is None else "A reading")
-        if t := self._student:
+        if isinstance(t := weight, StudentWeight):
             value, scale = measure.to_log(t.value), measure.derivative(t.value)
             edges = [value + scale * (edge - t.value) for edge in self.edges]
             weight = StudentWeight(value, scale * t.std, t.degrees_of_freedom)
@@ -187,12 +180,9 @@ class Weighting(Answer, RowAnswer):
     def _stated(self) -> ViewFigures:
         if self.probabilities:
             return ViewFigures(edges=self.edges, probabilities=self.probabilities)
-        t = self._student
-        return (
-            ViewFigures(t.value, t.std, degrees_of_freedom=t.degrees_of_freedom)
-            if t
-            else ViewFigures()
-        )
+        if isinstance(t := self.weight, StudentWeight):
+            return ViewFigures(t.value, t.std, degrees_of_freedom=t.degrees_of_freedom)
+        return ViewFigures()
 
     def _weight(self, heights: Array | None) -> Weight:
         heights = np.ones(len(self.edges) + 1) if heights is None else heights
@@ -203,9 +193,6 @@ class Weighting(Answer, RowAnswer):
             return row
         bins = [None if p is None else found[i] for i, p in enumerate(self.probabilities)]
         return row.unsolved(attrs.evolve(self, probabilities=bins))
-
-    def _averaged(self, figures: list[float | None]) -> "Weighting":
-        return attrs.evolve(self, probabilities=figures)
 
 
 @final

@@ -140,7 +140,7 @@ def branches_of(views: Sequence[ViewModel], ask: Ask = tuple) -> list[Branch]:
 @final
 @attrs.frozen(eq=False, init=False, repr=False)
 class Evidence(Answer, Tabular):
-    r"""ViewFigures values $y = \text{quantities} + \epsilon$, with $\epsilon \sim N(0, \Omega)$.
+    r"""Stated values $y = \text{quantities} + \epsilon$, with $\epsilon \sim N(0, \Omega)$.
 
     Every Gaussian view comes down to this, and it is itself a view.
     """
@@ -356,7 +356,16 @@ class Prior:
                 f"`since` ({label(since)}) must come before `at` ({label(until)}) in the view "
                 f"on {of!r}."
             )
-        return self._weighted(kind, self._weights(of, on_returns=kind == "return"), since, until)
+        try:
+            weights = self.model.combination(of, "assets" if kind == "return" else "factors")
+        except InputError as error:
+            try:
+                self.model.combination(of, "factors" if kind == "return" else "assets")
+            except InputError:
+                raise error from None
+            advice = _OF_A_FACTOR if kind == "return" else _OF_AN_ASSET
+            raise InputError(f"{error} {advice}") from None
+        return self._weighted(kind, weights, since, until)
 
     def _weighted(self, kind: Kind, weights: Array, since: float, until: float) -> Quantity:
         label = self._clock.label
@@ -369,16 +378,6 @@ class Prior:
             else f"{kind} of {subject}, {label(since)} to {label(until)}"
         )
         return Quantity((Term(kind, since, until, tuple(pairs)),), name)
-
-    def _weights(self, of: Expression, *, on_returns: bool) -> Array:
-        try:
-            return self.model.combination(of, "assets" if on_returns else "factors")
-        except InputError as error:
-            try:
-                self.model.combination(of, "factors" if on_returns else "assets")
-            except InputError:
-                raise error from None
-            raise InputError(f"{error} {_OF_A_FACTOR if on_returns else _OF_AN_ASSET}") from None
 
     def __repr__(self) -> str:
         return f"<Prior over {listing(self.model.factors)}>"

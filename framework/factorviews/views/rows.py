@@ -8,9 +8,9 @@ from typing import ClassVar, NamedTuple, final
 import attrs
 
 from factorviews.inputs.arrays import Array
-from factorviews.numerics.weights import Weight
+from factorviews.numerics.reweighted import Weight
 from factorviews.views.measures import Measure
-from factorviews.views.quantities import Quantity
+from factorviews.views.quantities import Quantity, legs_of, quoted_as, terms_of
 
 
 class ViewFigures(NamedTuple):
@@ -82,9 +82,6 @@ class RowAnswer(ABC):
     @abstractmethod
     def _rolled(self, row: "ViewConstraint", now: Now) -> "ViewConstraint": ...
 
-    @abstractmethod
-    def _averaged(self, figures: list[float | None]) -> "RowAnswer": ...
-
     def _weight(self, heights: Array | None) -> Weight:
         return Weight.product([])
 
@@ -144,14 +141,11 @@ class ViewConstraint:
         kept = self.statement
         return ViewConstraint(self.quantity, 0.0, False, multiplier, statement=kept, goal=goal)
 
-    def averaged(self, figures: list[float | None], sources: float) -> "ViewConstraint":
-        """With its goal's std or probabilities replaced by the average of so many sources."""
-        # A std draws the mean back to where it was stated. The sources share that multiplier.
-        multiplier = self.multiplier if self.stated.confidence else self.multiplier / sources
-        goal = self.goal and self.goal._averaged(figures)
-        return attrs.evolve(self, multiplier=multiplier, goal=goal)
-
-    def in_logs(self, log: Quantity) -> "ViewConstraint":
-        """The solved row of a quoted return, as one on its log return."""
+    def unquoted(self, settled: float) -> "ViewConstraint":
+        """Once a combination of quoted returns is under way, only its total in logs is known."""
+        quantity, measure = self.quantity, quoted_as(self.quantity)
+        if measure is None or len(legs_of(quantity)) == 1 or abs(settled) < 1e-14:
+            return self
+        log = Quantity(terms_of(quantity), quantity.name, attrs.evolve(measure, name="log_return"))
         statement = self.statement and self.statement._in_logs(self, log)
         return attrs.evolve(self, quantity=log, statement=statement)
