@@ -48,8 +48,11 @@ class Subject(NamedTuple):
 def subjects(proposal: Proposal) -> list[Subject]:
     """Every view that stands today."""
     originals = [row for statement in proposal.statements for row in _rows(statement)]
-    today = _rows(Statement(proposal.market, None))
-    found = [_subject(proposal, row, _take(originals, row) or row) for row in today]
+    found = []
+    for today in _rows(Statement(proposal.market, None)):
+        # Each published view has rolled into at most one of today's rows.
+        matches = [i for i, row in enumerate(originals) if row.identity == today.identity]
+        found.append(_subject(proposal, today, originals.pop(matches[0]) if matches else today))
     return found + [_risk(proposal.market, risk) for risk in posterior_of(proposal.market).risks]
 
 
@@ -114,12 +117,6 @@ def _rows(statement: Statement) -> list[_StatedRow]:
         for row, typed in zip(case.stated.rows, case.stated.typed(), strict=True):
             rows.setdefault(row.quantity.name, _StatedRow(statement, case, row, typed))
     return list(rows.values())
-
-
-def _take(originals: list[_StatedRow], today: _StatedRow) -> _StatedRow | None:
-    """Remove and return the first published view that has rolled into today's row."""
-    matches = [i for i, row in enumerate(originals) if row.identity == today.identity]
-    return originals.pop(matches[0]) if matches else None
 
 
 def _subject(proposal: Proposal, today: _StatedRow, original: _StatedRow) -> Subject:
@@ -213,14 +210,16 @@ def _risk(outlook: Outlook, risk: Risk) -> Subject:
     std = {name: float(np.linalg.norm(loading)) for name, loading in shocks.items()}
     units = {name: Unit.of(outlook, np.array(model.factors) == name) for name in shocks}
     rows = {
-        f"Volatility of {name}": [units[name].show(std[name]), units[name].typed(value)]
+        f"volatility of {name}": [units[name].show(std[name]), units[name].typed(value)]
         for name, value in risk.volatility.items()
     }
     for (a, b), value in risk.correlation.items():
         before = shocks[a] @ shocks[b] / (std[a] * std[b])
-        rows[f"Correlation of {a} and {b}"] = [figure(before, "z.2f"), Unit(False).typed(value)]
-    table = pd.DataFrame(rows, ["Without the view", "The view"]).T
-    return Subject(risk.name, wording.risk_sentence(risk, units), "", {}, table, [], None)
+        rows[f"correlation of {a} and {b}"] = [figure(before, "z.2f"), Unit(False).typed(value)]
+    says = series([f"the {what} is {typed}" for what, (_, typed) in rows.items()])
+    labels = [what[0].upper() + what[1:] for what in rows]
+    table = pd.DataFrame(list(rows.values()), labels, ["Without the view", "The view"])
+    return Subject(risk.name, f"From today on, {says}.", "", {}, table, [], None)
 
 
 def _forecast(case: GaussianPosterior, quantity: Quantity) -> tuple[float, float]:

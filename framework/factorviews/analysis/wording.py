@@ -11,7 +11,7 @@ from factorviews.errors import InputError
 from factorviews.inputs import expressions
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook
-from factorviews.views import Quantity, Risk, SingleView
+from factorviews.views import Quantity, SingleView
 from factorviews.views.measures import Measure, span_in_words
 from factorviews.views.quantities import Term, measure_of, terms_of
 from factorviews.views.rows import ViewFigures
@@ -43,18 +43,6 @@ def sentence(
     tails = " It could be far out, so it counts for less if it looks wild."
     text = f"{dates}, {subject} will be {unit.typed(typed.value)}{error}."
     return text + tails if typed.degrees_of_freedom else text
-
-
-def risk_sentence(risk: Risk, units: Mapping[str, Unit]) -> str:
-    """What a view on risk says."""
-    parts = [
-        f"the volatility of {name} is {units[name].typed(v)}" for name, v in risk.volatility.items()
-    ]
-    parts += [
-        f"the correlation of {a} and {b} is {Unit(False).typed(rho)}"
-        for (a, b), rho in risk.correlation.items()
-    ]
-    return f"From today on, {series(parts)}."
 
 
 def unit_of(outlook: Outlook, quantity: Quantity) -> Unit:

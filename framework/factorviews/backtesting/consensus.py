@@ -17,7 +17,7 @@ import numpy as np
 from factorviews.inputs.arrays import Array
 from factorviews.views.answers import Risk
 from factorviews.views.base import Branch, Moments, ViewModel, branches_of
-from factorviews.views.constraints import ViewConstraints, as_answer, joined
+from factorviews.views.constraints import as_answer, joined
 from factorviews.views.quantities import quoted_as, terms_of
 from factorviews.views.rows import ViewConstraint
 
@@ -40,7 +40,7 @@ def agreed(views: Mapping[str, Sequence[ViewModel]], moments: Moments) -> list[V
         found += [risks[risk] for risk in first[source].risks]
         for name, part in parts.items():
             rows = tuple(attrs.evolve(goals.get(row, row), source=source) for row in part.rows)
-            parts[name] = ViewConstraints(rows, part.noise, part.settled_noise)
+            parts[name] = attrs.evolve(part, rows=rows)
         if first[source].blocks:
             found.append(as_answer(parts, (branch.probability for branch in branches[source])))
     return found

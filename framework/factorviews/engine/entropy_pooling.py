@@ -304,7 +304,7 @@ def _contradiction(constraints: ViewConstraints, rows: Sequence[int]) -> InputEr
     given = f", given the exact {listing(exact)}" if exact else ""
     if len(names) == 1:
         advice = " If only its outer bins are so far out, merge them with their neighbours."
-        advice *= constraints.rows[rows[0]].is_weighed
+        advice = advice if constraints.rows[rows[0]].is_weighed else ""
         return InputError(
             f"The view {names[0]!r} asks for what the model leaves no chance of{given}. "
             f"Check its units (5% is 0.05) and its date.{advice}"

@@ -62,7 +62,12 @@ def _scenario(branch: Branch, prior: PriorMarket) -> Scenario:
     parts: Sequence[RowBlock | ViewConstraints] = _fixed_point(blocks, prior) if adapts else blocks
     owners = [block for block, part in zip(blocks, parts, strict=True) for _ in part.rows]
     adapted = frozenset(row for row, block in enumerate(owners) if block.adapting is not None)
-    unsolved = _distinct(joined(parts))
+    unsolved = joined(parts)
+    if len(set(unsolved.names)) < len(unsolved.rows):  # as when two experts forecast one thing
+        names = iter(_numbered(unsolved.names, set()))
+        unsolved = unsolved.changed(
+            lambda row: attrs.evolve(row, quantity=row.quantity.named(next(names)))
+        )
     constraints = unsolved if unsolved.is_plain else confidence.solved(unsolved, prior.moments)
     return Scenario(" & ".join(branch.names), branch.probability, unsolved, constraints, adapted)
 
@@ -123,17 +128,8 @@ def _same(first: ViewConstraints, second: ViewConstraints) -> bool:
     )
 
 
-def _distinct(constraints: ViewConstraints) -> ViewConstraints:
-    """Number the repeats of a name, as when two experts forecast the same thing."""
-    if len(set(constraints.names)) == len(constraints.rows):
-        return constraints
-    names = iter(_numbered(constraints.names, set()))
-    return constraints.changed(
-        lambda row: attrs.evolve(row, quantity=row.quantity.named(next(names)))
-    )
-
-
 def _numbered(names: Sequence[str], taken: set[str]) -> list[str]:
+    """The names, with a number after each repeat."""
     found: list[str] = []
     for name in names:
         options = (name if n == 1 else f"{name} #{n}" for n in itertools.count(1))

@@ -19,7 +19,6 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.riccati import identity
 from factorviews.views.answers import Risk
 from factorviews.views.quantities import Quantity, legs_of, measure_of, quoted_as, terms_of
-from factorviews.views.rows import ViewFigures
 
 ABSURD_SCORE = 5.0
 # A value in percent usually comes with a std in percent, which would hide it from the score.
@@ -38,15 +37,12 @@ def surprises(market: PosteriorMarket, *, in_full: bool = False) -> pd.DataFrame
     if market.risks or not is_plain or (in_full and on_returns):
         risks = {risk.name: _risk_in_words(risk) for risk in market.risks}
         for i, case in enumerate(market.cases):
-            words = map(_in_words, case.stated.typed(), case.stated.quantities)
+            each = zip(case.stated.typed(), map(measure_of, case.stated.quantities), strict=True)
+            words = [f"{typed} ({unit.words})" if unit else str(typed) for typed, unit in each]
             tables[i] = tables[i].reindex(pd.Index([*case.stated.names, *risks], name="view"))
             tables[i]["stated"] = [*words, *risks.values()]
     names = [scenario.name for scenario in market.scenarios]
     return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
-
-
-def _in_words(typed: ViewFigures, quantity: Quantity) -> str:
-    return f"{typed} ({measure.words})" if (measure := measure_of(quantity)) else str(typed)
 
 
 def _risk_in_words(risk: Risk) -> str:
@@ -114,8 +110,11 @@ def _far_from_the_model(case: GaussianPosterior, adapted: frozenset[int]) -> lis
     result = _as_quoted(case, given_views=True)[0] if adapted else means
     for i, (row, typed) in enumerate(zip(constraints.rows, constraints.typed(), strict=True)):
         mean, std, name = means[i].item(), stds[i].item(), row.quantity.name
+        # The typed value, or else the bound or threshold that is nearest to what is expected.
+        levels = [x for x in (typed.value, typed.low, typed.high, *typed.edges) if x is not None]
+        level = min(levels, key=lambda x: abs(x - mean), default=mean)
         # A view that adapts is judged by the forecast that it asked for.
-        value, error = (result[i].item(), 0) if i in adapted else (_level(typed, mean), typed.error)
+        value, error = (result[i].item(), 0) if i in adapted else (level, typed.error)
         on_returns = all(term.kind == "return" for term in terms_of(row.quantity))
         slip = view_slip(value, error, mean, std, on_returns=on_returns)
         distance = abs(value - mean)
@@ -157,12 +156,6 @@ def _annual_slip(quantity: Quantity, value: float, mean: float) -> str:
         'looks like a figure a year. If it is, set measure="annual_return". If the whole log '
         'return is meant, measure="log_return" says so.'
     )
-
-
-def _level(typed: ViewFigures, expected: float) -> float:
-    """The typed value, or else the bound or threshold that is nearest to what is expected."""
-    levels = [x for x in (typed.value, typed.low, typed.high, *typed.edges) if x is not None]
-    return min(levels, key=lambda level: abs(level - expected), default=expected)
 
 
 def near_contradictions(case: GaussianPosterior) -> list[str]:
