@@ -13,11 +13,12 @@ import pytest
 
 import factorviews as fv
 import factorviews_plugins as plugins
-from factorviews.saving.encoding import Encoder
+from factorviews.registry.registry import catalogue_of
+from factorviews.saving.encoding import encoded
 from tests.components import BILL, KINDS, MODEL, NAMES, PRIOR
 from tests.markets import assert_close, example
 
-ENCODER = Encoder(fv.Registry())
+CATALOGUE = catalogue_of(fv.Registry())
 WEIGHTS = pd.Series([0.5, 0.3, 0.1], MODEL.assets)
 LEARNING = example(BILL, filter=KINDS["filter"]["kalman"], prices=WEIGHTS)
 HOLDERS = {f"{role} {kind}": KINDS[role][kind] for role, kind in NAMES} | {
@@ -86,7 +87,7 @@ def scribble(value):
 def form(holder):
     """What `save` would write; or the same for each setting, where it cannot be saved."""
     is_saved = not isinstance(holder, fv.Investor | fv.MeanRevertingBridge)
-    return ENCODER.encode(holder if is_saved else parts(holder))
+    return encoded(holder if is_saved else parts(holder), CATALOGUE)
 
 
 @pytest.mark.parametrize("name", HOLDERS)

@@ -16,15 +16,13 @@ from factorviews.inputs.universe import Universe
 from factorviews.outlook import State
 from factorviews.registry.catalogue import Catalogue
 from factorviews.registry.hooks import ROLES
-from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.saving.encoding import DEEPEST, RECORDS, SAVED_AS
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, Term
 
 
-def decoded(tree: Any, registry: Registry) -> Any:
-    """What `Encoder` wrote. A tree of the wrong shape raises whatever error it meets."""
-    catalogue = catalogue_of(registry)
+def decoded(tree: Any, catalogue: Catalogue) -> Any:
+    """What `encoded` wrote. A tree of the wrong shape raises whatever error it meets."""
     catalogue.loaded()  # A plugin's failure to load is still news.
     with diverted(lambda message: None):  # The object gave its warnings when it was first built.
         return _decode(tree, catalogue, 0)

@@ -21,8 +21,8 @@ from factorviews.models.resumed import ResumedModel
 from factorviews.outlook import Outlook, State
 from factorviews.outlook.state import contents
 from factorviews.policies import Strategy
+from factorviews.registry.catalogue import Catalogue
 from factorviews.registry.hooks import ROLES
-from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.views import Evidence, Mixture, Quantity
 from factorviews.views.answers import Risk, StudentWeight, Target, Weighting
 from factorviews.views.constraints import ViewConstraints
@@ -49,7 +49,7 @@ RECORDS: dict[str, type] = {
     "restricted_model": RestrictedModel,
 }
 """Classes that are no registry's kind, and are built from their settings in the same way."""
-
+_RECORD_NAMES = {kind: name for name, kind in RECORDS.items()}
 
 SAVED_AS: dict[type, dict[str, str]] = {
     ViewConstraint: {"multiplier": "slope", "statement": "said", "goal": "aim"},
@@ -58,46 +58,37 @@ SAVED_AS: dict[type, dict[str, str]] = {
 """The keys that files have for some settings."""
 
 
-class Encoder:
-    """Writes what `decoded` reads."""
+def encoded(value: Any, catalogue: Catalogue, depth: int = 0) -> Any:
+    """A tree of JSON values, which `decoded` reads."""
+    if depth > DEEPEST:
+        raise InputError(f"This cannot be saved: it is nested more than {DEEPEST} deep.")
+    if isinstance(value, np.datetime64):
+        value = pd.Timestamp(value)
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "value": str(value)}
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, list):
+        return [encoded(item, catalogue, depth + 1) for item in value]
+    if isinstance(value, np.ndarray):
+        if value.dtype.kind not in "fiub":
+            raise InputError(f"An array of {value.dtype} cannot be saved. Use numbers.")
+        flat, is_plain = value.ravel().tolist(), np.isfinite(value).all()
+        values = flat if is_plain else encoded(flat, catalogue)
+        return {"type": "array", "shape": list(value.shape), "values": values}
 
-    def __init__(self, registry: Registry) -> None:
-        self._catalogue = catalogue_of(registry)
+    def each(parts: dict[str, Any]) -> dict[str, Any]:
+        return {key: encoded(part, catalogue, depth + 1) for key, part in parts.items()}
 
-    def encode(self, value: Any, depth: int = 0) -> Any:
-        """A tree of JSON values."""
-        if depth > DEEPEST:
-            raise InputError(f"This cannot be saved: it is nested more than {DEEPEST} deep.")
-        if isinstance(value, np.datetime64):
-            value = pd.Timestamp(value)
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, float) and not math.isfinite(value):
-            return {"type": "float", "value": str(value)}
-        if value is None or isinstance(value, str | int | float):
-            return value
-        if isinstance(value, list):
-            return [self.encode(item, depth + 1) for item in value]
-        if isinstance(value, np.ndarray):
-            if value.dtype.kind not in "fiub":
-                raise InputError(f"An array of {value.dtype} cannot be saved. Use numbers.")
-            flat, is_plain = value.ravel().tolist(), np.isfinite(value).all()
-            values = flat if is_plain else self.encode(flat)
-            return {"type": "array", "shape": list(value.shape), "values": values}
-        head, parts = self._parts(value)
-        encoded = {key: self.encode(part, depth + 1) for key, part in parts.items()}
-        return head | (encoded if head["type"] not in (*ROLES, *RECORDS) else {"settings": encoded})
-
-    def _parts(self, value: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-        for name, kind in RECORDS.items():
-            if type(value) is kind:
-                keys = SAVED_AS.get(kind, {})
-                return {"type": name}, {keys.get(k, k): v for k, v in _settings(value).items()}
-        if found := self._catalogue.named(value):
-            head = {"type": found.role, "kind": found.name, "from": found.source.distribution}
-            return head, _settings(value)
-        name, parts = _plain(value)
-        return {"type": name}, parts
+    if type(value) in _RECORD_NAMES:
+        return {"type": _RECORD_NAMES[type(value)], "settings": each(_settings(value))}
+    if found := catalogue.named(value):
+        head = {"type": found.role, "kind": found.name, "from": found.source.distribution}
+        return head | {"settings": each(_settings(value))}
+    name, parts = _plain(value)
+    return {"type": name} | each(parts)
 
 
 def _plain(value: Any) -> tuple[str, dict[str, Any]]:
@@ -158,7 +149,7 @@ def _settings(component: Any) -> dict[str, Any]:
                 f"an attribute of the same name, and it does not for {name!r}."
             )
         if getattr(component, attribute) is not None or name not in optional:
-            settings[name] = getattr(component, attribute)
+            settings[SAVED_AS.get(kind, {}).get(name, name)] = getattr(component, attribute)
     return settings
 
 

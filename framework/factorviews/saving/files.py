@@ -6,9 +6,9 @@ import os
 from typing import Any
 
 from factorviews.errors import FactorViewsError, InputError
-from factorviews.registry import Registry
+from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.saving.decoding import decoded
-from factorviews.saving.encoding import DEEPEST, Encoder
+from factorviews.saving.encoding import DEEPEST, encoded
 from factorviews.tables.reading.text import check_size, decode, read_bytes
 from factorviews.tables.writing import write_all
 
@@ -32,8 +32,9 @@ def save(content: Any, path: str | os.PathLike[str], *, registry: Registry | Non
 
 def dumps(content: Any, registry: Registry) -> str:
     """The text of a file, checked by reading it back."""
-    tree = Encoder(registry).encode(content)
-    if Encoder(registry).encode(decoded(tree, registry)) != tree:
+    catalogue = catalogue_of(registry)
+    tree = encoded(content, catalogue)
+    if encoded(decoded(tree, catalogue), catalogue) != tree:
         raise InputError(
             "This cannot be saved: a component comes back changed when it is built from its own "
             "attributes. Its constructor must keep its arguments as they are."
@@ -54,7 +55,7 @@ def load(path: str | os.PathLike[str], *, registry: Registry | None = None) -> A
     data, source = read_bytes(path), os.fspath(path)
     try:
         tree = _content(json.loads(decode(data, source, encoding=None)), source)
-        return decoded(tree, registry or Registry())
+        return decoded(tree, catalogue_of(registry or Registry()))
     except FactorViewsError as error:
         if source in str(error):
             raise
