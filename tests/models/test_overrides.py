@@ -182,14 +182,25 @@ class Seasonal(fv.FactorModel):
 """
 
 
-def test_a_class_whose_source_is_not_kept_is_judged_by_what_it_calls():
-    used, unused = dict(globals()), dict(globals())
-    exec(SEASONAL, used)
-    exec(SEASONAL.replace("self.alpha(time)", "MODEL.alpha"), unused)
+def test_a_class_whose_source_is_not_kept_may_have_helpers():
+    exec(SEASONAL, names := dict(globals()))
     doubled = attrs.evolve(MODEL, beta=2 * MODEL.beta)
-    assert_close(example(model=used["Seasonal"]()).drift(), example(model=doubled).drift() + 0.01)
-    with pytest.raises(fv.UnsupportedError, match="has `alpha`, which nothing will call"):
-        example(model=unused["Seasonal"]())
+    assert_close(example(model=names["Seasonal"]()).drift(), example(model=doubled).drift() + 0.01)
+    fv.testing.check_model(names["Seasonal"]())
+
+
+class Charted(fv.FactorModel):
+    def backbone(self):
+        return MODEL
+
+    def trend(self, time):
+        return 0.01 * time
+
+
+def test_a_method_that_only_code_outside_the_class_calls_is_a_helper():
+    assert Charted().trend(2) == 0.02
+    assert_close(weights(Charted()), weights(MODEL))
+    fv.testing.check_model(Charted())
 
 
 def test_a_subclasss_constructor_is_not_run_again_on_derived_models():

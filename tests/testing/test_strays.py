@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import operator
 
 import attrs
 import numpy as np
@@ -130,9 +131,22 @@ def test_helpers_that_the_check_never_reaches_pass():
     assert fv.testing.check_drift(Fitted()) is None
 
 
-def test_a_watched_component_gets_its_class_back():
-    fv.testing.check_drift(helped := Helped())
-    assert type(helped) is Helped
+def test_a_class_whose_source_is_not_kept_may_have_helpers():
+    exec(inspect.getsource(Fitted).replace("Fitted", "Typed"), names := {"fv": fv})
+    assert fv.testing.check_drift(names["Typed"]()) is None
+
+
+class Delegating(fv.PriceDrift):
+    def late_drift(self, prices):
+        return -prices
+
+    def drift(self, model, time, factors, prices):
+        late = operator.methodcaller("late_drift", prices)
+        return late(self) if time > 50 else model.drift(time, factors, prices)
+
+
+def test_a_class_that_passes_itself_to_other_code_may_have_helpers():
+    assert fv.testing.check_drift(Delegating()) is None
 
 
 def test_helpers_and_methods_for_people_pass():

@@ -1,10 +1,8 @@
-"""What a user's subclass has written, and which of it the class itself uses."""
+"""What a user's subclass has written, and which of it the user's code may use."""
 
-import contextlib
 import functools
 import inspect
 import re
-from collections.abc import Iterator
 from typing import Any, TypeVar
 
 import attrs
@@ -43,34 +41,36 @@ def without_overrides(component: T, base: type[T]) -> T:
     return plain
 
 
-@contextlib.contextmanager
-def watching(component: object, read: set[str]) -> Iterator[None]:
-    """Add to `read` the name of each attribute that is read from the object meanwhile."""
-    kind = type(component)
-
-    def record(self: object, name: str) -> Any:
-        read.add(name)
-        return kind.__getattribute__(self, name)
-
-    members = {"__slots__": (), "__module__": kind.__module__, "__getattribute__": record}
-    object.__setattr__(component, "__class__", type(kind.__name__, (kind,), members))
-    try:
-        yield
-    finally:
-        object.__setattr__(component, "__class__", kind)
-
-
 @functools.lru_cache(maxsize=256)
-def mentions(kind: type, name: str) -> bool:
-    """Whether a class's source text reads `self.name`.
+def may_be_used(kind: type, name: str, *, from_self: bool = False) -> bool:
+    """Whether the class's source reads a member, its file calls it, or the source cannot tell.
 
-    This finds the helpers that `watching` misses: those of a constructor, or of a rare branch.
+    Args:
+        from_self: Count only reads from `self`, as other objects have a member of this name too.
     """
-    classes = [base for base in kind.__mro__ if not is_ours(base)]
-    owners = "|".join(["self", "cls", *(re.escape(base.__name__) for base in classes)])
-    # A notebook keeps the source of functions, but not of classes.
-    for part in (*classes, *(member for base in classes for member in vars(base).values())):
-        with contextlib.suppress(OSError, TypeError):
-            if re.search(rf"\b({owners})\)?\.{name}\b(?! *=[^=])", inspect.getsource(part)):
+    own = files = ""
+    for base in (base for base in kind.__mro__ if not is_ours(base)):
+        # A notebook keeps the source of functions, but not of classes. `exec` keeps neither.
+        functions = filter(inspect.isfunction, map(_function, vars(base).values()))
+        for part in [base] if _source(base) else functions:
+            if not (text := _source(part)):
                 return True
-    return False
+            own += re.sub(r"(def \w+\(|__setattr__\(|lambda )\s*(self|cls)", "", text)
+            files += "".join(inspect.findsource(inspect.unwrap(part))[0])
+    passes_self_on = re.search(r"\b(self|cls)\b(?!\.)", own)
+    read = rf"(self|cls|super\(\))\.{name}\b(?! *=[^=])" if from_self else rf"\.{name}\b"
+    call = rf"(?<!self)(?<!backbone\(\))\.{name}\("  # Any other `self` is of another class.
+    return bool(passes_self_on or re.search(read, own) or re.search(call, files))
+
+
+def _function(member: Any) -> Any:
+    """The function behind a property, or a static or class method. Other members are as given."""
+    inner = (getattr(member, name, None) for name in ("fget", "func", "__func__"))
+    return next(filter(inspect.isfunction, inner), member)
+
+
+def _source(part: Any) -> str:
+    try:
+        return inspect.getsource(part)
+    except (OSError, TypeError):
+        return ""

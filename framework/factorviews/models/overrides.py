@@ -4,8 +4,6 @@ Factors and cash are solved in closed form from the backbone's fields. So a meth
 otherwise cannot be honoured. It is tried on a few states, and passes if it agrees with the fields.
 """
 
-import contextlib
-import copy
 import inspect
 from types import FunctionType
 from typing import TYPE_CHECKING, Any
@@ -13,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from factorviews.errors import UnsupportedError
-from factorviews.inputs.overrides import mentions, own_members, watching
+from factorviews.inputs.overrides import may_be_used, own_members
 
 if TYPE_CHECKING:
     from factorviews.models.linear import FactorModel, LinearFactorModel
@@ -61,7 +59,7 @@ def refuse_ignored(
             member = getattr(owner, name)
         else:
             continue  # A setting, to build the backbone from.
-        if not is_backbone and _is_helper(owner, name, member, plain, thorough):
+        if not is_backbone and _may_be_helper(owner, name, member, thorough):
             continue
         if not _agrees(name, member, plain, 5000 if thorough else 19):
             raise UnsupportedError(
@@ -77,25 +75,16 @@ def _is_honoured(model: "FactorModel", law: str) -> bool:
     return not model.is_linear and (law in vars(model) or writer.__name__ != "FactorModel")
 
 
-def _is_helper(
-    model: "FactorModel", name: str, member: Any, plain: "LinearFactorModel", thorough: bool
-) -> bool:
-    """Whether the model uses the member. Unless `thorough`, assume so if it takes no state."""
+def _may_be_helper(model: "FactorModel", name: str, member: Any, thorough: bool) -> bool:
+    """Whether the user's code may use it. Unless `thorough`, assume so if it takes no state."""
     if name in _LAWS:
         return name in vars(model) and len(_required(member)) != 3
     if name == "cash_rate" and name not in vars(model) and len(_required(member)) == 1:
         return False  # Whatever else uses it, cash would not earn it.
-    if name in ("align", "combination", "solve_covariance") or mentions(type(model), name):
+    if name in ("align", "combination", "solve_covariance"):
         return True
-    if not (thorough or _STATE & _required(member)):
-        return True
-    read: set[str] = set()
-    with contextlib.suppress(Exception), watching(twin := copy.copy(model), read):
-        twin.backbone()
-        for given in _arguments("drift", None, plain, 19):
-            twin.drift(*given)
-            twin.diffusion(*given)
-    return name in read
+    is_suspect = thorough or _STATE & _required(member)
+    return not is_suspect or may_be_used(type(model), name, from_self=True)
 
 
 def _required(member: Any) -> set[str]:

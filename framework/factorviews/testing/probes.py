@@ -8,7 +8,6 @@ import numpy as np
 
 from factorviews.errors import FactorViewsError, listing
 from factorviews.inputs.arrays import Array
-from factorviews.inputs.overrides import watching
 from factorviews.models import LinearFactorModel
 from factorviews.outlook import Outlook
 from factorviews.policies import MyopicPolicy
@@ -62,14 +61,12 @@ def examining(
     who = kind.__name__ if owner is None else type(owner).__name__
     if not isinstance(component, base):
         raise ConformanceError(f"{who} must be an instance of {base.__name__}; got {component!r}.")
-    suspects, read = strays(kind), set[str]()
-    with watching(component, read) if suspects else contextlib.nullcontext():
-        try:
-            yield
-        except _Fault as fault:
-            faults, cause = [f"{who} {fault}"], fault.__cause__
-    for name, alike in suspects.items():
-        if name not in read and (faults or name not in excused):
+    try:
+        yield
+    except _Fault as fault:
+        faults, cause = [f"{who} {fault}"], fault.__cause__
+    for name, alike in strays(kind).items():
+        if faults or name not in excused:
             advice = f"Did you mean `{alike[0]}`? " if alike else ""
             faults.append(
                 f"{kind.__name__} has `{name}`, which nothing will call. {advice}Its class may "

@@ -8,7 +8,7 @@ import functools
 import inspect
 from types import FunctionType
 
-from factorviews.inputs.overrides import is_ours, mentions, own_members
+from factorviews.inputs.overrides import is_ours, may_be_used, own_members
 
 # Hooks that a part might be thought to have end in such words.
 _GUESSES = {"covariance", "diffusion", "drift", "dynamics", "jumps", "likelihood", "predict"}
@@ -20,7 +20,7 @@ _METHODS = (FunctionType, staticmethod, classmethod, property, functools.cached_
 
 
 def strays(kind: type) -> dict[str, list[str]]:
-    """The members that look like hooks and that the class never mentions, with similar hooks."""
+    """The members that look like hooks and that nothing can be using, with similar hooks."""
     offered, bases, found = hooks(kind), list(filter(is_ours, kind.__mro__)), {}
     for name, member in own_members(kind).items():
         is_known = name.startswith("__") or any(name in vars(base) for base in bases)
@@ -29,7 +29,7 @@ def strays(kind: type) -> dict[str, list[str]]:
         word = name.strip("_").lower()
         alike = [hook for hook in offered if sorted(hook) == sorted(word)]
         alike += difflib.get_close_matches(word, offered, cutoff=0.8)
-        if (alike or _looks_like_a_hook(name, member, offered)) and not mentions(kind, name):
+        if (alike or _looks_like_a_hook(name, member, offered)) and not may_be_used(kind, name):
             found[name] = alike
     return found
 
