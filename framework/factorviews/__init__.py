@@ -5,6 +5,7 @@ data ─calibrate→ FactorModel ─┐
                  Filter ──────┘     └→ forecast, dynamics, simulate
 """
 
+# ruff: noqa: F403, F405
 import importlib
 from typing import TYPE_CHECKING, Any
 
@@ -22,69 +23,25 @@ from factorviews.inputs.parts import Part
 from factorviews.inputs.times import Time
 from factorviews.numerics.jackknife import Jackknife
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Each layer lists its public names in its own `__all__`.
     from factorviews import plot, presets, testing
-    from factorviews.backtesting import (
-        Backtest,
-        BacktestError,
-        Investor,
-        Release,
-        backtest,
-        forecast_coverage,
-    )
-    from factorviews.bridges import Alignment, FactorDynamics, MeanRevertingBridge
-    from factorviews.calibration import Calibrator, Fit, LeastSquares, calibrate
-    from factorviews.costs import CostModel, HoldingCosts, MarketImpact
-    from factorviews.engine import Market, States
-    from factorviews.filters import (
-        AlphaDynamics,
-        Belief,
-        Filter,
-        GaussianFilter,
-        KalmanFilter,
-        Learning,
-        Move,
-    )
-    from factorviews.mandates import Mandate
-    from factorviews.models import (
-        FactorModel,
-        LinearFactorModel,
-        NonlinearFactorModel,
-        PriceDrift,
-        anchored,
-    )
-    from factorviews.outlook import Distribution, Dynamics, Forecast, Outlook, State
-    from factorviews.policies import (
-        BlackLittermanPolicy,
-        ConstrainedPolicy,
-        DynamicPolicy,
-        FixedWeightsPolicy,
-        MyopicPolicy,
-        OptimalPolicy,
-        Policy,
-        Rule,
-        Strategy,
-    )
-    from factorviews.registry import PluginError, Registry, hookimpl
-    from factorviews.report import write_report
-    from factorviews.saving import load, save
-    from factorviews.simulation import Certificate, Evaluation, Paths, certify, evaluate, simulate
-    from factorviews.study import Study, run_study
-    from factorviews.tables import Calendar, align, read_table
-    from factorviews.views import (
-        Evidence,
-        FactorView,
-        JointViews,
-        LinearViews,
-        Mixture,
-        Prior,
-        Quantity,
-        Risk,
-        SingleView,
-        Target,
-        ViewModel,
-        Weighting,
-    )
+    from factorviews.backtesting import *
+    from factorviews.bridges import *
+    from factorviews.calibration import *
+    from factorviews.costs import *
+    from factorviews.engine import *
+    from factorviews.filters import *
+    from factorviews.mandates import *
+    from factorviews.models import *
+    from factorviews.outlook import *
+    from factorviews.policies import *
+    from factorviews.registry import *
+    from factorviews.report import *
+    from factorviews.saving import *
+    from factorviews.simulation import *
+    from factorviews.study import *
+    from factorviews.tables import *
+    from factorviews.views import *
 
     __version__: str
 

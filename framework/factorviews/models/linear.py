@@ -125,9 +125,12 @@ class LinearFactorModel(FactorModel, Tabular):
             "asset_diffusion": asset_diffusion,
         }
         fields, axes = arrays.align_together(given, _AXES, {"factors": factors, "assets": assets})
+        rate = expressions.rate_or_factor(risk_free, axes["factors"])
+        if not isinstance(rate, str) and abs(rate) >= 1:
+            warn(f"`risk_free` is {rate:.0%} a year. Check the units: 2% is 0.02.")
         self.__attrs_init__(
             **fields,
-            risk_free=_cash(risk_free, axes["factors"]),
+            risk_free=rate,
             factors=axes["factors"],
             assets=axes["assets"],
             trend=None if trend is None else arrays.align(trend, "trend", axes["factors"]),
@@ -264,13 +267,6 @@ _AXES = {
     "beta": ("assets", "factors"),
     "asset_diffusion": ("assets", "shocks"),
 }
-
-
-def _cash(risk_free: object, factors: Names) -> float | str:
-    rate = expressions.rate_or_factor(risk_free, factors)
-    if not isinstance(rate, str) and abs(rate) >= 1:
-        warn(f"`risk_free` is {rate:.0%} a year. Check the units: 2% is 0.02.")
-    return rate
 
 
 def backbone_of(model: object, *, thorough: bool = False) -> LinearFactorModel:

@@ -49,8 +49,10 @@ def refuse_ignored(
         written = {name: getattr(kind, name) for name in _LAWS} | written
     for name in sorted(written.keys() & _WAY_OUT):
         member = written[name]
-        if name in _LAWS and _is_honoured(model, name):
-            continue
+        if name in _LAWS and not model.is_linear:
+            writer = next(base for base in type(model).__mro__ if name in vars(base))
+            if name in vars(model) or writer.__name__ != "FactorModel":
+                continue  # Prices follow the model's own.
         if isinstance(member, property) and (is_backbone or thorough):
             member = getattr(owner, name)
         elif isinstance(member, FunctionType | staticmethod | classmethod):
@@ -67,12 +69,6 @@ def refuse_ignored(
                 f"backbone's, and the two differ. {_WAY_OUT[name]} If it is only a helper, "
                 "give it another name."
             )
-
-
-def _is_honoured(model: "FactorModel", law: str) -> bool:
-    """Whether prices follow the model's own `drift` or `diffusion`."""
-    writer = next(kind for kind in type(model).__mro__ if law in vars(kind))
-    return not model.is_linear and (law in vars(model) or writer.__name__ != "FactorModel")
 
 
 def _may_be_helper(model: "FactorModel", name: str, member: Any, thorough: bool) -> bool:
