@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from factorviews.calibration import calibrate, standard_errors
+from factorviews.calibration import calibrate
+from factorviews.calibration.fit import asset_errors, factor_errors
 from tests.calibration.markets import COUPLED, PLAIN, SPIRAL, joint_covariance, months
 
 MASK = np.array([[1, 1], [1, 0], [0, 1]])
@@ -84,10 +85,7 @@ def test_the_regressions_are_those_of_the_appendix():
 def test_standard_errors_match_the_scatter_of_many_histories(market, options):
     paths = 300
     found, method = market.estimates(2400, paths, risk_free=0, **options)
-    reported = [
-        (*standard_errors.factor_errors(e, method), *standard_errors.asset_errors(e, method))
-        for e in found[:30]
-    ]
+    reported = [(*factor_errors(e, method), *asset_errors(e, method)) for e in found[:30]]
     for i in range(4):
         scatter = np.std([e[i] for e in found], axis=0)
         mean = np.mean([errors[i] for errors in reported], axis=0)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from factorviews.calibration import calibrate, slopes
+from factorviews.calibration import calibrate, estimation
 from factorviews.calibration.entry import LeastSquares, method_of
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError
@@ -90,7 +90,7 @@ def test_the_automatic_strength_is_that_of_refitting_on_earlier_rows(mask):
     expected = 1 - best * (1 - 1 / t**2)
     method = method_of(LeastSquares(risk_free=0, beta=mask), Sample.read(**PLAIN.tables()))
     assert 0 < expected < 1
-    assert_allclose(slopes.validated_shrinkage(Z, Y, np.zeros((3, 2)), method), expected)
+    assert_allclose(estimation.validated_shrinkage(Z, Y, np.zeros((3, 2)), method), expected)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ class Listings:
         unavailable: Whether it cannot be held. Likewise.
     """
 
-    def __init__(self, timeline: Timeline, price_gaps: str = "hold") -> None:
+    def __init__(self, timeline: Timeline, price_gaps: str) -> None:
         if not isinstance(price_gaps, str) or price_gaps not in ("hold", "sell"):
             raise InputError(f"`price_gaps` must be 'hold' or 'sell'; got {price_gaps!r}.")
         self.timeline, history = timeline, timeline.sample.history

@@ -43,13 +43,9 @@ class CalendarSpan:
 
     def before(self, row: int) -> int | None:
         """The first row that is at most this long before a row; None if history is shorter."""
-        calendar, first = self._calendar, self._after(row, -1)
+        calendar, first = self._calendar, self.after(row, -1)
         periods_known = calendar.periods[row] - calendar.periods[0]
         return None if first == 0 and periods_known < self._periods else first
-
-    def after(self, row: int) -> int:
-        """The first row that is at least this long after a row. It may be past the last."""
-        return self._after(row, 1)
 
     def repeated(self, rows: range, start: object) -> list[int]:
         """The first of some rows, and the first from each multiple of this span after it.
@@ -60,10 +56,11 @@ class CalendarSpan:
         is_end = (date + pd.offsets.BDay()).month != date.month
         is_near = abs(self._timeline.dates[rows[0]] - date) <= closures.LONGEST
         while due[-1] < rows.stop:
-            due.append(self._after(rows[0], len(due), date if is_end and is_near else None))
+            due.append(self.after(rows[0], len(due), date if is_end and is_near else None))
         return sorted(set(due[:-1]))
 
-    def _after(self, row: int, count: int, month_end: pd.Timestamp | None = None) -> int:
+    def after(self, row: int, count: int = 1, month_end: pd.Timestamp | None = None) -> int:
+        """The first row that is at least `count` spans after a row. It may be past the last."""
         calendar = self._calendar
         if calendar.every not in (DAILY, WEEKLY):
             return int(calendar.periods.searchsorted(calendar.periods[row] + count * self._periods))
@@ -132,7 +129,7 @@ def _last_of_month(timeline: Timeline, date: pd.Timestamp) -> int:
 
 def walked(timeline: Timeline, start: object, end: object, horizon: object) -> range:
     """The rows from the first trade to the last valuation."""
-    first, last = first_from(timeline, timestamp(start, "start")), _last_of_data(timeline, end)
+    first, last = _first_from(timeline, timestamp(start, "start")), _last_of_data(timeline, end)
     if end is not None:
         last = min(last, _last_by(timeline, timestamp(end, "end"), or_dated=True))
     if names_a_date(horizon):
@@ -153,7 +150,7 @@ def walked(timeline: Timeline, start: object, end: object, horizon: object) -> r
     return range(first, last + 1)
 
 
-def first_from(timeline: Timeline, date: pd.Timestamp) -> int:
+def _first_from(timeline: Timeline, date: pd.Timestamp) -> int:
     """The first row from a date on."""
     latest = np.maximum(as_days(timeline.closes), as_days(timeline.known))
     return int(periods.as_index(latest).searchsorted(date))
@@ -167,7 +164,7 @@ def trading(timeline: Timeline, rows: range, start: object, rebalance: object) -
     if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
         dates = [timestamp(date, "rebalance") for date in rebalance]
         at_ends = timeline.calendar.every in (DAILY, WEEKLY) and all(d.is_month_end for d in dates)
-        row_of = _last_of_month if at_ends else first_from
+        row_of = _last_of_month if at_ends else _first_from
         due = [rows[0], *(row_of(timeline, date) for date in dates)]
         if dates and not any(row in rows for row in due[1:]):
             warn("No date of `rebalance` falls in the backtest, so it trades only at its start.")

@@ -82,10 +82,8 @@ def _as_in_table(found: FactorModel | Fit, assets: Names) -> FactorModel | Fit:
     if not isinstance(model, LinearFactorModel) or not model.is_linear:
         return found
     model = backbone_of(model)
-    absent, named = (
-        universe.absent(assets),
-        dict.fromkeys([*universe.listed(assets), *model.assets]),
-    )
+    absent = universe.absent(assets)
+    named = dict.fromkeys([*universe.listed(assets), *model.assets])
     kept = universe.without(tuple(n for n in named if n in model.assets or n in absent), absent)
     if not kept or (kept == model.assets and not absent):
         return found

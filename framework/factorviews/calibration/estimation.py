@@ -17,13 +17,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from factorviews.calibration import covariance, slopes
+from factorviews.calibration import covariance
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
+from factorviews.numerics.riccati import identity
+
+# To choose β's shrinkage, the later two thirds of the rows are forecast in ten blocks.
+_TESTED, _BLOCKS = 10, 15
 
 
 class Regressors(NamedTuple):
@@ -109,7 +113,7 @@ def estimate(values: Array, h: float, method: Method, ages: Array) -> Parameters
             correction[cells] = cross[assets] @ modes.small_sample_bias(UU, A[factors])
     shrinkage = method.beta_shrinkage
     if shrinkage == "auto":
-        shrinkage = slopes.validated_shrinkage(Z, Y, correction, method)
+        shrinkage = validated_shrinkage(Z, Y, correction, method)
     B = (1 - shrinkage) * (B + correction / T)
     beta = B + method.cash
 
@@ -173,3 +177,46 @@ def _check_factors(moments: Array, what: str, method: Method, sizes: Array | flo
             f"In `factors`, the {what} of {listing(culprits)} duplicate each other: one is a "
             "combination of the rest. Drop one of these columns; a view can still name a spread."
         )
+
+
+def validated_shrinkage(Z: Array, Y: Array, correction: Array, method: Method) -> float:
+    """The shrinkage that would have forecast best, each block from the rows before it.
+
+    Forecasts are set against the running mean, and each asset's errors count in units of its
+    variance. The best share to keep is itself an estimate, so it is scaled by 1 − 1/t², with t its
+    t-statistic across blocks: one lucky block then keeps nothing. With too few rows to tell,
+    nothing speaks for the slopes and the answer is 1.
+
+    This expanding-window validation, with its ten blocks and 1 − 1/t², is an unmeasured heuristic.
+
+    Args:
+        Z: Centred predictors, shape (factors, rows).
+        Y: Centred excess returns, shape (assets, rows).
+        correction: What bias correction adds to the slopes, times the number of rows.
+        method: The options.
+    """
+    d, T = Z.shape
+    size = T // _BLOCKS
+    first = T - _TESTED * size
+    if not size or first <= d + 1:
+        return 1.0
+    rows = np.concatenate((np.ones((1, T)), Z, Y))
+    blocks = rows[:, first:].reshape(len(rows), _TESTED, size).swapaxes(0, 1)
+    head, parts = rows[:, :first] @ rows[: 1 + d, :first].T, blocks @ blocks[:, : 1 + d].mT
+    sums = np.concatenate((head[None], parts[:-1])).cumsum(axis=0)  # over all rows before a block
+    counts = sums[:, :1, :1]
+    means = sums[:, 1:, :1] / counts
+    moments = sums[:, 1:, 1:] - means * sums[:, :1, 1:]
+    # A factor that stood still in the early rows gets no slope there.
+    G, cross = moments[:, :d] + 1e-9 * identity(d) * np.vecdot(Z, Z), moments[:, d:]
+    slopes = correction / counts
+    for _, _, cells, pairs in method.groups:
+        slopes[cells] += np.linalg.solve(G[pairs], cross[cells].mT).mT
+    news = blocks[:, 1:] - means
+    forecasts = slopes @ news[:, :d]
+    weighted = forecasts / np.vecdot(Y, Y)[:, None]
+    gains = (weighted * news[:, d:]).sum(axis=(1, 2))
+    total = gains.sum()
+    if total <= 0 or (signal := total - gains @ gains / total) <= 0:
+        return 1.0
+    return max(0.0, float(1 - signal / np.vdot(weighted, forecasts)))

@@ -9,7 +9,6 @@ import pandas as pd
 from factorviews.calibration.estimation import Parameters, estimate, fewest_rows
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Window
-from factorviews.calibration.standard_errors import asset_errors, factor_errors, rows_by_asset
 from factorviews.calibration.unequal_histories import estimate_unequal
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
@@ -130,7 +129,7 @@ class Fit(Tabular):
         leave this as it is: it is then Black and Litterman's τΣ, with τ one over the years. It is
         0 for an asset whose α was not estimated, such as a `Bond`.
         """
-        assets, counts = list(self.model.assets), rows_by_asset(self._estimate)
+        assets, counts = list(self.model.assets), _rows_by_asset(self._estimate)
         rows = pd.Series(counts, list(self._estimated.assets)).reindex(assets).fillna(np.inf)
         years = np.maximum.outer(rows.to_numpy(), rows.to_numpy()) * self._estimate.step
         return pd.DataFrame(self.model.asset_covariance / years, assets, assets)
@@ -143,7 +142,7 @@ class Fit(Tabular):
         """
         model, errors, found = self._estimated, self.standard_errors, self._estimate
         factors, assets, d = model.factors, model.assets, len(model.factors)
-        rows = np.r_[[found.regressors[0].rows] * d, rows_by_asset(found)]
+        rows = np.r_[[found.regressors[0].rows] * d, _rows_by_asset(found)]
         T = np.minimum(rows, found.covariance_rows)
         volatility, rho = np.concatenate(_volatilities(model)), _correlations(model)
         free = np.eye(d, dtype=bool) | self._method.coupled
@@ -226,6 +225,52 @@ def fit_window(window: Window, method: Method) -> Fit:
         assets=method.assets,
     )
     return Fit(model, found, window, method)
+
+
+def factor_errors(found: Parameters, method: Method) -> tuple[Array, Array]:
+    """Large-sample standard errors of Θ and of μ, by the delta method."""
+    (roots, V, W), h, (_, T, mean, moments) = found.modes, found.step, found.regressors[0]
+    d = len(roots)
+    shocks, offset = found.residual[:d, :d], found.mu - mean
+    if method.coupled:
+        precision = np.linalg.inv(moments)
+        # The logarithm's derivative scales each pair of modes by a divided difference.
+        ratio = roots[:, None] / roots - 1
+        close = np.abs(ratio) < 1e-6
+        logs = np.log(roots)[:, None] - np.log(roots)
+        K = np.where(close, 1 - ratio / 2, logs / np.where(close, 1, ratio)) / roots
+        J = np.einsum("ia,ak,ab,lb,bj->ijkl", V, W, K, V, W, optimize="optimal").real
+        Theta = np.sqrt((shocks @ J @ precision * J).sum(axis=(2, 3))) / h
+        leverage = offset @ precision @ offset
+    else:
+        Theta = np.diag(np.sqrt(shocks.diagonal() / moments.diagonal()) / roots / h)
+        leverage = offset**2 / moments.diagonal()
+    total = found.modes.matrix(1 / (1 - roots))
+    return Theta, np.sqrt((total @ shocks @ total.T).diagonal() * (1 / T + leverage))
+
+
+def asset_errors(found: Parameters, method: Method) -> tuple[Array, Array]:
+    """Those of α and of β. They leave out the error in Θ, which enters only within a period."""
+    A, mu = found.averaging, found.mu
+    variances = np.zeros((len(method.assets), 1 + len(mu)))  # per unit of residual variance
+    for owners, rows, opening, spread in found.regressors:
+        moments, mean = A @ spread @ A.T, mu + A @ (opening - mu)
+        alpha, beta = np.full(len(method.assets), 1 / rows), np.zeros(method.mask.shape)
+        for assets, factors, cells, pairs in method.groups:
+            precision = np.linalg.inv(moments[pairs])
+            alpha[assets] += mean[factors] @ precision @ mean[factors]
+            beta[cells] = precision.diagonal()
+        variances[owners] = np.column_stack((alpha, beta))[owners]
+    noise = np.sqrt(found.residual.diagonal()[len(mu) :]) / found.step
+    return noise * np.sqrt(variances[:, 0]), noise[:, None] * np.sqrt(variances[:, 1:])
+
+
+def _rows_by_asset(found: Parameters) -> Array:
+    """How many rows each asset has."""
+    counts = np.zeros(len(found.alpha))
+    for assets, rows, _, _ in found.regressors:
+        counts[assets] = rows
+    return counts
 
 
 def _volatilities(model: LinearFactorModel) -> tuple[Array, Array]:

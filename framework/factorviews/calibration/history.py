@@ -173,7 +173,7 @@ def _from_returns(R: Array, assets: Names, calendar: Calendar) -> Array:
             f"`returns` for {suspects} are all positive and mostly above 50%. If they are prices, "
             f"pass them as `prices`; otherwise check the units. {DECIMALS}"
         )
-    check_sizes(R, assets, calendar.every.years, calendar.frequency)
+    check_sizes(R, assets, calendar.every)
     return np.log1p(R)
 
 

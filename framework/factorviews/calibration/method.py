@@ -56,7 +56,11 @@ class Method:
             longest = times.length(longest, "max_half_life", low=sample.frequency.years, high=1e4)
         self.factors, self.coupled, self.max_half_life = sample.factors, form == "full", longest
         self.risk_free = rate_or_factor(options["risk_free"], self.factors)
-        self.cash = _cash(self.risk_free, sample)
+        self.cash = np.array([name == self.risk_free for name in self.factors], dtype=float)
+        if isinstance(self.risk_free, str):
+            columns = dict(zip(self.factors, sample.levels.T, strict=True))
+            rate, step = columns[self.risk_free], period_of(sample.history.factor_calendar)
+            check_annual_rate(self.risk_free, rate, sample.level_labels, step, columns)
         mask = _mask(options["beta"], sample.assets, self.factors, self.risk_free)
         self.set_assets(sample.assets, mask)
         self.bias_correction = arrays.flag(options["bias_correction"], "bias_correction")
@@ -79,17 +83,6 @@ class Method:
         d = len(self.factors)
         self.assets, self.mask, self.groups = assets, mask, _groups(mask)
         self.slopes = np.append(np.full(d, d if self.coupled else 1), mask.sum(axis=1))
-
-
-def _cash(risk_free: float | str, sample: Sample) -> Array:
-    cash = np.zeros(len(sample.factors))
-    if not isinstance(risk_free, str):
-        return cash
-    cash[sample.factors.index(risk_free)] = 1
-    columns = dict(zip(sample.factors, sample.levels.T, strict=True))
-    step = period_of(sample.history.factor_calendar)
-    check_annual_rate(risk_free, columns[risk_free], sample.level_labels, step, columns)
-    return cash
 
 
 def _strength(options: Mapping[str, Any], argument: str) -> Strength:

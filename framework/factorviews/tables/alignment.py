@@ -9,12 +9,11 @@ import pandas as pd
 
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs import arrays
-from factorviews.inputs.arrays import Array, Names
+from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import span_of
 from factorviews.tables import interest, periods
 from factorviews.tables.as_of import AsOfTimes, InputColumn
 from factorviews.tables.calendar import IN_DOUBT, STRUCK, Calendar, numbers_of
-from factorviews.tables.compounding import compounded
 from factorviews.tables.misdating import are_in_doubt
 from factorviews.tables.periods import DAILY, FREQUENCIES, Frequency
 
@@ -74,8 +73,9 @@ def align(
     if not tables:
         raise InputError("`tables` is empty. Pass one or more tables, as in align(first, second).")
     calendars = [Calendar(table, f"tables[{i}]") for i, table in enumerate(tables)]
-    found = [(c, name, values) for c in calendars for name, values in numbers_of(c).items()]
-    names = arrays.names([name for _, name, _ in found], "tables")
+    numbers = functools.cache(numbers_of)
+    names = arrays.names([name for c in calendars for name in numbers(c)], "tables")
+    calendar_of = {name: c for c in calendars for name in numbers(c)}
     if lags is not None and not isinstance(lags, Mapping):
         raise InputError(f"`lags` must map columns to lags, as {{'cpi': '1M'}} does; got {lags!r}.")
     lags = lags or {}
@@ -96,25 +96,28 @@ def align(
     if returns is None and prices is None and not over:
         _check_without_roles(calendars, target)
     if struck is not None:
-        found = _redated(found, struck, (*earned, *priced) or names)
+        calendar_of |= _redated(calendar_of, struck, (*earned, *priced) or names)
     columns = [
         InputColumn(
             name,
-            values / 100 if name in scaled else values,
+            numbers(calendar)[name] / (100 if name in scaled else 1),
             calendar,
             is_return=name in earned,
             is_price=name in priced,
             is_carried=name in carried,
             lag=_lag(lags.get(name, 0), calendar.every, f"lags[{name!r}]"),
         )
-        for calendar, name, values in found
+        for name, calendar in calendar_of.items()
     ]
     for name, cash in over.items():
         i, j = names.index(name), names.index(cash)
         columns[i] = interest.with_cash(columns[i], columns[j], per_period=cash in periodic)
     as_of = AsOfTimes(columns, target, named=bool(earned) or prices is not None)
     table = pd.DataFrame(
-        {c.name: _on_rows(c, as_of, per_period=c.name in periodic) for c in columns},
+        {
+            c.name: interest.annual_rate(c, as_of) if c.name in periodic else as_of.on_rows(c)
+            for c in columns
+        },
         periods.as_index(as_of.ends).rename("date"),
     )
     if (as_of.struck < as_of.ends).any():
@@ -123,14 +126,6 @@ def align(
     if isinstance(given := tables[0].index, pd.DatetimeIndex):  # Older pandas tells units apart.
         table.index = pd.DatetimeIndex(table.index).as_unit(given.unit)
     return table
-
-
-def _on_rows(column: InputColumn, as_of: AsOfTimes, *, per_period: bool) -> Array:
-    if per_period:
-        return interest.annual_rate(column, as_of)
-    if column.is_return and column.every != as_of.target:
-        return compounded(column, as_of)
-    return as_of.latest(column)
 
 
 def _check_starts(
@@ -161,23 +156,20 @@ def _moves(values: "pd.Series[float]", column: InputColumn) -> "pd.Series[float]
     return values / values.shift() - 1 if column.is_price and values.min() > 0 else values.diff()
 
 
-def _redated(
-    found: Sequence[tuple[Calendar, str, Array]], struck: object, traded: Names
-) -> list[tuple[Calendar, str, Array]]:
-    """The columns, with those that `struck` names dated at the end of the period that they close.
+def _redated(calendars: dict[str, Calendar], struck: object, traded: Names) -> dict[str, Calendar]:
+    """For each column that `struck` names, its rows dated at the end of the period they close.
 
     A factor of a first day moves to the period before only if the prices do. Otherwise it would
     be newer than that period's prices.
     """
-    starts = [name for calendar, name, _ in found if calendar.dating == "start"]
+    starts = [name for name, calendar in calendars.items() if calendar.dating == "start"]
     words = list(struck.values()) if isinstance(struck, Mapping) else [struck]
     if not all(isinstance(word, str) and word in ("start", "end") for word in words):
         raise InputError(
             f"`struck` must be 'start' or 'end', or map columns to them; got {struck!r}."
         )
     if isinstance(struck, Mapping):
-        names = tuple(name for _, name, _ in found)
-        said = dict(zip(_among(struck, names, "struck"), words, strict=True))
+        said = dict(zip(_among(struck, tuple(calendars), "struck"), words, strict=True))
     elif not (said := dict.fromkeys(starts, struck)):
         raise InputError("No table is dated at its periods' starts, so leave `struck` out.")
     if others := [name for name in said if name not in starts]:
@@ -192,13 +184,8 @@ def _redated(
             "and sample those on the same days."
         )
     moved = functools.cache(Calendar.at_ends)
-    columns = []
-    for calendar, name, values in found:
-        if name in said:
-            calendar = moved(calendar, int(bool(early) and said[name] == "start"))
-            values = numbers_of(calendar)[name]
-        columns.append((calendar, name, values))
-    return columns
+    first_days = [name for name in said if said[name] == "start"] if early else []
+    return {name: moved(calendars[name], int(name in first_days)) for name in said}
 
 
 def _among(chosen: Sequence[str] | Mapping[str, object], names: Names, argument: str) -> Names:
@@ -217,10 +204,7 @@ def _cash_of(excess: Mapping[str, str] | None, names: Names) -> Mapping[str, str
             "`excess` must map columns of excess returns to the column of cash, as "
             f"{{'Mkt-RF': 'RF'}} does; got {excess!r}."
         )
-    over = {
-        name: str(cash)
-        for name, cash in zip(_among(excess, names, "excess"), excess.values(), strict=True)
-    }
+    over = dict(zip(_among(excess, names, "excess"), map(str, excess.values()), strict=True))
     if both := [cash for cash in _among(list(set(over.values())), names, "excess") if cash in over]:
         raise InputError(f"`excess` has {listing(both)} both as cash and as a return. Keep one.")
     return over

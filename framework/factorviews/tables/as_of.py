@@ -4,7 +4,6 @@ That day is the one on which the row's prices were observed ("struck"). If nobod
 are prices, any may be, so all are taken on the same day where that can be done.
 """
 
-import functools
 from collections.abc import Sequence
 
 import attrs
@@ -13,11 +12,14 @@ import pandas as pd
 
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
-from factorviews.tables import closures, periods
-from factorviews.tables.calendar import Calendar, Flags
+from factorviews.tables import closures, periods, units
+from factorviews.tables.calendar import Calendar, Flags, holes
 from factorviews.tables.periods import DAILY, DAY, WEEKLY, Days, Frequency, as_days
 
 _STALE = 7 * DAY
+# Unlike a price, a return does not make up for those before it. So a longer gap, which may be
+# a closure or lost rows, leaves its period without a value.
+_LONGEST_GAP = 7 * DAY
 
 
 @attrs.frozen(eq=False)
@@ -36,11 +38,6 @@ class InputColumn:
     def every(self) -> Frequency:
         """Its table's frequency."""
         return self.calendar.every
-
-    @property
-    def days(self) -> Days:
-        """The dates of its values."""
-        return np.asarray(self.calendar.days[~np.isnan(self.values)])
 
     def validity(self, *, as_dated: bool) -> tuple[Array, Days, Days]:
         """Its values, the day on which each became known, and the day it is out of date.
@@ -114,15 +111,23 @@ class AsOfTimes:
             traded = [c for c in traded if c.every == DAILY or c.calendar is latest]
         # A month that is dated Sunday was struck on Friday, as if it were dated so.
         self._cuts = self._first_struck(traded, earliest=named)
-        self._finer = [c for c in traded if named and c.every == DAILY]
+        daily = (c for c in traded if named and c.every == DAILY and not np.isnan(c.values).all())
+        self._last_days = {c: c.calendar.days[~np.isnan(c.values)][-1] for c in daily}
+        self._last_trade = max(self._last_days.values(), default=self.ends[0])
         self._by_weeks = named and target != WEEKLY and any(c.every == WEEKLY for c in traded)
 
     @property
-    def starts(self) -> Days:
+    def _starts(self) -> Days:
         """The first day that each row covers."""
         first = periods.first_days(periods.ordinals(self.ends[:1], self.target), self.target)
         early = periods.last_days(periods.ordinals(first, self.target), self.target) - self.ends[:1]
         return np.concatenate((first - early, self.ends[:-1] + DAY))
+
+    def on_rows(self, column: InputColumn) -> Array:
+        """Returns over other periods than the rows' are compounded. Others give their latest."""
+        if column.is_return and column.every != self.target:
+            return self.compounded(column)
+        return self.latest(column)
 
     def latest(self, column: InputColumn) -> Array:
         """For each row, the column's last value that was known in time, unless that is old."""
@@ -132,25 +137,75 @@ class AsOfTimes:
         cuts, ends = self._cuts_for(column)
         seen = since.searchsorted(cuts, side="right")
         is_new = np.diff(seen, prepend=0) > 0
-        is_fresh = (ends < until[seen - 1]) | self.delisting(column)
+        is_fresh = (ends < until[seen - 1]) | self._delisting(column)
         stands = (seen > 0) & is_fresh & (is_new | column.is_carried)
         return np.where(stands, values[seen - 1], np.nan)
 
-    def delisting(self, column: InputColumn) -> Flags:
+    def compounded(self, column: InputColumn) -> Array:
+        """The column's return over each row's period; NaN where it covers only part of that."""
+        name, calendar, target, ends = column.name, column.calendar, self.target, self.ends
+        if column.every == WEEKLY or column.every.years > target.years:
+            raise InputError(
+                f"`returns`: {calendar.frequency} returns of {name!r} do not add up to "
+                f"{target.name} ones. Set `frequency` to {calendar.frequency!r}, or bring finer "
+                "returns."
+            )
+        valued = ~np.isnan(column.values) & calendar.whole
+        returns, days = column.values[valued], as_days(calendar.closes)[valued]
+        if not len(returns):
+            return np.full(len(ends), np.nan)
+        if returns.min() < -1 or np.median(np.abs(returns)) > 0.25:
+            raise InputError(
+                f"`returns`: {name!r} runs from {returns.min():g} to {returns.max():g}, unlike "
+                "simple returns in decimals. Add it to `percent`, or drop it from `returns` if it "
+                "is a level."
+            )
+        units.check_sizes(returns[:, None], (name,), column.every, compounding=True)
+        rows, growth = ends.searchsorted(days), np.ones(len(ends) + 1)
+        np.multiply.at(growth, rows, 1 + returns)
+        counts = np.bincount(rows, minlength=len(growth))[:-1]
+        if column.every == DAILY:
+            whole = (counts > 0) & ~self._lacks_days(column, days)
+        else:
+            whole = counts == round(target.years / column.every.years)
+        if (lacking := holes(whole)).any():
+            warn(
+                f"{name!r} lacks some returns in the periods that end "
+                f"{listing(map(str, ends[lacking]), 4)}, which are left as NaN. If markets were "
+                "closed, align the prices instead."
+            )
+        return np.where(whole, growth[:-1] - 1, np.nan)
+
+    def _lacks_days(self, column: InputColumn, days: Days) -> Flags:
+        """Whether the market was open in a period on a day for which the column has no return."""
+        first, beyond = self._starts, self.ends + DAY
+        market = closures.market_days(days, daily=True)
+        gaps = np.flatnonzero(np.diff(days) > _LONGEST_GAP)
+        written, valued = column.calendar.written, np.isin(column.calendar.written, days)
+        is_missing = holes(valued) & ~closures.resting(written, valued, returns=True)
+        stretches = [
+            (first[0], days[0]),
+            *zip(days[gaps] + DAY, days[gaps + 1], strict=True),
+            *((day, day + DAY) for day in written[is_missing]),
+        ]
+        if not self._delisting(column).any():
+            stretches.append((days[-1] + DAY, beyond[-1]))
+        lacks = np.zeros(len(first), dtype=bool)
+        for start, stop in stretches:
+            since, until = np.maximum(first, start), np.minimum(beyond, stop)
+            lacks |= np.busday_count(since, until, busdaycal=market) > 0
+        return lacks
+
+    def _delisting(self, column: InputColumn) -> Flags:
         """The row, if any, in which a daily asset stops trading while others go on for long.
 
         Its last price belongs there. Otherwise a backtest would sell it before its last days.
         """
         flags = np.zeros(len(self.ends), dtype=bool)
-        if column in self._finer and len(days := column.days):
-            row, latest = self.ends.searchsorted(days[-1]), self._last_trade
-            flags[row : row + 1] = (self.ends[row + 2 : row + 3] <= latest).any()
+        if column in self._last_days:
+            row = self.ends.searchsorted(self._last_days[column])
+            flags[row : row + 1] = (self.ends[row + 2 : row + 3] <= self._last_trade).any()
         return flags
-
-    @functools.cached_property
-    def _last_trade(self) -> np.datetime64:
-        last: np.datetime64 = np.concatenate([column.days[-1:] for column in self._finer]).max()
-        return last
 
     def _cuts_for(self, column: InputColumn) -> tuple[Days, Days]:
         """Each row's cut-off day for the column, and the day on which a value must be unexpired."""
@@ -189,7 +244,7 @@ class AsOfTimes:
             if len(days := (calendar.earliest if is_moved else as_days(calendar.known))[valued]):
                 seen = days.searchsorted(self.ends, "right")
                 last, until = days[seen - 1], column.validity(as_dated=True)[2][seen - 1]
-                is_current = (seen > 0) & (last >= self.starts) & (self.ends < until)
+                is_current = (seen > 0) & (last >= self._starts) & (self.ends < until)
                 first = np.where(is_current, np.minimum(first, last), first)
         return first
 

@@ -3,7 +3,7 @@
 Calibration, `align`, backtests, studies and track records all read their rows here.
 """
 
-from typing import Any, Literal, NamedTuple, final
+from typing import Any, Literal, final
 
 import numpy as np
 import pandas as pd
@@ -64,14 +64,12 @@ class Calendar:
                 f"{listing(map(str, self.days[twice]), 6)}. Keep one per period."
             )
         self.dating = _dating(self.days, self.every)
-        rows = _placed(self.days, self.every, self.dating)
-        struck = _struck(table.attrs.get(STRUCK), rows.known, self.every)
-        self.known, self.closes = periods.as_index(struck), periods.as_index(rows.closes)
-        self.whole = rows.whole
-        self.earliest = np.minimum(struck, rows.last_trading_days)
-        self.is_prompt: Flags = (
-            np.busday_count(struck, rows.last_trading_days) <= 2 * _slack(self.every)
-        ) & (self.dating != "within")
+        known, closes, last_trading_days, self.whole = _placed(self.days, self.every, self.dating)
+        struck = _struck(table.attrs.get(STRUCK), known, self.every)
+        self.known, self.closes = periods.as_index(struck), periods.as_index(closes)
+        self.earliest = np.minimum(struck, last_trading_days)
+        lead = np.busday_count(struck, last_trading_days)
+        self.is_prompt: Flags = (lead <= 2 * _slack(self.every)) & (self.dating != "within")
 
     def rows(self, dates: pd.DatetimeIndex) -> NDArray[np.intp]:
         """The position of the latest row that could be seen on each date, or −1.
@@ -240,17 +238,10 @@ def _unpadded(days: Days, valued: Flags, name: str) -> tuple[Flags, Frequency]:
     return kept, every
 
 
-class _Placement(NamedTuple):
-    known: Days
-    closes: Days
-    last_trading_days: Days
-    whole: Flags
-
-
-def _placed(days: Days, every: Frequency, dating: Dating) -> _Placement:
-    """When each row is known and closes, and whether it covers its whole period."""
+def _placed(days: Days, every: Frequency, dating: Dating) -> tuple[Days, Days, Days, Flags]:
+    """Each row's day of observation, close and last trading day, and whether it is `whole`."""
     if every == DAILY:
-        return _Placement(days, days, days, np.ones(len(days), dtype=bool))
+        return days, days, days, np.ones(len(days), dtype=bool)
     if dating == "within":
         return _within(days, every)
     ends = periods.last_days(periods.ordinals(days, every), every)
@@ -266,17 +257,17 @@ def _placed(days: Days, every: Frequency, dating: Dating) -> _Placement:
         whole |= at_start
         known = np.where(at_start, closes, days)
     closes[-1] = closes[-1] if whole[-1] else days[-1]
-    return _Placement(known, closes, np.minimum(last_trading_days, closes), whole)
+    return known, closes, np.minimum(last_trading_days, closes), whole
 
 
-def _within(days: Days, every: Frequency) -> _Placement:
+def _within(days: Days, every: Frequency) -> tuple[Days, Days, Days, Flags]:
     lead, whole = _to_end(days, every), np.ones(len(days), dtype=bool)
     whole[[0, -1]] = np.abs(lead - _usual(lead))[[0, -1]] <= 1 + 4 * _slack(every)
     if every.years <= MONTHLY.years or _dating(days, MONTHLY) != "end":
-        return _Placement(days, days, days, whole)
+        return days, days, days, whole
     # Quarters or years that end with another month than the calendar's.
-    months = _placed(days, MONTHLY, "end")
-    return months._replace(whole=whole & months.whole)
+    known, closes, last_trading_days, whole_month = _placed(days, MONTHLY, "end")
+    return known, closes, last_trading_days, whole & whole_month
 
 
 def _dating(days: Days, every: Frequency) -> Dating:

@@ -8,7 +8,6 @@ from factorviews.inputs.arrays import Array
 from factorviews.tables import units
 from factorviews.tables.as_of import AsOfTimes, InputColumn
 from factorviews.tables.calendar import Calendar
-from factorviews.tables.compounding import compounded
 from factorviews.tables.periods import DAILY, WEEKLY, as_days
 
 
@@ -27,7 +26,7 @@ def annual_rate(column: InputColumn, as_of: AsOfTimes) -> Array:
     units.check_rate_per_period(column.name, values, step)
     is_finer = column.every.years < as_of.target.years and column.every != WEEKLY
     if is_finer and column.lag is None and not column.is_carried:
-        return np.log1p(compounded(column, as_of)) / as_of.target.years
+        return np.log1p(as_of.compounded(column)) / as_of.target.years
     return as_of.latest(attrs.evolve(column, values=np.log1p(values) / step))
 
 
@@ -59,7 +58,5 @@ def with_cash(excess: InputColumn, cash: InputColumn, *, per_period: bool) -> In
 def _on_rows_of(returns: InputColumn, cash: InputColumn, *, as_returns: bool) -> Array:
     cash = attrs.evolve(cash, is_return=as_returns, is_price=False)
     as_of = AsOfTimes([returns, cash], returns.every, named=True)
-    is_finer = as_returns and cash.every != returns.every
-    values = compounded(cash, as_of) if is_finer else as_of.latest(cash)
     rows = as_of.ends.searchsorted(as_days(returns.calendar.closes))
-    return np.append(values, np.nan)[rows]
+    return np.append(as_of.on_rows(cash), np.nan)[rows]

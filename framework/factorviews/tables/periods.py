@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from factorviews.errors import InputError, listing
+from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.times import timestamp
-from factorviews.tables.units import check_time_zone
 
 Days: TypeAlias = NDArray[np.datetime64]
 """Whole days, on which numpy can count weekdays."""
@@ -53,8 +52,38 @@ def dates(index: "pd.Index[Any]", argument: str) -> pd.DatetimeIndex:
                 f"`{argument}` must be indexed by dates; its rows are labelled "
                 f"{listing(index[:3].tolist())}. Set a DatetimeIndex or a PeriodIndex."
             ) from None
-    check_time_zone(index, argument)
+    _check_time_zone(index, argument)
     return as_index(as_days(index if index.tz is None else index.tz_localize(None)))
+
+
+def _check_time_zone(stamps: pd.DatetimeIndex, argument: str) -> None:
+    """Warn of midnights of one time zone that another shows on the evening before.
+
+    Period starts then fall into the period before, and every value seems known a period early.
+    """
+    if stamps.is_normalized:
+        return
+    local = stamps.tz_localize(None).sort_values()
+    hours = np.asarray((local - local.normalize()) / pd.Timedelta(hours=1))
+    if len(local) < 3 or hours.min() < 10 or np.ptp(hours) > 1 or (hours % 0.25).any():
+        return
+    if stamps.tz is None:  # A file's reader keeps the clock time and drops the zone.
+        is_local_close = not np.ptp(hours) and hours[0] in (12, 16, 17)
+    else:
+        utc = stamps.tz_convert("UTC").tz_localize(None).sort_values()
+        is_local_close = hours.min() < 19 and not (utc.equals(local) or utc.is_normalized)
+    if is_local_close:
+        return
+    # No market closes on every month's last day, or on Sundays but never on Fridays.
+    weekdays = set(local.day_of_week)
+    is_monthly = local.is_month_end.all() and bool(weekdays & {5, 6})
+    if is_monthly or (6 in weekdays and not weekdays & {4, 5}):
+        warn(
+            f"The rows of `{argument}` are dated like {stamps[0]}, which looks like midnight of "
+            "the next day in another time zone. As they stand, they count for the period before. "
+            "Convert them to the zone that they came from, as in "
+            "`.tz_convert('Europe/Berlin')`, or with `timezone` when reading a file."
+        )
 
 
 def frequency(days: Days, argument: str) -> Frequency:

@@ -7,11 +7,10 @@ thresholds are heuristics, and their rates of false alarms are unmeasured.
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array, Names
-from factorviews.inputs.dates import Dates
+from factorviews.tables.periods import Days, Frequency
 
 DECIMALS = "Returns are simple and decimal: 2% is 0.02."
 _PUBLISHED_PER_PERIOD = ("RF", "Rfree")  # by French, and by Goyal and Welch
@@ -19,13 +18,13 @@ _HIGH_RATE_ERA = np.array(["1960", "1995"], "datetime64[D]")  # when no major ra
 
 
 def check_sizes(
-    returns: Array, names: Names, step: float, subject: str, *, compounding: bool = False
+    returns: Array, names: Names, every: Frequency, *, compounding: bool = False
 ) -> None:
-    """Warn of returns, shape (rows, columns), too large for periods of `step` years.
+    """Warn of returns, shape (rows, columns), that are too large for their periods.
 
     Compounding would hide a wrong unit, so with `compounding` large moves both ways are refused.
     """
-    suspects, falls = [], False
+    suspects, falls, step = [], False, every.years
     for name, column in zip(names, returns.T, strict=True):
         sizes = np.abs(column[np.isfinite(column) & (column != 0)])
         # A usual move of 100% a year, as a volatility or, for what is like cash, as a drift.
@@ -36,9 +35,9 @@ def check_sizes(
             falls |= bool((column < 0).any())
     if suspects:
         message = (
-            f"`returns` for {listing(suspects)} are very large for {subject} data. Are they in "
-            f"percent, or prices? Check the units. {DECIMALS} In `align` or a study, list the "
-            "columns under `percent`."
+            f"`returns` for {listing(suspects)} are very large for {every.name} data. Are they "
+            f"in percent, or prices? Check the units. {DECIMALS} In `align` or a study, list "
+            "the columns under `percent`."
         )
         if compounding and falls:
             raise InputError(f"{message} If they are right, align prices instead.")
@@ -54,7 +53,7 @@ def _is_like_cash(returns: Array) -> bool:
 
 
 def check_annual_rate(
-    name: str, rate: Array, dates: Dates, step: float, others: Mapping[str, Array] | None = None
+    name: str, rate: Array, dates: Days, step: float, others: Mapping[str, Array] | None = None
 ) -> None:
     """Warn of a cash rate that is in percent, or is earned in each period of `step` years.
 
@@ -100,7 +99,7 @@ def check_rate_per_period(name: str, returns: Array, step: float) -> None:
 
 
 def _evidence_of_per_period(
-    name: str, rate: Array, dates: Dates, step: float, others: Mapping[str, Array]
+    name: str, rate: Array, dates: Days, step: float, others: Mapping[str, Array]
 ) -> str:
     if name in _PUBLISHED_PER_PERIOD and any(_is_rounded_to(rate, t) for t in (1e-4, 1e-5)):
         return "its publisher gives it so"
@@ -184,33 +183,3 @@ def _tick(values: Array) -> float:
         if np.abs(values - values.round(digits)).max() < 1e-12:
             return 10.0**-digits
     return 0.0
-
-
-def check_time_zone(stamps: pd.DatetimeIndex, argument: str) -> None:
-    """Warn of midnights of one time zone that another shows on the evening before.
-
-    Period starts then fall into the period before, and every value seems known a period early.
-    """
-    if stamps.is_normalized:
-        return
-    local = stamps.tz_localize(None).sort_values()
-    hours = np.asarray((local - local.normalize()) / pd.Timedelta(hours=1))
-    if len(local) < 3 or hours.min() < 10 or np.ptp(hours) > 1 or (hours % 0.25).any():
-        return
-    if stamps.tz is None:  # A file's reader keeps the clock time and drops the zone.
-        is_local_close = not np.ptp(hours) and hours[0] in (12, 16, 17)
-    else:
-        utc = stamps.tz_convert("UTC").tz_localize(None).sort_values()
-        is_local_close = hours.min() < 19 and not (utc.equals(local) or utc.is_normalized)
-    if is_local_close:
-        return
-    # No market closes on every month's last day, or on Sundays but never on Fridays.
-    weekdays = set(local.day_of_week)
-    is_monthly = local.is_month_end.all() and bool(weekdays & {5, 6})
-    if is_monthly or (6 in weekdays and not weekdays & {4, 5}):
-        warn(
-            f"The rows of `{argument}` are dated like {stamps[0]}, which looks like midnight of "
-            "the next day in another time zone. As they stand, they count for the period before. "
-            "Convert them to the zone that they came from, as in "
-            "`.tz_convert('Europe/Berlin')`, or with `timezone` when reading a file."
-        )
