@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 from factorviews.backtesting.figures import Returns
 from factorviews.backtesting.intervals import intervals
-from factorviews_plugins.records.inference import FEWEST_HORIZONS, Overlap, widened_error
+from factorviews_plugins.records.regression import FEWEST_HORIZONS, Overlap, widened_error
 
 SHOCKS = ("normal", "fat tails", "clustered")
 MARKETS = (*SHOCKS, "trending", "timed", "reverting")

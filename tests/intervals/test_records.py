@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from factorviews_plugins import TrackRecord
-from factorviews_plugins.records.inference import Overlap
+from factorviews_plugins.records.regression import Overlap
 from tests.intervals.forecasters import pooled_rates, traded_shares
 from tests.intervals.histories import record_rates
 from tests.plugins.test_track_record import DATES, FACTORS, MODEL, expected

@@ -26,9 +26,8 @@ class Predictand(NamedTuple):
 
     def reading(self, value: float, std: float, source: str) -> fv.SingleView:
         """A view that is its outcome plus a Gaussian error."""
-        if self.since is None:
-            return fv.FactorView(self.of, value, std=std, **self._settings(source))
-        return AverageView(self.of, value, std=std, **self._settings(source))
+        kind = fv.FactorView if self.since is None else AverageView
+        return kind(self.of, value, std=std, **self._settings(source))
 
     def guess(self, value: float, confidence: float, source: str) -> TargetView:
         """A view on its mean, held with a confidence."""

@@ -7,7 +7,7 @@ import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins.records.forecasts import Predictand
-from factorviews_plugins.records.inference import FEWEST
+from factorviews_plugins.records.outcomes import FEWEST
 from factorviews_plugins.records.regression import ForecastFit
 from factorviews_plugins.settings import Array
 

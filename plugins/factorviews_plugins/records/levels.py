@@ -57,34 +57,31 @@ class FactorLevels:
         rows = pd.DatetimeIndex(self.closes).get_indexer(dates, "nearest", tolerance=near)
         return np.where(rows >= 0, rows, np.nan)
 
-    def known_by(self, positions: Array, otherwise: Any) -> Any:
-        """When the rows on both sides of each position were known."""
-        return np.where(np.isnan(positions), otherwise, self.known[_sides(positions)[1]])
+    def following(self, positions: Array) -> Any:
+        """The first row at or after each position; 0 where that is NaN."""
+        return np.ceil(np.nan_to_num(positions)).astype(int)
 
-    def next_close(self, positions: Array) -> Any:
-        """The close of the first row at or after each position."""
-        return self.closes[_sides(positions)[1]]
-
-    def inferred(self, positions: Array, moments: FactorMoments) -> Array:
-        """The factors: a row's own levels, or the mean of the model's bridge between two."""
-        first, last, gone, left = self._around(positions)
-        return moments.bridge(first, last, gone, left)[0] if gone.any() else first
-
-    def inference_variance(
+    def inferred(
         self, positions: Array, moments: FactorMoments, loadings: Array
-    ) -> Array:
-        """The variance of the error in `inferred`, for a combination of the factors.
+    ) -> tuple[Array, Array]:
+        """The factors, and the variance of the error in a combination of them.
 
+        The factors are a row's own levels, or the mean of the model's bridge between two rows.
         The bridge's variance is scaled by the square of that period's own standardised move. So on
         average it is right even where the model's volatility is not.
         """
-        first, last, gone, left = self._around(positions)
+        before, after = np.nan_to_num(positions).astype(int), self.following(positions)
+        first = np.where(np.isnan(positions)[:, None], np.nan, self.levels[before])
+        last, length = self.levels[after], (self.closes[after] - self.closes[before]) / YEAR
+        gone = np.nan_to_num(positions - before) * length
         if not gone.any():
-            return np.zeros(len(positions))
-        variance = quadratic(loadings, moments.bridge(first, last, gone, left)[1])
+            return first, np.zeros(len(positions))
+        left = length - gone
+        mean, covariance = moments.bridge(first, last, gone, left)
+        variance = quadratic(loadings, covariance)
         move = (loadings * (last - moments.ahead(first, gone + left))).sum(axis=1)
         usual = quadratic(loadings, moments.step(gone + left)[1])
-        return np.asarray(np.maximum(variance, 0) * move**2 / np.maximum(usual, 1e-150))
+        return mean, np.maximum(variance, 0) * move**2 / np.maximum(usual, 1e-150)
 
     def projected(self, dates: Any, moments: FactorMoments) -> tuple[Array, Array]:
         """The factors' mean and covariance on some dates, given only the row before."""
@@ -104,19 +101,6 @@ class FactorLevels:
         sums = np.array([np.interp(until, rows, t) - np.interp(since, rows, t) for t in totals.T])
         length = np.where((until > since) & (sums[-1] == 0), until - since, np.nan)
         return np.asarray((sums[:-1] / length).T)
-
-    def _around(self, positions: Array) -> tuple[Array, Array, Array, Array]:
-        """The levels on both sides, the years since the first, and the years until the second."""
-        before, after = _sides(positions)
-        length = (self.closes[after] - self.closes[before]) / YEAR
-        gone = np.nan_to_num(positions - before) * length
-        first = np.where(np.isnan(positions)[:, None], np.nan, self.levels[before])
-        return first, self.levels[after], gone, length - gone
-
-
-def _sides(positions: Array) -> tuple[Any, Any]:
-    known = np.nan_to_num(positions)
-    return np.floor(known).astype(int), np.ceil(known).astype(int)
 
 
 def follows(closes: Any, calendar: fv.Calendar) -> Any:

@@ -8,12 +8,13 @@ import pandas as pd
 
 import factorviews as fv
 from factorviews_plugins.records.forecasts import ForecastRow, Predictand, as_date
-from factorviews_plugins.records.inference import FEWEST
 from factorviews_plugins.records.levels import FactorLevels, later
 from factorviews_plugins.records.moments import FactorMoments, Quantities, quadratic
 from factorviews_plugins.records.trades import Trades
 from factorviews_plugins.settings import Array
 
+FEWEST = 12
+"""The forecasts with known outcomes that a subject needs before it gives a view."""
 _FEW_SPANS = 6
 
 
@@ -77,7 +78,7 @@ class Outcomes(NamedTuple):
         return Outcomes(*(field[rows] for field in self))
 
 
-class Forecaster:
+class Source:
     """All that one source has published."""
 
     def __init__(self, subjects: list[Predictand], past: Outcomes) -> None:
@@ -116,9 +117,9 @@ def _are_pooled(past: Outcomes, today: pd.Timestamp) -> bool:
     return bool(len(np.unique(past.subject)) > _FEW_SPANS or most < FEWEST)
 
 
-def forecaster(
+def source_of(
     forecasts: list[ForecastRow], history: FactorLevels, models: Refits, trades: Trades | None
-) -> Forecaster:
+) -> Source:
     """Set one source's forecasts beside the model's, and beside what happened."""
     subjects = list(dict.fromkeys(forecast.subject for forecast in forecasts))
     forecasts = sorted(forecasts, key=lambda each: (each.published, each.subject.at))
@@ -139,10 +140,11 @@ def forecaster(
     ).select(subject)
 
     start = history.positions(origin)
-    next_row = np.maximum(history.next_close(start), origin)
+    next_row = np.maximum(history.closes[history.following(start)], origin)
     opens, closes = history.outcome_positions(opening), history.outcome_positions(due)
-    expected_by = history.known_by(np.where(start % 1 > 0, start, np.nan), published.to_numpy())
-    known_by = np.maximum(history.known_by(closes, due), expected_by)
+    expected_by = np.where(start % 1 > 0, history.known[history.following(start)], published)
+    outcome_by = np.where(np.isnan(closes), due, history.known[history.following(closes)])
+    known_by = np.maximum(outcome_by, expected_by)
     m, variance, projected, projected_variance, implied, realised = np.full((6, len(due)), np.nan)
     happened, realised_by = history.averages(opens, closes), known_by.copy()
     in_force = np.where(quantities.at > 0, models.in_force(published), -1)
@@ -151,11 +153,11 @@ def forecaster(
         these, levels = quantities.select(rows), rows & np.isnan(quantities.since)
         loadings = moments.loadings(these)
         mean, covariance = history.projected(origin[rows], moments)
-        m[rows] = moments.mean(these, history.inferred(start[rows], moments))
-        variance[rows] = history.inference_variance(start[rows], moments, loadings)
+        at_start, variance[rows] = history.inferred(start[rows], moments, loadings)
+        m[rows] = moments.mean(these, at_start)
         projected[rows] = moments.mean(these, mean)
         projected_variance[rows] = quadratic(loadings, covariance)
-        happened[levels] = history.inferred(closes[levels], moments)
+        happened[levels], _ = history.inferred(closes[levels], moments, quantities.weights[levels])
         if trades is not None:
             times = origin[rows], next_row[rows], due[rows]
             implied[rows], realised[rows], realised_by[rows] = trades.judge(these, moments, *times)
@@ -179,7 +181,7 @@ def forecaster(
         realised=realised,
         realised_by=realised_by,
     )
-    return Forecaster(subjects, past)
+    return Source(subjects, past)
 
 
 def _leak(origin: Any, next_row: Any, opening: Any, due: Any) -> Array:

@@ -4,21 +4,29 @@ With m the model's forecast, forecast − m = offset + slope (outcome − m) + e
 Mincer and Zarnowitz's regression. The share is in their direction, without a constant. Its
 shrinkage and the cut-off for skill are heuristics, measured in docs/intervals.md.
 
+Horizons overlap, so a record is cut into a few long blocks, and linked errors mostly share a block.
+The jackknife of those blocks, with Student's t, replaces Diebold and Mariano's kernel variance and
+normal limit. The numbers of blocks are a heuristic, measured on the same page.
+
 References:
+    Diebold and Mariano (1995), "Comparing predictive accuracy", Journal of Business & Economic
+    Statistics 13(3).
     Mincer and Zarnowitz (1969), "The evaluation of economic forecasts", in Economic Forecasts and
     Expectations, NBER.
     Fuller (1987), Measurement Error Models, Wiley.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 import factorviews as fv
-from factorviews_plugins.records.inference import FEWEST, FEWEST_HORIZONS, Overlap, widened_error
-from factorviews_plugins.records.outcomes import Outcomes
+from factorviews_plugins.records.outcomes import FEWEST, Outcomes
 from factorviews_plugins.settings import Array
+
+FEWEST_HORIZONS = 3
+"""A record must be this many times as long as its horizon, so that no block is shorter than one."""
 
 COLUMNS = [
     *("count", "bias", "slope", "slope_se", "error_std"),
@@ -34,7 +42,7 @@ class ForecastFit(NamedTuple):
     """An entry for each forecast, over its `scale`; NaN where the outcome is not known."""
     scale: Array
     """The size of each forecast's offset and error, beside those at the record's mean horizon."""
-    figures: dict[str, object]
+    figures: dict[str, Any]
     offset: float = 0.0
     slope: float = 0.0
     """0 if the source shows no skill."""
@@ -58,7 +66,7 @@ class ForecastFit(NamedTuple):
         model_squares = x**2 + (1 - 2 * known.leak) * known.inference_variance
         squares = (y - x) ** 2
         rmse, model_rmse = np.sqrt(squares.mean()), np.sqrt(max(model_squares.mean(), 0))
-        figures: dict[str, object] = {"count": len(x), "bias": (y - x).mean()}
+        figures: dict[str, Any] = {"count": len(x), "bias": (y - x).mean()}
         figures |= {"rmse": rmse, "model_rmse": model_rmse, "verdict": "too short a record"}
 
         if is_pooled:  # Weighted least squares, as surprises grow with the root of the horizon.
@@ -93,6 +101,66 @@ class ForecastFit(NamedTuple):
             share = earned if earned > 0 else 0.0
         slope = slope if has_skill else 0.0
         return cls(past, errors, scale, figures, offset, slope, extra_variance, share)
+
+
+def widened_error(estimate: fv.Jackknife) -> float:
+    """The standard error, widened so that 1.96 of it on each side is the 95% interval."""
+    return float(estimate.half_width(0.95) / 1.959963984540054)
+
+
+class Overlap:
+    """How much separate evidence some forecasts hold. Those of one date share a block."""
+
+    def __init__(self, dates: pd.DatetimeIndex, horizon: float) -> None:
+        distinct, where = np.unique(dates.to_numpy(), return_inverse=True)
+        gaps = np.diff(distinct) / np.timedelta64(1, "D") / 365.25
+        gaps = np.append(gaps, gaps[-1])
+        # A forecast is new for the share of its horizon that has passed when the next comes out.
+        new = np.minimum(gaps / max(horizon, 1e-6), 1)
+        self.horizons = round(float(new.sum()), 1)
+        self._horizon, self._years = horizon, round(float(gaps.sum()), 1)
+        self._progress = ((new.cumsum() - new / 2) / new.sum())[where]
+        self._blocks = int(np.clip(self.horizons / 3, 3, 8))
+
+    def mean(self, series: Array) -> fv.Jackknife:
+        """The mean of a series."""
+        return _jackknife(self._means(self._blocks, series)[0])
+
+    def slope(self, x: Array, y: Array) -> fv.Jackknife:
+        """The least-squares slope of y on x, with a constant."""
+        x, y = x - x.mean(), y - y.mean()
+        mean_x, mean_y, xx, xy = self._means(self._blocks, x, y, x * x, x * y)
+        variance = np.maximum(xx - mean_x**2, 1e-12 * xx[0])
+        return _jackknife((xy - mean_x * mean_y) / variance)
+
+    def ratio(self, above: Array, below: Array) -> fv.Jackknife:
+        """The ratio of two series' means."""
+        a, b = self._means(self._blocks, above, below)
+        return _jackknife(a / (b + 1e-150))
+
+    def diebold_mariano(self, first: Array, second: Array) -> float:
+        """The p-value of equal means in two series of squared errors.
+
+        Squares are skewed, and come in rough spells that last for years. So there are fewer
+        blocks here, and the mean squares must differ both by difference and by ratio.
+        """
+        if np.abs(first - second).max() <= 1e-9 * np.abs(first).max():
+            return 1.0  # Rounding is no evidence.
+        # Set by simulation. Spells matter most beside the small noise of short horizons.
+        most = 3 + 2 * min(self._horizon, 1) + min(self._years / 30, 1)
+        blocks = int(np.clip(self.horizons, 3, most))
+        a, b = np.maximum(self._means(blocks, first, second), 1e-300)
+        return float(max(_jackknife(gap).p_value for gap in (a - b, np.log(a) - np.log(b))))
+
+    def _means(self, blocks: int, *series: Array) -> Array:
+        """A row per series: its mean on the whole record, and then without each block."""
+        block = (self._progress * blocks).astype(int)
+        kept = block[:, None] != np.append(-1, np.unique(block))
+        return np.asarray(np.array(series) @ kept / kept.sum(axis=0))
+
+
+def _jackknife(values: Array) -> fv.Jackknife:
+    return fv.Jackknife(float(values[0]), values[1:])
 
 
 def _overlap(past: Outcomes, is_pooled: bool) -> Overlap | None:

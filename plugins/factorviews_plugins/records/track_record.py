@@ -1,7 +1,6 @@
 """How much to trust a source, judged by its past forecasts."""
 
 import functools
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, final
 
@@ -11,11 +10,11 @@ import pandas as pd
 import factorviews as fv
 from factorviews_plugins.records import issuing
 from factorviews_plugins.records.forecasts import Predictand, as_date, read
-from factorviews_plugins.records.inference import FEWEST
 from factorviews_plugins.records.levels import FactorLevels
-from factorviews_plugins.records.outcomes import Refits, forecaster
+from factorviews_plugins.records.outcomes import FEWEST, Refits, source_of
 from factorviews_plugins.records.regression import COLUMNS, ForecastFit
 from factorviews_plugins.records.trades import Trades, spanned
+from factorviews_plugins.settings import warn
 
 _SPANNED = 0.8
 """A rate counts as traded if the assets' returns explain this share of its variance."""
@@ -73,15 +72,15 @@ class TrackRecord:
         trades = None if returns is None else Trades(returns, history, models.all)
         given = read(forecasts, models.all[0], history.calendar)
         self._sources = {
-            name: forecaster(rows, history, models, trades) for name, rows in given.items()
+            name: source_of(rows, history, models, trades) for name, rows in given.items()
         }
         latest = [forecast.published for rows in given.values() for forecast in rows]
         self._as_of = _today(history, latest) if as_of is None else as_date(as_of)
         self._is_traded, self._checked = trades is not None, set[str]()
         self._fits = {source: self._fit(source, self._as_of) for source in self._sources}
-        _warn_of_percent(self.summary)
         for source, fits in self._fits.items():
             for subject, fit in fits.items():
+                _warn_of_percent(source, subject, fit)
                 if self._is_traded:
                     _warn_of_missing_returns(source, subject, fit)
                 elif fit.share > 0:
@@ -194,12 +193,12 @@ class TrackRecord:
         self._checked.add(of)
         model = self._models.all[self._models.in_force(pd.DatetimeIndex([self._as_of]))[0]]
         if (explained := spanned(model, of)) < _SPANNED:
-            _warn(
+            warn(
                 f"The record on {of!r} is of an untraded rate: the model's assets explain "
                 f"{explained:.0%} of its variance. A source can foresee such a rate and know "
                 "nothing of any return, and a policy would still trade on it. Pass `returns=` to "
                 "TrackRecord, so that the share is earned on what can be traded.",
-                stacklevel,
+                stacklevel=stacklevel,
             )
 
     def __repr__(self) -> str:
@@ -210,10 +209,6 @@ class TrackRecord:
         return self.summary.to_html(float_format=lambda value: f"{value:.3g}")
 
 
-def _warn(message: str, stacklevel: int = 3) -> None:
-    warnings.warn(message, fv.FactorViewsWarning, stacklevel=stacklevel + 1)
-
-
 def _today(history: FactorLevels, published: list[pd.Timestamp]) -> pd.Timestamp:
     """The last row's date, or that of the last publication which follows soon enough."""
     known = history.calendar.known
@@ -221,32 +216,34 @@ def _today(history: FactorLevels, published: list[pd.Timestamp]) -> pd.Timestamp
     longest = max(_LONGEST_SILENCE, 2 * (known[-1] - known[0]) / (len(known) - 1))
     for date in sorted(set(published)):
         if date - today > longest:
-            _warn(
+            warn(
                 f"The forecasts published on or after {date.date()} are left out, since every "
                 f"other date ends by {today.date()}. Check their dates. If they are right, pass "
-                f'as_of="{max(published).date()}".'
+                f'as_of="{max(published).date()}".',
+                stacklevel=3,
             )
             break
         today = max(today, date)
     return today
 
 
-def _warn_of_percent(summary: pd.DataFrame) -> None:
-    errors = summary[["rmse", "model_rmse"]].reset_index().itertuples(index=False)
-    for source, of, horizon, rmse, model_rmse in errors:
-        if rmse > _ABSURD_ERRORS * model_rmse > 0:
-            _warn(
-                f"The forecasts by {source!r} of {of!r} ({horizon}) miss by {rmse:.2g}, and the "
-                f"model's by {model_rmse:.2g}. Check that `value` has the units of `factors` (5% "
-                'is 0.05, or "5%").'
-            )
+def _warn_of_percent(source: str, subject: Predictand, fit: ForecastFit) -> None:
+    rmse, model_rmse = fit.figures.get("rmse", 0), fit.figures.get("model_rmse", 0)
+    if rmse > _ABSURD_ERRORS * model_rmse > 0:
+        warn(
+            f"The forecasts by {source!r} of {subject.of!r} ({subject.label}) miss by {rmse:.2g}, "
+            f"and the model's by {model_rmse:.2g}. Check that `value` has the units of `factors` "
+            '(5% is 0.05, or "5%").',
+            stacklevel=3,
+        )
 
 
 def _warn_of_missing_returns(source: str, subject: Predictand, fit: ForecastFit) -> None:
     is_known = ~np.isnan(fit.errors)
     if 2 * (missing := np.isnan(fit.past.realised[is_known]).sum()) > is_known.sum():
-        _warn(
+        warn(
             f"`returns` does not cover {missing} of the {is_known.sum()} forecasts by {source!r} "
             f"of {subject.of!r} ({subject.label}), so its share rests on the others. Give every "
-            "asset's returns for the same years as `factors`."
+            "asset's returns for the same years as `factors`.",
+            stacklevel=3,
         )
