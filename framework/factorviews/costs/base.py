@@ -7,10 +7,10 @@ from typing import Any, TypeAlias, final
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from factorviews.costs.rates import cost_rates, summed
 from factorviews.engine import States
-from factorviews.errors import InputError
+from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.overrides import outdates
@@ -113,11 +113,6 @@ def as_cost_model(costs: Any) -> CostModel:
     return ProportionalCosts(arrays.keep(costs, "costs"))
 
 
-def proportional_rate(model: CostModel) -> Numbers | None:
-    """The fraction of the value traded, if that is all that the model charges."""
-    return model.rate if type(model) is ProportionalCosts else None
-
-
 def charged_on(costs: Costs, assets: Names) -> CostModel | None:
     """What a ledger of these assets charges, or None if that is nothing."""
     model = _aligned(as_cost_model(costs), assets)
@@ -176,3 +171,21 @@ def _aligned(model: CostModel, assets: Names) -> CostModel:
                 f"that it inherits gives a {type(aligned).__name__}. Write `aligned` too."
             )
     return aligned
+
+
+def cost_rates(costs: object, assets: Names) -> Array:
+    """Each asset's cost per unit of value traded, from one number or one for each."""
+    rates = arrays.each(costs, "costs", assets)
+    units = "`costs` are fractions of the value traded, so 10 basis points is 0.001"
+    if (rates < 0).any() or (rates >= 1).any():
+        raise InputError(f"{units}; got {rates}.")
+    if rates.max() >= 0.1:
+        warn(f"{units}; got {rates.max():g}. Check the units.")
+    return rates
+
+
+def summed(amounts: Array, rates: Numbers) -> Array:
+    """Each path's amounts, times each asset's rate."""
+    if isinstance(rates, pd.Series):
+        raise InputError("These costs are by asset name. Call `aligned(assets)` to set the order.")
+    return amounts @ np.full(amounts.shape[1], rates, dtype=np.float64)

@@ -10,8 +10,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.costs.base import CostModel, with_setting
-from factorviews.costs.rates import summed
+from factorviews.costs.base import CostModel, summed, with_setting
 from factorviews.engine import States
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays, fields

@@ -23,15 +23,14 @@ class Limits(NamedTuple):
     rows: Array
     low: Array
     high: Array
-    leverage: float | None = None
-    turnover: float | None = None
-    benchmark: Array | None = None
-    tracking_error: float | None = None
-    volatility: float | None = None
-    names: tuple[str, ...] = ()
-    held_out: Names = ()
+    leverage: float | None
+    turnover: float | None
+    risks: list[tuple[str, Array, float]]
+    """Each cap on risk: its name, the weights from which it is measured, and the most allowed."""
+    names: tuple[str, ...]
+    held_out: Names
     """The assets that the limits were also written for."""
-    proceeds: float = 0.0
+    proceeds: float
     """Of forced sales. The first trade may reinvest them on top of `turnover`."""
 
     @classmethod
@@ -41,11 +40,11 @@ class Limits(NamedTuple):
         They count the holdings that are halted today, unless they are the `lasting` ones that a
         plan is made for.
         """
-        N, today = len(model.assets), model.assets
+        N, assets = len(model.assets), model.assets
         halted: Mapping[str, float] = {}
         proceeds = 0.0
-        if isinstance(today, universe.Universe) and not lasting:
-            halted, proceeds = today.halted, today.proceeds
+        if isinstance(assets, universe.Universe) and not lasting:
+            halted, proceeds = assets.halted, assets.proceeds
         benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, halted)
         low, high = _bounds(model, mandate.bounds, "bounds")
         if benchmark is not None and mandate.active is not None:
@@ -55,36 +54,29 @@ class Limits(NamedTuple):
             # Ends that meet, such as 0.6 − 0.05 and 0.55, must not cross by rounding.
             low = np.where(np.abs(low - high) < 1e-12, high, low)
             _check_order(model, low, high, "`active` and `bounds` leave no weight")
-        for name in filter(model.assets.__contains__, halted):
-            low[model.assets.index(name)] = high[model.assets.index(name)] = halted[name]
-        rows, ranges = _sums(mandate, model, halted, low, high)
-        leverage = mandate.leverage
+        for name in filter(assets.__contains__, halted):
+            low[assets.index(name)] = high[assets.index(name)] = halted[name]
+        sums, leverage = _sums(mandate, model, halted, low, high), mandate.leverage
         if leverage is not None:
-            outside = sum(abs(w) for name, w in halted.items() if name not in model.assets)
+            outside = sum(abs(w) for name, w in halted.items() if name not in assets)
             leverage = max(leverage - outside, 0)
         if leverage is not None and (low >= 0).all():  # Long only, it is a plain sum.
-            rows.append(np.ones(N))
-            ranges.append((-FAR, leverage))
+            sums.append((np.ones(N), (-FAR, leverage)))
             leverage = None
-        # Each row is scaled to a largest entry of 1.
-        sizes = [max(map(abs, row.tolist())) for row in rows]
-        ends = [
-            [end / size if abs(end) < FAR else end for end in pair]
-            for pair, size in zip(ranges, sizes, strict=True)
-        ]
-        return cls(
-            np.array([row / size for row, size in zip(rows, sizes, strict=True)]).reshape(-1, N),
-            np.concatenate((low, [lowest for lowest, _ in ends])),
-            np.concatenate((high, [highest for _, highest in ends])),
-            leverage,
-            mandate.turnover,
-            benchmark,
-            mandate.tracking_error,
-            mandate.volatility,
-            limits_in(mandate),
-            universe.absent(model.assets),
-            proceeds,
-        )
+        rows, lows, highs = np.empty((len(sums), N)), [], []
+        for i, (row, (lowest, highest)) in enumerate(sums):
+            size = max(map(abs, row.tolist()))  # Each row is scaled to a largest entry of 1.
+            rows[i] = row / size
+            lows.append(lowest / size if abs(lowest) < FAR else lowest)
+            highs.append(highest / size if abs(highest) < FAR else highest)
+        low, high = np.concatenate((low, lows)), np.concatenate((high, highs))
+        risks = []
+        if benchmark is not None and mandate.tracking_error is not None:
+            risks.append(("tracking_error", benchmark, mandate.tracking_error))
+        if mandate.volatility is not None:
+            risks.append(("volatility", np.zeros(N), mandate.volatility))
+        names, absent = limits_in(mandate), universe.absent(assets)
+        return cls(rows, low, high, leverage, mandate.turnover, risks, names, absent, proceeds)
 
     def allow(self, weights: Array, covariance: Array) -> bool:
         """Whether weights, shape (paths, assets), meet every limit but that on turnover."""
@@ -92,38 +84,31 @@ class Limits(NamedTuple):
         excesses = [self.low - values, values - self.high]
         if self.leverage is not None:
             excesses.append(np.abs(weights).sum(axis=1) - self.leverage)
-        for centre, most in ((0.0, self.volatility), (self.benchmark, self.tracking_error)):
-            if centre is not None and most is not None:
-                w = (weights - centre)[..., None]
-                excesses.append(np.sqrt(w.mT @ covariance @ w) - most)
+        for _, centre, most in self.risks:
+            w = (weights - centre)[..., None]
+            excesses.append(np.sqrt(w.mT @ covariance @ w) - most)
         return all(excess.max() <= _TOLERANCE for excess in excesses)
 
 
 def _sums(
-    mandate: Mandate,
-    model: LinearFactorModel,
-    halted: Mapping[str, float],
-    low: Array,
-    high: Array,
-) -> tuple[list[Array], list[tuple[float, float]]]:
+    mandate: Mandate, model: LinearFactorModel, halted: Mapping[str, float], low: Array, high: Array
+) -> list[tuple[Array, tuple[float, float]]]:
     """The groups and `invested`: each one's weights on the model's assets, and its range."""
     named = universe.listed(model.assets)
     sums = _groups(mandate, named) if mandate.groups or mandate.sectors else {}
     if mandate.invested is not None:
         sums["invested"] = np.ones(len(named)), mandate.invested
     if named == model.assets and not halted:
-        sums = {argument: pair for argument, pair in sums.items() if np.count_nonzero(pair[0])}
-        return [row for row, _ in sums.values()], [_range(e, a) for a, (_, e) in sums.items()]
+        return [(w, _range(ends, name)) for name, (w, ends) in sums.items() if np.count_nonzero(w)]
     is_halted, is_out = np.isin(named, list(halted)), ~np.isin(named, model.assets)
     outside = is_out * np.array([halted.get(name, 0.0) for name in named])
-    rows, ranges = [], []
+    left = []
     for argument, (members, ends) in sums.items():
         is_relative = members.min() < 0 < members.max()
         lowest, highest = _range(ends, argument)
         # Without one of its sides, "a at least b" would say "no b".
-        if not members[~is_out & ~is_halted].any() or (
-            is_relative and members[is_out & ~is_halted].any()
-        ):
+        lacks_side = is_relative and members[is_out & ~is_halted].any()
+        if lacks_side or not members[~is_out & ~is_halted].any():
             continue
         row = model.align(members, argument, "assets")
         lowest, highest = lowest - members @ outside, highest - members @ outside
@@ -135,9 +120,8 @@ def _sums(
                     "gap in prices. The other weights come as near as their bounds allow."
                 )
             lowest, highest = min(lowest, most), max(highest, least)
-        rows.append(row)
-        ranges.append((lowest, highest))
-    return rows, ranges
+        left.append((row, (lowest, highest)))
+    return left
 
 
 def _groups(mandate: Mandate, assets: Names) -> dict[str, tuple[Array, object]]:
@@ -167,15 +151,15 @@ def _benchmark(mandate: Mandate, model: LinearFactorModel, halted: Mapping[str, 
 
 
 def _bounds(model: LinearFactorModel, bounds: object, argument: str) -> tuple[Array, Array]:
-    if bounds is None:
-        return np.full(len(model.assets), -FAR), np.full(len(model.assets), FAR)
     if isinstance(bounds, Mapping):
         ranges = {name: _pair(ends, f"{argument}[{name!r}]") for name, ends in bounds.items()}
         bounds = [{name: ends[side] for name, ends in ranges.items()} for side in (0, 1)]
     lowest, highest = _pair(bounds, argument)
-    low, high = _by_asset(model, lowest, -FAR, argument), _by_asset(model, highest, FAR, argument)
+    low, high = np.empty(len(model.assets)), np.empty(len(model.assets))
+    low[:] = _by_asset(model, lowest, -FAR, argument)
+    high[:] = _by_asset(model, highest, FAR, argument)
     _check_order(model, low, high, f"`{argument}` is (lowest, highest), and they cross")
-    return low.copy(), high.copy()
+    return low, high
 
 
 def _check_order(model: LinearFactorModel, low: Array, high: Array, fault: str) -> None:
@@ -204,9 +188,9 @@ def _range(ends: object, argument: str) -> tuple[float, float]:
     return low, high
 
 
-def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> Array:
+def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> Array | float:
     if end is None or isinstance(end, float | int):
-        return np.full(len(model.assets), _end(end, far, argument))
+        return _end(end, far, argument)
     if isinstance(end, Mapping | pd.Series):
         ends = {str(name): _end(value, far, f"{argument}[{name!r}]") for name, value in end.items()}
         return model.align(dict.fromkeys(model.assets, far) | ends, argument, "assets")
@@ -217,4 +201,4 @@ def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> 
         )
     if isinstance(end, list | tuple) or np.ndim(end):
         return model.align([_end(value, far, argument) for value in end], argument, "assets")
-    return np.full(len(model.assets), _end(end, far, argument))
+    return _end(end, far, argument)

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.costs.base import Costs, as_cost_model, proportional_rate
+from factorviews.costs.base import Costs, ProportionalCosts, as_cost_model
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
@@ -50,8 +50,7 @@ def _costs(costs: Costs | None) -> Any:
     if costs is None:
         return None
     model = as_cost_model(costs)
-    rate = proportional_rate(model)
-    return model if rate is None else rate
+    return model.rate if type(model) is ProportionalCosts else model
 
 
 @final

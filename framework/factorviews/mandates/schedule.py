@@ -33,12 +33,10 @@ def checked_schedule(rebalance: Any) -> Any:
 
 def period_of(rebalance: Schedule | None) -> float:
     """The years between trades: a month if none is stated, and the mean gap between dates."""
-    if isinstance(rebalance, list | tuple):
-        dates = sorted({timestamp(date, "rebalance") for date in rebalance})
+    if rebalance is None or isinstance(rebalance, list | tuple):
+        dates = sorted({timestamp(date, "rebalance") for date in rebalance or ()})
         if len(dates) > 1:
             return Clock(dates[0]).years(dates[-1], "rebalance") / (len(dates) - 1)
-        return MONTH
-    if rebalance is None:
         return MONTH
     try:
         return arrays.positive(Clock().years(rebalance, "rebalance"), "rebalance")

@@ -31,9 +31,7 @@ from factorviews.models.resumed import resumed_model
 from factorviews.outlook import bridging, surprises
 from factorviews.outlook.dynamics import Dynamics, dynamics, shock_names
 from factorviews.outlook.forecasts import Distribution, Forecast
-from factorviews.outlook.history import history
-from factorviews.outlook.state import State, labelled, one_path, states_of
-from factorviews.outlook.whatif import what_if
+from factorviews.outlook.state import State, observed, one_path, states_of, what_if
 from factorviews.views.base import Evidence, ViewModel, as_views
 from factorviews.views.constraints import as_readings
 
@@ -189,8 +187,7 @@ class Outlook(Settings, Tabular):
             realised: By view name, the part of its quantity that is settled by then. It is needed
                 inside a view's window, and for an expired view that still informs others.
         """
-        given = self.time(time), factors, prices, alpha, beta, realised
-        return labelled(self._posterior, what_if(self._posterior.cases, *given))
+        return what_if(self._posterior, self.time(time), factors, prices, alpha, beta, realised)
 
     def observe(
         self,
@@ -207,14 +204,7 @@ class Outlook(Settings, Tabular):
                 A filter and views on returns need them.
             since: An earlier state to go on from, in place of the start.
         """
-        market = self._posterior
-        states = one_path(market, since)
-        times, x, S = history(factors, prices, market, states)
-        if S is not None:
-            states = attrs.evolve(states, prices=S[:1])
-        for i, time in enumerate(times):
-            states = market.tracker.advance(states, time, x[[i]], None if S is None else S[[i + 1]])
-        return labelled(market, states)
+        return observed(self._posterior, one_path(self._posterior, since), factors, prices)
 
     def states(self, paths: int, state: State | None = None) -> States:
         """One state on many paths, ready for `advance`."""

@@ -9,7 +9,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from factorviews.costs.rates import cost_rates
+from factorviews.costs.base import cost_rates
 from factorviews.engine import States
 from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.errors import InputError, UnsupportedError

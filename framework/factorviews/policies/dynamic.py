@@ -63,7 +63,7 @@ class _DynamicRule(AffineRule):
         super().__init__(posterior, horizon, gamma, shared)
         self._cuts = self._short_steps() if gamma < 1 else []
         self._backward = Backward(posterior.system, gamma, horizon, self._cuts)
-        self._refuse_poles(self._cuts)
+        self._refuse_poles()
 
     def gain(self, unseen: Array | None, time: float, back: float = 0.0) -> Array:
         return self.merton(self._solution(unseen, time, back), time, back)
@@ -115,9 +115,9 @@ class _DynamicRule(AffineRule):
                 times.append(max(times[-1] - size, beginning))
         return times
 
-    def _refuse_poles(self, times: list[float]) -> None:
+    def _refuse_poles(self) -> None:
         """Below γ = 1, G can reach infinity. It does so in a step unless I − R G stays positive."""
-        for end, beginning in itertools.pairwise(times):
+        for end, beginning in itertools.pairwise(self._cuts):
             R = self.posterior.system.flow_map(end, end - beginning, self.gamma).R
             pending = self.posterior.pending(None, end, JUST_BEFORE)
             # Views that fall due at `end` count, and an exact one must not be divided by.

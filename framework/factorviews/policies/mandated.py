@@ -11,14 +11,7 @@ from factorviews.costs.base import CostModel, weighed
 from factorviews.errors import InputError, UnsupportedError, diverted
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
-from factorviews.mandates.mandate import (
-    Bounds,
-    Mandate,
-    Range,
-    limits_in,
-    merged,
-    typed_limit,
-)
+from factorviews.mandates.mandate import Bounds, Mandate, Range, limits_in, merged, typed_limit
 from factorviews.policies.base import Policy, risk_aversion_of
 
 _SETTINGS = tuple(field.name for field in attrs.fields(Mandate))
@@ -70,21 +63,19 @@ class MandatedPolicy(Policy):
             )
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, kw_only=True)
 class LimitedPolicy(MandatedPolicy):
     """A policy that honours limits and proportional costs. Its keywords are a `Mandate`'s."""
 
-    bounds: Bounds | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    invested: Range | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    leverage: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    groups: Mapping[str, Range] | None = attrs.field(
-        default=None, kw_only=True, converter=typed_limit
-    )
-    turnover: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    benchmark: Numbers | None = attrs.field(default=None, kw_only=True, converter=fields.kept)
-    tracking_error: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    volatility: float | None = attrs.field(default=None, kw_only=True, converter=typed_limit)
-    costs: Numbers | None = attrs.field(default=None, kw_only=True, converter=weighed)
+    bounds: Bounds | None = attrs.field(default=None, converter=typed_limit)
+    invested: Range | None = attrs.field(default=None, converter=typed_limit)
+    leverage: float | None = attrs.field(default=None, converter=typed_limit)
+    groups: Mapping[str, Range] | None = attrs.field(default=None, converter=typed_limit)
+    turnover: float | None = attrs.field(default=None, converter=typed_limit)
+    benchmark: Numbers | None = attrs.field(default=None, converter=fields.kept)
+    tracking_error: float | None = attrs.field(default=None, converter=typed_limit)
+    volatility: float | None = attrs.field(default=None, converter=typed_limit)
+    costs: Numbers | None = attrs.field(default=None, converter=weighed)
     """Shorthand, as the limits are. Unlike a mandate's costs, it deters trades but is not charged
     by `evaluate` or `backtest`."""
 

@@ -41,9 +41,8 @@ class MyopicPolicy(MandatedPolicy):
     def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows | None) -> Rule:
         if not outlook.is_affine:
             return _MyopicRule(outlook, self.risk_aversion)
-        return _AffineMyopicRule(
-            posterior_of(outlook).cases[0], horizon, self.risk_aversion, shared
-        )
+        posterior = posterior_of(outlook).cases[0]
+        return _AffineMyopicRule(posterior, horizon, self.risk_aversion, shared)
 
 
 class _Unhedged(Rule):

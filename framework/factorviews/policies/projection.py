@@ -32,11 +32,6 @@ class Projection:
         if not sys.modules.get("daqp"):  # Now, and not on the rare path that needs it.
             require("daqp", "A policy with limits")
         self._limits = limits
-        self._risks: list[tuple[str, Array, float]] = []
-        if limits.benchmark is not None and limits.tracking_error is not None:
-            self._risks.append(("tracking_error", limits.benchmark, limits.tracking_error))
-        if limits.volatility is not None:
-            self._risks.append(("volatility", np.zeros(limits.rows.shape[1]), limits.volatility))
 
     def __call__(
         self,
@@ -69,7 +64,7 @@ class Projection:
         prices = None if penalty is None else _columns(penalty) / largest
         kinks = self._kinks(holdings, prices, time)
         program = Program(H, times(H, wanted.T), limits.rows, limits.low, limits.high, kinks)
-        caps = [RiskCap(centre[:, None], most**2 / largest) for _, centre, most in self._risks]
+        caps = [RiskCap(centre[:, None], most**2 / largest) for _, centre, most in limits.risks]
         try:
             return solve_under(program, caps).T
         except (np.linalg.LinAlgError, NoSolutionError) as failure:
@@ -94,7 +89,7 @@ class Projection:
     def _reinvested(self, holdings: Array) -> float:
         """How much of a forced sale's proceeds the other limits may call back into the market."""
         limits, N = self._limits, self._limits.rows.shape[1]
-        if not limits.proceeds or self._risks:
+        if not limits.proceeds or limits.risks:
             return limits.proceeds
         sums = np.atleast_2d(holdings) @ limits.rows.T
         breaches = np.abs(sums - np.clip(sums, limits.low[N:], limits.high[N:]))
@@ -114,7 +109,7 @@ class Projection:
             held = f" from the `holdings` {holdings[failure.path].round(4)} at t = {time:g}"
         limits = ", ".join(f"`{name}`" for name in self._limits.names)
         if isinstance(failure, OverCapError):
-            name, _, most = self._risks[failure.cap]
+            name, _, most = self._limits.risks[failure.cap]
             least = f" At t = {time:g}, `{name}` cannot be under {most * failure.least**0.5:.4g}."
         if self._limits.held_out:
             out = (

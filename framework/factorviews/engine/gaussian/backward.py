@@ -65,9 +65,8 @@ class Backward:
         if first not in self._tails:
             for i in range(len(points) - 2, first - 1, -1):
                 if i not in self._tails:
-                    self._tails[i] = self._through(
-                        i + 1, points[i + 1] - (points[i] if i >= 0 else 0)
-                    )
+                    beginning = points[i] if i >= 0 else 0
+                    self._tails[i] = self._through(i + 1, points[i + 1] - beginning)
 
     def _through(self, index: int, length: float) -> FlowMap:
         """From this long before a point, through it, to the last date."""

@@ -17,7 +17,6 @@ from collections import Counter
 import numpy as np
 
 from factorviews.engine.gaussian.pending import Pending, pending_after
-from factorviews.engine.gaussian.screening import informative
 from factorviews.engine.gaussian.system import interval
 from factorviews.engine.prior import PriorMarket
 from factorviews.engine.states import States
@@ -41,7 +40,7 @@ class GaussianPosterior:
     def __init__(self, prior: PriorMarket, stated: ViewConstraints, *, screen: bool = True) -> None:
         """`screen` leaves out the rows that say nothing, and refuses exact contradictions."""
         self.prior, self.stated = prior, stated
-        self.kept = informative(prior, stated) if screen else list(range(len(stated.rows)))
+        self.kept = _informative(prior, stated) if screen else list(range(len(stated.rows)))
         is_whole = len(self.kept) == len(stated.rows)
         self.constraints = stated if is_whole else stated.select(self.kept)
         self.evidence = self.constraints.centres
@@ -244,3 +243,32 @@ class GaussianPosterior:
                     f"{quantity.name!r}, which the market lacks. Add it to the market's outlook."
                 )
             residuals[row] -= drawn[quantity][place]
+
+
+def _informative(prior: PriorMarket, constraints: ViewConstraints) -> list[int]:
+    """The rows that are neither idle nor exact repeats of others. Contradictions are refused."""
+    noise = constraints.noise
+    if constraints.settled_noise is not None:
+        noise = noise + constraints.settled_noise
+    rows = [i for i, row in enumerate(constraints.rows) if row.is_read and noise[i, i] >= 0]
+    repeats = set()
+    if rows:
+        mean, covariance = prior.moments(constraints.quantities)
+        values, total = constraints.centres.values, covariance + noise
+        while found := gaussians.dependence(S := total.take(rows, 0).take(rows, 1), 1e-11):
+            last, regression = found
+            row, earlier = rows[last], rows[:last]
+            implied = mean[row] + regression @ (values - mean)[earlier]
+            rounding = 1e-9 * np.sqrt(abs(total[row, row])) + 1e-12 * abs(implied)
+            weights, both = np.append(-regression, 1.0), [*earlier, row]
+            own_error = np.sqrt(np.abs(weights @ noise[np.ix_(both, both)] @ weights))
+            if abs(values[row] - implied) > rounding + 6 * own_error:
+                names = [constraints.names[rows[i]] for i in gaussians.involved(S, *found)]
+                against = "each other" if names[1:] else "the model, where it is not random"
+                raise InputError(
+                    f"The views {listing(names)} leave no room for error and contradict {against}: "
+                    f"{names[-1]!r} would have to be {implied:.6g}, not {values[row]:.6g}. "
+                    "Drop one, or give it an error of its own."
+                )
+            repeats.add(rows.pop(last))
+    return [i for i, row in enumerate(constraints.rows) if i not in repeats and not row.is_idle]

@@ -82,9 +82,8 @@ class ConstantAlphaFlow:
 
     def flow_map(self, end: float, length: float) -> FlowMap:
         """The map of the interval of this length that finishes at `end`."""
-        E, R, Q = self._pretended.flow_map(end, length).then(
-            self._endings.get(end, self._ending, end)
-        )
+        ending = self._endings.get(end, self._ending, end)
+        E, R, Q = self._pretended.flow_map(end, length).then(ending)
         z = slice(self._size)  # The scores begin at zero.
         return FlowMap(E[:, z], R, None if self._is_gaussian or Q is None else Q[z, z])
 

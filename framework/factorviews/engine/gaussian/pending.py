@@ -52,10 +52,8 @@ class Pending(NamedTuple):
         if self.multipliers is None:
             return flow_map
         one, nu = rows.start - 1, self.multipliers
-        E, Q = (
-            flow_map.E.copy(),
-            np.zeros_like(flow_map.R) if flow_map.Q is None else flow_map.Q.copy(),
-        )
+        E = flow_map.E.copy()
+        Q = np.zeros_like(flow_map.R) if flow_map.Q is None else flow_map.Q.copy()
         linear, shift = nu @ flow_map.E[rows], flow_map.R[rows, rows] @ nu
         E[rows, one] += shift + self.unseen_shift
         Q[one] += linear

@@ -4,7 +4,7 @@ from typing import Any, final
 
 import attrs
 
-from factorviews.costs.rates import cost_rates
+from factorviews.costs.base import cost_rates
 from factorviews.engine import States
 from factorviews.errors import UnsupportedError
 from factorviews.inputs import arrays, fields
@@ -79,7 +79,7 @@ class OptimalPolicy(LimitedPolicy):
         limits = Limits.of(mandate, posterior_of(outlook).backbone)
         if outlook.is_affine and not limits.names and mandate.costs is None:
             return DynamicPolicy(self.risk_aversion).rule(outlook, horizon)
-        return OptimalRule(self, outlook, horizon)
+        return OptimalRule(self, outlook, horizon, None)
 
     def rule_after(self, last: Rule, outlook: Outlook, horizon: float) -> Rule | None:
         """A rough solution, corrected by what one missed in the last problem solved in full."""
@@ -136,11 +136,7 @@ class OptimalRule(Rule):
     """
 
     def __init__(
-        self,
-        policy: OptimalPolicy,
-        outlook: Outlook,
-        horizon: float,
-        last: "OptimalRule | None" = None,
+        self, policy: OptimalPolicy, outlook: Outlook, horizon: float, last: "OptimalRule | None"
     ) -> None:
         mandate, model = mandate_of(policy), posterior_of(outlook).backbone
         limits, costs = Limits.of(mandate, model), mandate.costs
