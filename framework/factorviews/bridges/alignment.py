@@ -7,8 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.bridges.bridge import MeanRevertingBridge, pins_table
-from factorviews.bridges.process import Point, Process
+from factorviews.bridges.bridge import MeanRevertingBridge, Point, Process, pins_table
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
 from factorviews.numerics import gaussians

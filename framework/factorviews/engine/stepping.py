@@ -62,11 +62,10 @@ def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -
         return market.tracker.advance(states, time, factors, prices * np.exp(log_returns))
 
     kernel, sigma = market.kernel(states), market.diffusion(states)
-    growth = _log_drift(market, states, sigma)
-    view_drift = applied(sigma, kernel)
+    drift = _log_drift(market, states, sigma) + applied(sigma, kernel)
     # The drift jumps at a date, and it is the side before it that counts.
     end = min(until - _SHORT * h, math.nextafter(until, 0)) if until in market.dates else until
-    euler = (growth + view_drift) * h + applied(sigma, shocks)
+    euler = drift * h + applied(sigma, shocks)
     if end <= since:
         return moved(until, kernel, euler)
     predicted = moved(end, kernel, euler)
@@ -79,10 +78,10 @@ def step(market: PosteriorMarket, states: States, until: float, shocks: Array) -
         noise = applied((sigma + later_sigma) / 2, shocks)
     else:
         factors = (states.factors + reversion(kernel * h)) / 2
-        midway = prices * np.exp((growth + view_drift) * h / 2)
+        midway = prices * np.exp(drift * h / 2)
         noise = _varying_noise(market, since + h / 2, factors, midway, sigma, shocks, h)
-    drift = (growth + view_drift + later_growth + later_view_drift) / 2
-    return moved(until, (kernel + later_kernel) / 2, drift * h + noise)
+    mean_drift = (drift + later_growth + later_view_drift) / 2
+    return moved(until, (kernel + later_kernel) / 2, mean_drift * h + noise)
 
 
 def _reversion(model: LinearFactorModel, factors: Array, h: float) -> Callable[[Array], Array]:

@@ -1,7 +1,9 @@
 """One value for all that the investor wants and may do."""
 
 import copy
-from collections.abc import Mapping, Sequence
+import math
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, final
 
 import attrs
@@ -9,12 +11,11 @@ import numpy as np
 import pandas as pd
 
 from factorviews.costs.base import Costs, ProportionalCosts, as_cost_model
-from factorviews.errors import InputError, expect
+from factorviews.errors import InputError, expect, warn
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.parts import Part
 from factorviews.inputs.spellings import with_unit
-from factorviews.mandates import units
 from factorviews.mandates.schedule import Schedule, checked_schedule
 
 Range: TypeAlias = tuple[float | str | None, float | str | None]
@@ -24,6 +25,7 @@ LIMITS = (
     *("bounds", "active", "invested", "leverage", "groups", "turnover"),
     *("tracking_error", "volatility"),
 )
+_MOST_LEVERAGE = 20
 
 
 def typed_limit(value: Any) -> Any:
@@ -113,7 +115,7 @@ class Mandate(Part):
         if not isinstance(self.groups, Mapping | None):
             raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
         if limits_in(self):
-            units.warn_of_percent({name: getattr(self, name) for name in LIMITS})
+            _warn_of_percent(self)
 
     def __repr__(self) -> str:
         return call_text("Mandate", self.risk_aversion, attrs.asdict(self, recurse=False))
@@ -159,3 +161,64 @@ def is_same(first: Any, second: Any) -> bool:
     if all(isinstance(each, list | tuple) for each in (first, second)):
         return len(first) == len(second) and all(map(is_same, first, second))
     return first is second or bool(np.array_equal(first, second))
+
+
+def _warn_of_percent(mandate: Mandate) -> None:
+    """Warn of limits that allow far more than the leverage that the others suggest.
+
+    They were probably typed in percent. The thresholds are heuristic, and unmeasured.
+    """
+    for name, suspect in (("tracking_error", 0.5), ("volatility", 1)):
+        if (cap := getattr(mandate, name)) is not None and cap >= suspect:
+            warn(f"`{name}` allows {cap:.0%} a year. Check the units: 2% is 0.02.")
+    exposure = 1.0
+    for name in ("leverage", "invested"):
+        if (size := _size(getattr(mandate, name))) >= _MOST_LEVERAGE:
+            _warn_of_size(name, size)
+        else:
+            exposure = max(exposure, size)
+
+    if (size := _size(mandate.active)) > exposure:
+        _warn_of_size("active", size)
+    bounds, invested = mandate.bounds, mandate.invested
+    is_unlevered = _is_end(bounds, 0, 0, 1) and _is_end(invested, 1, 0, 1)
+    # With coefficients, a group may be in any units, such as years of duration.
+    groups = {
+        f"groups[{of!r}]": ends
+        for of, ends in (mandate.groups or {}).items()
+        if not {"*", "/"} & set(str(of))
+    }
+    for name, limit in {"bounds": bounds, **groups, "turnover": mandate.turnover}.items():
+        size, goes_short = _size(limit), min(_numbers(limit), default=0) < 0
+        if size > 2 * exposure and (is_unlevered or size >= (10 if goes_short else 5)):
+            _warn_of_size(name, size)
+        elif name == "bounds":
+            exposure = max(exposure, size)
+
+
+def _is_end(pair: object, end: int, low: float, high: float) -> bool:
+    """Whether one end of a range is a single number from `low` to `high`."""
+    value = pair[end] if isinstance(pair, list | tuple) and len(pair) == 2 else None
+    return isinstance(value, numbers.Real) and low <= float(value) <= high
+
+
+def _numbers(limit: Any) -> Iterator[float]:
+    """The finite numbers in a limit of any form."""
+    if isinstance(limit, numbers.Real):
+        yield from [float(limit)] * math.isfinite(limit)
+    elif isinstance(limit, np.ndarray | pd.Series):
+        yield from _numbers(limit.tolist())
+    elif isinstance(limit, Mapping | list | tuple):
+        for part in limit.values() if isinstance(limit, Mapping) else limit:
+            yield from _numbers(part)
+
+
+def _size(limit: Any) -> float:
+    return max(map(abs, _numbers(limit)), default=0.0)
+
+
+def _warn_of_size(name: str, size: float) -> None:
+    warn(
+        f"`{name}` allows {size:g} times wealth. Check the units: if that is in percent, write "
+        f'{size / 100:g} or "{size:g}%".'
+    )

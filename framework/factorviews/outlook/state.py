@@ -1,14 +1,13 @@
 """One time on one path, with labels: as the user describes it, or at the end of a history."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import final
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.posterior import PosteriorMarket
 from factorviews.engine.prior import PriorMarket, checked_prices, price_row
 from factorviews.engine.states import Record, States
@@ -141,8 +140,7 @@ def what_if(
     realised: Mapping[str, float] | None,
 ) -> State:
     """A state with no history behind it; see `Outlook.state`."""
-    prior, posteriors = market.prior, market.cases
-    start, model = prior.start, prior.backbone
+    prior, start, model = market.prior, market.start, market.backbone
     if factors is None and time > 0:
         raise InputError(f"A state at t = {time:g} needs `factors=`, their levels at that time.")
     states = States(
@@ -151,16 +149,11 @@ def what_if(
         (None if time > 0 else start.prices) if prices is None else price_row(model, prices),
         _with_beta(prior, _belief(prior, time, alpha), beta),
         None,
-        Record() if realised is None else _record(posteriors, time, realised),
+        Record() if realised is None else _record(market, time, realised),
     )
-    if alpha is None or not any(posterior.informs_alpha for posterior in posteriors):
-        return _labelled(market, states)
-    if len(posteriors) > 1 or posteriors[0].constraints.axes():
-        raise UnsupportedError(
-            "With views on returns beside scenarios or probabilities, `alpha` does not determine "
-            "the state. Use `outlook.observe(...)`."
-        )
-    return _labelled(market, _before_views(posteriors[0], states))
+    if alpha is not None and any(posterior.informs_alpha for posterior in market.cases):
+        states = _before_views(market, states)
+    return _labelled(market, states)
 
 
 def _belief(prior: PriorMarket, time: float, alpha: Numbers | None) -> Belief | None:
@@ -189,8 +182,14 @@ def _with_beta(prior: PriorMarket, belief: Belief | None, beta: Numbers | None) 
     return attrs.evolve(belief, beta=prior.backbone.align(beta, "beta", "assets", "factors"))
 
 
-def _before_views(posterior: GaussianPosterior, states: States) -> States:
+def _before_views(market: PosteriorMarket, states: States) -> States:
     """The user's α is conditioned on the views on returns, and a belief is not. Undo that."""
+    if len(market.cases) > 1 or market.h_transforms[0]:
+        raise UnsupportedError(
+            "With views on returns beside scenarios or probabilities, `alpha` does not determine "
+            "the state. Use `outlook.observe(...)`."
+        )
+    posterior = market.cases[0]
     belief, a = states.belief, posterior.system.alpha_rows
     if belief is None or belief.covariance is None:
         return states
@@ -200,12 +199,10 @@ def _before_views(posterior: GaussianPosterior, states: States) -> States:
     return attrs.evolve(states, belief=attrs.evolve(belief, alpha=belief.alpha - excess))
 
 
-def _record(
-    posteriors: Sequence[GaussianPosterior], time: float, realised: Mapping[str, float]
-) -> Record:
+def _record(market: PosteriorMarket, time: float, realised: Mapping[str, float]) -> Record:
     if not isinstance(realised, Mapping):
         raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
-    quantities = [quantity for posterior in posteriors for quantity in posterior.stated.quantities]
+    quantities = [quantity for case in market.cases for quantity in case.stated.quantities]
     settled: dict[Quantity, Array] = {}
     for name, value in realised.items():
         matches = [quantity for quantity in quantities if quantity.name == name]
