@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,7 +15,6 @@ from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, spe
 from factorviews.tables.reading.dates import is_date, period_length, read_dates
 from factorviews.tables.reading.grids import read_grid
 from factorviews.tables.reading.numbers import is_missing, is_number, read_numbers
-from factorviews.tables.reading.text import confirm_code_page
 
 _TEXT = ("kind", "of", "name", "source", "with")
 _TIMES = ("at", "since", "published", "until")
@@ -38,34 +38,30 @@ def read_views(
 ) -> dict[str, dict[str, Any]]:
     """Each row's settings, by its place in the file. An empty cell sets nothing."""
     grid, header = _grid(path, sheet, separator, encoding)
-    columns = _columns(grid, header)
-    rows: dict[int, dict[str, Any]] = {row: {} for c in columns for row in c.rows}
-    numbers, dates = list[Column](), list[tuple[int, int]]()
-    for position, column in enumerate(columns):
-        numeric = []
-        for i, (row, cell) in enumerate(zip(column.rows, column.cells, strict=True)):
-            name, text = column.name, spell(cell)
-            if grid.guessed:
-                confirm_code_page(text, grid.place(row))
-            if name in _TEXT:
-                rows[row][name] = text
-            elif name == "measure":
-                rows[row][name] = _measure(text)
-            elif name in _LISTS or (name == "interval" and not _is_number(cell)):
-                rows[row][name] = []
-                numbers += _entries(column.part([i]))
-            elif name in _TIMES and span_of(text.replace(",", ".")):
-                rows[row][name] = text.replace(",", ".")
-            elif name in _TIMES and (is_date(cell, date_format) or not is_number(cell)):
-                dates.append((position, i))
-            elif _is_number(cell) or (name in _NUMBERS and cell == UNCOMPUTED):
-                numeric.append(i)
-            elif name in _NUMBERS:
-                raise column.error(i, "is not a number. Write one as 0.045, 4.5% or 450bp.")
-            else:
-                rows[row][name] = {"true": True, "false": False}.get(text.lower(), text)
-        # A cell at a time, since 3% beside 0.03 is no fault here.
-        numbers += [column.part([i]) for i in numeric]
+    rows: dict[int, dict[str, Any]] = {}
+    # Numbers and dates wait, since one cell may settle how the others are read.
+    numbers, dates = list[Column](), list[Column]()
+    for column in _filled_cells(grid, header):
+        name, (row,), (cell,) = column.name, column.rows, column.cells
+        settings, text = rows.setdefault(row, {}), spell(cell)
+        grid.confirm(text, row)
+        if name in _TEXT:
+            settings[name] = text
+        elif name == "measure":
+            settings[name] = _measure(text)
+        elif name in _LISTS or (name == "interval" and not _is_number(cell)):
+            settings[name] = []
+            numbers += _entries(column)
+        elif name in _TIMES and span_of(text.replace(",", ".")):
+            settings[name] = text.replace(",", ".")
+        elif name in _TIMES and (is_date(cell, date_format) or not is_number(cell)):
+            dates.append(column)
+        elif _is_number(cell) or (name in _NUMBERS and cell == UNCOMPUTED):
+            numbers.append(column)
+        elif name in _NUMBERS:
+            raise column.error(0, "is not a number. Write one as 0.045, 4.5% or 450bp.")
+        else:
+            settings[name] = {"true": True, "false": False}.get(text.lower(), text)
     bare = [attrs.evolve(column, cells=[_split(column.cells[0])[0]]) for column in numbers]
     for column, values in zip(numbers, read_numbers(bare, decimal=decimal), strict=True):
         settings, number = rows[column.rows[0]], _number(column, float(values[0]))
@@ -73,30 +69,25 @@ def read_views(
             settings[column.name].append(number)
         else:
             settings[column.name] = number
-    cells = Column(
-        grid,
-        "a date column",
-        [columns[p].rows[i] for p, i in dates],
-        [columns[p].cells[i] for p, i in dates],
-    )
-    days = _days(cells, day_first, date_format)
-    for (position, _), row, day in zip(dates, cells.rows, days, strict=True):
-        rows[row][columns[position].name] = day
+    for column, day in _days(dates, day_first, date_format):
+        rows[column.rows[0]][column.name] = day
     return {grid.place(row): _nested(rows[row], grid.place(row)) for row in sorted(rows)}
 
 
-def _days(cells: Column, day_first: bool | None, date_format: str | None) -> list[datetime.date]:
+def _days(
+    dates: list[Column], day_first: bool | None, date_format: str | None
+) -> Iterator[tuple[Column, datetime.date]]:
     """Dates of one length are read together, so that one clear day settles the others' order."""
-    groups: dict[tuple[int, str | None], list[int]] = {}
-    for i, cell in enumerate(cells.cells):
+    groups: dict[tuple[int, str | None], list[Column]] = {}
+    for date in dates:
+        (cell,) = date.cells
         months = period_length(cell)  # A format for days does not rule out "Q2 2027".
         form = None if months and not is_date(cell, date_format) else date_format
-        groups.setdefault((period_length(cell, form), form), []).append(i)
-    days: dict[int, datetime.date] = {}
+        groups.setdefault((period_length(cell, form), form), []).append(date)
     for (_, form), group in groups.items():
-        read = read_dates(cells.part(group), day_first=day_first, date_format=form)
-        days.update(zip(group, read.date, strict=True))
-    return [days[i] for i in sorted(days)]
+        rows, cells = [date.rows[0] for date in group], [date.cells[0] for date in group]
+        column = Column(attrs.evolve(group[0].grid, date_format=form), "a date column", rows, cells)
+        yield from zip(group, read_dates(column, day_first).date, strict=True)
 
 
 def _measure(text: str) -> str:
@@ -149,13 +140,7 @@ def _grid(
 ) -> tuple[Grid, int]:
     # Notes can hold more semicolons than the table has commas, so the header has the last word.
     for mark in [separator] if separator else [None, *",;\t"]:
-        grid = read_grid(
-            path,
-            sheet=sheet,
-            separator=mark,
-            encoding=encoding,
-            wanted=lambda grid: _header(grid) is not None,
-        )
+        grid = read_grid(path, sheet, mark, encoding, wanted=lambda grid: _header(grid) is not None)
         if (header := _header(grid)) is not None:
             return grid, header
     raise InputError(
@@ -165,24 +150,19 @@ def _grid(
 
 
 def _header(grid: Grid) -> int | None:
-    known = {*_TEXT, *_TIMES, *_NUMBERS}
-    names = ({_name(cell) for cell in row} for row in grid.rows)
-    return next(
-        (
-            i
-            for i, row in enumerate(names)
-            if len(row & known) > 1 and row & {"kind", "of", "value"}
-        ),
-        None,
-    )
+    for row, cells in enumerate(grid.rows):
+        known = set(map(_name, cells)) & {*_TEXT, *_TIMES, *_NUMBERS}
+        if len(known) > 1 and known & {"kind", "of", "value"}:
+            return row
+    return None
 
 
 def _name(cell: str | float) -> str:
     return "_".join(spell(cell).lower().split())
 
 
-def _columns(grid: Grid, header: int) -> list[Column]:
-    """The filled cells of each column that holds a setting."""
+def _filled_cells(grid: Grid, header: int) -> list[Column]:
+    """Each cell that holds a setting, as a column of its own: 3% above 0.03 is no fault here."""
     names, rows = [_name(cell) for cell in grid.rows[header]], []
     for row in range(header + 1, len(grid.rows)):
         filled = [cell for cell in grid.rows[row] if cell != ""]
@@ -197,13 +177,14 @@ def _columns(grid: Grid, header: int) -> list[Column]:
         name = names[position] if position < len(names) else ""
         whole = grid.column(position, name, rows)
         absent = (lambda cell: cell in ("", "-")) if name in _TEXT else is_missing
-        column = whole.part([i for i, cell in enumerate(whole.cells) if not absent(cell)])
+        cells = [whole.part([i]) for i, cell in enumerate(whole.cells) if not absent(cell)]
         if name and names.count(name) > 1:
             raise InputError(f"{grid.place(header)}: two columns are headed {name!r}. Keep one.")
-        if not name and column.cells:
-            raise column.error(0, "has no heading. Check for a stray separator or a decimal comma.")
+        if not name and cells:
+            advice = "Check for a stray separator or a decimal comma."
+            raise cells[0].error(0, f"has no heading. {advice}")
         if name not in _REMARKS:
-            columns.append(column)
+            columns += cells
     return columns
 
 

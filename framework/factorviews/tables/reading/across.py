@@ -11,7 +11,7 @@ from factorviews.inputs.dates import parts_of
 from factorviews.tables.reading import layout
 from factorviews.tables.reading.cells import Cell, Grid, check_cells, label, spell
 from factorviews.tables.reading.dates import is_date, period_length
-from factorviews.tables.reading.numbers import is_missing, is_number
+from factorviews.tables.reading.numbers import is_figure, is_number
 from factorviews.tables.reading.words import means_date
 
 _DEEPEST_HEADER = 60
@@ -42,7 +42,7 @@ def turn(grid: Grid, header: int, first: int) -> Grid:
                 f"{grid.place(row)} starts a second table with dates across the top. "
                 "Save each table in a file or sheet of its own."
             )
-    rows = [row for row in rows if any(map(_is_figure, grid.rows[row][first:]))]
+    rows = [row for row in rows if any(map(_is_value, grid.rows[row][first:]))]
     width = max(p for row in [header, *rows] for p, c in enumerate(grid.rows[row]) if c != "") + 1
     layout.check_lengths(grid, rows, header, width)
     check_cells(len(rows) * width, grid.source)
@@ -66,8 +66,8 @@ def turn(grid: Grid, header: int, first: int) -> Grid:
     return attrs.evolve(grid, rows=turned, lines=lines, merged={}, guessed=False, turned=True)
 
 
-def _is_figure(cell: Cell) -> bool:
-    return cell != "" and (is_missing(cell) or is_number(cell) or bool(_FLAG.search(spell(cell))))
+def _is_value(cell: Cell) -> bool:
+    return is_figure(cell) or bool(_FLAG.search(spell(cell)))
 
 
 def _heads_columns(grid: Grid, row: int, dated: list[int]) -> bool:
@@ -83,7 +83,7 @@ def _heads_columns(grid: Grid, row: int, dated: list[int]) -> bool:
         if not first or not alike or len(above) == len(dates) or not _in_order(dates):
             return False
     below = range(row + 1, min(row + 1 + _SAMPLE, len(grid.rows)))
-    data = [r for r in below if any(_is_figure(grid.cell(r, position)) for position in dated)]
+    data = [r for r in below if any(_is_value(grid.cell(r, position)) for position in dated)]
     for position in range(first + 1):
         column = [grid.cell(r, position) for r in data]
         found = [cell for cell in column if is_date(cell, grid.date_format)]

@@ -58,8 +58,8 @@ class Grid:
 
     def column(self, position: int, name: str, rows: Sequence[int]) -> "Column":
         """The cells at one position of the given rows."""
-        chosen = map(self.rows.__getitem__, rows)
-        return Column(self, name, rows, [r[position] if position < len(r) else "" for r in chosen])
+        cells = [r[position] if position < len(r) else "" for r in map(self.rows.__getitem__, rows)]
+        return Column(self, name, rows, cells, position)
 
 
 @attrs.frozen(eq=False)
@@ -70,6 +70,7 @@ class Column:
     name: str
     rows: Sequence[int]
     cells: Sequence[Cell]
+    position: int = 0
 
     def quote(self, i: int) -> str:
         """The place and the content of a cell, to start a sentence."""
@@ -87,7 +88,7 @@ class Column:
     def part(self, kept: Sequence[int]) -> "Column":
         """Some of the cells."""
         rows, cells = [self.rows[i] for i in kept], [self.cells[i] for i in kept]
-        return Column(self.grid, self.name, rows, cells)
+        return Column(self.grid, self.name, rows, cells, self.position)
 
 
 def sheet_grid(source: str, rows: Sequence[Sequence[Cell]], first: int = 1, **notes: Any) -> Grid:

@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -51,7 +50,7 @@ def agree(grid: Grid, found: list[int]) -> list[int]:
         if any(has_date(grid, row, position) for position in found)
         and any(map(is_number, grid.rows[row]))
     ]
-    readings = {position: list(_readings(grid, position, rows)) for position in found}
+    readings = {position: _readings(grid, position, rows) for position in found}
     if rows and all(readings.values()):
         months = {p: period_at(grid, rows[0], p) for p in found}
         found = sorted(found, key=lambda position: (months[position], len(readings[position])))
@@ -122,15 +121,14 @@ def _named(grid: Grid, name: str) -> int:
     raise InputError(f"`dates`: {grid.source} has no column {name!r}. {hint}")
 
 
-def _readings(grid: Grid, position: int, rows: list[int]) -> Iterator[pd.DatetimeIndex]:
+def _readings(grid: Grid, position: int, rows: list[int]) -> list[pd.DatetimeIndex]:
     """A column's dates under each order of day and month that it allows."""
-    column, seen = grid.column(position, "", rows), None
+    column, found = grid.column(position, "", rows), []
     for day_first in (True, False):
         with contextlib.suppress(InputError):
-            days = read_dates(column, day_first=day_first, date_format=grid.date_format)
-            if seen is None or not days.equals(seen):
-                yield (seen := days)
+            found.append(read_dates(column, day_first))
+    return found[:1] if found and found[0].equals(found[-1]) else found
 
 
-def _agrees(days: pd.DatetimeIndex, readings: Iterable[pd.DatetimeIndex], period: str) -> bool:
+def _agrees(days: pd.DatetimeIndex, readings: list[pd.DatetimeIndex], period: str) -> bool:
     return any(days.to_period(period).equals(other.to_period(period)) for other in readings)

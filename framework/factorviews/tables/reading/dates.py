@@ -44,16 +44,12 @@ def period_at(grid: Grid, row: int, position: int) -> int:
 
 
 def read_dates(
-    column: Column,
-    *,
-    day_first: bool | None = None,
-    date_format: str | None = None,
-    timezone: str | None = None,
+    column: Column, day_first: bool | None, timezone: str | None = None
 ) -> pd.DatetimeIndex:
     """The date in each cell, in the same order, as clock time without a zone."""
     if day_first is not None and not isinstance(day_first, bool):
         raise InputError(f"`day_first` must be True or False; got {day_first!r}.")
-    texts = list(map(spell, column.cells))
+    texts, date_format = list(map(spell, column.cells)), column.grid.date_format
     if date_format is None and timezone is None and all(map(_ISO.fullmatch, texts)):
         try:
             return pd.DatetimeIndex(np.array(texts, "datetime64[us]"))
@@ -74,10 +70,8 @@ def read_dates(
     if (odd := months != usual).any():
         i = int(odd.argmax())
         raise column.error(i, f"is a {_GRAINS[months[i]]} among {_GRAINS[usual]}s. {_ADVICE}")
-    days = _days(column, table, day_first)
-    return _localise(
-        column, pd.DatetimeIndex(dates.at_times(days, usual, seconds)), offsets, timezone
-    )
+    clock = pd.DatetimeIndex(dates.at_times(_days(column, table, day_first), usual, seconds))
+    return _localise(column, clock, offsets, timezone)
 
 
 def _days(column: Column, parts: NDArray[np.float64], day_first: bool | None) -> Dates:

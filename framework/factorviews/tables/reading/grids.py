@@ -1,14 +1,13 @@
 """Any file as a grid of cells. The content tells which kind it is, not the file's name."""
 
-import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 
 from factorviews.errors import InputError, listing
 from factorviews.tables.reading import archives, old_workbooks, parquet, workbooks
 from factorviews.tables.reading.cells import Grid, check_named
 from factorviews.tables.reading.delimited import split
-from factorviews.tables.reading.text import decode_loosely, read_bytes
+from factorviews.tables.reading.text import decode_loosely, own_errors, read_bytes
 
 SURELY = 3
 """The best score that `wanted` can give."""
@@ -16,7 +15,6 @@ SURELY = 3
 
 def read_grid(
     path: str | os.PathLike[str],
-    *,
     sheet: str | None = None,
     separator: str | None = None,
     encoding: str | None = None,
@@ -28,14 +26,14 @@ def read_grid(
     than all others.
     """
 
-    def unpacked(name: str, data: bytes, sheet: str | None = None) -> Grid:
-        source = f"{outer}, file {name!r}" if name else outer
+    def read_file(name: str, sheet: str | None = None) -> Grid:
+        data, source = files[name], f"{outer}, file {name!r}" if name else outer
         if archives.is_workbook(data, source):
-            sheets = workbooks.sheets(data, source)
+            names, read = workbooks.sheets(data, source)
         elif old_workbooks.is_binary(data):
-            sheets = old_workbooks.binary_sheets(data, source)
+            names, read = old_workbooks.binary_sheets(data, source)
         elif old_workbooks.is_xml(data):
-            sheets = old_workbooks.xml_sheets(data, source, encoding)
+            names, read = old_workbooks.xml_sheets(data, source, encoding)
         elif sheet is not None:
             raise InputError(f"`sheet` is {sheet!r}, but {source} is not a workbook. Leave it out.")
         elif parquet.is_parquet(data):
@@ -43,22 +41,28 @@ def read_grid(
         else:
             text, guessed = decode_loosely(data, source, encoding=encoding)
             return split(text, source, separator, guessed)
-        return _choose(sheets, source, "sheet", sheet, wanted)
 
-    data, outer = read_bytes(path), os.fspath(path)
-    if len(files := archives.unpack(data, outer)) == 1:
-        ((name, content),) = files.items()
-        grid = unpacked(name, content, None if name and sheet == name else sheet)
+        def read_sheet(name: str) -> Grid:
+            place = f"{source}, sheet {name!r}"
+            with own_errors(place, *workbooks.DAMAGED):
+                return read(name, place)
+
+        return _choose(names, read_sheet, source, "sheet", sheet, wanted)
+
+    files, outer = archives.unpack(read_bytes(path), os.fspath(path)), os.fspath(path)
+    if len(files) == 1:
+        (name,) = files
+        grid = read_file(name, None if name and sheet == name else sheet)
     else:
-        readers = {name: functools.partial(unpacked, name, files[name]) for name in files}
-        grid = _choose(readers, outer, "file", sheet, wanted)
+        grid = _choose(list(files), read_file, outer, "file", sheet, wanted)
     if not grid.rows:
         raise InputError(f"{grid.source} is empty. Download or export it again.")
     return grid
 
 
 def _choose(
-    readers: Mapping[str, Callable[[], Grid]],
+    names: list[str],
+    read: Callable[[str], Grid],
     source: str,
     noun: str,
     name: str | None,
@@ -66,15 +70,14 @@ def _choose(
 ) -> Grid:
     """The named sheet or file, or else the one that is most wanted."""
     if name is not None:
-        check_named([name], list(readers), "sheet", source, noun)
-        return readers[name]()
-    if not readers:
+        check_named([name], names, "sheet", source, noun)
+        return read(name)
+    if not names:
         raise InputError(f"{source} holds no table. Download or export it again.")
-    if len(readers) == 1:
-        return next(iter(readers.values()))()
+    if len(names) == 1:
+        return read(names[0])
     best, top, tied = None, 0, False
-    for read in readers.values():
-        grid = read()
+    for grid in map(read, names):
         score = wanted(grid) if grid.rows else 0
         if score > top:
             best, top, tied = grid, score, False
@@ -85,6 +88,6 @@ def _choose(
     if best is None or tied:
         holds = f"several {noun}s that hold" if best else f"no {noun} that looks like"
         raise InputError(
-            f"{source} has {holds} a table. Set `sheet` to one of {listing(readers, 60)}."
+            f"{source} has {holds} a table. Set `sheet` to one of {listing(names, 60)}."
         )
     return best

@@ -32,21 +32,18 @@ class Series:
 
     def figures(self, part: DatedColumns, wanted: Sequence[str] | None) -> DatedColumns:
         """The columns that hold the values, and not what describes them."""
-        others = {p: column for p, column in part.columns.items() if column not in self.keys}
+        others = [column for column in part.columns if column not in self.keys]
         asked = () if wanted is None else arrays.names(wanted, "columns")
-        if asked and {column.name for column in others.values()}.issuperset(asked):
-            chosen = {p: c for name in asked for p, c in others.items() if c.name == name}
-            if texts := [c for c in chosen.values() if _is_words(c)]:
+        if asked and {column.name for column in others}.issuperset(asked):
+            chosen = [column for name in asked for column in others if column.name == name]
+            if texts := [c for c in chosen if _is_words(c)]:
                 raise texts[0].error(0, "is not a number. Leave the column out of `columns`.")
             return attrs.evolve(part, columns=chosen)
-        valued = any(words.heading(column.name) == "value" for column in others.values())
-        filled = {
-            position: column
-            for position, column in observed(others).items()
-            if not all(map(is_missing, column.cells)) and not (valued and _is_words(column))
-        }
-        figures = {p: column for p, column in filled.items() if not words.means_label(column.name)}
-        worded = all(map(_is_words, figures.values()))
+        filled = [column for column in observed(others) if not all(map(is_missing, column.cells))]
+        if any(words.heading(column.name) == "value" for column in others):
+            filled = [column for column in filled if not _is_words(column)]
+        figures = [column for column in filled if not words.means_label(column.name)]
+        worded = all(map(_is_words, figures))
         return attrs.evolve(part, columns=filled if worded else figures)
 
     def spread(
@@ -58,7 +55,7 @@ class Series:
         wanted: Sequence[str] | None,
     ) -> pd.DataFrame:
         """A column per name. With several kinds of value, a column such as "Close SPY" for each."""
-        source, fields = part.grid.source, [column.name for column in part.columns.values()]
+        source, fields = part.grid.source, [column.name for column in part.columns]
         labels = pd.Index(
             [f"{f} {name}" if len(fields) > 1 else name for f in fields for name in self.names]
         )
@@ -94,11 +91,11 @@ def find_series(
     if names is None:
         keys = _keys(part, days)
     else:
-        known = {column.name: column for column in part.columns.values()}
+        known = {column.name: column for column in part.columns}
         wanted = arrays.names([names] if isinstance(names, str) else names, "names")
         check_named(wanted, known, "names", part.grid.source)
         keys = [known[name] for name in wanted]
-    if not (keys := [column for column in part.columns.values() if column in keys]):
+    if not (keys := [column for column in part.columns if column in keys]):
         return None
     for column in keys:
         column.refuse([c == "" for c in column.cells], "names no series. Write a name in each row.")
@@ -120,13 +117,13 @@ def find_series(
 
 def frequencies(part: DatedColumns) -> Sequence[Cell]:
     """Each row's frequency, where a statistical office puts several in one table."""
-    named = (c for c in part.columns.values() if words.heading(c.name) in ("freq", "frequency"))
+    named = (c for c in part.columns if words.heading(c.name) in ("freq", "frequency"))
     return next((c.cells for c in named if len(set(c.cells)) < 10 and _is_words(c)), ())
 
 
-def observed(columns: dict[int, Column]) -> dict[int, Column]:
+def observed(columns: Sequence[Column]) -> Sequence[Column]:
     """The one column of values, if this is an SDMX table. The others describe it."""
-    return {p: c for p, c in columns.items() if words.heading(c.name) == "obs_value"} or columns
+    return [column for column in columns if words.heading(column.name) == "obs_value"] or columns
 
 
 def _keys(part: DatedColumns, days: Positions) -> list[Column]:
@@ -145,7 +142,7 @@ def _keys(part: DatedColumns, days: Positions) -> list[Column]:
         pool = (c for word in known for c, heading in headings.items() if heading == word)
         return [column for column in pool if 2 * column.cells.count("") < size]
 
-    headings = {column: words.heading(column.name) for column in part.columns.values()}
+    headings = {column: words.heading(column.name) for column in part.columns}
     # Two tickers are two series even if their dates do not overlap. One company may have two.
     certain = headed(("permno", "isin", "ticker", "symbol"))
     identities = [c for c in headed(_IDENTITIES) if recurs(c) or c in certain]
@@ -158,7 +155,7 @@ def _keys(part: DatedColumns, days: Positions) -> list[Column]:
     while left := repeats(keys):
         best = min(known, key=lambda column: repeats([*keys, column]), default=None)
         if best is None or repeats([*keys, best]) == left:
-            pool = (c for c in part.columns.values() if _may_name(c) and recurs(c))
+            pool = (c for c in part.columns if _may_name(c) and recurs(c))
             gains = {c: left - repeats([*keys, c]) for c in pool}
             fitting = [c for c, gain in gains.items() if _explains(c, gain, left, keys, part)]
             best = max(fitting, key=lambda c: (_is_words(c), gains[c]), default=None)
@@ -180,7 +177,7 @@ def _explains(
     """Whether a column of no known heading is why dates repeat, and does not differ by chance."""
     size = len(column.cells)
     if not _is_words(column):
-        beside = any(c is not column and not _is_words(c) for c in part.columns.values())
+        beside = any(c is not column and not _is_words(c) for c in part.columns)
         return beside and gain == left > 1 and 3 * left >= size
     # Each row outside the commonest name of its series could have repeated a date.
     counts = pd.Series(_codes([column], size)).groupby(_codes(keys, size)).value_counts()
@@ -210,7 +207,7 @@ def _codes(keys: Sequence[Column], size: int) -> Positions:
 
 def _shown(key: Column, part: DatedColumns, index: pd.DatetimeIndex) -> Sequence[Cell]:
     """A code such as a PERMNO is shown as its latest ticker."""
-    by_word = {words.heading(column.name): column for column in part.columns.values()}
+    by_word = {words.heading(column.name): column for column in part.columns}
     tickers = next((by_word[word] for word in words.TICKERS if word in by_word), None)
     if tickers is None or words.heading(key.name) not in words.SECURITIES:
         return key.cells

@@ -45,6 +45,11 @@ def is_number(cell: Cell) -> bool:
     return any(map(math.isfinite, _both_ways(cell)))
 
 
+def is_figure(cell: Cell) -> bool:
+    """Whether a cell holds a number, or a mark in the place of one."""
+    return cell != "" and (is_missing(cell) or is_number(cell))
+
+
 def read_numbers(
     columns: Sequence[Column],
     *,
@@ -156,11 +161,8 @@ def _decimal_mark(
     if (american or column.grid.separator == ",") and not evidence and not commas:
         return "."
     i = differing[0]
-    point, comma = ways["."][i], ways[","][i]
-    raise column.error(
-        i,
-        f"is {point:.12g} with `decimal='.'` and {comma:.12g} with `decimal=','`. Set one.",
-    )
+    readings = " and ".join(f"{ways[mark][i]:.12g} with `decimal={mark!r}`" for mark in ".,")
+    raise column.error(i, f"is {readings}. Set one.")
 
 
 def _check_percent_signs(column: Column, values: Array) -> None:

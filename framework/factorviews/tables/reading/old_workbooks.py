@@ -1,17 +1,13 @@
 """The sheets of an .xls file as grids of cells. It is binary, or the XML of Excel 2003."""
 
-import functools
 import io
 import re
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
-
-import attrs
 
 from factorviews.errors import InputError, require
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
 from factorviews.tables.reading.text import decode_loosely, own_errors
-from factorviews.tables.reading.workbooks import DAMAGED
+from factorviews.tables.reading.workbooks import DAMAGED, Sheets
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -33,8 +29,8 @@ def is_xml(data: bytes) -> bool:
     return _NAMESPACE.encode() in head and bool(re.search(rb"<(?:\w+:)?Workbook\b", head))
 
 
-def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
-    """A reader for each sheet, by name."""
+def binary_sheets(data: bytes, source: str) -> Sheets:
+    """Open a binary workbook."""
     # Calamine cannot open some of these files, and shows their errors as empty cells.
     xlrd = require("xlrd", "Reading an .xls workbook")
     compound = require("xlrd.compdoc", "Reading an .xls workbook")
@@ -59,20 +55,18 @@ def binary_sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
             return str(bool(value))
         return value.strip() if isinstance(value, str) else float(value)
 
-    def read(name: str) -> Grid:
-        place = f"{source}, sheet {name!r}"
-        with own_errors(place, *DAMAGED):
-            sheet = book.sheet_by_name(name)
-            check_cells(sheet.nrows * sheet.ncols, place)
-            rows = [
-                list(map(cell, sheet.row_types(row), sheet.row_values(row)))
-                for row in range(sheet.nrows)
-            ]
-            merged = {(top + 1, left): end - left - 1 for top, _, left, end in sheet.merged_cells}
-            book.unload_sheet(name)
+    def read(name: str, place: str) -> Grid:
+        sheet = book.sheet_by_name(name)
+        check_cells(sheet.nrows * sheet.ncols, place)
+        rows = [
+            list(map(cell, sheet.row_types(row), sheet.row_values(row)))
+            for row in range(sheet.nrows)
+        ]
+        merged = {(top + 1, left): end - left - 1 for top, _, left, end in sheet.merged_cells}
+        book.unload_sheet(name)
         return sheet_grid(place, rows, merged=merged, from_1904=bool(book.datemode))
 
-    return {name: functools.partial(read, name) for name in book.sheet_names()}
+    return book.sheet_names(), read
 
 
 def _check_chains(document: Any) -> None:
@@ -87,8 +81,8 @@ def _check_chains(document: Any) -> None:
                 sector = document.SSAT[sector]
 
 
-def xml_sheets(data: bytes, source: str, encoding: str | None) -> dict[str, Callable[[], Grid]]:
-    """A reader for each sheet, by name."""
+def xml_sheets(data: bytes, source: str, encoding: str | None) -> Sheets:
+    """Open an XML spreadsheet."""
     from xml.etree.ElementTree import fromstring
 
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([-\w]+)""", data)
@@ -101,17 +95,11 @@ def xml_sheets(data: bytes, source: str, encoding: str | None) -> dict[str, Call
         # Fund providers write "S&P" as it is, which Excel forgives.
         book = fromstring(_STRAY_AMPERSAND.sub("&amp;", text.strip()))
     from_1904 = book.find("{*}ExcelWorkbook/{*}Date1904") is not None
-
-    def read(name: str, sheet: "Element") -> Grid:
-        place = f"{source}, sheet {name!r}"
-        with own_errors(place, *DAMAGED):
-            return attrs.evolve(_xml_grid(sheet, place), guessed=guessed, from_1904=from_1904)
-
     named = {_setting(sheet, "Name"): sheet for sheet in book.iterfind("{*}Worksheet")}
-    return {name: functools.partial(read, name, sheet) for name, sheet in named.items()}
+    return list(named), lambda name, place: _xml_grid(named[name], place, guessed, from_1904)
 
 
-def _xml_grid(sheet: "Element", source: str) -> Grid:
+def _xml_grid(sheet: "Element", source: str, guessed: bool, from_1904: bool) -> Grid:
     rows, lines, merged = list[list[Cell]](), list[int](), dict[tuple[int, int], int]()
     line = width = 0
     for row in sheet.iterfind("{*}Table/{*}Row"):
@@ -129,7 +117,7 @@ def _xml_grid(sheet: "Element", source: str) -> Grid:
         if cells:
             rows.append(cells)
             lines.append(line)
-    return Grid(source, rows, lines, merged=merged)
+    return Grid(source, rows, lines, guessed=guessed, merged=merged, from_1904=from_1904)
 
 
 def _xml_cell(element: "Element") -> Cell:

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import attrs
 
-from factorviews.tables.reading.cells import Cell, Grid, label
+from factorviews.tables.reading.cells import Grid, label
 from factorviews.tables.reading.dates import has_date, is_date
 from factorviews.tables.reading.layout import is_summary
-from factorviews.tables.reading.numbers import is_missing, is_number
+from factorviews.tables.reading.numbers import is_figure, is_missing, is_number
 from factorviews.tables.reading.words import heading, means_date
 
 _HEAD = 60
@@ -86,20 +86,14 @@ def titles(grid: Grid, found: Sequence[Side], first_line: int) -> list[str]:
     return best
 
 
-def _is_figure(cell: Cell) -> bool:
-    return cell != "" and (is_missing(cell) or is_number(cell))
-
-
 def _holds_figures(grid: Grid, head: range, position: int, headings: dict[int, str]) -> bool:
     cells = [cell for row in head if (cell := grid.cell(row, position)) != ""]
-    return any(map(_is_figure, cells)) if cells else bool(headings[position])
+    return any(map(is_figure, cells)) if cells else bool(headings[position])
 
 
 def _is_record(grid: Grid, row: int, at: int) -> bool:
-    cells = grid.rows[row]
-    return has_date(grid, row, at) and any(
-        _is_figure(cell) for p, cell in enumerate(cells) if p != at
-    )
+    beside = (cell for position, cell in enumerate(grid.rows[row]) if position != at)
+    return has_date(grid, row, at) and any(map(is_figure, beside))
 
 
 def _heading(grid: Grid, top: int, position: int) -> str:

@@ -14,11 +14,9 @@ from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, che
 from factorviews.tables.reading.dates import is_date, period_length
 from factorviews.tables.reading.numbers import is_missing, is_number
 
-_DATE_PARTS = {
-    "month": ("month", "mon", "mm", "monat", "mois", "mes"),
-    "day": ("day", "dd", "tag", "jour", "día"),
-    "quarter": ("quarter", "qtr", "q", "quartal", "trimestre"),
-}
+_MONTH = ("month", "mon", "mm", "monat", "mois", "mes")
+_DAY = ("day", "dd", "tag", "jour", "día")
+_QUARTER = ("quarter", "qtr", "q", "quartal", "trimestre")
 _CRSP_RETURNS = ("ret", "retx", "dlret", "dlretx")
 _CRSP_PRICES = ("prc", "altprc", "dlprc", "bidlo", "askhi")
 _CRSP_MISSING = re.compile(r"\.?[A-Z]|-(?:44|55|66|77|88|99)(?:\.0*)?")
@@ -29,8 +27,7 @@ class DatedColumns:
     """A column of dates, with the columns of values that it dates."""
 
     when: Column
-    columns: dict[int, Column]
-    """By position."""
+    columns: Sequence[Column]
     header: int | None
 
     @property
@@ -44,29 +41,29 @@ def locate(grid: Grid, at: int, table: int | None) -> DatedColumns:
     block = layout.choose_block(grid, at, table)
     names, header = headers.column_names(grid, block, at)
     layout.check_lengths(grid, block.rows, header, 0)
-    found = {position: grid.column(position, name, block.rows) for position, name in names.items()}
+    found = [grid.column(position, name, block.rows) for position, name in names.items()]
     heading = "" if header is None else spell(grid.cell(header, at))
     when = _join_date_parts(grid.column(at, heading or "date", block.rows), found)
     if any(words.heading(name) == "permno" for name in names.values()):
-        found = {position: _from_crsp(column) for position, column in found.items()}
+        found = [_from_crsp(column) for column in found]
     return DatedColumns(when, found, header)
 
 
 def side_by_side(grid: Grid, sides: Sequence[pairs.Side], table: int | None) -> list[DatedColumns]:
     """A part for each side. Where their names coincide, the title above each tells them apart."""
     found = [locate(s.cut(grid), s.at - s.span.start, table) for s in sides]
-    names = [column.name for part in found for column in part.columns.values()]
+    names = [column.name for part in found for column in part.columns]
     result = []
     titles = pairs.titles(grid, sides, min(part.grid.lines[part.when.rows[0]] for part in found))
     for side, part, title in zip(sides, found, titles, strict=True):
-        columns = {}
-        for position, column in part.columns.items():
-            name, unnamed = column.name, column.name == f"column {position + 1}"
+        columns = []
+        for column in part.columns:
+            name, unnamed = column.name, column.name == f"column {column.position + 1}"
             if unnamed:
-                name = f"column {side.span.start + position + 1}"
+                name = f"column {side.span.start + column.position + 1}"
             if title and title != name and (unnamed or names.count(name) > 1):
                 name = title if len(part.columns) == 1 else f"{title} {name}"
-            columns[position] = attrs.evolve(column, name=name)
+            columns.append(attrs.evolve(column, name=name))
         result.append(attrs.evolve(part, columns=columns))
     return result
 
@@ -76,27 +73,27 @@ def choose(
 ) -> list[DatedColumns]:
     """The parts with the wanted columns only, or else with all that are not text."""
     grid = found[0].grid
-    known = [column.name for part in found for column in part.columns.values()]
+    known = [column.name for part in found for column in part.columns]
     if wanted is not None:
         check_named(arrays.names(wanted, "columns"), known, "columns", grid.source)
     result = []
     for part in found:
-        chosen = {
-            position: column
-            for position, column in part.columns.items()
-            if (not _is_text(column, marks) if wanted is None else column.name in wanted)
-        }
+        if wanted is None:
+            chosen = [column for column in part.columns if not _is_text(column, marks)]
+        else:
+            chosen = [column for column in part.columns if column.name in wanted]
         if chosen:
-            layout.check_lengths(part.grid, part.when.rows, part.header, max(chosen) + 1)
+            needed = max(column.position for column in chosen) + 1
+            layout.check_lengths(part.grid, part.when.rows, part.header, needed)
             if part.header is not None:
-                for column in chosen.values():
+                for column in chosen:
                     part.grid.confirm(column.name, part.header)
             result.append(attrs.evolve(part, columns=chosen))
     if not result:
         raise InputError(
             f"{grid.source} has dates but no column of numbers. Check `columns` and `separator`."
         )
-    names = pd.Index([column.name for part in result for column in part.columns.values()])
+    names = pd.Index([column.name for part in result for column in part.columns])
     if names.has_duplicates:
         header = found[0].header
         place = grid.source if header is None or grid.turned else grid.place(header)
@@ -118,31 +115,30 @@ def _from_crsp(column: Column) -> Column:
     return attrs.evolve(column, cells=cells)
 
 
-def _join_date_parts(when: Column, others: dict[int, Column]) -> Column:
+def _join_date_parts(when: Column, others: list[Column]) -> Column:
     """Complete a column of years with the months or quarters, which then leave `others`."""
     if when.grid.date_format is not None or period_length(when.cells[0]) != 12:
         return when
-    positions = {column.name.lower(): position for position, column in others.items()}
+    named = {column.name.lower(): column for column in others}
     month, day, quarter = (
-        next((positions[word] for word in words if word in positions), None)
-        for words in _DATE_PARTS.values()
+        next((named[word] for word in words if word in named), None)
+        for words in (_MONTH, _DAY, _QUARTER)
     )
-    if (period := positions.get("period")) is not None:  # as the Bureau of Labor Statistics has it
-        letters = {spell(cell)[:1] for cell in others[period].cells}
+    if period := named.get("period"):  # as the Bureau of Labor Statistics has it
+        letters = {spell(cell)[:1] for cell in period.cells}
         month = period if letters == {"M"} else month
         quarter = period if letters == {"Q"} else quarter
-    parts = [list(map(spell, when.cells))]
-    if month is not None:
-        names = map(spell, others.pop(month).cells)
+    parts = {when: list(map(spell, when.cells))}
+    if month:
+        names = map(spell, month.cells)
         numbers = (MONTHS.get(m.lower().rstrip("."), re.sub(r"^M(?=\d)", "", m)) for m in names)
-        parts.append(list(map(str, numbers)))
-        if day is not None:
-            parts.append(list(map(spell, others.pop(day).cells)))
-    elif quarter is not None:
-        parts.append(
-            ["Q" + spell(cell).lstrip("Qq0").rstrip("Qq") for cell in others.pop(quarter).cells]
-        )
-    return attrs.evolve(when, cells=list(map("-".join, zip(*parts, strict=True))))
+        parts[month] = list(map(str, numbers))
+        if day:
+            parts[day] = list(map(spell, day.cells))
+    elif quarter:
+        parts[quarter] = ["Q" + spell(cell).lstrip("Qq0").rstrip("Qq") for cell in quarter.cells]
+    others[:] = [column for column in others if column not in parts]
+    return attrs.evolve(when, cells=list(map("-".join, zip(*parts.values(), strict=True))))
 
 
 def _is_text(column: Column, marks: Sequence[Cell]) -> bool:

@@ -29,11 +29,8 @@ def kept(
     earliest = np.unique(slots, return_index=True)[1][slots]
     if not len(again := np.flatnonzero(earliest != rows)):
         return rows
-    changed = [
-        i
-        for i in again.tolist()
-        if any(column.cells[i] != column.cells[earliest[i]] for column in chosen.columns.values())
-    ]
+    values = [column.cells for column in chosen.columns]
+    changed = [i for i in again.tolist() if any(cells[i] != cells[earliest[i]] for cells in values)]
     i = changed[0] if changed else int(again[0])
     when, grid = whole.when, whole.grid
     fault = f"repeats the date of {grid.unit} {grid.lines[when.rows[earliest[i]]]}"
@@ -66,7 +63,7 @@ def oldest_first(part: DatedColumns, index: pd.DatetimeIndex, rows: Positions) -
 def _other_series(whole: DatedColumns, changed: list[int], earliest: Positions) -> str:
     """What to do if the rows look like several series, and nothing if like corrections."""
     differing = {}
-    for column in whole.columns.values():
+    for column in whole.columns:
         for i in changed:
             if column.cells[i] != column.cells[earliest[i]]:
                 differing[column.name] = column.cells[i]

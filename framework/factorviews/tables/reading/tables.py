@@ -83,18 +83,11 @@ def read_table(
     if not isinstance(missing, list | tuple | set | frozenset):
         raise InputError(f"`missing` must be a list such as ['x', -99.99]; got {missing!r}.")
     marks = [m.strip() if isinstance(m, str) else arrays.number(m, "missing") for m in missing]
-    grid = read_grid(
-        path,
-        sheet=sheet,
-        separator=separator,
-        encoding=encoding,
-        wanted=lambda grid: _likelihood(attrs.evolve(grid, date_format=date_format)),
-    )
+    wanted = functools.partial(_likelihood, date_format)
+    grid = read_grid(path, sheet, separator, encoding, wanted)
     grid = attrs.evolve(grid, date_format=date_format)
     found = _parts(grid, dates, table, may_warn=columns is None)
-    read = functools.partial(
-        read_dates, day_first=day_first, date_format=date_format, timezone=timezone
-    )
+    read = functools.partial(read_dates, day_first=day_first, timezone=timezone)
     if len(found) > 1:
         if names is not None:
             raise InputError(f"`names` is set, but each series of {grid.source} has its own dates.")
@@ -112,7 +105,7 @@ def read_table(
         indexes = [index]
     values, frames = iter(_numbers(chosen, decimal, marks)), []
     for part, figures, index in zip(whole, chosen, indexes, strict=True):
-        frame = pd.DataFrame({c.name: next(values) for c in figures.columns.values()}, index)
+        frame = pd.DataFrame({c.name: next(values) for c in figures.columns}, index)
         rows = repeats.kept(part, figures, index, None, duplicates)
         frames.append(frame.iloc[repeats.oldest_first(part, index, rows)])
     if len(frames) > 1:
@@ -123,8 +116,9 @@ def read_table(
     return frame if columns is None else frame[list(columns)]
 
 
-def _likelihood(grid: Grid) -> int:
+def _likelihood(date_format: str | None, grid: Grid) -> int:
     """How much a sheet looks like a table. Notes often hold a date or two."""
+    grid = attrs.evolve(grid, date_format=date_format)
     if across.header_row(grid):
         return SURELY - 1
     found = date_columns.candidates(grid)
@@ -146,10 +140,10 @@ def _parts(
         return parts.side_by_side(grid, sides, table)
     at = date_columns.one_of(grid, candidates)
     part = parts.locate(grid, at, table)
-    others = [s.at for s in sides if s.at in part.columns]
+    others = {c.position: c.name for c in part.columns if any(s.at == c.position for s in sides)}
     if may_warn and others and not date_columns.agree(grid, [at, *others]):
         warn(
-            f"{grid.source} has other dates in {listing(part.columns[p].name for p in others)}, "
+            f"{grid.source} has other dates in {listing(others.values())}, "
             f"but every value is dated by {part.when.name!r}. If that is right, list the "
             "`columns`. If each dates the columns beside it, give them all the heading 'Date'."
         )
@@ -181,7 +175,7 @@ def _dates_of_each(found: Sequence[DatedColumns], read: _DateReader) -> list[pd.
 
 
 def _numbers(found: Sequence[DatedColumns], decimal: str | None, marks: list[Cell]) -> list[Array]:
-    columns = [column for part in found for column in part.columns.values()]
+    columns = [column for part in found for column in part.columns]
     american = bool(_AMERICAN_DAY.match(label(found[0].when.cells[0])))
     values = read_numbers(columns, decimal=decimal, missing=marks, american=american)
     for column, numbers in zip(columns, values, strict=True):

@@ -1,16 +1,18 @@
 """The sheets of a zipped workbook (.xlsx, .xlsb, .ods) as grids of cells."""
 
-import functools
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 from factorviews.errors import require
 from factorviews.tables.reading import archives, text
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
 
 DAMAGED = "a workbook", "Save it again as .xlsx, without a password."
+
+Sheets: TypeAlias = tuple[list[str], Callable[[str, str], Grid]]
+"""The sheets' names, and a reader. It takes a name, and what messages are to call that sheet."""
 
 _FILLED = rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>"""
 _FORMULA = rb"\s*<(?:\w+:)?f\b[^<>]*(?:/>|>[^<]*</(?:\w+:)?f>)"
@@ -29,8 +31,8 @@ _FROM_1904 = {
 }
 
 
-def sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
-    """A reader for each sheet, by name. The workbook's own XML tells what calamine does not."""
+def sheets(data: bytes, source: str) -> Sheets:
+    """Open a workbook. Its own XML tells what calamine does not."""
     calamine = require("python_calamine", "Reading a workbook", package="python-calamine")
     with text.own_errors(source, *DAMAGED):
         # Reading all parts catches one that understates its size, before calamine meets it.
@@ -46,12 +48,12 @@ def sheets(data: bytes, source: str) -> dict[str, Callable[[], Grid]]:
         # Whether its writer asks that every formula be computed on opening.
         stale = re.search(rb"""fullCalcOnLoad=["'](?:1|true)""", parts.get("xl/workbook.xml", b""))
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        read = functools.partial(_grid, book, source, from_1904, bool(stale))
-        return {
-            entry.name: functools.partial(read, entry.name, markups.get(entry.name, b""))
-            for entry in book.sheets_metadata
-            if entry.typ == calamine.SheetTypeEnum.WorkSheet
-        }
+        names = [s.name for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
+
+    def read(name: str, place: str) -> Grid:
+        return _grid(book, name, markups.get(name, b""), place, from_1904, bool(stale))
+
+    return names, read
 
 
 def _sheet_markups(parts: dict[str, bytes]) -> dict[str, bytes]:
@@ -99,27 +101,25 @@ def _check_repeats(content: bytes, source: str) -> None:
         text.check_size(size, f"{source}, unpacked,")
 
 
-def _grid(book: Any, source: str, from_1904: bool, stale: bool, name: str, xml: bytes) -> Grid:
-    source = f"{source}, sheet {name!r}"
-    with text.own_errors(source, *DAMAGED):
-        # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
-        height, width = _extent(xml)
-        check_cells(height * width, source)
-        sheet = book.get_sheet_by_name(name)
-        check_cells((sheet.total_height + 1) * (sheet.total_width + 1), source)
-        rows = [
-            [value if type(value) is float else _cell(value) for value in row]
-            for row in sheet.to_python(skip_empty_area=False)
-        ]
-        rows += [[] for _ in range(height - len(rows))]
-        for column, row, fault in _hidden_faults(xml, stale):
-            cells = rows[int(row) - 1]
-            cells += [""] * (width - len(cells))
-            cells[_column_number(column) - 1] = fault
-        merged = {
-            (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
-            for first, row, last in _MERGED.findall(xml)
-        }
+def _grid(book: Any, name: str, xml: bytes, source: str, from_1904: bool, stale: bool) -> Grid:
+    # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
+    height, width = _extent(xml)
+    check_cells(height * width, source)
+    sheet = book.get_sheet_by_name(name)
+    check_cells((sheet.total_height + 1) * (sheet.total_width + 1), source)
+    rows = [
+        [value if type(value) is float else _cell(value) for value in row]
+        for row in sheet.to_python(skip_empty_area=False)
+    ]
+    rows += [[] for _ in range(height - len(rows))]
+    for column, row, fault in _hidden_faults(xml, stale):
+        cells = rows[int(row) - 1]
+        cells += [""] * (width - len(cells))
+        cells[_column_number(column) - 1] = fault
+    merged = {
+        (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
+        for first, row, last in _MERGED.findall(xml)
+    }
     return sheet_grid(source, rows, merged=merged, from_1904=from_1904)
 
 
