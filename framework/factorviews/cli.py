@@ -35,17 +35,16 @@ def _example(options: argparse.Namespace) -> None:
 
 def _check(options: argparse.Namespace) -> None:
     from factorviews.study.checking import check
-    from factorviews.study.sections import StudyFile
 
-    check(StudyFile(options.study).root(), lambda paragraph: print(paragraph, flush=True))
+    check(options.study)
 
 
 def _run(options: argparse.Namespace) -> None:
     from factorviews.report.console import printout
-    from factorviews.study import needs
+    from factorviews.study.checking import check_needs
     from factorviews.study.sections import StudyFile
 
-    needs.confirm(StudyFile(options.study).root())
+    check_needs(StudyFile(options.study).root())
     study = fv.run_study(options.study, progress=_say)
     _say("Writing the report")
     written = fv.write_report(study, options.out)

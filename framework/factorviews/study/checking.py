@@ -1,6 +1,9 @@
-"""A study's dry run: how its files are read, and whether each step would run."""
+"""Checks before a study is run: what it needs and this machine lacks, and a dry run."""
 
-from collections.abc import Callable
+import importlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
 from textwrap import indent
 from typing import Any
 
@@ -8,37 +11,40 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.errors import InputError, diverted, listing
+from factorviews.errors import InputError, MissingDependencyError, diverted, listing
 from factorviews.inputs.times import names_a_date, timestamp
-from factorviews.study import needs
+from factorviews.mandates.mandate import LIMITS
 from factorviews.study.columns import Formulas
 from factorviews.study.history import read_file, read_history
 from factorviews.study.running import SIMULATING, Study, held_warnings, run
-from factorviews.study.sections import Section
+from factorviews.study.sections import Section, StudyFile
 from factorviews.tables import Calendar
 
 _PATHS = 16
 _ROWS = 3
 _ROLES = {"factors": "factor", "returns": "return", "prices": "price"}
+_READERS = {b"\xd0\xcf\x11\xe0": ("xlrd", "xlrd"), b"PAR1": ("pyarrow.parquet", "pyarrow")}
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".ods")
 
 
-def check(root: Section, show: Callable[[str], object]) -> None:
-    """Show a paragraph on each file, then on the study. Those before a fault come all the same."""
-    needs.confirm(root)
+def check(path: str) -> None:
+    """Print how each file is read, then whether each step would run, as far as the first fault."""
+    root = StudyFile(path).root()
+    check_needs(root)
     data, rows, steps = root.table("data"), pd.DatetimeIndex([]), [""]
     with held_warnings() as heard:
         if data is not None:
             files = [(file, read_file(file)) for file in data.tables("files")]
             uses = _uses(data, tuple(str(name) for _, table in files for name in table))
             for file, table in files:
-                show(_file(data, file.text("path"), table, uses) + "\n")
+                print(_file(data, file.text("path"), table, uses) + "\n", flush=True)
             history = read_history(data)
             rows = pd.DatetimeIndex(history["factors"].index)
-            show(_joined(history) + "\n")
+            print(_joined(history) + "\n", flush=True)
         # So few paths give false alarms, so the simulation's warnings are dropped.
         with diverted(lambda message: steps[-1] == SIMULATING or heard.setdefault(message)):
             study = run(_shortened(root, rows), None, steps.append)
-        show(_verdict(root, study, len(heard)))
+        print(_verdict(root, study, len(heard)), flush=True)
 
 
 def _shortened(root: Section, rows: pd.DatetimeIndex) -> Section:
@@ -154,3 +160,62 @@ def _verdict(root: Section, study: Study, warnings: int) -> str:
         lines.append("The backtest was tried on its first dates.")
     doubt = f", but read the warning{'s' * (warnings > 1)} below" if warnings else ""
     return "\n".join([*lines, f"{root.source.name} can be run{doubt}."])
+
+
+def check_needs(root: Section) -> None:
+    """Name every missing package and file at once, for a study and its report."""
+    files = dict(_named_files(root))
+    absent = [written for written, path in files.items() if not os.path.exists(path)]
+    lacking: dict[str, str] = {}
+    for module, package, purpose in _packages(root, files):
+        try:
+            importlib.import_module(module)
+        except ImportError:
+            lacking.setdefault(package, purpose)
+    no_files = f"It also names files that do not exist: {listing(absent)}."
+    if lacking:
+        needs = ", ".join(f"{package} for {purpose}" for package, purpose in lacking.items())
+        raise MissingDependencyError(
+            f"{root.source.name} needs packages that fail to import: {needs}. "
+            f"Run `pip install {' '.join(lacking)}`." + f" {no_files}" * bool(absent)
+        )
+    if len(absent) > 1:  # a single one is reported with its line, as soon as it is read
+        folder = root.source.path.parent.resolve()
+        raise root.error(f"These files do not exist: {listing(absent)}. Paths start at {folder}.")
+
+
+def _named_files(root: Section) -> Iterator[tuple[str, Path]]:
+    data = root.table("data")
+    tables = [*([] if data is None else data.tables("files")), *root.tables("view_tables")]
+    for section, key in [*((table, "path") for table in tables), (root, "resume")]:
+        if key in section.values:
+            yield section.text(key), section.path(key)
+
+
+def _packages(root: Section, files: dict[str, Path]) -> Iterator[tuple[str, str, str]]:
+    """The module, the package that holds it, and what it is for."""
+    for written, path in files.items():
+        start = _start(path)
+        if start.startswith(b"PK") and path.suffix.lower() in _WORKBOOKS:
+            yield "python_calamine", "python-calamine", written
+        elif start in _READERS:
+            yield *_READERS[start], written
+    is_mandated = root.entries("mandate").keys() & {*LIMITS, "costs"}
+    if is_mandated or root.values.get("limits") or _is_limited(root.values.get("policies")):
+        yield "daqp", "daqp", "the limits"
+    yield "jinja2", "jinja2", "the report"
+    yield "matplotlib", "matplotlib", "the charts"
+
+
+def _start(path: Path) -> bytes:
+    if not os.path.isfile(path) or not os.access(path, os.R_OK):  # a pipe can be read only once
+        return b""
+    with open(path, "rb") as file:
+        return file.read(4)
+
+
+def _is_limited(settings: object) -> bool:
+    return isinstance(settings, dict) and (
+        settings.get("kind") in ("constrained", "optimal")
+        or any(map(_is_limited, settings.values()))
+    )

@@ -1,7 +1,5 @@
 """A study's `[data]`: its files as the tables that `calibrate` takes."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 import pandas as pd
@@ -31,9 +29,8 @@ def read_history(data: Section) -> dict[str, pd.DataFrame]:
     if len(roles) == 2:
         with data.blamed("prices"):
             earned = _as_returns(tables.pop("prices"))
-        tables["returns"] = tables["returns"].assign(
-            **{name: earned[name] for name in earned.columns}
-        )
+        by_name = {name: earned[name] for name in earned.columns}
+        tables["returns"] = tables["returns"].assign(**by_name)
         note_from_prices(tables["returns"], tuple(earned.columns))
     return tables
 
@@ -42,14 +39,12 @@ def cash_returns(data: Section, name: str) -> "pd.Series[float]":
     """A column of what cash earned in each period, on the rows of `read_history`."""
     periodic = dict.fromkeys([*_names(data, "per_period"), name])
     factors = dict.fromkeys([*_names(data, "factors"), name])
-    as_written = {
-        key: [other for other in _names(data, key) if other != name] for key in ("carry", "lags")
-    }
+    lags = [other for other in _names(data, "lags") if other != name]
     values = data.values | {
         "factors": list(factors),
         "per_period": list(periodic),
-        "carry": as_written["carry"],
-        "lags": {other: data.values["lags"][other] for other in as_written["lags"]},
+        "carry": [other for other in _names(data, "carry") if other != name],
+        "lags": {other: data.values["lags"][other] for other in lags},
     }
     rate = read_history(attrs.evolve(data, values=values))["factors"][name]
     rows = Calendar(rate.fillna(0), name)
@@ -146,25 +141,26 @@ def _joined(data: Section) -> pd.DataFrame:
     for name in filter(early.__contains__, formulas.inputs):
         role = "returns" if name in earned else "prices"
         formulas.add_to_files(name, tables, role, 0.01 if name in percent else 1.0)
+    needed = {*listed, *(name for column in late for name in formulas.inputs[column])}
     for key in ("lags", "carry", "per_period"):
+        needed.update(_names(data, key))
         if defined := [name for name in late if name in _names(data, key)]:
             cause = f"`{key}` acts on the files' columns, and {defined[0]!r} is defined from them."
             raise data.error(f"{cause} List its inputs instead.", key)
-    needed = {*listed, *(name for column in late for name in formulas.inputs[column])}
-    needed.update(*(_names(data, key) for key in ("lags", "carry", "per_period")))
     tables = [table[[name for name in table if name in needed]] for table in tables]
 
-    settings: dict[str, Any] = {"returns": []}
-    settings |= {
-        key: data.values[key] for key in options_of(align, "percent") if key in data.values
-    }
+    settings = {key: data.values[key] for key in options_of(align, "percent") if key in data.values}
+    settings.setdefault("returns", [])
     with data.blamed():
         since, until = (
             timestamp(data.values[key], key) if key in data.values else None
             for key in ("since", "until")
         )
         joined = align(*(table for table in tables if len(table.columns)), **settings)
-        joined = _between(joined, since, until).copy()
+        if until is not None and len(joined) > 1:  # by when a row was known, not by its date
+            calendar = Calendar(joined)
+            joined = calendar.table[calendar.known <= until]
+        joined = joined.loc[since:].copy()
     for name in late:
         formulas.add_to(name, joined, 0.01 if name in percent else 1.0)
     return joined
@@ -190,16 +186,6 @@ def _cash_columns(data: Section, assets: arrays.Names) -> list[str]:
                 f'is taken as a total return. Set `excess = {{ "{name}" = "RF" }}`, or rename it.'
             )
     return list(map(str, excess.values())) if isinstance(excess, dict) else []
-
-
-def _between(
-    table: pd.DataFrame, since: pd.Timestamp | None, until: pd.Timestamp | None
-) -> pd.DataFrame:
-    """The rows dated from `since` on that were known by `until`."""
-    if until is not None and len(table) > 1:
-        calendar = Calendar(table)
-        table = calendar.table[calendar.known <= until]
-    return table.loc[since:]
 
 
 def read_file(file: Section) -> pd.DataFrame:

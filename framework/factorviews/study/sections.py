@@ -182,12 +182,9 @@ class Section:
             named = [
                 name for name in self.values if re.search(rf"[`']{re.escape(name)}[`']", cause)
             ]
-            key = key or (
-                "kind"
-                if cause.startswith("Unknown kind")
-                else min(named, key=cause.find, default=None)
-            )
-            raise self.error(cause, key) from error
+            if cause.startswith("Unknown kind"):
+                named = ["kind"]
+            raise self.error(cause, key or min(named, key=cause.find, default=None)) from error
 
     def _dotted(self, key: str) -> str:
         return ".".join(k for k in (*self.keys, key) if isinstance(k, str))
