@@ -25,13 +25,12 @@ def health(proposal: Proposal, fit: Fit) -> dict[str, Any]:
         "Expected return": model.alpha + model.beta @ fit.start.to_numpy(),
         "Volatility": np.sqrt(model.asset_covariance.diagonal()),
     }
-    correlations = fit.shock_correlations.map(figure, form="z.2f")
     reasons = fit.left_out.map(_plain).value_counts().head(10)
     return {
         "sample": f"{len(rows):,} periods, from {day(rows[0])} to {day(rows[-1])}",
         "factors": _factors(proposal, fit),
         "assets": pd.DataFrame(returns, list(model.assets)).map(percent),
-        "correlations": correlations,
+        "correlations": fit.shock_correlations.map(figure, form="z.2f"),
         "left_out": reasons.to_frame("Dates left out"),
     }
 

@@ -13,7 +13,6 @@ from factorviews.analysis.figures import SMALLEST_TRADE, Unit, points, series, w
 from factorviews.analysis.proposal import Proposal
 from factorviews.analysis.subjects import Subject, subjects
 from factorviews.inputs.arrays import Array
-from factorviews.outlook import Outlook
 from factorviews.outlook.outlook import posterior_of
 
 _MOST_LISTED = 5
@@ -42,7 +41,9 @@ def explanation(proposal: Proposal, view: Subject) -> Explanation:
     full, effect = proposal.strategy.outlook, proposal.effects[view.name]
     rest = full.without(view.name)
     date = proposal.horizon if view.quantity is None else view.quantity.date
-    moves = _factors(full, date) - _factors(rest, date)
+    # The factors' forecast is exact, whatever the count of paths.
+    after, before = (each.forecast(date, paths=2).factors.mean for each in (full, rest))
+    moves = np.asarray(after - before, float)
     returns = full.drift() - rest.drift()
     variances = posterior_of(full).backbone.factor_covariance.diagonal()
     sizes = np.abs(moves) / np.sqrt(variances + 1e-300)
@@ -59,13 +60,8 @@ def explanation(proposal: Proposal, view: Subject) -> Explanation:
         factors,
         _listed(returns[order.index], _SMALLEST_RETURN, 2),
         _listed(effect.sort_values(key=abs, ascending=False, kind="stable"), SMALLEST_TRADE, 1),
-        _story(proposal, view, moves, returns, effect.iloc[:-1]),
+        _story(proposal, view, moves, returns),
     )
-
-
-def _factors(outlook: Outlook, date: float) -> Array:
-    # The factors' forecast is exact, whatever the count of paths.
-    return np.asarray(outlook.forecast(date, paths=2).factors.mean, float)
 
 
 def _listed(changes: "pd.Series[float]", smallest: float, digits: int) -> list[tuple[str, str]]:
@@ -73,14 +69,9 @@ def _listed(changes: "pd.Series[float]", smallest: float, digits: int) -> list[t
     return [(str(name), f"{points(change, digits)} points") for name, change in rows]
 
 
-def _story(
-    proposal: Proposal,
-    view: Subject,
-    moves: Array,
-    returns: "pd.Series[float]",
-    effect: "pd.Series[float]",
-) -> str:
+def _story(proposal: Proposal, view: Subject, moves: Array, returns: "pd.Series[float]") -> str:
     """How the view reaches the weights, in words, for the assets whose weights move most."""
+    effect = proposal.effects[view.name].iloc[:-1]
     moved = effect[effect.abs() >= SMALLEST_TRADE].sort_values(key=abs, ascending=False)
     moves_returns = bool(returns.abs().max() >= _SMALLEST_RETURN)
     if view.quantity is None:
@@ -113,9 +104,9 @@ def _cause(
     proposal: Proposal, view: Subject, moves: Array, asset: str, change: float, told: set[str]
 ) -> list[str]:
     """The factor through which a view reaches an asset. `told` are those already explained."""
-    model = posterior_of(proposal.strategy.outlook).backbone
     if view.is_on_returns:
         return [] if asset in view.names else [f"The price of {asset} is correlated with those."]
+    model = posterior_of(proposal.strategy.outlook).backbone
     covariance = model.cross_covariance[model.assets.index(asset)]
     slopes = np.linalg.lstsq(model.factor_covariance, covariance)[0]
     # A factor counts only if the plain correlation, which a reader can check, tells the same.

@@ -90,7 +90,7 @@ class Simulations:
         """What a view adds to the others; or, with no name, what all add."""
         is_all = not names or len(self._proposal.strategy.outlook.view_names) == 1
         outcome = self.stated if is_all else self._one_by_one
-        key = _ignored() if is_all else _ignored(*names)
+        key = _name_without() if is_all else _name_without(*names)
         return None if outcome is None else outcome.over.get(key)
 
     def gaps(self) -> dict[str, Gap]:
@@ -129,7 +129,7 @@ class Simulations:
 
     def _ignoring(self, *names: str) -> dict[str, Strategy]:
         """The first policy, solved without a view or without all."""
-        ours, key = self._proposal.strategy, _ignored(*names)
+        ours, key = self._proposal.strategy, _name_without(*names)
         if ours.outlook.view_names and set(names) <= set(ours.outlook.view_names):
             with self._proposal.noting(f"There is no solution for {key}."):
                 return {key: Strategy(ours.policy, ours.outlook.without(*names), ours.horizon)}
@@ -145,9 +145,8 @@ class Simulations:
             for name in others:
                 gap, mean = result.differences(name).T[_OURS], means[_OURS] - means[name]
                 worth, error = gap["certainty_equivalent"], gap["certainty_equivalent_se"]
-                over[name] = Gap(
-                    mean, worth, error, worth if self._proposal.risk_aversion else mean
-                )
+                score = worth if self._proposal.risk_aversion else mean
+                over[name] = Gap(mean, worth, error, score)
             is_unsure = _OURS in result.driven_by_rare_paths
             return Comparison(result.summary.T[_OURS], means[_OURS], is_unsure, over)
         return None
@@ -167,5 +166,5 @@ class Simulations:
         )
 
 
-def _ignored(*names: str) -> str:
+def _name_without(*names: str) -> str:
     return "the same policy without " + (f"“{names[0]}”" if names else "the views")

@@ -7,19 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from factorviews.analysis.figures import (
-    SCORE,
-    UNDEFINED,
-    Unit,
-    chance,
-    day,
-    figure,
-    percent,
-    points,
-    series,
-)
+from factorviews.analysis.figures import SCORE, Unit, chance, day, figure, percent, points, series
 from factorviews.analysis.proposal import Proposal
-from factorviews.analysis.simulations import Comparison, Simulations, annual
+from factorviews.analysis.simulations import Simulations, annual
 from factorviews.analysis.subjects import Subject
 from factorviews.backtesting import Backtest
 from factorviews.costs import CostModel
@@ -54,9 +44,8 @@ def mandate(proposal: Proposal) -> dict[str, str]:
     rows = {"Risk aversion": f"{proposal.risk_aversion:g}"} if proposal.risk_aversion else {}
     rows["Benchmark"] = _setting(benchmark if plan.benchmark is None else plan.benchmark)
     rows |= {f"Sector “{name}”": series(assets) for name, assets in (plan.sectors or {}).items()}
-    rows |= {
-        _LIMITS[name]: _setting(getattr(plan, name), is_range=True) for name in limits_in(plan)
-    }
+    for name in limits_in(plan):
+        rows[_LIMITS[name]] = _setting(getattr(plan, name), is_range=True)
     rows["Cost of trading"] = _setting(proposal.costs)
     if isinstance(span := proposal.provenance.terms.rebalance, str):
         return rows | {"Rebalancing": f"every {span}"}
@@ -129,17 +118,17 @@ def wrong(proposal: Proposal, simulations: Simulations) -> pd.DataFrame | None:
         return None
     rival = next(iter(proposal.rivals))
     risk = ", allowing for risk" * (proposal.risk_aversion is not None)
-
-    def row(outcome: Comparison) -> dict[str, str]:
-        return {
+    outcomes = {"The views are as good as stated": simulations.stated, **simulations.wrong}
+    rows = {
+        name: {
             "Expected return": percent(outcome.mean),
             f"Against {rival}{risk}": points(outcome.over[rival].score),
             "Chance of a loss": chance(outcome.own["chance_of_loss"]),
-            bad_outcome(proposal): percent(-outcome.own["value_at_risk"]),
+            _bad_outcome(proposal): percent(-outcome.own["value_at_risk"]),
         }
-
-    outcomes = {"The views are as good as stated": simulations.stated, **simulations.wrong}
-    return pd.DataFrame({name: row(outcome) for name, outcome in outcomes.items()}).T
+        for name, outcome in outcomes.items()
+    }
+    return pd.DataFrame(rows).T
 
 
 def scenarios(proposal: Proposal) -> pd.DataFrame | None:
@@ -149,7 +138,7 @@ def scenarios(proposal: Proposal) -> pd.DataFrame | None:
     return proposal.market.probabilities().to_frame("Probability").map(percent, digits=0)
 
 
-def bad_outcome(proposal: Proposal) -> str:
+def _bad_outcome(proposal: Proposal) -> str:
     """The heading for the value at risk, as a return."""
     odds = f"1 in {1 / proposal.tail:.3g}".replace(" ", "\N{NO-BREAK SPACE}")
     return f"Bad outcome ({odds})"
@@ -170,7 +159,7 @@ def simulation(proposal: Proposal, simulations: Simulations, baseline: str) -> p
         f"… less that of {baseline}": worth,
         f"Chance of trailing {baseline}": gaps["chance_of_trailing"].map(chance),
         "Chance of a loss": summary["chance_of_loss"].map(chance),
-        bad_outcome(proposal): (-summary["value_at_risk"]).map(percent),
+        _bad_outcome(proposal): (-summary["value_at_risk"]).map(percent),
         "Average of the outcomes beyond that": (-summary["expected_shortfall"]).map(percent),
         "Deepest fall from a peak, on average": summary["max_drawdown"].map(percent),
         **_trading(summary),
@@ -190,6 +179,12 @@ def backtest(proposal: Proposal, result: Backtest, baseline: str) -> pd.DataFram
     else:
         ends = gaps[[f"{SCORE}{end}" for end in ("", "_low", "_high")]]
         worth = pd.Series([_interval(*row) for row in ends.to_numpy()], gaps.index, dtype=object)
+    # The table says which risk aversion judges what, unless all are the page's own.
+    gammas, label = summary["risk_aversion"], f"… less that of {baseline} (95% interval)"
+    judged = {}
+    if (gammas != proposal.risk_aversion).any():
+        judged["… at a risk aversion of"] = gammas.map("{:g}".format)
+        label += f", both at {gammas[baseline]:g}"
     # With no benchmark, the summary measures these two against the last policy.
     rival = baseline if proposal.study.benchmark is None else "the benchmark"
     active = summary.drop(baseline) if proposal.study.benchmark is None else summary
@@ -198,7 +193,8 @@ def backtest(proposal: Proposal, result: Backtest, baseline: str) -> pd.DataFram
         "Compound growth": summary["growth"].map(percent),
         "Volatility": summary["volatility"].map(percent),
         _RISK_ADJUSTED: summary[SCORE].map(percent),
-        **_comparison(worth, summary["risk_aversion"], baseline, proposal.risk_aversion),
+        **judged,
+        label: worth,
         "Sharpe ratio": summary["sharpe"].map(_ratio),
         "Sortino ratio": summary["sortino"].map(_ratio),
         f"Tracking error against {rival}": active["tracking_error"].map(percent),
@@ -265,17 +261,6 @@ def _built_up(rows: "dict[str, pd.Series[float]]", total: "pd.Series[float]") ->
     return table if len(table) > 6 and len(table) > len(table.columns) else table.T
 
 
-def _comparison(
-    worth: "pd.Series[Any]", gammas: "pd.Series[float]", baseline: str, usual: float | None
-) -> "dict[str, pd.Series[Any]]":
-    """The gap to the baseline, and which risk aversion judges what unless all is at the `usual`."""
-    label = f"… less that of {baseline} (95% interval)"
-    if (gammas == usual).all():
-        return {label: worth}
-    own = {"… at a risk aversion of": gammas.map("{:g}".format)}
-    return own | {f"{label}, both at {gammas[baseline]:g}": worth}
-
-
 def _trading(summary: pd.DataFrame) -> "dict[str, pd.Series[Any]]":
     shown = summary[["turnover", "leverage"]].map(percent, digits=0)
     return {
@@ -290,9 +275,8 @@ def _by_policy(rows: "dict[str, pd.Series[Any]]", names: "pd.Index[Any]") -> pd.
 
 
 def _interval(value: float, low: float, high: float) -> str:
-    if not np.isfinite([value, low, high]).all():
-        return f"{points(value)} (no interval)" if math.isfinite(value) else UNDEFINED
-    return f"{points(value)} ({points(low)} to {points(high)})"
+    ends = f"{points(low)} to {points(high)}" if np.isfinite([low, high]).all() else "no interval"
+    return f"{points(value)} ({ends})" if math.isfinite(value) else points(value)
 
 
 def _ratio(value: float) -> str:
