@@ -70,7 +70,8 @@ def backtest_intervals(market, years, histories, *, level=0.95, block=None, span
     rng, months, ends = np.random.default_rng(years), 12 * years, []
     for R in two_strategies(market, months, histories, rng).swapaxes(0, 1):
         returns = Returns(R, np.zeros((months, 1)), 12, np.full(2, GAMMA))
-        ends.append(intervals(returns, 1, level=level, block=block, draws=99, rng=rng, span=span))
+        found = intervals(returns, 1, level=level, block=block, draws=99, rng=rng, span=span or 1)
+        ends.append(found if span else found[:, :-1])
     return np.array(ends)[:, 1:, :, 0].swapaxes(0, 1)
 
 

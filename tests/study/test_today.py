@@ -39,8 +39,8 @@ FILTER = '[filter]\nkind = "kalman"\nprior_covariance = "fit"\n'
 def test_both_come_from_one_function_and_agree(study, monkeypatch, top, tables):
     built, outlook_on = [], outlooks.outlook_on
 
-    def spy(known, assumptions):
-        built.append(outlook_on(known, assumptions))
+    def spy(*arguments):
+        built.append(outlook_on(*arguments))
         return built[-1]
 
     monkeypatch.setattr(outlooks, "outlook_on", spy)

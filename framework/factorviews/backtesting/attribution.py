@@ -66,9 +66,8 @@ class Attribution:
                 gains = self._gains(name, sources, {source})
                 published = [release.published for release in releases if release.source == source]
                 firsts = periods[self.struck.searchsorted(published)]
-                for date, first, last in zip(
-                    published, firsts, [*firsts[1:], periods[-1]], strict=True
-                ):
+                lasts = [*firsts[1:], periods[-1]]
+                for date, first, last in zip(published, firsts, lasts, strict=True):
                     if first < last:
                         earned = gains[:, last] - gains[:, first]
                         lines.append((name, source, date, dates[first], dates[last], *earned))

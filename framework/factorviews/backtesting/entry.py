@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from factorviews.backtesting import schedule
-from factorviews.backtesting.accounts import benchmark_returns
 from factorviews.backtesting.attribution import Attribution, counterfactuals
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.fitting import Fitter, as_calibrator, cash_rate
@@ -75,9 +74,7 @@ def backtest(
 
     Args:
         strategies: By name, a `Policy`, or an `Investor` with settings of its own.
-        factors: As in `calibrate`.
-        returns: As in `calibrate`.
-        prices: In place of `returns`.
+        factors: As in `calibrate`, as are `returns` and, in place of those, `prices`.
         risk_free: What cash earns: a continuously compounded rate, or a column of `factors`,
             taken at the start of each period. By default, the calibration's or the given model's.
         start: The first trade is at the first row from this date on. Earlier rows only calibrate.
@@ -154,8 +151,7 @@ def backtest(
     dates, years = timeline.dates[done], timeline.years(done[0], done[-1])
     # A fixed date is never nearer than the last row.
     ahead = years if names_a_date(horizon) else Clock().years(horizon, "horizon")
-    mixes = {name: who.benchmark for name, who in everyone.items() if who.benchmark is not None}
-    tracked = benchmark_returns(mixes, listings, done, interest)
+    tracked = walk.benchmark_returns(everyone, interest)
     result = Backtest(dates, assets, journal.accounts, interest, years, gammas, journal.statuses)
     result = attrs.evolve(result, horizon=ahead, benchmarks=tracked)
     if attribution:

@@ -43,12 +43,12 @@ def intervals(
     block: float | None,
     draws: int,
     rng: np.random.Generator,
-    span: int | None = None,
-) -> tuple[Array, Array, Array]:
+    span: int,
+) -> Array:
     """Each figure less the baseline's, and its interval's ends.
 
-    Each has a column per strategy, and a row for each of `FIGURES`. Given a `span` in periods, a
-    last row is for the certainty equivalent over such spans.
+    Each has a column per strategy, and a row for each of `FIGURES`. A last row is for the
+    certainty equivalent over spans of `span` periods.
     """
     blocks = _blocks(returns, block)
     with np.errstate(invalid="ignore"):  # Ruin leaves NaN.
@@ -62,13 +62,11 @@ def intervals(
         # Calm and rough spells last for years, so volatility takes longer blocks.
         long = max(blocks // 6 + 1, _FEWEST_VOLATILITY_BLOCKS) if block is None else blocks
         found[1:, _VOLATILITY] = _volatility_interval(returns, base, long, level)
-        if span is not None:
-            last = found[:, _SURE]
-            if span > 1:
-                fewest = _FEWEST_SPANS if block is None else 1
-                last = _over_spans(returns, base, span, blocks, skewed, fewest)
-            found = np.concatenate([found, last[:, None]], axis=1)
-    return found[0], found[1], found[2]
+        last = found[:, _SURE]
+        if span > 1:
+            fewest = _FEWEST_SPANS if block is None else 1
+            last = _over_spans(returns, base, span, blocks, skewed, fewest)
+    return np.concatenate([found, last[:, None]], axis=1)
 
 
 def _blocks(returns: Returns, block: float | None) -> int:

@@ -7,7 +7,7 @@ what carries over from the last row and what starts again.
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import attrs
 import numpy as np
@@ -34,16 +34,7 @@ from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies import FixedWeightsPolicy, Policy
 from factorviews.policies.base import risk_aversion_of
 
-
-class InformationSet(NamedTuple):
-    """What is known on a date."""
-
-    fit: FactorModel | Fit | None
-    assets: Names
-    """The universe of the fit."""
-    observe: Callable[[FactorModel], Mapping[str, Any]]
-    """The market as a model sees it: the `start`, `as_of`, `prices` and standing `views` of an
-    `Outlook`, and the `model` itself less any assets that cannot be held."""
+_Observe = Callable[[FactorModel], Mapping[str, Any]]
 
 
 @attrs.frozen(eq=False)
@@ -65,14 +56,18 @@ class Assumptions:
         return model if self.drift is None else NonlinearFactorModel(model, drift=self.drift)
 
 
-def outlook_on(known: InformationSet, assumptions: Assumptions) -> Outlook:
-    """An investor's outlook on a date."""
-    with calling_user_code(known.assets):
-        model = assumptions.model_from(known.fit)
-    observed, filter = known.observe(model), assumptions.filter
+def outlook_on(fit: Any, assets: Names, observe: _Observe, assumptions: Assumptions) -> Outlook:
+    """An investor's outlook from what is known on a date: a fit to some `assets`, and the market.
+
+    `observe` gives the market as a model sees it: the `start`, `as_of`, `prices` and standing
+    `views` of an `Outlook`, and the `model` itself less any assets that cannot be held.
+    """
+    with calling_user_code(assets):
+        model = assumptions.model_from(fit)
+    observed, filter = observe(model), assumptions.filter
     if not isinstance(filter, Filter | None):
         with calling_user_code(observed["model"].backbone().assets):
-            filter = filter(known.fit)
+            filter = filter(fit)
     return Outlook(**observed, filter=filter, warn=False)
 
 
@@ -134,8 +129,7 @@ class Forecaster:
                 fit = _with_drift_of(first_fit, fit)
 
         assets = without(self.timeline.sample.assets, fitted.absent)
-        known = InformationSet(fit, assets, lambda model: self._observe(model, row, absent))
-        outlook = outlook_on(known, assumptions)
+        outlook = outlook_on(fit, assets, lambda m: self._observe(m, row, absent), assumptions)
         if learning is None or not self.timeline.gaps[row, self.timeline.assets].any():
             self._learning = learning[0] if learning else fit, row, outlook
         self._row, self.absent = row, absent
@@ -211,9 +205,9 @@ def _with_drift_of(first: FactorModel | Fit, fit: Any) -> FactorModel | Fit:
     old, new = backbone_of(old), backbone_of(new)
     alpha, beta = new.alpha.copy(), new.beta.copy()
     # A bond's drift follows from its yield, and was never estimated.
-    doubts = np.diag(fit.alpha_covariance) if isinstance(fit, Fit) else np.ones(len(alpha))
+    variances = np.diag(fit.alpha_covariance) if isinstance(fit, Fit) else np.ones(len(alpha))
     for i, name in enumerate(new.assets):
-        if doubts[i] and name in old.assets:
+        if variances[i] and name in old.assets:
             alpha[i], beta[i] = old.alpha[old.assets.index(name)], old.beta[old.assets.index(name)]
     model = attrs.evolve(new, alpha=alpha, beta=beta)
     return fit.with_model(model) if isinstance(fit, Fit) else model

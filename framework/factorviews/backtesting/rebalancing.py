@@ -1,15 +1,15 @@
-"""One investor's trades, date by date."""
+"""One investor's trades, date by date, and the account of what it held and paid."""
 
 from typing import NamedTuple
 
 import attrs
 import numpy as np
 
-from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.fitting import Fitted, Fitter
 from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.listings import Listings, Status, Statuses
 from factorviews.backtesting.outlooks import Assumptions, Forecaster
+from factorviews.costs import CostModel
 from factorviews.engine.states import States, holding
 from factorviews.errors import listing, warn
 from factorviews.filters import Filter
@@ -19,10 +19,11 @@ from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import Mandate, limits_in
 from factorviews.models import FactorModel
 from factorviews.models.restricted import trading
-from factorviews.outlook import Outlook
 from factorviews.policies import BlackLittermanPolicy
 from factorviews.policies.base import Strategy, solved_after
 from factorviews.policies.projection import InfeasibleError, covariance_in
+from factorviews.simulation.evaluation import broken_limits
+from factorviews.simulation.ledger import Ledger
 from factorviews.tables.calendar import Flags
 
 _NO_FIT = Fitted(None, ())
@@ -37,6 +38,44 @@ class Participant(NamedTuple):
     benchmark: Array | None
     holdings: Array
     """Before the first trade."""
+
+
+class Account:
+    """One strategy's ledger, with every step written down.
+
+    Attributes:
+        proceeds: The size of the positions closed between rebalancings, as a fraction of wealth.
+        first_breach: The first period whose trade broke the limits of the backtest's mandate.
+    """
+
+    def __init__(self, costs: CostModel | None, holdings: Array) -> None:
+        self.ledger = Ledger(1, costs, holdings)
+        self.wealth, self.costs = [1.0], list[float]()
+        self.weights, self.trades = list[Array](), list[Array]()
+        self.proceeds = 0.0
+        self.first_breach: int | None = None
+
+    @property
+    def holdings(self) -> Array:
+        """The weights held now."""
+        return np.array(self.ledger.holdings[0])
+
+    def trade(self, weights: Array, market: States, years: float) -> None:
+        """Trade to weights that will be held for so many years."""
+        self.weights.append(weights)
+        trades, cost = self.ledger.trade(weights[None], market, years)
+        self.trades.append(trades[0])
+        self.costs.append(float(np.sum(cost)))
+
+    def grow(self, growth: Array, cash_growth: float, *, was_chosen: bool) -> None:
+        """Let the period pass. A trade that was not chosen was a forced sale."""
+        self.ledger.grow(growth[None], cash_growth)
+        self.wealth.append(float(self.ledger.wealth[0]))
+        if was_chosen or self.ledger.any_ruined:
+            self.proceeds = 0.0
+        else:
+            self.proceeds += float(np.abs(self.trades[-1]).sum())
+            self.proceeds *= cash_growth * self.wealth[-2] / self.wealth[-1]
 
 
 class Rebalancer:
@@ -93,8 +132,10 @@ class Rebalancer:
                 "in prices. So the other assets are not rebalanced either."
             )
             weights[order] = holdings[order]
-        if account.first_breach is None and not self._is_allowed(weights[order], outlook, states):
-            account.first_breach = len(account.weights)
+        if account.first_breach is None and limits_in(self._mandate):
+            limits = Limits.of(self._mandate, outlook.model.backbone())
+            if broken_limits(limits, weights[None, order], outlook, states):
+                account.first_breach = len(account.weights)
         if unfitted := [name for name in absent if halted.get(name)]:
             warn(
                 f"A gap in prices leaves too few rows to fit {listing(unfitted)}. Limits on "
@@ -121,13 +162,3 @@ class Rebalancer:
             Sigma = covariance_in(strategy.outlook, states).reshape(len(h), len(h))
             weights[f] += np.linalg.solve(Sigma[f][:, f], Sigma[f] @ (wanted - weights))
         return np.asarray(weights)
-
-    def _is_allowed(self, weights: Array, outlook: Outlook, states: States) -> bool:
-        """Whether a trade to these weights keeps the limits of the backtest's mandate."""
-        if not limits_in(self._mandate):
-            return True
-        limits = Limits.of(self._mandate, outlook.model.backbone())
-        traded = np.abs(weights - np.asarray(states.holdings)).sum() - limits.proceeds
-        if limits.turnover is not None and traded > limits.turnover + 1e-6:
-            return False
-        return limits.allow(weights[None], covariance_in(outlook, states))

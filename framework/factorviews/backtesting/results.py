@@ -8,11 +8,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.attribution import Attribution
 from factorviews.backtesting.figures import FIGURES, Returns
 from factorviews.backtesting.intervals import intervals
 from factorviews.backtesting.listings import Status, Statuses
+from factorviews.backtesting.rebalancing import Account
 from factorviews.errors import FactorViewsError, InputError, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names

@@ -1,6 +1,5 @@
 """The walk-forward loop, for all investors together or for each on its own."""
 
-import contextlib
 import copy
 import functools
 from collections.abc import Callable, Mapping
@@ -9,18 +8,18 @@ from concurrent.futures import Executor
 import attrs
 import numpy as np
 
-from factorviews.backtesting.accounts import Account
 from factorviews.backtesting.cash import Cash
 from factorviews.backtesting.listings import Listings, Statuses
-from factorviews.backtesting.rebalancing import Participant, Rebalancer
+from factorviews.backtesting.rebalancing import Account, Participant, Rebalancer
 from factorviews.costs import CostModel
 from factorviews.engine import States
 from factorviews.errors import FactorViewsError, diverted
+from factorviews.inputs.arrays import Array
 from factorviews.inputs.progress import progress_bar
 from factorviews.inputs.times import Time
 from factorviews.mandates import Mandate
 from factorviews.numerics.threads import one_thread
-from factorviews.simulation import chunks
+from factorviews.simulation.chunks import Chunks
 from factorviews.tables.calendar import Flags
 
 
@@ -38,6 +37,16 @@ class Journal:
     error: FactorViewsError | None = None
     at_fault: str = ""
     """The investor for whom the error was raised. It is empty if the fault is in the data."""
+
+    def merge(self, other: "Journal") -> "Journal":
+        """What a walk of both sets of investors together would have given."""
+        shorter = min(self, other, key=lambda each: (len(each.interest), not each.at_fault))
+        given, warnings = [*self.warnings.items(), *other.warnings.items()], dict[str, int]()
+        for text, period in sorted(given, key=lambda item: item[1]):
+            if period <= len(shorter.interest):
+                warnings.setdefault(text, period)
+        accounts, statuses = self.accounts | other.accounts, self.statuses | other.statuses
+        return attrs.evolve(shorter, accounts=accounts, statuses=statuses, warnings=warnings)
 
 
 @attrs.frozen(eq=False)
@@ -60,15 +69,31 @@ class WalkForward:
         if executor is None:
             with one_thread(), progress_bar(len(self.rows) - 1, " dates", progress) as count:
                 return self._walk(everyone, count)
-        journals, work = [], functools.partial(self._alone, everyone)
-        with (
-            progress_bar(len(everyone), " investors", progress) as count,
-            contextlib.closing(chunks.run(work, range(len(everyone)), executor)) as results,
-        ):
-            for journal in results:
-                journals.append(journal)
-                count(1)
-        return _merged(journals)
+        work = functools.partial(self._alone, everyone)
+        one_each = Chunks(len(everyone), size=1, seed=0)
+        return one_each.reduce(work, Journal.merge, executor, progress, " investors")
+
+    def benchmark_returns(
+        self, everyone: Mapping[str, Participant], interest: Array
+    ) -> dict[str, Array]:
+        """What each investor's benchmark earned in the periods walked, rebalanced at every row.
+
+        A weight that cannot be held is in cash, and one in a price gap stays untraded.
+        """
+        mixes = {name: who.benchmark for name, who in everyone.items() if who.benchmark is not None}
+        if not mixes:
+            return {}
+        listings, rows = self.listings, self.rows[: len(interest)]
+        with diverted(lambda message: None):  # The walk has given these warnings.
+            growth = [listings.growth(row + 1) for row in rows]
+        targets = np.array(list(mixes.values()))
+        held, earned = targets, np.empty((len(mixes), len(interest)))
+        for i, row in enumerate(rows):
+            held = np.where(listings.halted[row], held, targets * ~listings.unavailable[row])
+            earned[:, i] = interest[i] + held @ (growth[i] - 1 - interest[i])
+            wealth = 1 + earned[:, [i]]
+            held = held * growth[i] / np.where(wealth > 0, wealth, np.inf)
+        return dict(zip(mixes, earned, strict=True))
 
     def _alone(self, everyone: Mapping[str, Participant], index: int) -> Journal:
         name, who = list(everyone.items())[index]
@@ -115,18 +140,3 @@ class WalkForward:
             seen -= 1
         factors, prices = timeline.factors[seen], timeline.prices(row, first)
         return States(timeline.years(first, row), factors[None].copy(), prices[None], None)
-
-
-def _merged(journals: list[Journal]) -> Journal:
-    """What a walk of all together would have given."""
-    shortest = min(journals, key=lambda each: (len(each.interest), not each.at_fault))
-    accounts = {name: account for each in journals for name, account in each.accounts.items()}
-    statuses = {name: rows for each in journals for name, rows in each.statuses.items()}
-    given, warnings = (
-        (item for each in journals for item in each.warnings.items()),
-        dict[str, int](),
-    )
-    for text, period in sorted(given, key=lambda item: item[1]):
-        if period <= len(shortest.interest):
-            warnings.setdefault(text, period)
-    return attrs.evolve(shortest, accounts=accounts, statuses=statuses, warnings=warnings)

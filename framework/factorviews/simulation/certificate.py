@@ -90,11 +90,9 @@ def certify(
         risk_aversion: Shorthand for the mandate's, as the next two are. It overrides `against`.
         costs: What is charged.
         rebalance: The time between trades.
-        holdings: The weights held before the first trade. By default, all cash.
+        holdings: As in `evaluate`, as are `executor` and `progress`.
         paths: How many.
         seed: The same seed gives the same certificate.
-        executor: Any `concurrent.futures` executor. The result does not depend on it.
-        progress: Whether to show a bar. By default, on long runs if tqdm is installed.
     """
     expect_strategy(strategy, "`strategy`")
     policy, outlook, horizon = strategy.policy, strategy.outlook, strategy.horizon

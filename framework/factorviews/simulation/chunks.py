@@ -5,12 +5,11 @@ the same result.
 """
 
 import itertools
-import os
 import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -60,10 +59,12 @@ class Chunks(NamedTuple):
         merge: Callable[[T, T], T],
         executor: Executor | None,
         progress: bool | None,
+        unit: str = " paths",
     ) -> T:
         """The results of `work` on every chunk, merged in order."""
-        results = run(work, self.indices, executor)
-        with progress_bar(self.paths, " paths", progress) as count, closing(results):
+        here = (work(index) for index in self.indices)
+        results = here if executor is None else _submitted(work, self.indices, executor)
+        with progress_bar(self.paths, unit, progress) as count, one_thread(), closing(results):
             total = next(results)
             count(len(self.rows(0)))
             for index, result in enumerate(results, 1):
@@ -72,14 +73,10 @@ class Chunks(NamedTuple):
         return total
 
 
-def run(
-    work: Callable[[int], T], indices: range, executor: Executor | None
+def _submitted(
+    work: Callable[[int], T], indices: range, executor: Executor
 ) -> Generator[T, None, None]:
     """Each chunk's result, in order. Closing the generator cancels what has not started."""
-    if executor is None:
-        with one_thread():
-            yield from map(work, indices)
-        return
     if not callable(getattr(executor, "submit", None)):
         raise InputError(f"`executor` must be a concurrent.futures executor; got {executor!r}.")
     if isinstance(executor, ProcessPoolExecutor):
@@ -89,14 +86,13 @@ def run(
     tasks = (indices[first : first + size] for first in range(0, len(indices), size))
     waiting: deque[Future[list[T]]] = deque()
     try:
-        with one_thread():
-            while True:
-                for task in itertools.islice(tasks, _IN_FLIGHT - len(waiting)):
-                    waiting.append(executor.submit(_task, work, task, os.getpid()))
-                if not waiting:
-                    return
-                yield from waiting[0].result()
-                waiting.popleft()
+        while True:
+            for task in itertools.islice(tasks, _IN_FLIGHT - len(waiting)):
+                waiting.append(executor.submit(_task, work, task))
+            if not waiting:
+                return
+            yield from waiting[0].result()
+            waiting.popleft()
     finally:
         for future in waiting:
             future.cancel()
@@ -113,6 +109,6 @@ def _check_sendable(work: object) -> None:
         ) from error
 
 
-def _task(work: Callable[[int], T], indices: Sequence[int], caller: int) -> list[T]:
-    with one_thread() if os.getpid() != caller else nullcontext():
+def _task(work: Callable[[int], T], indices: Sequence[int]) -> list[T]:
+    with one_thread():
         return [work(index) for index in indices]

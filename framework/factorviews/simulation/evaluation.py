@@ -163,6 +163,19 @@ def _trading_grid(
     return times
 
 
+def broken_limits(limits: Limits, weights: Array, outlook: Outlook, states: States) -> set[str]:
+    """The kinds of limit, "weights" or "turnover", that a trade breaks on any path.
+
+    Caps on risk are measured by the strategy's own outlook, which is all that it can know.
+    """
+    broken = set() if limits.allow(weights, covariance_in(outlook, states)) else {"weights"}
+    if limits.turnover is not None:
+        traded = np.abs(weights - np.asarray(states.holdings)).sum(axis=1).max()
+        if traded > limits.turnover + limits.proceeds * (states.time == 0) + 1e-6:
+            broken.add("turnover")
+    return broken
+
+
 @attrs.frozen(eq=False)
 class _Job:
     """All that a worker needs. What is derived is left out of a pickle and built again."""
@@ -237,7 +250,7 @@ class _Trader:
         states = holding(states, holdings[:, self._assets], ledger.solvent_wealth)
         weights = self.strategy.weights(states)
         if self._limits is not None:
-            self._check(self._limits, weights, states)
+            self.broken |= broken_limits(self._limits, weights, self.strategy.outlook, states)
         self._last = weights[:, self._back]
         trades = ledger.trade(self._last, market, later.time - market.time)[0].T
         sizes = np.abs(trades, out=trades)
@@ -249,15 +262,6 @@ class _Trader:
         ledger.grow(later.growth, later.cash_growth)
         np.maximum(self._peak, ledger.wealth, out=self._peak)
         np.minimum(self._trough, ledger.wealth / self._peak, out=self._trough)
-
-    def _check(self, limits: Limits, weights: Array, states: States) -> None:
-        """Caps on risk are measured by the strategy's own model, which is all that it can know."""
-        if not limits.allow(weights, covariance_in(self.strategy.outlook, states)):
-            self.broken.add("weights")
-        if limits.turnover is not None:
-            traded = np.abs(weights - np.asarray(states.holdings)).sum(axis=1).max()
-            if traded > limits.turnover + limits.proceeds * self._is_first + 1e-6:
-                self.broken.add("turnover")
 
     def outcome(self, times: list[float]) -> list[Array]:
         averages = [self._shares, self._value / times[-1], self._gross / (len(times) - 1)]

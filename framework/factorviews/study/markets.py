@@ -51,12 +51,13 @@ class Setting:
     def __init__(
         self, root: Section, registry: Registry, choices: Mapping[str, parts.Choice]
     ) -> None:
-        self._root, self._registry, self._choices = root, registry, choices
+        self._root, self._registry, self.choices = root, registry, choices
         if sum(key in root.values for key in _ORIGINS) != 1:
             raise root.error(f"Give the model in exactly one way: {', '.join(_ORIGINS.values())}.")
         curve = read_curve(registry, root)
         self._bonds = read_bonds(registry, root, curve)
         self.stated = parts.read_stated(registry, root, curve)
+        self.undated = [view for _, view, release in self.stated if release is None]
         drift, data = root.table("drift"), root.table("data")
         self._drift = None if drift is None else parts.build(registry, "drift", drift)
         self.history = None if data is None else read_history(data)
@@ -93,20 +94,20 @@ class Setting:
             state = {"start": today.start, "as_of": today.as_of, "prices": today.prices}
             return {"model": model, "views": views, **state}
 
-        known = outlooks.InformationSet(self.fit, today.assets, observe)
-        return outlooks.outlook_on(
-            known, self._assumptions(self._choices.get(name), without, today)
-        )
+        assumptions = self._assumptions(self.choices.get(name), without, today)
+        return outlooks.outlook_on(self.fit, today.assets, observe, assumptions)
 
     def market(self) -> Outlook:
         """The market that charts and simulations take as true."""
         return self.outlook(next(iter(self._resumed), ""), ())
 
-    def investor(self, choice: parts.Choice, keep_learning: bool) -> Investor:
+    def investor(self, name: str, keep_learning: bool) -> Investor:
         """A policy as a backtest takes it."""
+        choice = self.choices[name]
         without, is_given = choice.without, self.calibrator is None
         own = self._assumptions(choice, without, self._plain if is_given else None)
-        # The models are anchored already. A backtest does it again when an asset stops.
+        # The models are anchored already. A backtest does it again when an asset stops, unless the
+        # benchmark is False. Even then the policy is measured against the study's.
         is_plain = self._drift is None and risk_aversion_of(choice.policy)
         return Investor(
             choice.policy,
@@ -215,13 +216,13 @@ class Setting:
 
     def _views_under(self, model: LinearFactorModel) -> list[ViewModel]:
         """The undated views, and the dated ones rolled forward under a model, as in a backtest."""
-        views = [view for _, view, release in self.stated if release is None]
         if self._dated is None:
-            return views
+            return self.undated
         timeline, row, releases, today = self._dated
         with diverted(lambda message: None):  # They have been checked.
             model = self._with_history(model, timeline)
-            return views + ViewStore(releases).standing(timeline, row, model, self.absent, today)
+            dated = ViewStore(releases).standing(timeline, row, model, self.absent, today)
+        return self.undated + dated
 
     def _check_views(self) -> None:
         model = self._assumptions(None, ("drift",), self._plain).model_from(None)
@@ -232,12 +233,10 @@ class Setting:
                 continue
             with placed(place), diverted(lambda message: None):
                 attrs.evolve(plain, views=view, as_of=as_of)
-        views = [view for _, view, release in self.stated if release is None]
         with self._root.blamed("views"):
-            self._note(plain, views, None, plain.as_of)
-            views += self._published(plain)
+            self._note(plain, self.undated, None, plain.as_of)
             # Resolved once here, so that warnings come once.
-            attrs.evolve(plain, views=views, warn=True)
+            attrs.evolve(plain, views=self.undated + self._published(plain), warn=True)
 
     def _with_history(self, model: LinearFactorModel, timeline: Timeline) -> LinearFactorModel:
         """The model without the bonds that have no returns, as dated views follow the data."""

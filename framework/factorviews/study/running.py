@@ -34,7 +34,7 @@ from factorviews.study.holdings import (
     with_sale,
 )
 from factorviews.study.markets import Setting, Statement
-from factorviews.study.parts import Choice, with_costs
+from factorviews.study.parts import with_costs
 from factorviews.study.policies import read_mandate, read_policies
 from factorviews.study.sections import TOP_LEVEL, Section, StudyFile, options_of
 
@@ -200,7 +200,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
     if history is not None:
         say("Backtesting")
         settings = with_costs(registry, history) | {"mandate": mandate and common}
-        result = _backtest(root, history, settings, setting, choices, market)
+        result = _backtest(root, history, settings, setting, market)
     return Study(
         title=title,
         weights=weights,
@@ -213,7 +213,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
         warnings=(),
         root=root,
         registry=registry,
-        undated_views=sum(stated.release is None for stated in setting.stated),
+        undated_views=len(setting.undated),
         statements=tuple(setting.statements),
         holdings=held,
         anchor=benchmark,
@@ -225,12 +225,7 @@ def run(root: Section, registry: Registry | None, say: Callable[[str], object]) 
 
 
 def _backtest(
-    root: Section,
-    section: Section,
-    settings: dict[str, Any],
-    setting: Setting,
-    choices: Mapping[str, Choice],
-    market: Outlook,
+    root: Section, section: Section, settings: dict[str, Any], setting: Setting, market: Outlook
 ) -> Backtest:
     if setting.history is None:
         raise section.error("A backtest needs a [data] table.")
@@ -256,11 +251,7 @@ def _backtest(
             settings["cash_returns"] = cash_returns(data, section.text("cash_returns"))
         elif is_earned(data, risk_free):
             settings["cash_returns"] = cash_returns(data, str(risk_free))
-        investors = {}
-        for name, choice in choices.items():
-            # All are measured against the benchmark. False keeps one from being anchored on it.
-            one = setting.investor(choice, keep_learning)
-            investors[name] = attrs.evolve(one, benchmark=False) if one.benchmark is None else one
+        investors = {name: setting.investor(name, keep_learning) for name in setting.choices}
         try:
             return backtest(
                 investors,
