@@ -9,8 +9,7 @@ import pandas as pd
 
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import are_rates
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 
 SCORE = "horizon_certainty_equivalent"  # the column by which a backtest is judged
 UNDEFINED = "undefined (ruin)"

@@ -7,8 +7,7 @@ import pandas as pd
 
 from factorviews.analysis.figures import Unit, day, figure, percent
 from factorviews.analysis.proposal import Proposal
-from factorviews.calibration import Fit
-from factorviews.calibration.fit import DICKEY_FULLER
+from factorviews.calibration.fit import DICKEY_FULLER, Fit
 from factorviews.inputs.arrays import Array
 
 _YEARS = np.geomspace(1e-3, 1e4, 500)

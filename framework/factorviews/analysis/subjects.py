@@ -14,8 +14,7 @@ from factorviews.engine import quoted_returns
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.engine.quoted_returns import RowForecast
 from factorviews.errors import FactorViewsError
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.study.markets import Statement
 from factorviews.views import Mixture, Quantity, Risk, Target, ViewModel
 from factorviews.views.quantities import in_logs, involves_returns, quoted_as, terms_of

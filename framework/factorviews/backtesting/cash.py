@@ -8,8 +8,7 @@ import pandas as pd
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
-from factorviews.tables import closures
-from factorviews.tables.calendar import Calendar
+from factorviews.tables import Calendar, closures
 from factorviews.tables.interest import period_of
 from factorviews.tables.periods import DAILY
 from factorviews.tables.units import check_cash_returns

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from factorviews.inputs.arrays import Array
-from factorviews.views.answers import Risk
+from factorviews.views import Risk
 from factorviews.views.base import Branch, Moments, ViewModel, branches_of
 from factorviews.views.constraints import as_answer, joined
 from factorviews.views.quantities import quoted_as, terms_of

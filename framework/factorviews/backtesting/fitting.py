@@ -12,11 +12,10 @@ from factorviews.backtesting.investors import Investor
 from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import CalendarSpan
 from factorviews.backtesting.timeline import Timeline
-from factorviews.calibration import Calibrator, Fit, LeastSquares
-from factorviews.calibration.base import fitted_to
-from factorviews.calibration.entry import method_of
+from factorviews.calibration.base import Calibrator, fitted_to
+from factorviews.calibration.entry import LeastSquares, method_of
 from factorviews.calibration.estimation import fewest_rows
-from factorviews.calibration.fit import fit_window
+from factorviews.calibration.fit import Fit, fit_window
 from factorviews.calibration.sample import Sample, Window
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs.arrays import Names

@@ -19,8 +19,8 @@ from factorviews.backtesting.timeline import Timeline
 from factorviews.backtesting.view_store import ViewStore
 from factorviews.calibration import Fit
 from factorviews.calibration.base import model_of
+from factorviews.engine import States
 from factorviews.engine.learning import learned
-from factorviews.engine.states import States
 from factorviews.errors import InputError, warn
 from factorviews.filters import Filter
 from factorviews.filters.resumed import resumed

@@ -24,7 +24,7 @@ from factorviews.models.restricted import selected
 from factorviews.numerics import gaussians
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.outlook.surprises import near_contradictions
-from factorviews.views.base import ViewModel
+from factorviews.views import ViewModel
 from factorviews.views.quantities import Quantity, Term
 
 # What fell between two rows, such as a part of an average, is inferred with the model. A new model

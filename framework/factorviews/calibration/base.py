@@ -11,8 +11,7 @@ from factorviews.errors import InputError
 from factorviews.inputs import universe
 from factorviews.inputs.arrays import Names
 from factorviews.inputs.settings import Settings
-from factorviews.models import FactorModel, LinearFactorModel
-from factorviews.models.linear import backbone_of
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.models.restricted import selected
 
 

@@ -13,8 +13,7 @@ from factorviews.calibration.unequal_histories import estimate_unequal
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.display import Tabular
-from factorviews.models import FactorModel, LinearFactorModel
-from factorviews.models.linear import backbone_of
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.tables.periods import DAILY, YEAR
 
 DICKEY_FULLER = 2.86  # a random walk's reversion stays within this many errors 95% of the time

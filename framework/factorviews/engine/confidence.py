@@ -33,7 +33,7 @@ from factorviews.engine import quoted_returns
 from factorviews.engine.entropy_pooling import mean_range, prior_moments, tilted
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
-from factorviews.views.answers import Target
+from factorviews.views import Target
 from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
 

@@ -20,10 +20,9 @@ from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import entropy, gaussians
 from factorviews.numerics.reweighted import Nodes, Reweighted, Weight
-from factorviews.views.answers import Target, Weighting
+from factorviews.views import Quantity, Target, Weighting
 from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
-from factorviews.views.quantities import Quantity
 
 MOST_WEIGHED = 3
 _OFFSET = 2.0  # The root finder sizes its steps by the unknowns, so they must not be near zero.

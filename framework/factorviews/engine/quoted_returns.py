@@ -16,7 +16,7 @@ from factorviews.engine import entropy_pooling
 from factorviews.engine.entropy_pooling import Normal, mean_range
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
-from factorviews.views.answers import Target
+from factorviews.views import Target
 from factorviews.views.base import Moments
 from factorviews.views.constraints import ViewConstraints
 from factorviews.views.measures import Measure

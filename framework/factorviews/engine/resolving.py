@@ -13,10 +13,9 @@ from factorviews.engine.prior import PriorMarket
 from factorviews.engine.risks import restated
 from factorviews.errors import InputError, diverted, listing
 from factorviews.inputs.arrays import Array
-from factorviews.views.answers import Risk
+from factorviews.views import Quantity, Risk
 from factorviews.views.base import Branch, Prior, RowBlock, ViewModel, answers_of, branches_of
 from factorviews.views.constraints import ViewConstraints, joined
-from factorviews.views.quantities import Quantity
 
 _MOST_SWEEPS = 2000
 

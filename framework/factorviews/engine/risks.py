@@ -17,10 +17,9 @@ import scipy.linalg
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import position
-from factorviews.models import FactorModel, LinearFactorModel
-from factorviews.models.linear import backbone_of
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.numerics import entropy, gaussians
-from factorviews.views.answers import Risk
+from factorviews.views import Risk
 
 _ABSURD_RATIO = 20
 _UNTIED_RATIO = 1.5

@@ -16,7 +16,7 @@ from factorviews.engine.states import States
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Clock
-from factorviews.views.base import ViewModel
+from factorviews.views import ViewModel
 from factorviews.views.constraints import ViewConstraints, as_answer
 from factorviews.views.quantities import quoted_as, retimed
 from factorviews.views.rows import Now, ViewConstraint

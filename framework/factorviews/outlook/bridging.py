@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from factorviews.bridges import Alignment, MeanRevertingBridge
-from factorviews.bridges.alignment import Reading, equivalent_pins
-from factorviews.bridges.bridge import Process, factor_dynamics
+from factorviews.bridges.alignment import Alignment, Reading, equivalent_pins
+from factorviews.bridges.bridge import MeanRevertingBridge, Process, factor_dynamics
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
 from factorviews.errors import InputError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array, Numbers

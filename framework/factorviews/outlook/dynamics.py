@@ -10,10 +10,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.bridges import FactorDynamics
-from factorviews.bridges.bridge import factor_dynamics
+from factorviews.bridges.bridge import FactorDynamics, factor_dynamics
+from factorviews.engine import States
 from factorviews.engine.gaussian.conditioning import GaussianPosterior
-from factorviews.engine.states import States
 from factorviews.errors import InputError, UnsupportedError
 
 

@@ -17,7 +17,7 @@ from factorviews.engine.rolling import in_scenarios, remaining_views
 from factorviews.engine.sampling import MAX_STEP
 from factorviews.engine.states import States, repeated
 from factorviews.errors import InputError, UnsupportedError, suggestion
-from factorviews.filters.base import Filter
+from factorviews.filters import Filter
 from factorviews.filters.kalman import KalmanBucy, Learning, learning
 from factorviews.filters.resumed import resumed
 from factorviews.inputs import arrays, fields

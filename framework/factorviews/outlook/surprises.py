@@ -17,7 +17,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.units import view_slip
 from factorviews.numerics import gaussians
 from factorviews.numerics.riccati import identity
-from factorviews.views.answers import Risk
+from factorviews.views import Risk
 from factorviews.views.quantities import Quantity, legs_of, measure_of, quoted_as, terms_of
 
 ABSURD_SCORE = 5.0

@@ -15,8 +15,7 @@ from factorviews.inputs.arrays import Array
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time
 from factorviews.inputs.units import are_rates
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
 from factorviews.views.answers import error_quantile

@@ -16,8 +16,7 @@ from factorviews.errors import InfiniteValueError, UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.base import Rule
 
 

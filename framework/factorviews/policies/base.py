@@ -10,9 +10,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import States
 from factorviews.engine.gaussian.sharing import SharedFlows
-from factorviews.engine.states import holding
+from factorviews.engine.states import States, holding
 from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
@@ -22,9 +21,8 @@ from factorviews.inputs.overrides import outdates
 from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Time
 from factorviews.mandates import Mandate
-from factorviews.outlook import Outlook, State
-from factorviews.outlook.outlook import posterior_of
-from factorviews.outlook.state import one_path, states_of
+from factorviews.outlook.outlook import Outlook, posterior_of
+from factorviews.outlook.state import State, one_path, states_of
 
 
 @functools.lru_cache(maxsize=16)

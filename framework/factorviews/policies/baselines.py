@@ -23,8 +23,7 @@ from factorviews.mandates import Mandate
 from factorviews.mandates.limits import Limits
 from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.affine import AffineRule, affine_posterior
 from factorviews.policies.base import Rule, risk_aversion_of
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate

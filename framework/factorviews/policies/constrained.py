@@ -17,8 +17,7 @@ from factorviews.inputs import arrays, times
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import call_text
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.base import Policy, Rule, Strategy, reusing, risk_aversion_of
 from factorviews.policies.mandated import LimitedPolicy, mandate_of
 from factorviews.policies.projection import Projection, covariance_in

@@ -14,8 +14,7 @@ from factorviews.engine import States
 from factorviews.engine.gaussian.sharing import SharedFlows
 from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import Rule
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import States
-from factorviews.engine.states import Record
+from factorviews.engine.states import Record, States
 from factorviews.errors import InputError, diverted
 from factorviews.filters import Belief
 from factorviews.inputs import arrays

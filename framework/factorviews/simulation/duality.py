@@ -23,8 +23,7 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from factorviews.engine import States
-from factorviews.engine.states import holding
+from factorviews.engine.states import States, holding
 from factorviews.errors import InputError, warn
 from factorviews.inputs.arrays import Array
 from factorviews.policies import Strategy

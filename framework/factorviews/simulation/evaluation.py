@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 
 from factorviews.costs.base import CostModel, Costs, charged_on
-from factorviews.engine import States
 from factorviews.engine.sampling import MAX_STEP, Sampler, Snapshot
-from factorviews.engine.states import holding
+from factorviews.engine.states import States, holding
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Numbers
@@ -18,9 +17,8 @@ from factorviews.inputs.cash import weights_held
 from factorviews.inputs.times import Time
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import Mandate, limits_in
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
-from factorviews.policies.base import Strategy
+from factorviews.outlook.outlook import Outlook, posterior_of
+from factorviews.policies import Strategy
 from factorviews.policies.judging import common_terms, risk_aversions
 from factorviews.policies.projection import covariance_in
 from factorviews.simulation.chunks import Chunks

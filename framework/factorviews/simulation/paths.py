@@ -8,9 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.engine import States
 from factorviews.engine.sampling import MAX_STEP
-from factorviews.engine.states import repeated
+from factorviews.engine.states import States, repeated
 from factorviews.errors import InputError
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
@@ -18,9 +17,8 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.expressions import position
 from factorviews.inputs.times import Time
 from factorviews.mandates.schedule import Schedule, period_of, trading_times
-from factorviews.outlook import Outlook, State
-from factorviews.outlook.outlook import posterior_of
-from factorviews.outlook.state import one_path
+from factorviews.outlook.outlook import Outlook, posterior_of
+from factorviews.outlook.state import State, one_path
 from factorviews.simulation.chunks import Chunks
 
 MOST_STEPS = 100_000

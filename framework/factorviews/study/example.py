@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from factorviews.errors import InputError
-from factorviews.presets.us import us_monthly
+from factorviews.presets import us_monthly
 from factorviews.tables.writing import write_all
 
 

@@ -24,8 +24,7 @@ from factorviews.models import FactorModel, LinearFactorModel, anchored
 from factorviews.models.anchoring import portfolio
 from factorviews.models.restricted import restricted, selected, trading
 from factorviews.outlook import Outlook
-from factorviews.policies import Strategy
-from factorviews.policies.base import risk_aversion_of
+from factorviews.policies.base import Strategy, risk_aversion_of
 from factorviews.registry import Registry
 from factorviews.saving import load
 from factorviews.study import parts

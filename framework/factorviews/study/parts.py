@@ -9,8 +9,7 @@ from factorviews.calibration import Fit
 from factorviews.errors import InputError
 from factorviews.inputs.times import timestamp
 from factorviews.policies import Policy
-from factorviews.registry import Registry
-from factorviews.registry.registry import catalogue_of
+from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.study.bonds import on_curve
 from factorviews.study.sections import PlacedError, Section, options_of, placed
 from factorviews.study.view_tables import read_views

@@ -5,15 +5,14 @@ from typing import Any
 
 import attrs
 
-from factorviews.costs.base import CostModel
+from factorviews.costs import CostModel
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
 from factorviews.mandates.mandate import LIMITS, Mandate, is_same, limits_in, typed_limit
 from factorviews.policies import ConstrainedPolicy, FixedWeightsPolicy, OptimalPolicy, Policy
 from factorviews.policies.mandated import MandatedPolicy
-from factorviews.registry import Registry
-from factorviews.registry.registry import catalogue_of
+from factorviews.registry.registry import Registry, catalogue_of
 from factorviews.study.parts import Choice, build, with_costs
 from factorviews.study.sections import Section, options_of
 

@@ -18,10 +18,8 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import LIMITS, Mandate
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
-from factorviews.policies import Strategy
-from factorviews.policies.base import cash_label
+from factorviews.outlook.outlook import Outlook, posterior_of
+from factorviews.policies.base import Strategy, cash_label
 from factorviews.policies.judging import common_terms
 from factorviews.registry import Registry
 from factorviews.simulation import Evaluation, evaluate

@@ -6,8 +6,7 @@ import pandas as pd
 from factorviews.calibration.base import Calibrator, fitted, model_of
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
-from factorviews.models import FactorModel, LinearFactorModel
-from factorviews.models.linear import backbone_of
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.simulation import simulate
 from factorviews.tables import align
 from factorviews.testing.models import check_model

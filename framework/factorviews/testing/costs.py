@@ -4,8 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from factorviews.costs import CostModel
-from factorviews.costs.base import SummedCosts, charged_on, holding_rate, trading_share
+from factorviews.costs.base import CostModel, SummedCosts, charged_on, holding_rate, trading_share
 from factorviews.engine import States
 from factorviews.inputs.arrays import Array
 from factorviews.outlook import Outlook

@@ -10,10 +10,8 @@ from factorviews.filters import Belief, Filter, Move
 from factorviews.filters.base import checked, revision
 from factorviews.filters.equations import market_equations
 from factorviews.inputs.arrays import Array
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
-from factorviews.simulation import Paths, simulate
-from factorviews.simulation.paths import watched
+from factorviews.outlook.outlook import Outlook, posterior_of
+from factorviews.simulation.paths import Paths, simulate, watched
 from factorviews.testing import probes
 from factorviews.testing.probes import PATHS, SIGMAS, acts_by_row, during, examining, fail
 

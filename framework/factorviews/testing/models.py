@@ -4,9 +4,13 @@ import attrs
 import numpy as np
 
 from factorviews.inputs.arrays import Array
-from factorviews.models import FactorModel, LinearFactorModel, NonlinearFactorModel, PriceDrift
-from factorviews.models.linear import backbone_of
-from factorviews.models.nonlinear import checked_diffusion, checked_drift
+from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
+from factorviews.models.nonlinear import (
+    NonlinearFactorModel,
+    PriceDrift,
+    checked_diffusion,
+    checked_drift,
+)
 from factorviews.outlook import Outlook
 from factorviews.simulation import simulate
 from factorviews.testing import probes

@@ -5,8 +5,7 @@ import functools
 import attrs
 import numpy as np
 
-from factorviews.engine import States
-from factorviews.engine.states import rows_of
+from factorviews.engine.states import States, rows_of
 from factorviews.errors import UnsupportedError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits

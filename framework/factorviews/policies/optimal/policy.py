@@ -13,8 +13,7 @@ from factorviews.inputs.times import Time
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import Mandate, call_text, limits_in
 from factorviews.mandates.schedule import period_of
-from factorviews.outlook import Outlook
-from factorviews.outlook.outlook import posterior_of
+from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.base import Rule
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.mandated import LimitedPolicy, mandate_of, risk_aversion_or_mandate
