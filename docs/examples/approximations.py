@@ -8,7 +8,8 @@ import numpy as np
 import factorviews as fv
 import factorviews_plugins as plugins
 
-GAMMA, LONG_ONLY = 5, {"bounds": (0, 1), "invested": (0, 1)}
+GAMMA = 5
+LONG_ONLY = fv.Mandate(GAMMA, bounds=(0, 1), invested=(0, 1))
 MODEL = fv.presets.five_etfs()
 PICKS = [[1, -1, 0, 0, 0], [0, 0, 1, 0, 0], [0, 1, 0, 0, -1]]
 VIEWS = fv.LinearViews(picks=PICKS, values=[0.02, 0.03, -0.01], at=1, tau=0.05)
@@ -50,15 +51,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="two rows, with few paths and steps")
     quick = parser.parse_args().quick
-    best = fv.OptimalPolicy(GAMMA, **LONG_ONLY, **({"paths": 256, "steps": 4} if quick else {}))
+    best = fv.OptimalPolicy(LONG_ONLY, **({"paths": 256, "steps": 4} if quick else {}))
     paths = 64 if quick else 4096
     print("| Outlook | `OptimalPolicy` earns | Its gap | Inside `ConstrainedPolicy` | Its gap |")
     print("|---|--:|--:|---|--:|")
     for name, changes, policy in list(cases())[: 2 if quick else None]:
         outlook = attrs.evolve(PAPER, **changes)
         own = fv.certify(best.solve(outlook, 1), paths=paths)
-        approximate = fv.ConstrainedPolicy(policy, **LONG_ONLY).solve(outlook, 1)
-        other = fv.certify(approximate, against=best, paths=paths)
+        approximate = fv.ConstrainedPolicy(policy, mandate=LONG_ONLY).solve(outlook, 1)
+        other = fv.certify(approximate, paths=paths)
         print(
             f"| {name} | {own.lower:.3%} ± {own.standard_error:.3%} | {1e4 * own.gap:.1f} "
             f"| `{type(policy).__name__}` | {1e4 * other.gap:.1f} |",

@@ -3,6 +3,8 @@
 import importlib
 from pathlib import Path
 
+import pytest
+
 import factorviews as fv
 from factorviews.registry.hooks import ROLES
 
@@ -17,7 +19,8 @@ def test_its_study_uses_one_of_each_kind_together(monkeypatch, tmp_path):
     added = registry.kinds[~registry.kinds["kind"].isin(shipped["kind"])]
     assert sorted(added["role"]) == sorted(ROLES)
 
-    study = fv.run_study(FOLDER / "study.toml", registry=registry)
+    with pytest.warns(fv.FactorViewsWarning, match="do not change the weights"):
+        study = fv.run_study(FOLDER / "study.toml", registry=registry)
     fv.save(study.strategies["steady"], tmp_path / "saved.json", registry=registry)
     used = (tmp_path / "saved.json").read_text("utf-8") + (FOLDER / "study.toml").read_text("utf-8")
     assert all(f'"{kind}"' in used for kind in added["kind"])

@@ -103,7 +103,8 @@ def test_the_example_plugins_study_is_saved_and_loaded_in_a_new_process(tmp_path
     install(tmp_path, project["name"], project["entry-points"]["factorviews"])
     folders = [str(tmp_path), str(plugin / "src")]
     monkeypatch.setattr(sys, "path", [*folders, *sys.path])
-    study = fv.run_study(plugin / "study.toml")
+    with pytest.warns(fv.FactorViewsWarning, match="do not change the weights"):
+        study = fv.run_study(plugin / "study.toml")
     saved = fv.write_report(study, tmp_path)[-1]
 
     script = (
