@@ -147,3 +147,53 @@ def test_a_call_charges_mandates_and_never_shorthand():
     assert common_terms({"a": stated}, None, costs=0).costs == 0
     with pytest.raises(fv.InputError, match="'a', 'b' differ in `costs`"):
         common_terms({"a": stated, "b": fv.OptimalPolicy(other)}, None)
+
+
+@pytest.mark.parametrize(
+    ("terms", "cause"),
+    [
+        ({"bounds": (1, 0)}, "`bounds` is .lowest, highest"),
+        ({"bounds": 0.5}, "`bounds` must be a pair"),
+        ({"invested": (1, 0)}, "`invested` is .lowest, highest"),
+        ({"groups": {"stocks + gold": 0.5}}, "must be a pair"),
+        ({"benchmark": MIX, "active": 0.05}, "`active` must be a pair"),
+        ({"costs": -0.001}, "fractions of the value traded"),
+        ({"costs": {"stocks": 10}}, "fractions of the value traded"),
+        ({"sectors": {"real": {"stocks": 0.5, "gold": 2}}}, "a list of assets"),
+    ],
+)
+def test_what_needs_no_model_is_checked_when_the_mandate_is_built(terms, cause):
+    with pytest.raises(fv.InputError, match=cause):
+        fv.Mandate(5, **terms)
+
+
+def test_a_wrapper_keeps_the_limits_of_the_wrapped_mandate():
+    inner = fv.Mandate(5, benchmark=MIX, active=(-0.05, 0.05))
+    policy = fv.ConstrainedPolicy(fv.FixedWeightsPolicy(MIX), mandate=inner)
+    outer = fv.Mandate(groups={"stocks + bonds": (0.9, 1)})
+    found = weights(fv.ConstrainedPolicy(policy, mandate=outer))
+    assert_close(found[["stocks", "bonds"]], [0.55, 0.35], 1e-9)  # The only weights within both.
+
+
+def test_a_wrapper_does_not_weigh_the_same_costs_again():
+    mandate = fv.Mandate(5, costs=0.002, **LIMITS)
+    policy = fv.OptimalPolicy(mandate, **QUICK)
+    assert_close(weights(fv.ConstrainedPolicy(policy, mandate=mandate)), weights(policy), 1e-9)
+
+
+@pytest.mark.parametrize("kind", FREE)
+def test_a_refusal_names_no_policy_that_would_refuse_too(kind):
+    with pytest.raises(fv.UnsupportedError, match="proportional costs alone"):
+        kind(fv.Mandate(5, costs=fv.MarketImpact(0.02)))
+    assert_close(weights(kind(fv.Mandate(5, costs=0))), weights(kind(5)), 0)
+
+
+def test_two_spellings_of_a_schedule_agree():
+    policies = {span: fv.DynamicPolicy(fv.Mandate(5, rebalance=span)) for span in ("12M", "1Y")}
+    assert period_of(common_terms(policies, None).rebalance) == 1
+    assert common_terms({}, fv.Mandate(rebalance="3M"), rebalance=0.25).rebalance == 0.25
+
+
+def test_a_mandate_prints_as_it_is_typed():
+    shown = repr(fv.Mandate(5, benchmark=MIX, costs=0.001))
+    assert shown == f"Mandate(5, benchmark={MIX}, costs=0.001)"

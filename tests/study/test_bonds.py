@@ -73,6 +73,8 @@ def test_a_dated_view_works_beside_a_bond_that_has_no_returns(study):
     on_it = '[[views]]\nkind = "return"\nof = "new"\nvalue = 0.03\nat = "1Y"\nstd = 0.1\n'
     with pytest.raises(fv.InputError, match=r"views #2.*no returns for 'new'"):
         fv.run_study(study(add=bond + on_it + dated))
+    with pytest.raises(fv.InputError, match="backtest needs returns for 'new'"):
+        fv.run_study(study(add=bond + "[backtest]\nstart = 2024-01-31\n"))
 
 
 class Given(fv.Calibrator):

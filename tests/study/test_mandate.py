@@ -161,3 +161,33 @@ def test_the_report_states_settings_however_they_are_typed(study, tmp_path, more
 def test_the_report_knows_the_half_life_limit_of_a_recommended_calibration(study):
     found = fv.run_study(study("beta_shrinkage = 0.5", 'kind = "recommended"'))
     assert Provenance(found).max_half_life == 20
+
+
+def test_a_policy_that_requires_a_mandate_is_given_it(study):
+    class Own(fv.Policy):
+        def __init__(self, mandate):
+            self.mandate = mandate
+
+        def rule(self, outlook, horizon):
+            policy = fv.ConstrainedPolicy(fv.DynamicPolicy(8), mandate=self.mandate)
+            return policy.solve(outlook, horizon).weights
+
+    class Plugin:
+        @fv.hookimpl
+        def register_policies(self):
+            return {"own": Own}
+
+    registry = fv.Registry()
+    registry.register(Plugin)
+    path = study(OWN, "", add='[policies.own]\nkind = "own"\n' + ACTIVE)
+    weights = fv.run_study(path, registry=registry).weights
+    assert_close(weights["own"], weights["main"], 1e-9)
+
+
+def test_one_policy_may_cap_its_tracking_error_from_the_mandates_benchmark(study):
+    tight = (
+        '[policies.tight]\nkind = "constrained"\npolicy.kind = "dynamic"\ntracking_error = 0.001\n'
+    )
+    found = fv.run_study(study(OWN, "", add=tight + MANDATE + MIX))
+    active = (found.weights["tight"][:-1] - found.benchmark).to_numpy()
+    assert active @ found.outlook.model.asset_covariance @ active == pytest.approx(0.001**2, 1e-4)

@@ -16,6 +16,8 @@ from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.overrides import outdates
 from factorviews.inputs.settings import Settings
 
+_UNITS = "`costs` are fractions of the value traded, so 10 basis points is 0.001"
+
 
 class CostModel(Settings, ABC):
     """The share of wealth that trading and holding take. A subclass writes `cost`.
@@ -175,12 +177,16 @@ def _aligned(model: CostModel, assets: Names) -> CostModel:
 
 def cost_rates(costs: object, assets: Names) -> Array:
     """Each asset's cost per unit of value traded, from one number or one for each."""
-    rates = arrays.each(costs, "costs", assets)
-    units = "`costs` are fractions of the value traded, so 10 basis points is 0.001"
-    if (rates < 0).any() or (rates >= 1).any():
-        raise InputError(f"{units}; got {rates}.")
+    rates: Array = checked_rates(arrays.each(costs, "costs", assets))
     if rates.max() >= 0.1:
-        warn(f"{units}; got {rates.max():g}. Check the units.")
+        warn(f"{_UNITS}; got {rates.max():g}. Check the units.")
+    return rates
+
+
+def checked_rates(rates: Any) -> Any:
+    """Proportional costs, which must be at least 0 and below 1."""
+    if (rates < 0).any() or (rates >= 1).any():
+        raise InputError(f"{_UNITS}; got {np.asarray(rates)}.")
     return rates
 
 

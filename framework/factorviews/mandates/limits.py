@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs import arrays, expressions, universe
+from factorviews.inputs import expressions, universe
 from factorviews.inputs.arrays import Array, Names
 from factorviews.inputs.cash import weights_held
-from factorviews.mandates.mandate import Mandate, limits_in
+from factorviews.mandates.mandate import Mandate, as_end, as_pair, as_range, limits_in
 from factorviews.models import LinearFactorModel
 from factorviews.numerics.programs.program import FAR
 
@@ -99,13 +99,15 @@ def _sums(
     if mandate.invested is not None:
         sums["invested"] = np.ones(len(named)), mandate.invested
     if named == model.assets and not halted:
-        return [(w, _range(ends, name)) for name, (w, ends) in sums.items() if np.count_nonzero(w)]
+        return [
+            (w, as_range(ends, name)) for name, (w, ends) in sums.items() if np.count_nonzero(w)
+        ]
     is_halted, is_out = np.isin(named, list(halted)), ~np.isin(named, model.assets)
     outside = is_out * np.array([halted.get(name, 0.0) for name in named])
     left = []
     for argument, (members, ends) in sums.items():
         is_relative = members.min() < 0 < members.max()
-        lowest, highest = _range(ends, argument)
+        lowest, highest = as_range(ends, argument)
         # Without one of its sides, "a at least b" would say "no b".
         lacks_side = is_relative and members[is_out & ~is_halted].any()
         if lacks_side or not members[~is_out & ~is_halted].any():
@@ -146,15 +148,15 @@ def _benchmark(mandate: Mandate, model: LinearFactorModel, halted: Mapping[str, 
         return weights
     whole = weights_held(mandate.benchmark, "benchmark", named).sum()
     outside = sum(weight for name, weight in halted.items() if name not in model.assets)
-    allowed = np.clip(rest + outside, *_range(mandate.invested, "invested")) - outside
+    allowed = np.clip(rest + outside, *as_range(mandate.invested, "invested")) - outside
     return np.asarray(weights * np.clip(allowed, *sorted((rest, whole))) / rest)
 
 
 def _bounds(model: LinearFactorModel, bounds: object, argument: str) -> tuple[Array, Array]:
     if isinstance(bounds, Mapping):
-        ranges = {name: _pair(ends, f"{argument}[{name!r}]") for name, ends in bounds.items()}
+        ranges = {name: as_pair(ends, f"{argument}[{name!r}]") for name, ends in bounds.items()}
         bounds = [{name: ends[side] for name, ends in ranges.items()} for side in (0, 1)]
-    lowest, highest = _pair(bounds, argument)
+    lowest, highest = as_pair(bounds, argument)
     low, high = np.empty(len(model.assets)), np.empty(len(model.assets))
     low[:] = _by_asset(model, lowest, -FAR, argument)
     high[:] = _by_asset(model, highest, FAR, argument)
@@ -167,32 +169,13 @@ def _check_order(model: LinearFactorModel, low: Array, high: Array, fault: str) 
         raise InputError(f"{fault} for {listing(np.array(model.assets)[low > high].tolist())}.")
 
 
-def _pair(ends: object, argument: str) -> tuple[Any, Any]:
-    if ends is None:
-        return None, None
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
-        raise InputError(f"`{argument}` must be a pair (lowest, highest); got {ends!r}.")
-    return ends[0], ends[1]
-
-
-def _end(value: object, far: float, argument: str) -> float:
-    is_open = value is None or (isinstance(value, float) and value == far * np.inf)
-    return far if is_open else arrays.number(value, argument)
-
-
-def _range(ends: object, argument: str) -> tuple[float, float]:
-    first, second = _pair(ends, argument)
-    low, high = _end(first, -FAR, argument), _end(second, FAR, argument)
-    if low > high:
-        raise InputError(f"`{argument}` is (lowest, highest); got ({low:g}, {high:g}).")
-    return low, high
-
-
 def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> Array | float:
     if end is None or isinstance(end, float | int):
-        return _end(end, far, argument)
+        return as_end(end, far, argument)
     if isinstance(end, Mapping | pd.Series):
-        ends = {str(name): _end(value, far, f"{argument}[{name!r}]") for name, value in end.items()}
+        ends = {
+            str(name): as_end(value, far, f"{argument}[{name!r}]") for name, value in end.items()
+        }
         return model.align(dict.fromkeys(model.assets, far) | ends, argument, "assets")
     if isinstance(end, list | tuple) and len(universe.listed(model.assets)) == 2:
         raise InputError(
@@ -200,5 +183,5 @@ def _by_asset(model: LinearFactorModel, end: Any, far: float, argument: str) -> 
             "end. Give (lowest, highest), each as a number or a mapping by asset."
         )
     if isinstance(end, list | tuple) or np.ndim(end):
-        return model.align([_end(value, far, argument) for value in end], argument, "assets")
-    return _end(end, far, argument)
+        return model.align([as_end(value, far, argument) for value in end], argument, "assets")
+    return as_end(end, far, argument)

@@ -10,13 +10,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.costs.base import Costs, ProportionalCosts, as_cost_model
+from factorviews.costs.base import Costs, ProportionalCosts, as_cost_model, checked_rates
 from factorviews.errors import InputError, expect, warn
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.parts import Part
 from factorviews.inputs.spellings import with_unit
-from factorviews.mandates.schedule import Schedule, checked_schedule
+from factorviews.mandates.schedule import Schedule, checked_schedule, period_of
+from factorviews.numerics.programs.program import FAR
 
 Range: TypeAlias = tuple[float | str | None, float | str | None]
 Bounds: TypeAlias = tuple[Numbers | None, Numbers | None] | Mapping[str, Range]
@@ -39,10 +40,37 @@ def typed_limit(value: Any) -> Any:
     return copy.deepcopy(value)
 
 
+def as_pair(ends: object, argument: str) -> tuple[Any, Any]:
+    """The two ends of a limit, as they were typed."""
+    if ends is None:
+        return None, None
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"`{argument}` must be a pair (lowest, highest); got {ends!r}.")
+    return ends[0], ends[1]
+
+
+def as_end(value: object, far: float, argument: str) -> float:
+    """One end of a range as a number, which is `far` if it is open."""
+    is_open = value is None or (isinstance(value, float) and value == far * np.inf)
+    return far if is_open else arrays.number(value, argument)
+
+
+def as_range(ends: object, argument: str) -> tuple[float, float]:
+    """The lowest and the highest value that a limit allows."""
+    first, second = as_pair(ends, argument)
+    low, high = as_end(first, -FAR, argument), as_end(second, FAR, argument)
+    if low > high:
+        raise InputError(f"`{argument}` is (lowest, highest), and ({low:g}, {high:g}) cross.")
+    return low, high
+
+
 def _sectors(sectors: Mapping[str, Sequence[str]] | None) -> Any:
     if sectors is None:
         return None
-    if not isinstance(sectors, Mapping) or not all(map(np.size, sectors.values())):
+    # A sector is a plain sum, so weights on its members would be lost.
+    if not isinstance(sectors, Mapping) or any(
+        isinstance(each, Mapping) or not np.size(each) for each in sectors.values()
+    ):
         raise InputError(f"`sectors` must map each name to a list of assets; got {sectors!r}.")
     return {str(name): arrays.names(each, f"sectors[{name!r}]") for name, each in sectors.items()}
 
@@ -52,7 +80,7 @@ def _costs(costs: Costs | None) -> Any:
     if costs is None:
         return None
     model = as_cost_model(costs)
-    return model.rate if type(model) is ProportionalCosts else model
+    return checked_rates(model.rate) if type(model) is ProportionalCosts else model
 
 
 @final
@@ -115,7 +143,18 @@ class Mandate(Part):
         if not isinstance(self.groups, Mapping | None):
             raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
         if limits_in(self):
+            self._check_ranges()
             _warn_of_percent(self)
+
+    def _check_ranges(self) -> None:
+        """Names, and ends that differ by asset, are checked once there is a model."""
+        as_range(self.invested, "invested")
+        for name in ("bounds", "active", "groups"):
+            if isinstance(limit := getattr(self, name), Mapping):
+                for of, ends in limit.items():
+                    as_range(ends, f"{name}[{of!r}]")
+            elif all(isinstance(end, float | int) for end in as_pair(limit, name)):
+                as_range(limit, name)
 
     def __repr__(self) -> str:
         return call_text("Mandate", self.risk_aversion, attrs.asdict(self, recurse=False))
@@ -124,8 +163,15 @@ class Mandate(Part):
 def call_text(name: str, first: object, options: Mapping[str, Any]) -> str:
     """The call that builds an object, from its first argument and the options that are set."""
     shown = [] if first is None else [f"{first:g}" if isinstance(first, float) else repr(first)]
-    shown += [f"{k}={v!r}" for k, v in options.items() if v is not None and k != "risk_aversion"]
+    given = {k: v for k, v in options.items() if v is not None and k != "risk_aversion"}
+    shown += [f"{k}={_as_typed(v)!r}" for k, v in given.items()]
     return f"{name}({', '.join(shown)})"
+
+
+def _as_typed(value: Any) -> Any:
+    if isinstance(value, pd.Series):
+        return value.to_dict()
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def limits_in(mandate: Mandate) -> tuple[str, ...]:
@@ -143,12 +189,19 @@ def merged(mandate: Mandate | None, **keywords: Any) -> Mandate:
         return mandate
     whole = attrs.evolve(mandate, **keywords)
     for name in keywords:
-        if (own := getattr(mandate, name)) is not None and not is_same(own, getattr(whole, name)):
+        if (own := getattr(mandate, name)) is not None and differ(name, own, getattr(whole, name)):
             raise InputError(
                 f"`{name}` is given twice, and the two differ: in the mandate, and as "
                 f"{name}={keywords[name]!r}. Keep one."
             )
     return whole
+
+
+def differ(name: str, first: Any, second: Any) -> bool:
+    """Whether two values of a mandate's setting disagree. "12M" and "1Y" are one schedule."""
+    if name == "rebalance" and all(isinstance(each, str | float | int) for each in (first, second)):
+        return not math.isclose(period_of(first), period_of(second))
+    return not is_same(first, second)
 
 
 def is_same(first: Any, second: Any) -> bool:

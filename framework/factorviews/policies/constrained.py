@@ -16,10 +16,11 @@ from factorviews.errors import InputError, UnsupportedError
 from factorviews.inputs import arrays, times
 from factorviews.inputs.arrays import Array
 from factorviews.mandates.limits import Limits
-from factorviews.mandates.mandate import call_text
+from factorviews.mandates.mandate import LIMITS, Mandate, call_text, is_same, merged
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.base import Policy, Rule, Strategy, reusing, risk_aversion_of
-from factorviews.policies.mandated import LimitedPolicy, mandate_of
+from factorviews.policies.baselines import FixedWeightsPolicy
+from factorviews.policies.mandated import LimitedPolicy, mandate_of, stated_term
 from factorviews.policies.projection import Projection, covariance_in
 
 
@@ -37,7 +38,8 @@ class ConstrainedPolicy(LimitedPolicy):
 
     This is an approximation to the constrained optimum: the wrapped policy hedges as if it could
     always trade freely. `OptimalPolicy` finds the optimum, and `certify` the distance to it. The
-    limits and the costs c are those of `mandate=`.
+    limits and the costs c are those of `mandate=`. Limits that it leaves open are those of the
+    wrapped policy's own mandate.
     """
 
     policy: Policy
@@ -59,6 +61,14 @@ class ConstrainedPolicy(LimitedPolicy):
         if mandate.costs is not None and self.risk_aversion is None:
             raise InputError("`costs` are weighed against risk: give `policy` a `risk_aversion`.")
 
+    def _completed(self, mandate: Mandate) -> Mandate:
+        """With the limits of the wrapped policy's mandate, which a projection could break."""
+        left_open = (name for name in LIMITS if getattr(mandate, name) is None)
+        kept = [name for name in left_open if stated_term(self.policy, name) is not None]
+        kept += ["benchmark"] * bool({"active", "tracking_error"} & {*kept})
+        kept += ["sectors"] * ("groups" in kept)
+        return merged(mandate, **{name: stated_term(self.policy, name) for name in kept})
+
     @property
     def risk_aversion(self) -> float | None:
         """The wrapped policy's γ, or else the mandate's."""
@@ -71,7 +81,7 @@ class ConstrainedPolicy(LimitedPolicy):
     def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows | None) -> Rule:
         model, mandate = posterior_of(outlook).backbone, mandate_of(self)
         penalty = None
-        if mandate.costs is not None:
+        if mandate.costs is not None and (self.holding_period or not self._wraps_planner()):
             scale = (self.risk_aversion or 1.0) * (self.holding_period or horizon)
             penalty = cost_rates(mandate.costs, model.assets) / scale
         projection = Projection(Limits.of(mandate, model))
@@ -80,6 +90,11 @@ class ConstrainedPolicy(LimitedPolicy):
         else:
             free = self.policy.solve(outlook, horizon)
         return _ConstrainedRule(free, projection, penalty)
+
+    def _wraps_planner(self) -> bool:
+        """Whether the wrapped policy plans for these costs, which must not deter a trade twice."""
+        is_fixed = isinstance(self.policy, FixedWeightsPolicy)
+        return not is_fixed and is_same(stated_term(self.policy, "costs"), mandate_of(self).costs)
 
     def __repr__(self) -> str:
         settings = attrs.asdict(self, recurse=False)

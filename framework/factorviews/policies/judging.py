@@ -9,7 +9,7 @@ import numpy as np
 from factorviews.errors import InputError, diverted, listing
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array
-from factorviews.mandates.mandate import Mandate, is_same, merged
+from factorviews.mandates.mandate import Mandate, differ, merged
 from factorviews.policies.base import Policy, risk_aversion_of
 from factorviews.policies.mandated import stated_term
 
@@ -28,7 +28,7 @@ def common_terms(
             continue
         stated = {n: v for n, p in policies.items() if (v := stated_term(p, name)) is not None}
         values = list(stated.values())
-        if not all(is_same(values[0], other) for other in values[1:]):
+        if any(differ(name, values[0], other) for other in values[1:]):
             raise InputError(
                 f"The mandates of {listing(stated)} differ in `{name}`, and strategies are "
                 "compared on the same terms. Pass the `mandate=` to judge them all by."

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from factorviews.costs.base import CostModel, weighed
 from factorviews.errors import InputError, UnsupportedError, diverted
@@ -46,15 +47,19 @@ class MandatedPolicy(Policy):
     @functools.cached_property
     def _planned(self) -> Mandate:
         own = {name: getattr(self, name, None) for name in self._shorthand()}
-        return merged(self.mandate, **own)
+        return self._completed(merged(self.mandate, **own))
+
+    def _completed(self, mandate: Mandate) -> Mandate:
+        return mandate
 
     def _shorthand(self) -> tuple[str, ...]:
         return ("risk_aversion",)
 
     def _refuse(self, mandate: Mandate) -> None:
         """Refuse the parts of the mandate that this policy cannot honour."""
-        parts = [*limits_in(mandate), *["costs"] * (mandate.costs is not None)]
-        if parts:
+        _refuse_cost_model(self, mandate)
+        has_costs = mandate.costs is not None and bool(np.any(np.asarray(mandate.costs)))
+        if parts := [*limits_in(mandate), *["costs"] * has_costs]:
             name = type(self).__name__
             raise UnsupportedError(
                 f"{name} cannot honour the mandate's {', '.join(f'`{part}`' for part in parts)}. "
@@ -92,12 +97,16 @@ class LimitedPolicy(MandatedPolicy):
         return tuple(name for name in _SETTINGS if name not in ("sectors", "active", "rebalance"))
 
     def _refuse(self, mandate: Mandate) -> None:
-        if isinstance(mandate.costs, CostModel):
-            raise UnsupportedError(
-                f"{type(self).__name__} plans for proportional costs alone, and no policy plans "
-                "for this mandate's `costs`. Give the policy a mandate with the rate of a typical "
-                "trade, and pass this one to `evaluate` or `backtest`, which charge it."
-            )
+        _refuse_cost_model(self, mandate)
+
+
+def _refuse_cost_model(policy: Policy, mandate: Mandate) -> None:
+    if isinstance(mandate.costs, CostModel):
+        raise UnsupportedError(
+            f"{type(policy).__name__} cannot honour this mandate's `costs`: policies plan for "
+            "proportional costs alone. Give OptimalPolicy a mandate with the rate of a typical "
+            "trade, and pass this one to `evaluate` or `backtest`, which charge it."
+        )
 
 
 def mandate_of(policy: Policy) -> Mandate:

@@ -9,7 +9,7 @@ from factorviews.costs import CostModel
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.expressions import position
-from factorviews.mandates.mandate import LIMITS, Mandate, is_same, limits_in, typed_limit
+from factorviews.mandates.mandate import LIMITS, Mandate, differ, limits_in, typed_limit
 from factorviews.policies import ConstrainedPolicy, FixedWeightsPolicy, OptimalPolicy, Policy
 from factorviews.policies.mandated import MandatedPolicy
 from factorviews.registry.registry import Registry, catalogue_of
@@ -52,15 +52,18 @@ def read_policies(registry: Registry, root: Section, mandate: Mandate | None) ->
             without = arrays.names(section.values.get("without", []), "without")
             for part in without:
                 position(part, ("views", "filter", "drift", "limits", "benchmark"), "part")
-        dropped: tuple[str, ...] = LIMITS if "limits" in without else ()
-        inherited = {} if stated is None else _inherited(registry, section, stated, dropped)
+        dropped: arrays.Names = LIMITS if "limits" in without else ()
+        inherited = {}
+        if stated is not None and mandate is not None:
+            if isinstance(mandate.costs, CostModel):  # No policy can plan for one.
+                dropped += ("costs",)
+            inherited = _inherited(registry, section, stated, mandate, dropped)
         policy = own = build(registry, "policy", section, "without", **inherited)
-        if limits is not None and not dropped:
+        if limits is not None and "limits" not in without:
             with limits.blamed():
                 policy = _limited(policy, limits.values, root.values.get("benchmark"))
         if stated is not None and mandate is not None:
-            # Costs would make fixed weights drift, and no policy can plan for a cost model.
-            if isinstance(own, FixedWeightsPolicy) or isinstance(mandate.costs, CostModel):
+            if isinstance(own, FixedWeightsPolicy):  # Costs would make the weights drift.
                 dropped += ("costs",)
             with stated.blamed():
                 planned = attrs.evolve(mandate, **dict.fromkeys(dropped))
@@ -75,26 +78,32 @@ def read_policies(registry: Registry, root: Section, mandate: Mandate | None) ->
 
 def _refuse_conflicts(stated: Section, other: Section, *exempt: str) -> None:
     for key, value in other.without(*exempt).items():
-        if key in stated.values and not is_same(*typed_limit([value, stated.values[key]])):
-            cause = f"`{key}` is given twice, and the two differ. The other is in"
-            raise other.error(f"{cause} {stated.place(key)}. Keep one.", key)
+        with other.blamed(key):
+            if key in stated.values and differ(key, *typed_limit([value, stated.values[key]])):
+                cause = f"`{key}` is given twice, and the two differ. The other is in"
+                raise InputError(f"{cause} {stated.place(key)}. Keep one.")
 
 
 def _inherited(
-    registry: Registry, section: Section, stated: Section, dropped: tuple[str, ...]
+    registry: Registry, section: Section, stated: Section, mandate: Mandate, dropped: arrays.Names
 ) -> dict[str, Any]:
-    """The mandate's risk aversion, as a setting of a policy and of any policy inside it."""
-    _refuse_conflicts(stated, section, *dropped)
+    """What a policy, and any policy inside it, needs of the mandate in order to be built."""
+    _refuse_conflicts(stated, section, *set(dropped) & set(LIMITS))
     if "mandate" in section.values:
         raise section.error("There are two mandates. Keep this one, or [mandate].", "mandate")
-    inherited = {}
+    inherited: dict[str, Any] = {}
     if isinstance(section.values.get("policy"), dict) and (inner := section.table("policy")):
-        inherited["policy"] = inner.values | _inherited(registry, inner, stated, dropped)
-    if "kind" in section.values and "risk_aversion" in stated.values:
+        inherited["policy"] = inner.values | _inherited(registry, inner, stated, mandate, dropped)
+    if "kind" in section.values:
         with section.blamed():
             factory = catalogue_of(registry).find("policy", section.values["kind"]).factory
-        if "risk_aversion" in inspect.signature(factory).parameters:
+        takes = inspect.signature(factory).parameters
+        if "risk_aversion" in takes and "risk_aversion" in stated.values:
             inherited["risk_aversion"] = stated.values["risk_aversion"]
+        if "mandate" in takes and takes["mandate"].default is inspect.Parameter.empty:
+            inherited["mandate"] = attrs.evolve(mandate, **dict.fromkeys(dropped))
+        if "tracking_error" in section.values and "benchmark" in takes.keys() & stated.values:
+            inherited["benchmark"] = stated.values["benchmark"]
     return inherited
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from factorviews.backtesting import Backtest, BacktestError, backtest
 from factorviews.calibration import Calibrator, Fit
 from factorviews.costs.base import Costs
-from factorviews.errors import diverted, warn
+from factorviews.errors import diverted, listing, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.display import Tabular
 from factorviews.inputs.times import names_a_date
@@ -227,6 +227,8 @@ def _backtest(
 ) -> Backtest:
     if setting.history is None:
         raise section.error("A backtest needs a [data] table.")
+    if setting.assets and (lacking := [n for n in market.assets if n not in setting.assets]):
+        raise section.error(f"A backtest needs returns for {listing(lacking)}. The data have none.")
     if "horizon" not in section.values and names_a_date(root.values["horizon"]):
         raise section.error("The study's horizon is a date. Give the backtest its own `horizon`.")
     if "calibration" not in root.values:
