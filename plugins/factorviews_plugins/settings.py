@@ -1,5 +1,7 @@
 """Checks on settings, shared by the components here."""
 
+import inspect
+import os
 import warnings
 from typing import TypeAlias
 
@@ -18,6 +20,10 @@ def read_number(value: object, argument: str, low: float = -np.inf) -> float:
     return number
 
 
-def warn(message: str, *, stacklevel: int) -> None:
-    """Warn of an input that looks wrong. `stacklevel` counts from the caller."""
-    warnings.warn(message, fv.FactorViewsWarning, stacklevel=stacklevel + 1)
+def warn(message: str) -> None:
+    """Warn of an input that looks wrong, at the first line outside these plugins."""
+    inside = (os.path.dirname(__file__) + os.sep, "<attrs generated")
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(inside):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, fv.FactorViewsWarning, stacklevel=level)

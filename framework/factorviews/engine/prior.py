@@ -15,6 +15,7 @@ from factorviews.filters.resumed import original
 from factorviews.inputs import arrays
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.times import Clock
+from factorviews.inputs.universe import calling_user_code
 from factorviews.models.linear import FactorModel, LinearFactorModel, backbone_of
 from factorviews.numerics.memo import Memo
 from factorviews.views.quantities import Quantity, involves_returns, terms_of
@@ -54,9 +55,10 @@ class PriorMarket:
         if filter is not None:
             if not isinstance(filter, Filter):
                 raise InputError(f"`filter` must be a Filter or None; got {filter!r}.")
-            belief = checked(filter.start(backbone), filter, "start", backbone, 1)
-            self.estimate = filter.estimate_dynamics(backbone)
-            self.truth = filter.alpha_dynamics(backbone)
+            with calling_user_code(backbone.assets):
+                belief = checked(filter.start(backbone), filter, "start", backbone, 1)
+                self.estimate = filter.estimate_dynamics(backbone)
+                self.truth = filter.alpha_dynamics(backbone)
             self._check_laws(belief)
             # Use no exact dynamics that the filter's own methods contradict.
             if self.truth is not None and self.draws:

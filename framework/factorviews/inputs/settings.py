@@ -30,7 +30,7 @@ class Settings:
             for field in vars(cls).get("__attrs_attrs__", ()):
                 slot = vars(cls).get(field.name)
                 if isinstance(slot, MemberDescriptorType) and not field.name.startswith("_"):
-                    setattr(cls, field.name, _Field(slot))
+                    setattr(cls, field.name, _Field(slot, "saved_if_set" in field.metadata))
                 # For `help()`: attrs shows what a converter takes, which is often anything.
                 shown = getattr(vars(cls).get("__init__"), "__annotations__", {})
                 if field.converter and shown.get(field.alias, Any) in (Any, object):
@@ -46,13 +46,18 @@ class _Private(NamedTuple):
 class _Field:
     """Stands in front of a slot. Unpickling and copying go through it too."""
 
-    def __init__(self, slot: MemberDescriptorType) -> None:
-        self._get, self._set = slot.__get__, slot.__set__
+    def __init__(self, slot: MemberDescriptorType, is_recent: bool) -> None:
+        self._get, self._set, self._is_recent = slot.__get__, slot.__set__, is_recent
 
     def __get__(self, owner: object, kind: type | None = None) -> Any:
         if owner is None:
             return self
-        value = self._get(owner)
+        try:
+            value = self._get(owner)
+        except AttributeError:
+            if self._is_recent:  # A pickle, or a subclass's `__init__`, may be older than it.
+                return None
+            raise
         return _detached(value.value) if type(value) is _Private else value
 
     def __set__(self, owner: object, value: Any) -> None:

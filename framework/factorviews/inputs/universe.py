@@ -46,16 +46,21 @@ def without(assets: _Names, absent: Collection[str]) -> _Names:
     return Universe((n for n in assets if n not in absent), listed(assets)) if absent else assets
 
 
+def of(names: _Names) -> Universe | None:
+    """The universe that these names are, or that a user's code took them from; if any."""
+    known = names if isinstance(names, Universe) else _SHOWN_TO_USER_CODE.get()
+    return None if known is None or set(known).isdisjoint(names) else known
+
+
 def listed(names: _Names) -> _Names:
     """All the assets that settings for this universe are written for. Other names are as given."""
-    known = names if isinstance(names, Universe) else _SHOWN_TO_USER_CODE.get()
+    known = of(names)
     return known.listed if known is not None and known == names else names
 
 
 def absent(names: _Names) -> _Names:
     """The listed assets that this universe lacks. Other names lack none."""
-    known = names if isinstance(names, Universe) else _SHOWN_TO_USER_CODE.get()
-    if known is None or set(known).isdisjoint(names):
+    if (known := of(names)) is None:
         return ()
     return tuple(name for name in known.listed if name not in known and name not in names)
 
@@ -65,12 +70,12 @@ _SHOWN_TO_USER_CODE = ContextVar[Universe | None]("universe", default=None)
 
 @contextlib.contextmanager
 def calling_user_code(assets: _Names) -> Iterator[None]:
-    """Lend the universe to a user's calibrator or function of the fit, for the length of the call.
+    """Lend the universe to a user's calibrator, function of the fit, filter or policy, for a call.
 
     Their released signatures have no argument for it, and they may use settings for all the
     assets on a model that they build from plain tables.
     """
-    token = _SHOWN_TO_USER_CODE.set(assets if isinstance(assets, Universe) else None)
+    token = _SHOWN_TO_USER_CODE.set(of(assets))
     try:
         yield
     finally:

@@ -93,8 +93,7 @@ class Bond(fv.Part):
         if isinstance(C := self.convexity, float) and 0.5 < 100 * C / (self.duration**2 or 1) < 3:
             warn(
                 f"`convexity` is {C:g}, where a zero-coupon bond of this duration has "
-                f"{self.duration**2:.3g}. If your source divides it by 100, give {100 * C:g}.",
-                stacklevel=3,
+                f"{self.duration**2:.3g}. If your source divides it by 100, give {100 * C:g}."
             )
 
 
@@ -168,8 +167,7 @@ def check_duration(name: str, duration: float, shown: float, margin: float, evid
         warn(
             f"The bond {name!r} is given a duration of {duration:.3g}, and {evidence}. Its risk "
             "and its response to views rest on the given duration. Check that it is in years, that "
-            "`rate` is this bond's yield as a decimal, and returns and yields are dated alike.",
-            stacklevel=4,
+            "`rate` is this bond's yield as a decimal, and returns and yields are dated alike."
         )
 
 

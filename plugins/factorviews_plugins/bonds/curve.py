@@ -124,8 +124,7 @@ class YieldCurve(fv.Part):
             warn(
                 f"The curve is extrapolated to {years:g} years, {side} factor, {end!r} at "
                 f"{self.maturities[end]:g}. That yield is a guess, and can be a percentage point "
-                "off or more. Add a factor near that maturity.",
-                stacklevel=3,
+                "off or more. Add a factor near that maturity."
             )
         return years
 
@@ -170,8 +169,7 @@ class YieldCurve(fv.Part):
                 f"The roll-down of the {dates[0]:g}-year bond is unreliable: 10 bp in one factor "
                 f"moves it by up to {10 * np.abs(roll).max():.0f} bp a year, because a `decay` of "
                 f"{self.decay:g} suits shorter maturities than these. Set `decay` to {decay:g}, "
-                "or add a short factor.",
-                stacklevel=4,
+                "or add a short factor."
             )
 
     @property

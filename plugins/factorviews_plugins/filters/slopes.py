@@ -140,8 +140,7 @@ def _check_spanned(scores: Array, uncertain: NDArray[np.intp], move: fv.Move) ->
         warn(
             f"In the model the factors span {move.model.assets[asset]!r}, and in these returns "
             "they do not, so SlopeFilter's estimates for it mean little. Give that asset some risk "
-            "of its own, or prior stds of 0.",
-            stacklevel=2,
+            "of its own, or prior stds of 0."
         )
 
 

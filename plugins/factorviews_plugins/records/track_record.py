@@ -84,7 +84,7 @@ class TrackRecord:
                 if self._is_traded:
                     _warn_of_missing_returns(source, subject, fit)
                 elif fit.share > 0:
-                    self._warn_if_untraded(subject.of, stacklevel=3)
+                    self._warn_if_untraded(subject.of)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -177,7 +177,7 @@ class TrackRecord:
                 releases.append(fv.Release(date, views(name, entries), source=name))
                 for subject, fit, _ in entries:
                     if releases[-1].views and max(fit.share, fit.slope) > 0:
-                        self._warn_if_untraded(subject.of, stacklevel=4)
+                        self._warn_if_untraded(subject.of)
         return releases
 
     def _fit(self, source: str, today: pd.Timestamp) -> dict[Predictand, ForecastFit]:
@@ -186,7 +186,7 @@ class TrackRecord:
             for s, past in self._sources[source].records(today).items()
         }
 
-    def _warn_if_untraded(self, of: str, stacklevel: int) -> None:
+    def _warn_if_untraded(self, of: str) -> None:
         """Once for each rate that earns a share today, or gives a view in some release."""
         if self._is_traded or of in self._checked:
             return
@@ -197,8 +197,7 @@ class TrackRecord:
                 f"The record on {of!r} is of an untraded rate: the model's assets explain "
                 f"{explained:.0%} of its variance. A source can foresee such a rate and know "
                 "nothing of any return, and a policy would still trade on it. Pass `returns=` to "
-                "TrackRecord, so that the share is earned on what can be traded.",
-                stacklevel=stacklevel,
+                "TrackRecord, so that the share is earned on what can be traded."
             )
 
     def __repr__(self) -> str:
@@ -219,8 +218,7 @@ def _today(history: FactorLevels, published: list[pd.Timestamp]) -> pd.Timestamp
             warn(
                 f"The forecasts published on or after {date.date()} are left out, since every "
                 f"other date ends by {today.date()}. Check their dates. If they are right, pass "
-                f'as_of="{max(published).date()}".',
-                stacklevel=3,
+                f'as_of="{max(published).date()}".'
             )
             break
         today = max(today, date)
@@ -233,8 +231,7 @@ def _warn_of_percent(source: str, subject: Predictand, fit: ForecastFit) -> None
         warn(
             f"The forecasts by {source!r} of {subject.of!r} ({subject.label}) miss by {rmse:.2g}, "
             f"and the model's by {model_rmse:.2g}. Check that `value` has the units of `factors` "
-            '(5% is 0.05, or "5%").',
-            stacklevel=3,
+            '(5% is 0.05, or "5%").'
         )
 
 
@@ -244,6 +241,5 @@ def _warn_of_missing_returns(source: str, subject: Predictand, fit: ForecastFit)
         warn(
             f"`returns` does not cover {missing} of the {is_known.sum()} forecasts by {source!r} "
             f"of {subject.of!r} ({subject.label}), so its share rests on the others. Give every "
-            "asset's returns for the same years as `factors`.",
-            stacklevel=3,
+            "asset's returns for the same years as `factors`."
         )
