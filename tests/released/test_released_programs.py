@@ -64,3 +64,53 @@ def test_a_plugins_warning_points_at_the_users_line():
     with pytest.warns(fv.FactorViewsWarning, match="its returns show") as heard:
         calibrator.fit(FACTORS, RETURNS)
     assert {warning.filename for warning in heard} == {__file__}
+
+
+GAP = PRICES.assign(gold=PRICES["gold"].drop(DATES[122:124]))
+LIMITED = fv.ConstrainedPolicy(DYNAMIC, bounds=([0, 0, 0.05], [0.5, 0.6, 0.2]), invested=(1, 1))
+
+
+@pytest.mark.parametrize("prices", [LATE, GAP], ids=["late", "gap"])
+def test_a_policy_may_use_limits_for_all_assets_on_a_model_that_it_builds(prices):
+    class Own(fv.Policy):
+        risk_aversion = 5
+
+        def rule(self, outlook, horizon):
+            own = attrs.evolve(outlook, model=rebuilt(outlook.model))
+            return lambda states: LIMITED.solve(own, horizon).weights(states)
+
+    assert_close(walked(Own(), prices), walked(LIMITED, prices))
+
+
+@pytest.mark.parametrize(
+    ("parent", "first"),
+    [(fv.DynamicPolicy, 5), (fv.ConstrainedPolicy, DYNAMIC), (fv.FixedWeightsPolicy, 0.1)],
+)
+def test_a_subclass_may_have_its_own_field_called_mandate(parent, first):
+    @attrs.frozen(eq=False)
+    class Named(parent):
+        mandate: str = "growth fund"
+
+    assert Named(first).mandate == "growth fund"
+    assert_close(weights(Named(first)), weights(parent(first)))
+    with pytest.raises(fv.InputError, match="`mandate` must be a Mandate"):
+        parent(first, mandate="growth fund")
+
+
+def test_limits_that_a_subclass_sets_after_its_parents_checks_are_kept():
+    @attrs.frozen(eq=False)
+    class LongOnly(fv.ConstrainedPolicy):
+        def __attrs_post_init__(self):
+            super().__attrs_post_init__()
+            object.__setattr__(self, "bounds", (0, 0.2))
+
+    assert_close(weights(LongOnly(DYNAMIC)).max(), 0.2)
+
+
+def test_a_certificate_counts_the_costs_and_schedule_that_a_subclass_adds():
+    class Traded(fv.DynamicPolicy):
+        costs, rebalance = 0.002, "3M"
+
+    found = fv.certify(Traded(5).solve(OUTLOOK, 1), paths=64)
+    right = fv.certify(DYNAMIC.solve(OUTLOOK, 1), costs=0.002, rebalance="3M", paths=64)
+    assert (found.lower, found.note) == (right.lower, right.note)

@@ -15,6 +15,7 @@ from factorviews.errors import listing, warn
 from factorviews.filters import Filter
 from factorviews.inputs.arrays import Array
 from factorviews.inputs.times import Time
+from factorviews.inputs.universe import calling_user_code
 from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import Mandate, limits_in
 from factorviews.models import FactorModel
@@ -122,8 +123,9 @@ class Rebalancer:
             outlook = attrs.evolve(outlook, model=trading(outlook.model, halted, proceeds))
         states = holding(outlook.market.start, holdings[None, order], np.array(account.wealth[-1:]))
         try:
-            self._strategy = solved_after(self._strategy, self._policy, outlook, self._horizon)
-            weights[order] = self._chosen(self._strategy, states, is_halted[order])
+            with calling_user_code(outlook.assets):
+                self._strategy = solved_after(self._strategy, self._policy, outlook, self._horizon)
+                weights[order] = self._chosen(self._strategy, states, is_halted[order])
         except InfeasibleError:
             if not halted:
                 raise

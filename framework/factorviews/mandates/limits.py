@@ -43,8 +43,8 @@ class Limits(NamedTuple):
         N, assets = len(model.assets), model.assets
         halted: Mapping[str, float] = {}
         proceeds = 0.0
-        if isinstance(assets, universe.Universe) and not lasting:
-            halted, proceeds = assets.halted, assets.proceeds
+        if (today := universe.of(assets)) and not lasting:
+            halted, proceeds = today.halted, today.proceeds
         benchmark = None if mandate.benchmark is None else _benchmark(mandate, model, halted)
         low, high = _bounds(model, mandate.bounds, "bounds")
         if benchmark is not None and mandate.active is not None:

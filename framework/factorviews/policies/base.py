@@ -20,6 +20,7 @@ from factorviews.inputs.display import Tabular
 from factorviews.inputs.overrides import outdates
 from factorviews.inputs.settings import Settings
 from factorviews.inputs.times import Time
+from factorviews.inputs.universe import calling_user_code
 from factorviews.mandates import Mandate
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.outlook.state import State, one_path, states_of
@@ -88,12 +89,18 @@ class Policy(Settings, ABC):
         return Strategy(self, outlook, posterior_of(outlook).horizon(horizon))
 
 
+def given_mandate(policy: Policy) -> Mandate | None:
+    """The policy's `mandate`, unless a user's class means something else by that name."""
+    mandate = getattr(policy, "mandate", None)
+    return mandate if isinstance(mandate, Mandate) else None
+
+
 def risk_aversion_of(policy: Policy) -> float | None:
     """The policy's γ, if it has one."""
     gamma = getattr(policy, "risk_aversion", None)
     if gamma is None:
-        mandate = getattr(policy, "mandate", None)
-        return mandate.risk_aversion if isinstance(mandate, Mandate) else None
+        mandate = given_mandate(policy)
+        return mandate.risk_aversion if mandate else None
     return arrays.positive(gamma, "risk_aversion")
 
 
@@ -116,7 +123,8 @@ class Strategy(Tabular):
     def rule(self) -> Rule:
         """The rule on bare arrays, for policies that wrap others."""
         # Not a field, so that a pickled strategy is solved again and rules may be closures.
-        rule = self.policy.rule(self.outlook, self.horizon)
+        with calling_user_code(self.outlook.assets):
+            rule = self.policy.rule(self.outlook, self.horizon)
         if not isinstance(rule, Rule) and not callable(rule):
             raise InputError(
                 f"{type(self.policy).__name__}.rule must return a Rule or a function of the "

@@ -25,7 +25,7 @@ from factorviews.numerics import gaussians
 from factorviews.numerics.memo import Memo
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.affine import AffineRule, affine_posterior
-from factorviews.policies.base import Rule, risk_aversion_of
+from factorviews.policies.base import Rule, given_mandate, risk_aversion_of
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
 
 _WRAP = "ConstrainedPolicy(FixedWeightsPolicy(weights), mandate=mandate) keeps within them."
@@ -115,8 +115,8 @@ class FixedWeightsPolicy(MandatedPolicy):
         """The rule. It has an exact value where the outlook is affine."""
         weights = weights_held(self.weights, "weights", outlook.assets)
         market = posterior_of(outlook)
-        if self.mandate is not None:
-            limits = Limits.of(self.mandate, market.backbone, lasting=True)
+        if mandate := given_mandate(self):
+            limits = Limits.of(mandate, market.backbone, lasting=True)
             if not limits.allow(weights[None], market.backbone.asset_covariance):
                 raise UnsupportedError(f"These `weights` break the mandate's limits. {_WRAP}")
         if outlook.is_affine:

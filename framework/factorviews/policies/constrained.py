@@ -72,7 +72,7 @@ class ConstrainedPolicy(LimitedPolicy):
     @property
     def risk_aversion(self) -> float | None:
         """The wrapped policy's γ, or else the mandate's."""
-        return risk_aversion_of(self.policy) or (self.mandate and self.mandate.risk_aversion)
+        return risk_aversion_of(self.policy) or getattr(self.mandate, "risk_aversion", None)
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `evaluate`."""

@@ -9,11 +9,11 @@ import attrs
 import numpy as np
 
 from factorviews.costs.base import CostModel, weighed
-from factorviews.errors import InputError, UnsupportedError, diverted
+from factorviews.errors import InputError, UnsupportedError, diverted, expect
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Numbers
 from factorviews.mandates.mandate import Bounds, Mandate, Range, limits_in, merged, typed_limit
-from factorviews.policies.base import Policy, risk_aversion_of
+from factorviews.policies.base import Policy, given_mandate, risk_aversion_of
 
 _SETTINGS = tuple(field.name for field in attrs.fields(Mandate))
 
@@ -24,12 +24,18 @@ def risk_aversion_or_mandate(value: float | Mandate) -> float:
     return checked  # type: ignore[no-any-return]
 
 
+def _checked(mandate: Mandate | None) -> Mandate | None:
+    if mandate is not None:
+        expect(mandate, Mandate, "mandate")
+    return mandate
+
+
 @attrs.frozen(eq=False, repr=False)
 class MandatedPolicy(Policy):
     """A policy that takes a mandate. Fields named as a mandate's are shorthand that adds to it."""
 
     mandate: Mandate | None = attrs.field(
-        default=None, kw_only=True, repr=False, metadata={"saved_if_set": True}
+        default=None, kw_only=True, converter=_checked, repr=False, metadata={"saved_if_set": True}
     )
     """The mandate, if one was given, here or in place of the risk aversion."""
 
@@ -41,13 +47,16 @@ class MandatedPolicy(Policy):
                 raise InputError("This mandate needs a risk aversion, as in Mandate(5, ...).")
             object.__setattr__(self, "mandate", given)
             object.__setattr__(self, "risk_aversion", given.risk_aversion)
-        if self.mandate is not None:
+        if given_mandate(self):
             self._refuse(self._planned)
 
     @functools.cached_property
     def _planned(self) -> Mandate:
+        return self._plan()
+
+    def _plan(self) -> Mandate:
         own = {name: getattr(self, name, None) for name in self._shorthand()}
-        return self._completed(merged(self.mandate, **own))
+        return self._completed(merged(given_mandate(self), **own))
 
     def _completed(self, mandate: Mandate) -> Mandate:
         return mandate
@@ -86,7 +95,7 @@ class LimitedPolicy(MandatedPolicy):
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
-        if self.mandate is None and (self.benchmark is None) != (self.tracking_error is None):
+        if not given_mandate(self) and (self.benchmark is None) != (self.tracking_error is None):
             raise InputError(
                 "`benchmark` and `tracking_error` go together: the weights, and how far the "
                 "portfolio may stray from them. Give both, or neither."
@@ -111,13 +120,15 @@ def _refuse_cost_model(policy: Policy, mandate: Mandate) -> None:
 
 def mandate_of(policy: Policy) -> Mandate:
     """All that a policy plans for: its mandate, with whatever its keywords add."""
-    if isinstance(policy, MandatedPolicy):
+    if not isinstance(policy, MandatedPolicy):
+        mandate = given_mandate(policy) or Mandate(risk_aversion_of(policy))
+    elif type(policy).__module__.startswith("factorviews."):
         return policy._planned
-    if isinstance(stated := getattr(policy, "mandate", None), Mandate):
-        return stated
+    else:  # A subclass may have changed its fields since they were checked.
+        with diverted(lambda message: None):
+            mandate = policy._plan()
     # A user's attribute may share a name with a setting and mean something else.
-    mandate = Mandate(risk_aversion_of(policy))
-    for name in ("costs", "rebalance"):
+    for name in () if given_mandate(policy) else ("costs", "rebalance"):
         with contextlib.suppress(InputError), diverted(lambda message: None):
             mandate = merged(mandate, **{name: getattr(policy, name, None)})
     return mandate
@@ -128,7 +139,7 @@ def stated_term(policy: Policy, name: str) -> Any:
 
     Shorthand keywords do not count here, since their costs are never charged.
     """
-    stated, wrapped = getattr(policy, "mandate", None), getattr(policy, "policy", None)
-    if isinstance(stated, Mandate) and getattr(stated, name) is not None:
+    stated, wrapped = given_mandate(policy), getattr(policy, "policy", None)
+    if stated and getattr(stated, name) is not None:
         return getattr(stated, name)
     return stated_term(wrapped, name) if isinstance(wrapped, Policy) else None

@@ -14,7 +14,7 @@ from factorviews.mandates.limits import Limits
 from factorviews.mandates.mandate import Mandate, call_text, limits_in
 from factorviews.mandates.schedule import period_of
 from factorviews.outlook.outlook import Outlook, posterior_of
-from factorviews.policies.base import Rule
+from factorviews.policies.base import Rule, given_mandate
 from factorviews.policies.dynamic import DynamicPolicy
 from factorviews.policies.mandated import LimitedPolicy, mandate_of, risk_aversion_or_mandate
 from factorviews.policies.optimal.hamiltonian import Hamiltonian
@@ -99,7 +99,7 @@ class OptimalPolicy(LimitedPolicy):
             if (value := getattr(self, field.name)) is not None and field.name != "mandate"
             if field.default is None or value != field.default
         }
-        mandate = self.mandate
+        mandate = given_mandate(self)
         if mandate is None or mandate.risk_aversion is None:
             return call_text("OptimalPolicy", self.risk_aversion, {"mandate": mandate} | given)
         return call_text("OptimalPolicy", mandate, given)
