@@ -101,7 +101,7 @@ def test_a_spanned_asset_is_the_limit_of_one_with_a_little_risk_of_its_own(filte
 def test_doubt_about_a_spanned_asset_is_refused_by_name():
     later = attrs.evolve(BESIDE_A_BOND[1], shock_covariance=1e-6 * np.eye(4))
     for filter in (fv.KalmanFilter(prior_covariance=1e-6 * np.eye(4)), later):
-        with pytest.raises(fv.UnsupportedError, match=r"'bill' move exactly.*doubt about 'bond'"):
+        with pytest.raises(fv.UnsupportedError, match=r"'bill' move exactly.*0 for 'bond'"):
             example(model=with_bond(1), filter=filter)
 
 

@@ -80,13 +80,13 @@ def opposite(outlook: Outlook, view: Subject) -> Outlook | None:
         return None
     rest = outlook.without(view.name)
     market, others = posterior_of(outlook), posterior_of(rest)
-    views, is_moved = dict[str, list[ViewModel]](), False
-    for case, other, scenario in zip(market.cases, others.cases, others.scenarios, strict=True):
+    views, is_moved, rivals = dict[str, list[ViewModel]](), False, others.posteriors
+    for own, other, scenario in zip(market.posteriors, rivals, others.scenarios, strict=True):
         views[scenario.name] = [scenario.unsolved.as_view()]
-        if view.name not in case.stated.names:
+        if view.name not in own.stated.names:
             continue
-        quantity = in_logs(case.stated.quantities[case.stated.names.index(view.name)])
-        (mean, _), (without, std) = _forecast(case, quantity), _forecast(other, quantity)
+        quantity = in_logs(own.stated.quantities[own.stated.names.index(view.name)])
+        (mean, _), (without, std) = _forecast(own, quantity), _forecast(other, quantity)
         if abs(mean - without) > _UNMOVED * std:
             views[scenario.name].append(Target(quantity, 2 * without - mean))
             is_moved = True
@@ -99,7 +99,7 @@ class _StatedRow(NamedTuple):
     """A view in the first scenario that has it."""
 
     statement: Statement
-    case: GaussianPosterior
+    posterior: GaussianPosterior
     constraint: ViewConstraint
     typed: ViewFigures
 
@@ -112,18 +112,18 @@ class _StatedRow(NamedTuple):
 
 def _rows(statement: Statement) -> list[_StatedRow]:
     rows: dict[str, _StatedRow] = {}
-    for case in posterior_of(statement.outlook).cases:
-        for row, typed in zip(case.stated.rows, case.stated.typed(), strict=True):
-            rows.setdefault(row.quantity.name, _StatedRow(statement, case, row, typed))
+    for posterior in posterior_of(statement.outlook).posteriors:
+        for row, typed in zip(posterior.stated.rows, posterior.stated.typed(), strict=True):
+            rows.setdefault(row.quantity.name, _StatedRow(statement, posterior, row, typed))
     return list(rows.values())
 
 
 def _subject(proposal: Proposal, today: _StatedRow, original: _StatedRow) -> Subject:
-    (_, case, constraint, typed), (statement, _, whole, as_published) = today, original
+    (_, posterior, constraint, typed), (statement, _, whole, as_published) = today, original
     outlook, quantity, value = proposal.market, constraint.quantity, typed.value
-    unit, row = wording.unit_of(outlook, quantity), case.stated.rows.index(constraint)
+    unit, row = wording.unit_of(outlook, quantity), posterior.stated.rows.index(constraint)
     moments = posterior_of(proposal.viewless).prior.moments
-    prior = quoted_returns.figures(case.stated.disabled(), moments, row)
+    prior = quoted_returns.figures(posterior.stated.disabled(), moments, row)
     baseline = "From history alone" if proposal.study.benchmark is None else "Priced in"
 
     term, *more = terms_of(quantity)
@@ -132,12 +132,12 @@ def _subject(proposal: Proposal, today: _StatedRow, original: _StatedRow) -> Sub
         levels["Today"] = wording.weights_of(outlook, term) @ posterior_of(outlook).start.factors[0]
     levels[baseline] = prior.mean
     if len(outlook.view_names) > 1:
-        others = posterior_of(outlook.without(quantity.name)).cases
-        scenario = posterior_of(outlook).cases.index(case)
+        others = posterior_of(outlook.without(quantity.name)).posteriors
+        scenario = posterior_of(outlook).posteriors.index(posterior)
         levels["With the other views"] = _mean(others[scenario], constraint)
     if value is not None:
         levels["The view"] = value
-    levels["With all views"] = _mean(case, constraint)
+    levels["With all views"] = _mean(posterior, constraint)
     scale = _to_an_average(outlook, constraint, statement.outlook, whole)
     figures = {label: unit.show(scale * level) for label, level in levels.items()}
 
@@ -221,14 +221,14 @@ def _risk(outlook: Outlook, risk: Risk) -> Subject:
     return Subject(risk.name, f"From today on, {says}.", "", {}, table, [], None)
 
 
-def _forecast(case: GaussianPosterior, quantity: Quantity) -> tuple[float, float]:
+def _forecast(posterior: GaussianPosterior, quantity: Quantity) -> tuple[float, float]:
     """The mean and standard deviation of any quantity, given the views of one scenario."""
-    return quoted_returns.figures(case.stated, case.prior.moments, quantity)[:2]
+    return quoted_returns.figures(posterior.stated, posterior.prior.moments, quantity)[:2]
 
 
-def _mean(case: GaussianPosterior, constraint: ViewConstraint) -> float:
+def _mean(posterior: GaussianPosterior, constraint: ViewConstraint) -> float:
     """The forecast of a row's quantity in its own measure, with what is settled of it."""
-    mean, measure = _forecast(case, constraint.quantity)[0], quoted_as(constraint.quantity)
+    mean, measure = _forecast(posterior, constraint.quantity)[0], quoted_as(constraint.quantity)
     if measure is None or not constraint.settled:
         return mean + constraint.settled
     return measure.from_log(measure.to_log(mean) + constraint.settled)

@@ -77,8 +77,8 @@ class ViewStore:
         prior = PriorMarket(model, timeline.level(row), None, None, Clock(timeline.closes[row]))
         together = agreed(views, prior.moments)
         if len(views) > 1 and len(self.pending) < count:  # Alone, each is checked on opening.
-            cases = PosteriorMarket(prior, together).cases
-            for message in dict.fromkeys(m for case in cases for m in near_contradictions(case)):
+            posteriors = PosteriorMarket(prior, together).posteriors
+            for message in dict.fromkeys(m for p in posteriors for m in near_contradictions(p)):
                 warn(message)
         return together
 
@@ -215,7 +215,7 @@ def is_on(view: ViewModel, assets: Names, model: LinearFactorModel, as_of: Time 
 
 
 def _subjects(market: PosteriorMarket) -> tuple[object, list[Quantity]]:
-    quantities = [quantity for case in market.cases for quantity in case.evidence.quantities]
+    quantities = [quantity for each in market.posteriors for quantity in each.evidence.quantities]
     return (market.backbone.factors, market.backbone.assets), quantities
 
 

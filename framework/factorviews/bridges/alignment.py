@@ -1,4 +1,4 @@
-"""Whether a noisy reading of the factors is as good as exact pins at later times."""
+"""Whether a noisy reading of the factors is as informative as their exact values at later times."""
 
 import itertools
 from typing import NamedTuple, final

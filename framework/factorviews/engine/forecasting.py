@@ -60,7 +60,7 @@ def relative_entropy(market: PosteriorMarket, paths: int, seed: int) -> float:
     """E[log dQ/dP] under the views."""
     if market.risks:
         return math.inf  # One instant tells two volatilities apart.
-    each = [_entropy(posterior) for posterior in market.cases]
+    each = [_entropy(posterior) for posterior in market.posteriors]
     if len(each) == 1 or math.inf in each:
         return max(each)
     # A mixture's is its scenarios' mean, less the mutual information of scenario and path.
@@ -97,7 +97,7 @@ def _information_on_scenario(market: PosteriorMarket, paths: int, seed: int) -> 
     """By simulation."""
     if not market.dates:
         return 0.0
-    terms = (t for each in market.cases for q in each.evidence.quantities for t in terms_of(q))
+    terms = (t for each in market.posteriors for q in each.evidence.quantities for t in terms_of(q))
     steps = 48 if any(term.kind == "integral" for term in terms) else 1
     times = np.union1d(market.dates, np.linspace(0, market.dates[-1], steps + 1)).tolist()
     walk = market.sampler(market.start, times).walk(paths, np.random.default_rng(seed))

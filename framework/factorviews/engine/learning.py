@@ -1,4 +1,4 @@
-"""Showing a filter what the market did, whatever the dynamics of prices."""
+"""A filter's update on one observed step, whether prices are linear or not."""
 
 import attrs
 import numpy as np

@@ -1,4 +1,4 @@
-"""The market on bare arrays, as solvers see it."""
+"""The market on unlabelled arrays, as solvers see it."""
 
 import functools
 import inspect
@@ -15,7 +15,7 @@ from factorviews.views import ViewModel
 
 @final
 class Market:
-    r"""An outlook on bare arrays, with a row per path. Get it from `Outlook.market`.
+    r"""An outlook on unlabelled arrays, with a row per path. Get it from `Outlook.market`.
 
     Whatever the model, the views and the filter, the investor sees
 
@@ -100,7 +100,7 @@ def _alias(name: str) -> Any:
     note = "Deprecated. Use the documented members of `Market`, or those of `Outlook`."
     if name == "layout":
         return property(lambda self: self._layout, doc=note)
-    name = {"bare": "prior", "reweightings": "h_transforms"}.get(name, name)
+    name = {"bare": "prior", "cases": "posteriors", "reweightings": "h_transforms"}.get(name, name)
     if not inspect.isfunction(method := vars(PosteriorMarket).get(name)):
         return property(lambda self: getattr(self._posterior, name), doc=note)
 

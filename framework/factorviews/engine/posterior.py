@@ -32,17 +32,17 @@ from factorviews.views.quantities import involves_returns
 class PosteriorMarket:
     """What the framework computes with. Users get the narrower `Market`.
 
-    `cases` holds each scenario's Gaussian posterior, and `h_transforms` what its other views add.
+    Each scenario has one of the Gaussian `posteriors`, and `h_transforms` add its other views.
     """
 
     def __init__(self, prior: PriorMarket, views: Sequence[ViewModel]) -> None:
         self.prior, self.risks, self.scenarios = resolve(views, prior)
         self.start, self.backbone = self.prior.start, self.prior.backbone
         self.shocks: int = self.backbone.asset_diffusion.shape[1]
-        self.cases = [GaussianPosterior(self.prior, each.constraints) for each in self.scenarios]
-        self.h_transforms = [HTransform(c) if c.constraints.axes() else None for c in self.cases]
-        self._layers = list(zip(self.cases, self.h_transforms, strict=True))
-        self.dates = tuple(sorted({date for case in self.cases for date in case.system.dates}))
+        posteriors = [GaussianPosterior(self.prior, s.constraints) for s in self.scenarios]
+        self._layers = [(p, HTransform(p) if p.constraints.axes() else None) for p in posteriors]
+        self.posteriors, self.h_transforms = posteriors, [extra for _, extra in self._layers]
+        self.dates = tuple(sorted({date for each in self.posteriors for date in each.system.dates}))
 
     def drift(self, states: States) -> Array:
         """Annual rates of return given the views, shape (paths, assets)."""
@@ -61,15 +61,15 @@ class PosteriorMarket:
     @functools.cached_property
     def tracker(self) -> Tracker:
         """Carries states forward."""
-        used = [q for case in self.cases for q in case.constraints.quantities]
+        used = [q for each in self.posteriors for q in each.constraints.quantities]
         # A bound that is idle here may bind once another view is left out.
-        stated = (q for case in self.cases for q in case.stated.quantities)
+        stated = (q for each in self.posteriors for q in each.stated.quantities)
         return Tracker(self.prior, [*used, *(q for q in stated if not involves_returns(q))])
 
     @functools.cached_property
     def transitions(self) -> list[Transitions]:
         """Each scenario's exact transitions, given the quantities that its h-transform weighs."""
-        return [Transitions(extra.pinned if extra else case) for case, extra in self._layers]
+        return [Transitions(extra.pinned if extra else each) for each, extra in self._layers]
 
     @property
     def obstacle(self) -> str | None:
@@ -78,11 +78,11 @@ class PosteriorMarket:
             return self.prior.obstacle
         if any(self.h_transforms):
             return "views that state probabilities or have fat tails"
-        return "scenarios" if len(self.cases) > 1 else None
+        return "scenarios" if len(self.posteriors) > 1 else None
 
     def single(self, what: str) -> GaussianPosterior:
         """The one Gaussian posterior, for a question that needs it."""
-        if len(self.cases) > 1:
+        if len(self.posteriors) > 1:
             raise UnsupportedError(
                 f"{what} differs between scenarios. Ask one of `outlook.scenarios`."
             )
@@ -91,7 +91,7 @@ class PosteriorMarket:
                 f"{what} needs Gaussian views, and these state probabilities or have fat tails. "
                 "`forecast`, `drift` and `kernel` work for all."
             )
-        return self.cases[0]
+        return self.posteriors[0]
 
     def time(self, when: object, argument: str) -> float:
         """Years from the start. A time within rounding of a view's date is that date."""
@@ -129,16 +129,16 @@ class PosteriorMarket:
 
     def check(self, states: States) -> None:
         """Raise if the future depends on a part of the path that the states lack."""
-        for case in self.cases:
-            case.check(states)
+        for posterior in self.posteriors:
+            posterior.check(states)
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, given the data and the views."""
         if states.belief is None:
             return self.backbone.alpha, None
         parts = []
-        for case, extra in self._layers:
-            mean, covariance = case.alpha(states)
+        for posterior, extra in self._layers:
+            mean, covariance = posterior.alpha(states)
             if covariance is not None and extra:
                 shift, widening = extra.alpha(states)
                 mean, covariance = mean + shift, covariance + widening
@@ -150,7 +150,7 @@ class PosteriorMarket:
 
     def probabilities(self, states: States) -> Array:
         """Shape (paths, scenarios)."""
-        if len(self.cases) == 1:
+        if len(self.posteriors) == 1:
             return np.ones((len(states), 1))
         logs = self._log_weights(states, finite=True)
         weights = np.exp(logs - logs.max(axis=0))
@@ -163,8 +163,8 @@ class PosteriorMarket:
     def kernel(self, states: States) -> Array:
         """The drift that the views give each shock, shape (paths, shocks)."""
         kernels = [
-            case.kernel(states) + extra.kernel(states) if extra else case.kernel(states)
-            for case, extra in self._layers
+            each.kernel(states) + extra.kernel(states) if extra else each.kernel(states)
+            for each, extra in self._layers
         ]
         if len(kernels) == 1:
             return kernels[0]
@@ -195,8 +195,8 @@ class PosteriorMarket:
 
     def _log_weights(self, states: States, *, finite: bool) -> Array:
         logs = [
-            case.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
-            for case, extra in self._layers
+            each.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
+            for each, extra in self._layers
         ]
         return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
 

@@ -163,7 +163,7 @@ class PriorMarket:
         if assets:
             way_out = "use `model.backbone()`"
             if self.is_linear:
-                way_out = "leave the filter no doubt about them, or use a GaussianFilter"
+                way_out = "give them a prior variance of 0, or use a GaussianFilter"
             raise UnsupportedError(
                 f"The view {quantity.name!r} is on the returns of {listing(sorted(assets))}, which "
                 f"are not Gaussian under {self.obstacle}. State it on a factor, or {way_out}."

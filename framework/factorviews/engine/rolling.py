@@ -41,16 +41,16 @@ def remaining_views(
         return later.years(clock.date(years), "a view's date")
 
     parts = []
-    for scenario, case in zip(market.scenarios, market.cases, strict=True):
+    for scenario, post in zip(market.scenarios, market.posteriors, strict=True):
         typed = scenario.unsolved
         # New views stay as typed, but for a quoted std, which must go into logs to be averaged.
         has_quoted_std = any(quoted_as(r.quantity) and r.wanted.std is not None for r in typed.rows)
         if as_goals and not (states.time or typed.is_plain or has_quoted_std):
             parts.append(_retimed(typed, time))
-        elif case.constraints.is_plain:
-            parts.append(_remaining_readings(case, states, time))
+        elif post.constraints.is_plain:
+            parts.append(_remaining_readings(post, states, time))
         else:
-            parts.append(_remaining_constraints(case, states, time, as_goals))
+            parts.append(_remaining_constraints(post, states, time, as_goals))
     return _as_views(market, parts, market.probabilities(states)[0].tolist())
 
 
@@ -99,29 +99,29 @@ def _retimed(constraints: ViewConstraints, time: Retiming) -> ViewConstraints:
     return constraints.changed(lambda row: attrs.evolve(row, quantity=retimed(row.quantity, time)))
 
 
-def _remaining_readings(case: GaussianPosterior, states: States, time: Retiming) -> ViewConstraints:
+def _remaining_readings(post: GaussianPosterior, states: States, time: Retiming) -> ViewConstraints:
     """The readings still to come, net of what is settled, given the errors of expired ones."""
-    pending = case.pending(case.unseen(states), states.time)
-    values = -pending.residuals(_settled_residuals(case, states, case.vector(states)))
-    quantities = (retimed(case.evidence.quantities[row], time, states.time) for row in pending.rows)
+    pending = post.pending(post.unseen(states), states.time)
+    values = -pending.residuals(_settled_residuals(post, states, post.vector(states)))
+    quantities = (retimed(post.evidence.quantities[row], time, states.time) for row in pending.rows)
     rows = tuple(map(ViewConstraint, quantities, values.tolist()))
     return ViewConstraints(rows, pending.noise.copy())
 
 
 def _remaining_constraints(
-    case: GaussianPosterior, states: States, time: Retiming, as_goals: bool
+    post: GaussianPosterior, states: States, time: Retiming, as_goals: bool
 ) -> ViewConstraints:
     """The rows, each with its settled part. An expired one stays while it informs another."""
-    constraints, unseen, z = case.constraints, case.unseen(states), case.vector(states)
+    constraints, unseen, z = post.constraints, post.unseen(states), post.vector(states)
     with contextlib.suppress(InputError):  # A what-if need not hold parts that change nothing.
-        z = case.vector(states, whole=True)
+        z = post.vector(states, whole=True)
     live = np.array([quantity.date > states.time for quantity in constraints.quantities])
     noise = constraints.noise + (0.0 if unseen is None else unseen)
-    settled = _settled_residuals(case, states, z) + [row.value for row in constraints.rows]
+    settled = _settled_residuals(post, states, z) + [row.value for row in constraints.rows]
     unquoted = tuple(map(ViewConstraint.unquoted, constraints.rows, settled.tolist()))
     constraints = attrs.evolve(constraints, rows=unquoted)
     if as_goals:
-        constraints = _as_goals(constraints, case, states, z, live)
+        constraints = _as_goals(constraints, post, states, z, live)
     rows = [
         attrs.evolve(row, quantity=retimed(row.quantity, time, states.time), settled=part)
         for row, part in zip(constraints.rows, settled.tolist(), strict=True)
@@ -130,19 +130,19 @@ def _remaining_constraints(
     return ViewConstraints(tuple(rows), constraints.noise, unseen).select(kept)
 
 
-def _settled_residuals(case: GaussianPosterior, states: States, z: Array) -> Array:
+def _settled_residuals(post: GaussianPosterior, states: States, z: Array) -> Array:
     """The residuals without the levels that are still to come."""
-    return np.asarray(z[case.rows, 0] - case.system.levels(states.time) @ states.factors[0])
+    return np.asarray(z[post.rows, 0] - post.system.levels(states.time) @ states.factors[0])
 
 
 def _as_goals(
-    constraints: ViewConstraints, case: GaussianPosterior, states: States, z: Array, live: Array
+    constraints: ViewConstraints, post: GaussianPosterior, states: States, z: Array, live: Array
 ) -> ViewConstraints:
     """The constraints, with each live target or probability asking for what it has now come to."""
-    span, unseen = case.likelihood.tail(states.time), case.unseen(states)
+    flow, unseen = post.likelihood.tail(states.time), post.unseen(states)
     law = Normal(
-        span.E[case.rows] @ z[:, 0] + [row.value for row in constraints.rows],
-        span.R[case.rows, case.rows] + (0.0 if unseen is None else unseen),
+        flow.E[post.rows] @ z[:, 0] + [row.value for row in constraints.rows],
+        flow.R[post.rows, post.rows] + (0.0 if unseen is None else unseen),
     )
     mean, V = posterior_moments(law, constraints)
     rows, noise = list(constraints.rows), constraints.noise.copy()

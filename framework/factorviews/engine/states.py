@@ -27,7 +27,7 @@ class Record(NamedTuple):
 @final
 @attrs.frozen(eq=False)
 class States:
-    """One time on many paths, as bare arrays with a row per path. A `Rule` receives these.
+    """One time on many paths, as numpy arrays with a row per path. A `Rule` receives these.
 
     Get them from `Outlook.states` and `Outlook.advance`.
     """

@@ -201,11 +201,11 @@ def _quantities(market: PosteriorMarket, states: States) -> dict[Quantity, bool]
     """Each viewed quantity, and whether the future depends on its realised part."""
     pending = bool(market.dates) and states.time < market.dates[-1]
     matters: dict[Quantity, bool] = {}
-    for posterior in market.cases:
+    for posterior in market.posteriors:
         needed = posterior.pending(posterior.unseen(states), states.time).needed
         for row, quantity in enumerate(posterior.evidence.quantities):
             # What came true tells scenarios apart, for as long as they differ on anything.
-            matters[quantity] = pending and (row in needed or len(market.cases) > 1)
+            matters[quantity] = pending and (row in needed or len(market.posteriors) > 1)
     return matters
 
 

@@ -116,7 +116,7 @@ class KalmanBucy:
             involved = rows[gaussians.involved(V[rows][:, rows], len(others), regression)]
             raise UnsupportedError(
                 f"The shocks of {listing(names[i] for i in sorted(involved))} move exactly "
-                f"together, so α would be learned at once. Give the filter no doubt about "
+                f"together, so α would be learned at once. Give the filter a variance of 0 for "
                 f"{names[asset]!r} (zeros in its row and column of each covariance), or give that "
                 "asset some risk that no factor shares."
             )

@@ -164,7 +164,7 @@ def arrange(
     if array.ndim == len(axes):
         for position, (have, want) in enumerate(zip(labels, axes, strict=True)):
             if have is None and isinstance(want, tuple):
-                # A bare axis may also run over the assets that cannot be held today.
+                # An unlabelled axis may also run over the assets that cannot be held today.
                 whole = universe.listed(want)
                 have = whole if len(want) < len(whole) == array.shape[position] else None
             if have is not None and isinstance(want, tuple) and have != want:

@@ -17,7 +17,7 @@ class Universe(tuple[str, ...]):
     """The names of the assets that can be held.
 
     Attributes:
-        listed: All the assets that settings are written for, in the order that bare ones follow.
+        listed: All the assets that settings are written for, in the order of unlabelled ones.
         halted: The weights held in assets that have no price today, and so cannot be traded.
         proceeds: The fraction of wealth that had to be sold since the last trade.
     """

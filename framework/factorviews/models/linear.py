@@ -231,7 +231,7 @@ class LinearFactorModel(FactorModel, Tabular):
         """A user's setting as a checked array in the model's order.
 
         Args:
-            value: Labelled or bare. One number stands for every entry of a vector.
+            value: Labelled or not. One number stands for every entry of a vector.
             argument: The setting's name, for error messages.
             axes: What each axis runs over.
         """

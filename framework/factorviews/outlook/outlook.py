@@ -45,7 +45,7 @@ def _as_of(value: Any) -> pd.Timestamp | None:
 class Outlook(Settings, Tabular):
     """A model, views and a filter, checked against each other.
 
-    Methods that take a state default to the start. Given `States`, they return bare arrays with a
+    Methods that take a state default to the start. Given `States`, they return numpy arrays with a
     row per path.
     """
 
@@ -71,7 +71,7 @@ class Outlook(Settings, Tabular):
 
     @functools.cached_property
     def market(self) -> Market:
-        """The same market on bare arrays, for writing a solver."""
+        """The same market on unlabelled arrays, for writing a solver."""
         clock = Clock(_as_of(self.as_of))
         prior = PriorMarket(self.model, self.start, self.prices, self.filter, clock)
         return Market(prior, self.views)
@@ -109,7 +109,7 @@ class Outlook(Settings, Tabular):
     @property
     def view_names(self) -> Names:
         """The name of every stated value, in every scenario."""
-        names = [name for case in self._posterior.cases for name in case.stated.names]
+        names = [name for each in self._posterior.posteriors for name in each.stated.names]
         return tuple(dict.fromkeys([*names, *(risk.name for risk in self._posterior.risks)]))
 
     @property
@@ -213,7 +213,7 @@ class Outlook(Settings, Tabular):
     def advance(
         self, states: States, time: Time, *, factors: Array, prices: Array | None = None
     ) -> States:
-        """One step of `observe` on many paths. The arrays are bare, with a row per path."""
+        """One step of `observe` on many paths. The arrays are unlabelled, with a row per path."""
         until = self.time(time)
         if until <= states.time:
             raise InputError(f"`time` must be after the states' {states.time:g}; got {until:g}.")
@@ -255,12 +255,12 @@ class Outlook(Settings, Tabular):
 
         A time alone is enough unless the path matters. With a filter, α is then the prior's.
         """
-        case = self._posterior.single("`dynamics`")
+        posterior = self._posterior.single("`dynamics`")
         if isinstance(when, State):
-            return dynamics(case, one_path(self._posterior, when))
+            return dynamics(posterior, one_path(self._posterior, when))
         # The coefficients do not depend on the factors' levels.
         blank = attrs.evolve(self._posterior.start, time=self.time(when), prices=None)
-        return dynamics(case, blank, any_factors=True)
+        return dynamics(posterior, blank, any_factors=True)
 
     @overload
     def drift(self, state: State | None = None) -> "pd.Series[float]": ...

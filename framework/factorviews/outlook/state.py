@@ -70,7 +70,7 @@ class State(Tabular):
 
     @property
     def belief(self) -> Belief | None:
-        """The filter's own belief, from the market alone, as bare arrays."""
+        """The filter's own belief, from the market alone, as unlabelled arrays."""
         return copy.deepcopy(self._states.belief)
 
     def _tables(self) -> tuple[str, list[pd.DataFrame]]:
@@ -151,7 +151,7 @@ def what_if(
         None,
         Record() if realised is None else _record(market, time, realised),
     )
-    if alpha is not None and any(posterior.informs_alpha for posterior in market.cases):
+    if alpha is not None and any(posterior.informs_alpha for posterior in market.posteriors):
         states = _before_views(market, states)
     return _labelled(market, states)
 
@@ -184,12 +184,12 @@ def _with_beta(prior: PriorMarket, belief: Belief | None, beta: Numbers | None) 
 
 def _before_views(market: PosteriorMarket, states: States) -> States:
     """The user's α is conditioned on the views on returns, and a belief is not. Undo that."""
-    if len(market.cases) > 1 or market.h_transforms[0]:
+    if len(market.posteriors) > 1 or market.h_transforms[0]:
         raise UnsupportedError(
             "With views on returns beside scenarios or probabilities, `alpha` does not determine "
             "the state. Use `outlook.observe(...)`."
         )
-    posterior = market.cases[0]
+    posterior = market.posteriors[0]
     belief, a = states.belief, posterior.system.alpha_rows
     if belief is None or belief.covariance is None:
         return states
@@ -202,7 +202,7 @@ def _before_views(market: PosteriorMarket, states: States) -> States:
 def _record(market: PosteriorMarket, time: float, realised: Mapping[str, float]) -> Record:
     if not isinstance(realised, Mapping):
         raise InputError(f"`realised` must map views' names to numbers; got {realised!r}.")
-    quantities = [quantity for case in market.cases for quantity in case.stated.quantities]
+    quantities = [quantity for each in market.posteriors for quantity in each.stated.quantities]
     settled: dict[Quantity, Array] = {}
     for name, value in realised.items():
         matches = [quantity for quantity in quantities if quantity.name == name]

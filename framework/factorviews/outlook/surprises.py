@@ -31,15 +31,15 @@ _NEARLY_THE_SAME = 0.01  # the share of one quantity's variance that the other l
 
 def surprises(market: PosteriorMarket, *, in_full: bool = False) -> pd.DataFrame:
     """See `Outlook.surprises`. `in_full` also puts plain readings of returns in words."""
-    tables = [_figures(case) for case in market.cases]
-    on_returns = any(measure_of(q) for case in market.cases for q in case.stated.quantities)
-    is_plain = all(case.stated.is_plain for case in market.cases)
+    tables = [_figures(post) for post in market.posteriors]
+    on_returns = any(measure_of(q) for post in market.posteriors for q in post.stated.quantities)
+    is_plain = all(post.stated.is_plain for post in market.posteriors)
     if market.risks or not is_plain or (in_full and on_returns):
         risks = {risk.name: _risk_in_words(risk) for risk in market.risks}
-        for i, case in enumerate(market.cases):
-            each = zip(case.stated.typed(), map(measure_of, case.stated.quantities), strict=True)
+        for i, post in enumerate(market.posteriors):
+            each = zip(post.stated.typed(), map(measure_of, post.stated.quantities), strict=True)
             words = [f"{typed} ({unit.words})" if unit else str(typed) for typed, unit in each]
-            tables[i] = tables[i].reindex(pd.Index([*case.stated.names, *risks], name="view"))
+            tables[i] = tables[i].reindex(pd.Index([*post.stated.names, *risks], name="view"))
             tables[i]["stated"] = [*words, *risks.values()]
     names = [scenario.name for scenario in market.scenarios]
     return pd.concat(tables, keys=names, names=["scenario"]) if names[0] else tables[0]
@@ -51,9 +51,9 @@ def _risk_in_words(risk: Risk) -> str:
     return ", ".join(parts)
 
 
-def _figures(case: GaussianPosterior) -> pd.DataFrame:
-    constraints = case.stated
-    (model_mean, model_std), (mean, std) = _as_quoted(case), _as_quoted(case, given_views=True)
+def _figures(post: GaussianPosterior) -> pd.DataFrame:
+    constraints = post.stated
+    (model_mean, model_std), (mean, std) = _as_quoted(post), _as_quoted(post, given_views=True)
     typed = [(each.value, each.std, each.error) for each in constraints.typed()]
     values, stds, errors = np.array(typed, dtype=np.float64).reshape(-1, 3).T
     # A reading's value has its own error too. A view with no value is judged by its result.
@@ -73,9 +73,9 @@ def _figures(case: GaussianPosterior) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(list(constraints.names), name="view"))
 
 
-def _as_quoted(case: GaussianPosterior, *, given_views: bool = False) -> tuple[Array, Array]:
+def _as_quoted(post: GaussianPosterior, *, given_views: bool = False) -> tuple[Array, Array]:
     """Each row's mean and standard deviation, in the measure that it is stated in."""
-    constraints, moments = case.stated, case.prior.moments
+    constraints, moments = post.stated, post.prior.moments
     law = prior_moments(constraints, moments)
     mean, covariance = posterior_moments(law, constraints) if given_views else law
     std = np.sqrt(np.abs(covariance.diagonal()))
@@ -94,20 +94,20 @@ def warn_of_absurdities(market: PosteriorMarket) -> None:
             "of both (5% is 0.05)."
         )
     found = (
-        _far_from_the_model(case, scenario.adapted)
-        or near_contradictions(case)
-        or _far_from_each_other(case, scenario.adapted)
-        for case, scenario in zip(market.cases, market.scenarios, strict=True)
-        if case.stated.rows
+        _far_from_the_model(post, scenario.adapted)
+        or near_contradictions(post)
+        or _far_from_each_other(post, scenario.adapted)
+        for post, scenario in zip(market.posteriors, market.scenarios, strict=True)
+        if post.stated.rows
     )
     for message in dict.fromkeys(message for messages in found for message in messages):
         warn(message)
 
 
-def _far_from_the_model(case: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
-    constraints, messages = case.stated, []
-    means, stds = _as_quoted(case)
-    result = _as_quoted(case, given_views=True)[0] if adapted else means
+def _far_from_the_model(post: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
+    constraints, messages = post.stated, []
+    means, stds = _as_quoted(post)
+    result = _as_quoted(post, given_views=True)[0] if adapted else means
     for i, (row, typed) in enumerate(zip(constraints.rows, constraints.typed(), strict=True)):
         mean, std, name = means[i].item(), stds[i].item(), row.quantity.name
         # The typed value, or else the bound or threshold that is nearest to what is expected.
@@ -158,16 +158,16 @@ def _annual_slip(quantity: Quantity, value: float, mean: float) -> str:
     )
 
 
-def near_contradictions(case: GaussianPosterior) -> list[str]:
+def near_contradictions(post: GaussianPosterior) -> list[str]:
     """Messages on best guesses of nearly the same quantity that differ.
 
     On one date such guesses are averaged or refused. A day apart, they forecast a jump.
     """
-    constraints = case.stated
+    constraints = post.stated
     rows = [i for i, row in enumerate(constraints.rows) if row.multiplier]
     if len(rows) < 2:
         return []
-    prior = prior_moments(constraints, case.prior.moments)
+    prior = prior_moments(constraints, post.prior.moments)
     V = prior.of(rows).covariance
     slopes = V / V.diagonal()  # of each row's quantity on each column's
     unexplained = 1 - slopes * slopes.T
@@ -185,17 +185,17 @@ def near_contradictions(case: GaussianPosterior) -> list[str]:
     ]
 
 
-def _far_from_each_other(case: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
+def _far_from_each_other(post: GaussianPosterior, adapted: frozenset[int]) -> list[str]:
     """Readings, and stated means, that are far from what the rest imply."""
-    constraints, evidence = case.constraints, case.evidence
+    constraints, evidence = post.constraints, post.evidence
     if len(constraints.rows) < 2:
         return []
     readings = (i for i, row in enumerate(constraints.rows) if row.statement is None)
-    rows = [i for i in readings if case.kept[i] not in adapted]
+    rows = [i for i in readings if post.kept[i] not in adapted]
     scores = np.zeros(len(constraints.rows))
-    mean, V = case.prior.moments(evidence.quantities)
+    mean, V = post.prior.moments(evidence.quantities)
     if len(rows) > 1:
-        S = (V + constraints.noise if constraints.is_plain else case.predictive[1])[rows][:, rows]
+        S = (V + constraints.noise if constraints.is_plain else post.predictive[1])[rows][:, rows]
         precision = gaussians.solve(S, identity(len(S)))
         scaled = precision @ (evidence.values - mean)[rows]
         scores[rows] = np.abs(scaled) / np.sqrt(np.abs(precision.diagonal()))  # leave-one-out

@@ -1,6 +1,6 @@
 """Rules whose weights are affine in the state, and their exact values.
 
-The value is U(wealth · exp(½ zᵀY z + c)). Written so, log utility needs no posterior of its own.
+The value is U(wealth · exp(½ zᵀY z + c)). In this form, log utility is no special case.
 """
 
 import functools
@@ -28,7 +28,7 @@ def affine_posterior(outlook: Outlook, policy: str) -> GaussianPosterior:
             "OptimalPolicy solves every outlook, and MyopicPolicy does without the hedge. In "
             "factorviews_plugins, LinearisedPolicy and BlendedPolicy are quick approximations."
         )
-    return posterior_of(outlook).cases[0]
+    return posterior_of(outlook).posteriors[0]
 
 
 class AffineRule(Rule):
@@ -59,7 +59,7 @@ class AffineRule(Rule):
 
     def is_for(self, outlook: Outlook, horizon: float, gamma: float) -> bool:
         """Whether it was solved for this very problem, so that its value is that problem's."""
-        is_market = self.posterior is posterior_of(outlook).cases[0]
+        is_market = self.posterior is posterior_of(outlook).posteriors[0]
         return is_market and (self.horizon, self._gamma) == (horizon, gamma)
 
     def weights(self, states: States) -> Array:

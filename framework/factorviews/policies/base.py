@@ -121,7 +121,7 @@ class Strategy(Tabular):
 
     @functools.cached_property
     def rule(self) -> Rule:
-        """The rule on bare arrays, for policies that wrap others."""
+        """The rule on unlabelled arrays, for policies that wrap others."""
         # Not a field, so that a pickled strategy is solved again and rules may be closures.
         with calling_user_code(self.outlook.assets):
             rule = self.policy.rule(self.outlook, self.horizon)
@@ -252,7 +252,7 @@ class Strategy(Tabular):
     def _solver(self) -> Callable[[Outlook], "Strategy"]:
         """Solves the policy again for outlooks with some of the views."""
         market = posterior_of(self.outlook)
-        shared = None if market.obstacle else SharedFlows(market.cases[0])
+        shared = None if market.obstacle else SharedFlows(market.posteriors[0])
         return lambda outlook: reusing(
             self if outlook.view_names else None, shared, self.policy, outlook, self.horizon
         )

@@ -120,7 +120,7 @@ class FixedWeightsPolicy(MandatedPolicy):
             if not limits.allow(weights[None], market.backbone.asset_covariance):
                 raise UnsupportedError(f"These `weights` break the mandate's limits. {_WRAP}")
         if outlook.is_affine:
-            return _FixedRule(market.cases[0], horizon, risk_aversion_of(self), weights)
+            return _FixedRule(market.posteriors[0], horizon, risk_aversion_of(self), weights)
         return lambda states: weights
 
 

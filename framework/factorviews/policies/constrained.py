@@ -1,7 +1,7 @@
 """Any policy, projected onto the limits in the norm of tracking error.
 
 This is a heuristic: the hedge ignores the limits, and a cost is spread over a holding period. On
-the five-ETF preset, long-only, it gave up 0.5 to 3.8 basis points a year (docs/exactness.md).
+the five-ETF preset, long-only, its certified gaps are 0.5 to 3.8 bp a year (docs/exactness.md).
 """
 
 from typing import final

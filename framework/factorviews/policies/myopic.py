@@ -40,7 +40,7 @@ class MyopicPolicy(MandatedPolicy):
     def _rule_sharing(self, outlook: Outlook, horizon: float, shared: SharedFlows | None) -> Rule:
         if not outlook.is_affine:
             return _MyopicRule(outlook, self.risk_aversion)
-        posterior = posterior_of(outlook).cases[0]
+        posterior = posterior_of(outlook).posteriors[0]
         return _AffineMyopicRule(posterior, horizon, self.risk_aversion, shared)
 
 

@@ -26,7 +26,7 @@ class Holdings(NamedTuple):
     """A portfolio, of which some assets may be stale: their data are late, ended or too short."""
 
     weights: "pd.Series[float]"
-    """Of all the assets, in the order that bare settings follow."""
+    """Of all the assets, in the order that unlabelled settings follow."""
     market: Outlook
     """Today's, which lacks the stale assets."""
 

@@ -169,14 +169,14 @@ def _redated(calendars: dict[str, Calendar], struck: object, traded: Names) -> d
             f"`struck` must be 'start' or 'end', or map columns to them; got {struck!r}."
         )
     if isinstance(struck, Mapping):
-        said = dict(zip(_among(struck, tuple(calendars), "struck"), words, strict=True))
-    elif not (said := dict.fromkeys(starts, struck)):
+        given = dict(zip(_among(struck, tuple(calendars), "struck"), words, strict=True))
+    elif not (given := dict.fromkeys(starts, struck)):
         raise InputError("No table is dated at its periods' starts, so leave `struck` out.")
-    if others := [name for name in said if name not in starts]:
+    if others := [name for name in given if name not in starts]:
         raise InputError(
             f"`struck` is for rows dated at their periods' starts. Leave {listing(others)} out."
         )
-    early = [name for name in traded if said.get(name) == "start"]
+    early = [name for name in traded if given.get(name) == "start"]
     if early and (late := [name for name in traded if name not in early]):
         raise InputError(
             f"{listing(early)} were struck at each period's start and {listing(late)} were not, so "
@@ -184,8 +184,8 @@ def _redated(calendars: dict[str, Calendar], struck: object, traded: Names) -> d
             "and sample those on the same days."
         )
     moved = functools.cache(Calendar.at_ends)
-    first_days = [name for name in said if said[name] == "start"] if early else []
-    return {name: moved(calendars[name], int(name in first_days)) for name in said}
+    first_days = [name for name in given if given[name] == "start"] if early else []
+    return {name: moved(calendars[name], int(name in first_days)) for name in given}
 
 
 def _among(chosen: Sequence[str] | Mapping[str, object], names: Names, argument: str) -> Names:

@@ -1,4 +1,4 @@
-"""The forms in which a view can answer when it is no Gaussian reading. Each is itself a view."""
+"""What `evidence` returns, other than a Gaussian reading or scenarios. Each is itself a view."""
 
 import functools
 from collections.abc import Callable, Mapping, Sequence

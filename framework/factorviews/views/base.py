@@ -1,4 +1,4 @@
-"""The abstract view, what it is told, and how its answers compile to scenarios of constraints."""
+"""The abstract view, the prior that it sees, and how its answers compile to constraints."""
 
 import itertools
 import math

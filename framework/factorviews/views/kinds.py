@@ -241,7 +241,7 @@ class LinearViews(ViewModel):
 @final
 @attrs.frozen(eq=False)
 class JointViews(ViewModel):
-    """Views whose errors move together, at any dates and of any kinds.
+    """Gaussian readings whose errors move together, of any quantities and at any dates.
 
     Once one of them has expired, its revealed error still informs the others.
     """

@@ -58,7 +58,7 @@ class SlopeFilter(fv.Filter):
         unknowns, paths = self._unknowns(move.model), len(belief.alpha)
         if paths * len(unknowns) ** 2 > _MOST:
             raise fv.InputError(
-                f"SlopeFilter has {len(unknowns):,} coefficients in doubt, and their covariances "
+                f"SlopeFilter has {len(unknowns):,} uncertain coefficients, and their covariances "
                 f"on {paths:,} paths would pass 2 GB. Set `beta_std` to 0 for more of them."
             )
         mean, triangles = unknowns.unpack(belief)
@@ -207,7 +207,7 @@ class _Unknowns:
             or belief.memory.shape[1] != len(self._upper[0])
         ):
             raise fv.InputError(
-                "SlopeFilter needs the doubt that is left, which `alpha` and `beta` alone do not "
+                "SlopeFilter needs the posterior covariance, which `alpha` and `beta` alone do not "
                 "give. Make the state with this outlook's `observe`."
             )
         tables = np.concatenate((belief.alpha[..., None], belief.beta), axis=2)

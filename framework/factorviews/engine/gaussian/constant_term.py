@@ -1,4 +1,4 @@
-"""The constant term of the value function, ∫ tr(L Lᵀ (G − H)) dt, by adaptive quadrature.
+"""The constant term of the value function, ½ ∫ tr(L Lᵀ (G − H)) dt, by adaptive quadrature.
 
 G solves the investor's Riccati equation, and H that of the views' likelihood.
 

@@ -1,6 +1,6 @@
 """The Riccati equation of an investor with power (CRRA) utility in a linear-Gaussian market.
 
-The paper integrates time-varying ODEs. On the augmented state the coefficients are constant.
+G′ + Q̄ + G R̄ G + G F̄ + F̄ᵀG = 0. The paper's coefficients vary in time; on our state they do not.
 
 References:
     Abdelhakmi and Lim (2025), "Dynamic factor models with forward-looking views", arXiv 2509.11528.

@@ -1,4 +1,4 @@
-"""What is left of the views after some have expired."""
+"""The views that are not yet due, conditioned on the revealed errors of those that expired."""
 
 from typing import NamedTuple
 

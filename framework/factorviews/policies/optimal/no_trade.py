@@ -143,21 +143,21 @@ def _periods(problem: Problem, wanted: Wanted, period: float) -> Iterator[_Perio
     trades = [*(outlook.time(i * period) for i in range(count)), problem.horizon]
     fitted = [time for times in problem.stretches for time in times[::2]]
     states = outlook.states(paths)
-    aim = wanted(states)
+    target = wanted(states)
     for since, until in itertools.pairwise(trades):
-        first, first_aim, now = states, aim, OpportunitySet(market, states)
+        first, first_target, now = states, target, OpportunitySet(market, states)
         # Paths count as they do in expected utility, if the future's own risk is left out.
-        tilt = (1 - gamma) * now.exposure(problem.hamiltonian.project(aim, now.covariance))
-        total = np.zeros(aim.shape)
+        tilt = (1 - gamma) * now.exposure(problem.hamiltonian.project(target, now.covariance))
+        total = np.zeros(target.shape)
         for time in [*(time for time in fitted if since < time < until), until]:
-            h, before = time - states.time, aim
+            h, before = time - states.time, target
             shocks = rng.normal(0, math.sqrt(h), (paths, market.shocks)) + tilt * h
             states = carry(market, states, time, shocks)
-            aim = wanted(states)
-            total += (before + aim) * h / 2
+            target = wanted(states)
+            total += (before + target) * h / 2
         length = until - since
         growth = now.excess_growth(first, states)
-        yield _Period(first, length, first_aim, total / length, now.covariance, growth)
+        yield _Period(first, length, first_target, total / length, now.covariance, growth)
 
 
 def _gap_volatility(periods: list[_Period], targets: list[Array]) -> Array:

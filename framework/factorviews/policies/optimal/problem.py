@@ -55,7 +55,7 @@ class Problem:
         """The myopic and the hedging demand, before limits.
 
         Given a problem that is `like` this one, this one is solved only roughly, and corrected by
-        what the rough solution of that one missed. The two share their random numbers.
+        what that one's rough solution missed. This is a heuristic; the two share random numbers.
         """
         hamiltonian, now = self.hamiltonian, OpportunitySet(self.outlook.market, states)
         myopic = hamiltonian.myopic(now)
