@@ -30,10 +30,6 @@ class Process:
         self.size = len(mean_reversion)
         self._flow = ConstantFlow(-mean_reversion, self.covariance, np.zeros_like(mean_reversion))
 
-    def all_at(self, time: float) -> list[Point]:
-        """Every factor at one time."""
-        return [(i, time) for i in range(self.size)]
-
     def law(self, points: Sequence[Point]) -> tuple[Array, Array]:
         """The points' mean as a matrix on X now, and their covariance: F(δ) and C(δ)."""
         rows = np.array([row for row, _ in points], dtype=np.intp)
@@ -159,15 +155,15 @@ class MeanRevertingBridge(Settings, Tabular):
 
     def mean(self, time: float | str) -> "pd.Series[float]":
         """The expected levels at a time."""
-        slope, constant, _ = self._given_pins(self._process.all_at(length(time, "time")), 0.0)
+        slope, constant, _ = self._given_pins([length(time, "time")], 0.0)
         mu = self.long_run_mean
         return pd.Series(mu + slope @ (self.start - mu) + constant, list(self.factors))
 
     def covariance(self, s: float | str, t: float | str | None = None) -> pd.DataFrame:
         """Cov(B(s), B(t)), with the rows at `s` and the columns at `t`. By default `t` is `s`."""
-        process, d, names = self._process, len(self.factors), list(self.factors)
+        d, names = len(self.factors), list(self.factors)
         first, second = length(s, "s"), length(s if t is None else t, "t")
-        V = self._given_pins(process.all_at(first) + process.all_at(second), 0.0)[2]
+        V = self._given_pins([first, second], 0.0)[2]
         return pd.DataFrame(V[:d, d:], names, names)
 
     def dynamics(self, time: float | str) -> FactorDynamics:
@@ -191,7 +187,7 @@ class MeanRevertingBridge(Settings, Tabular):
         arrays.check_size(paths * len(grid) * len(mu), arrays.MEMORY_LIMIT, "Ask for fewer.")
         result, x = np.empty((paths, len(grid), len(mu))), self.start - mu
         for i, (since, until) in enumerate(itertools.pairwise([0.0, *grid.tolist()])):
-            slope, constant, V = self._given_pins(self._process.all_at(until - since), since)
+            slope, constant, V = self._given_pins([until - since], since)
             root = gaussians.root(V)
             x = x @ slope.T + constant + rng.standard_normal((paths, root.shape[1])) @ root.T
             result[:, i] = mu + x
@@ -207,8 +203,9 @@ class MeanRevertingBridge(Settings, Tabular):
     def _centred_targets(self, pins: Sequence[Point]) -> Array:
         return (self.target - self.long_run_mean)[[i for i, _ in pins]]
 
-    def _given_pins(self, points: list[Point], time: float) -> tuple[Array, Array, Array]:
-        """The points' slope on X − μ at `time`, their constant, and their covariance."""
+    def _given_pins(self, lags: list[float], time: float) -> tuple[Array, Array, Array]:
+        """Of all factors at each lag after `time`: the slope on X − μ, constant and covariance."""
+        points = [(i, lag) for lag in lags for i in range(len(self.factors))]
         pins, n = self._pins(time), len(points)
         F, C = self._process.law(points + pins)
         gain, V = gaussians.condition(C[:n, :n], C[:n, n:], C[n:, n:])

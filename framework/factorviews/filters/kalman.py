@@ -68,6 +68,8 @@ class KalmanBucy:
         self.precision = np.zeros_like(V)
         self.precision[np.ix_(seen, seen)] = np.linalg.inv(V[seen][:, seen])
         self._innovations = self.precision @ G
+        # The diffusion of Γ⁻¹(α̂ − α₀) for a constant α. It does not depend on time.
+        self.score_diffusion: Array = self._innovations[:N]
         F, L, _ = market_equations(model, alpha)
         self.is_constant = not (F[d:-1].any() or L[d:-1].any())
         self._shared = S = L[d:-1, : G.shape[1]] @ G.T
@@ -80,19 +82,10 @@ class KalmanBucy:
         for asset in np.setdiff1d(np.arange(N), seen):
             self._check_spanned(V, np.append(seen, asset))
 
-    @property
-    def score_diffusion(self) -> Array:
-        """The diffusion of Γ⁻¹(α̂ − α₀) for a constant α. It does not depend on time."""
-        return self._innovations[: len(self.model.assets)]
-
     def covariance(self, time: float) -> Array:
         """Γ(t)."""
         R = self._covariances.get(time, lambda: self._start.then(self._flow.flow_map(time, time)).R)
         return (R + R.T) / 2
-
-    def after(self, time: float) -> "KalmanBucy":
-        """The same filter with time counted from later on."""
-        return KalmanBucy(self.model, self.truth, self.covariance(time))
 
     def cross(self, time: float) -> Array:
         """The covariance rate of the estimate with (returns, factors)."""

@@ -1,7 +1,7 @@
 """One observed step of the market, and the Gaussian likelihood of α that it gives."""
 
 import functools
-from typing import NamedTuple, final
+from typing import final
 
 import attrs
 import numpy as np
@@ -66,7 +66,7 @@ class Move:
         length, N = self.until - self.since, len(self.model.assets)
         mean, _, noise = given_factors(self, _CONSTANT)
         if noise.ndim == 3 and not by_path:
-            noise = _regression(self.model, _CONSTANT, length, False).covariance
+            *_, noise = _regression(self.model, _CONSTANT, length, False)
         return (self.log_returns - mean[:, N:]) / length, noise[..., N:, N:] / length**2
 
     def mean_factors(self) -> Array:
@@ -85,42 +85,32 @@ def given_factors(move: Move, alpha: AlphaDynamics) -> tuple[Array, Array, Array
 
     Returns the mean on each path if α was 0 before, the slope on that α, and the covariance.
     """
-    model, N = move.model, len(move.model.assets)
-    law = _regression(model, alpha, move.until - move.since, move.diffusion is not None)
-    mean = (
-        move.factors_before @ law.on_before.T + move.factors_after @ law.on_after.T + law.constant
-    )
+    model, length, (N, d) = move.model, move.until - move.since, move.model.beta.shape
+    on_start, on_after, covariance = _regression(model, alpha, length, move.diffusion is not None)
+    on_before, on_alpha, constant = on_start[:, :d], on_start[:, d : d + N], on_start[:, d + N]
+    mean = move.factors_before @ on_before.T + move.factors_after @ on_after.T + constant
     if move.diffusion is None:
-        return mean, law.on_alpha, law.covariance
+        return mean, on_alpha, covariance
     # The returns are the linear model's, plus the change in their loadings times the shocks.
     change = move.diffusion - model.asset_diffusion
     pick = np.zeros((*change.shape[:-2], 2 * N, mean.shape[1]))
     pick[..., : 2 * N] = np.eye(2 * N)
     pick[..., N:, 2 * N :] = change
     mean = (pick @ mean[..., None])[..., 0]
-    return mean, law.on_alpha[: 2 * N], pick @ law.covariance @ pick.mT
-
-
-class _StepRegression(NamedTuple):
-    """Of (α at the end, log returns, perhaps the shocks), on α before and the factors' ends."""
-
-    on_before: Array
-    on_after: Array
-    on_alpha: Array
-    constant: Array
-    covariance: Array
+    return mean, on_alpha[: 2 * N], pick @ covariance @ pick.mT
 
 
 @functools.lru_cache(maxsize=16)
 def _regression(
     model: LinearFactorModel, alpha: AlphaDynamics, length: float, with_shocks: bool
-) -> _StepRegression:
+) -> tuple[Array, Array, Array]:
+    """Of (α at the end, log returns, perhaps the shocks): the slopes on (factors, α, 1) at the
+    start, those on the factors at the end, and the covariance that is left."""
     N, d = model.beta.shape
     E, R, _ = sampled(model, alpha, length, with_shocks=with_shocks)
     x, a, one = slice(d), slice(d, d + N), d + N
     wanted = np.r_[a, one + 1 : len(E)]
     gain, covariance = gaussians.condition(R[wanted][:, wanted], R[wanted, x], R[x, x])
-    rest = E[wanted] - gain @ E[x]
     returns = np.arange(N, 2 * N)
     covariance[returns, returns] += _LEAST_NOISE * length * model.asset_covariance.diagonal()
-    return _StepRegression(rest[:, x], gain, rest[:, a], rest[:, one], covariance)
+    return E[wanted] - gain @ E[x], gain, covariance

@@ -54,7 +54,7 @@ class ResumedFilter(Filter):
     ) -> Callable[[float], AlphaDynamics] | None:
         law = self.filter.estimate_dynamics(model)
         if isinstance(law, KalmanBucy):
-            return law.after(self.elapsed)
+            return KalmanBucy(law.model, law.truth, law.covariance(self.elapsed))
         return None if law is None else lambda time: law(time + self.elapsed)
 
     def alpha_dynamics(self, model: LinearFactorModel) -> AlphaDynamics | None:

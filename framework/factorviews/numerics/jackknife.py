@@ -41,7 +41,7 @@ class Jackknife:
         return 2 * stdtr(self._freedom, -np.abs(self.value) / np.maximum(self.error, 1e-150))
 
 
-def student_multiple(freedom: int, level: float) -> float:
+def student_multiple(freedom: float, level: float) -> float:
     """How many standard errors an interval of this level reaches on each side."""
     from scipy.special import stdtrit
 

@@ -21,7 +21,9 @@ from numpy.polynomial import legendre
 from factorviews.numerics.gaussians import Array
 
 _NODES, _SHARES = legendre.leggauss(8)
-_ROOT_TAU = math.sqrt(2 * math.pi)
+# These take a function's values at the nodes to its Legendre series, and to its integral's from −1.
+_SERIES = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
+_ACCUMULATION = legendre.legint(_SERIES, lbnd=-1).T
 # In standard deviations: the range that is always covered, and that out to which edges are.
 _REACH, _FAR = 9.0, 14.0
 _PANEL = 3.0  # eight nodes integrate a bell curve over this many of its deviations to 1e-9
@@ -258,7 +260,7 @@ class Reweighted:
         breaks = self._breaks(means, fineness)
         u, densities, halves = self._sampled(means, breaks)
         densities *= self._beyond(means, u.reshape(len(u), -1))[0].reshape(u.shape)
-        return breaks, (densities * halves) @ _accumulation()
+        return breaks, (densities * halves) @ _ACCUMULATION
 
     def _breaks(self, means: Array, fineness: int) -> Array:
         """The panels' ends in u, shape (rows, panels + 1)."""
@@ -322,14 +324,7 @@ class Reweighted:
 
 
 def _normal_density(u: Array) -> Array:
-    return np.exp(-0.5 * u * u) / _ROOT_TAU
-
-
-@functools.cache
-def _accumulation() -> Array:
-    """Takes a function's values at the nodes to the Legendre series of its integral from −1."""
-    series = np.linalg.inv(legendre.legvander(_NODES, len(_NODES) - 1))
-    return np.asarray(legendre.legint(series, lbnd=-1).T, dtype=np.float64)
+    return np.exp(-0.5 * u * u) / math.sqrt(math.tau)
 
 
 def _inverse(breaks: Array, curves: Array, levels: Array) -> Array:

@@ -18,7 +18,7 @@ from factorviews.inputs.units import are_rates
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.plot.style import COLOURS, GREY, axes, finish, pen, text
 from factorviews.simulation import simulate
-from factorviews.views.answers import error_quantile
+from factorviews.views.answers import error_multiple
 from factorviews.views.quantities import Quantity, legs_of, quoted_as, terms_of
 from factorviews.views.rows import ViewFigures
 
@@ -93,7 +93,7 @@ def _mark(ax: "Axes", outlook: Outlook, weights: Array, is_return: bool, end: fl
         to_log = float if measure is None else measure.to_log
         if typed.value is not None:
             std = (typed.std or 0) * (1 if measure is None else measure.derivative(typed.value))
-            reach = std * error_quantile(0.95, typed.degrees_of_freedom) / abs(scale)
+            reach = std * error_multiple(0.9, typed.degrees_of_freedom) / abs(scale)
             dots.add((middle, to_log(typed.value) / scale, reach, (until - since) / 2))
         for bound, is_floor in ((typed.low, scale > 0), (typed.high, scale < 0)):
             if bound is not None:
@@ -187,7 +187,7 @@ def bridge(
     drawn = bridge.sample(times.tolist(), paths=paths, seed=seed)[..., i].T
     mean = np.array([bridge.mean(time).iloc[i] for time in coarse])
     std = np.sqrt([bridge.covariance(time).to_numpy()[i, i] for time in coarse])
-    ax, reach = axes(ax), error_quantile(0.95, None) * std
+    ax, reach = axes(ax), error_multiple(0.9, None) * std
     ax.fill_between(coarse, mean - reach, mean + reach, color=GREY, **_SHADED)
     for part, colour in ((times <= split, COLOURS[0]), (times >= split, GREY)):
         ax.plot(times[part], drawn[part], color=colour, linewidth=0.7, alpha=0.8)

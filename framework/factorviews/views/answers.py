@@ -11,6 +11,7 @@ import numpy as np
 from factorviews.errors import InputError, expect
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array
+from factorviews.numerics.jackknife import student_multiple
 from factorviews.numerics.reweighted import Weight
 from factorviews.views.base import Answer, Ask, Branch, RowBlock
 from factorviews.views.quantities import Quantity, in_logs, legs_of, lone_measure, quoted_as
@@ -220,13 +221,11 @@ class StudentWeight:
         return np.asarray((1 + z * z / nu) ** (-(nu + 1) / 2))
 
 
-def error_quantile(level: float, degrees_of_freedom: float | None) -> float:
-    """Of a reading's error, Gaussian or Student's t, in its standard deviations."""
+def error_multiple(probability: float, degrees_of_freedom: float | None) -> float:
+    """Within how many standard deviations a Gaussian or Student's t error has this probability."""
     if (nu := degrees_of_freedom) is None:
-        return NormalDist().inv_cdf(level)
-    from scipy.special import stdtrit
-
-    return float(stdtrit(nu, level) * np.sqrt(1 - 2 / nu))
+        return NormalDist().inv_cdf(0.5 + probability / 2)
+    return float(student_multiple(nu, probability) * np.sqrt(1 - 2 / nu))
 
 
 def _volatilities(given: Any) -> Mapping[str, float]:

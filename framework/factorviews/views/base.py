@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Self, TypeAlias, final
 import attrs
 import numpy as np
 import pandas as pd
-import scipy.linalg
 
 from factorviews.errors import InputError, UnsupportedError, listing, warn
 from factorviews.inputs import arrays, expressions
@@ -195,17 +194,6 @@ def trusted(quantities: Iterable[Quantity], values: Array, covariance: Array) ->
     values.flags.writeable = covariance.flags.writeable = False
     evidence.__attrs_init__(tuple(quantities), values, covariance)
     return evidence
-
-
-def stack(parts: Sequence[Evidence]) -> Evidence:
-    """Evidence with independent errors, as one."""
-    if len(parts) < 2:
-        return parts[0] if parts else trusted((), np.zeros(0), np.zeros((0, 0)))
-    return trusted(
-        (quantity for part in parts for quantity in part.quantities),
-        np.concatenate([part.values for part in parts]),
-        scipy.linalg.block_diag(*(part.covariance for part in parts)),
-    )
 
 
 def as_views(views: Any, argument: str = "views") -> tuple[ViewModel, ...]:

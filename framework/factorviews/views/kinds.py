@@ -15,23 +15,15 @@ from typing import Any, final
 import attrs
 import numpy as np
 import pandas as pd
+import scipy.linalg
 
 from factorviews.errors import InputError, listing
 from factorviews.inputs import arrays, fields
 from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import Expression
 from factorviews.inputs.times import Time, is_date
-from factorviews.views.answers import StudentWeight, Weighting, error_quantile
-from factorviews.views.base import (
-    Evidence,
-    Prior,
-    ViewModel,
-    answers_of,
-    as_views,
-    levels,
-    stack,
-    trusted,
-)
+from factorviews.views.answers import StudentWeight, Weighting, error_multiple
+from factorviews.views.base import Evidence, Prior, ViewModel, answers_of, as_views, levels, trusted
 from factorviews.views.measures import Measure
 from factorviews.views.quantities import Quantity, in_logs, legs_of, quoted_as
 
@@ -102,13 +94,13 @@ class SingleView(ViewModel):
     def evidence(self, prior: Prior) -> Evidence | Weighting:
         """The value as a noisy reading of `quantity`."""
         if prior.has_expired(self.at, self):
-            return stack([])
+            return _stack([])
         quantity = self.quantity(prior)
         if self.name is not None:
             quantity = quantity.named(str(self.name))
         variance, tau = self._error()
         if tau == np.inf:
-            return stack([])
+            return _stack([])
         if tau:
             (mean,), ((model_variance,),) = prior.moments([in_logs(quantity)])
             variance = tau * model_variance
@@ -143,14 +135,12 @@ class SingleView(ViewModel):
         probability = 0.95 if self.probability is None else self.probability
         if not 0 < probability < 1:
             raise InputError(f"`probability` must be between 0 and 1; got {probability}.")
-        quantile = error_quantile((1 + probability) / 2, self.degrees_of_freedom)
-        return (self._half_width() / quantile) ** 2, 0.0
+        return (self._half_width() / error_multiple(probability, self.degrees_of_freedom)) ** 2, 0.0
 
     def _half_width(self) -> float:
-        ends, _ = arrays.unpack(self.interval, "interval")
-        if ends.ndim == 0:
-            return arrays.number(ends, "interval", low=0)
-        low, high = arrays.arrange(ends, [None] * ends.ndim, "interval", 2).tolist()
+        if isinstance(self.interval, float):
+            return arrays.number(self.interval, "interval", low=0)
+        low, high = arrays.align(self.interval, "interval", 2).tolist()
         if low > high or abs(low + high - 2 * self.value) > 1e-9 * (abs(low) + abs(high)):
             raise InputError(
                 f"`interval` must be (low, high) centred on the value {self.value:g}, since "
@@ -205,7 +195,7 @@ class LinearViews(ViewModel):
     def evidence(self, prior: Prior) -> Evidence:
         """A row for each view."""
         if prior.has_expired(self.at, self):
-            return stack([])
+            return _stack([])
         P, (labels, columns) = self._picks()
         rows = labels or self._row_names() or len(P)
         P = arrays.arrange(P, [None, columns], "picks", rows, prior.model.factors)
@@ -227,7 +217,7 @@ class LinearViews(ViewModel):
         return (P, labels) if P.ndim == 2 else (P[None], [None, *labels])
 
     def _row_names(self) -> Names | None:
-        others = [part for part in (self.values, self.covariance) if part is not None]
+        others = self.values, self.covariance
         labelled = [part for part in others if isinstance(part, pd.Series | pd.DataFrame)]
         found = [rows for part in labelled if (rows := arrays.unpack(part, "values")[1][0])]
         if len(set(found)) > 1:
@@ -259,7 +249,7 @@ class JointViews(ViewModel):
         """The members' rows, with their errors' covariance filled in."""
         alone = attrs.evolve(prior, others=None)
         parts = [_readings(view, alone) for view in self.views]
-        whole = stack(parts)
+        whole = _stack(parts)
         C = self._matrix(parts, whole.names)
         std = np.sqrt(whole.covariance.diagonal())
         covariance, first = C * std * std[:, None], 0
@@ -294,6 +284,17 @@ class JointViews(ViewModel):
         return C
 
 
+def _stack(parts: Sequence[Evidence]) -> Evidence:
+    """Evidence with independent errors, as one."""
+    if len(parts) < 2:
+        return parts[0] if parts else trusted((), np.zeros(0), np.zeros((0, 0)))
+    return trusted(
+        (quantity for part in parts for quantity in part.quantities),
+        np.concatenate([part.values for part in parts]),
+        scipy.linalg.block_diag(*(part.covariance for part in parts)),
+    )
+
+
 def _readings(view: ViewModel, prior: Prior) -> Evidence:
     answers = answers_of([view], prior)
     readings = [answer for answer in answers if isinstance(answer, Evidence)]
@@ -302,7 +303,7 @@ def _readings(view: ViewModel, prior: Prior) -> Evidence:
             f"{view!r} has no Gaussian error to correlate. State it beside JointViews. Scenarios "
             "have no error to correlate either. Put JointViews in each."
         )
-    return stack(readings)
+    return _stack(readings)
 
 
 def _is_correlated(covariance: Array) -> bool:
