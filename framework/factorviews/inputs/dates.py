@@ -212,6 +212,5 @@ def formatted(text: str, date_format: str) -> Parts | None:
 def _from_moment(at: datetime.datetime) -> Parts:
     seconds = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
     offset = at.utcoffset()
-    return Parts(
-        at.year, at.month, at.day, 0, seconds, np.nan if offset is None else offset.total_seconds()
-    )
+    ahead = np.nan if offset is None else offset.total_seconds()
+    return Parts(at.year, at.month, at.day, 0, seconds, ahead)

@@ -13,6 +13,7 @@ LONGEST = 12 * DAY
 """From one trading day to the next, as over China's new year. More is a gap in the data."""
 
 _WEEKDAYS = np.arange(7) < 5
+_WIDELY_KEPT = 4  # how many of `_holidays`, from the first
 
 
 def market_days(days: Days, *, daily: bool) -> np.busdaycalendar:
@@ -63,24 +64,16 @@ def _trading_week(days: Days) -> NDArray[np.bool_]:
     return np.asarray(counts > counts.max() / 3)
 
 
-_WIDELY_KEPT = 4
-
-
 @functools.cache
 def _holidays(year: int) -> Days:
     easter = np.datetime64((datetime.datetime(year, 1, 1) + pd.offsets.Easter()).date())
-
-    def day(month_and_day: str) -> np.datetime64:
-        return np.datetime64(f"{year:04}-{month_and_day}")
-
-    return np.array(
-        [
-            np.busday_offset(day("01-01"), 0, "forward", "1111110"),  # kept on Monday for Sunday
-            easter - 2 * DAY,
-            np.busday_offset(day("05-31"), 0, "backward", "Mon"),
-            day("12-25"),
-            easter + DAY,
-            np.busday_offset(day("08-31"), 0, "backward", "Mon"),
-            day("12-31"),
-        ]
-    )
+    days = [
+        np.busday_offset(f"{year:04}-01-01", 0, "forward", "1111110"),  # kept on Monday for Sunday
+        easter - 2 * DAY,
+        np.busday_offset(f"{year:04}-05-31", 0, "backward", "Mon"),
+        f"{year:04}-12-25",
+        easter + DAY,
+        np.busday_offset(f"{year:04}-08-31", 0, "backward", "Mon"),
+        f"{year:04}-12-31",
+    ]
+    return np.array(days, "datetime64[D]")

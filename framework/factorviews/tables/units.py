@@ -26,11 +26,11 @@ def check_sizes(
     """
     suspects, falls, step = [], False, every.years
     for name, column in zip(names, returns.T, strict=True):
-        sizes = np.abs(column[np.isfinite(column) & (column != 0)])
+        moves = column[np.isfinite(column) & (column != 0)]
         # A usual move of 100% a year, as a volatility or, for what is like cash, as a drift.
-        limit = step if _is_like_cash(column) else np.sqrt(step)
-        is_brief = len(sizes) * step < 0.5  # A crash can keep that up for some months.
-        if len(sizes) and np.median(sizes) > limit * (1.5 if is_brief else 1):
+        limit = step if _is_like_cash(moves) else np.sqrt(step)
+        is_brief = len(moves) * step < 0.5  # A crash can keep that up for some months.
+        if len(moves) and np.median(np.abs(moves)) > limit * (1.5 if is_brief else 1):
             suspects.append(name)
             falls |= bool((column < 0).any())
     if suspects:
@@ -45,8 +45,7 @@ def check_sizes(
 
 
 def _is_like_cash(returns: Array) -> bool:
-    """Whether returns drift slowly and hardly ever fall below zero."""
-    returns = returns[np.isfinite(returns) & (returns != 0)]
+    """Whether returns, all finite and not 0, drift slowly and are hardly ever negative."""
     if len(returns) < 12 or not np.ptp(returns) or (returns < 0).mean() > 0.02:
         return False
     return bool(np.median(np.abs(np.diff(returns))) < 0.25 * np.median(returns))
@@ -137,10 +136,8 @@ def check_cash_returns(earned: Array, rates: Array, step: float) -> None:
     is_same_number = step < 0.3 and each / step > 0.005 and 0.5 * rate < each < 2 * rate
     # A day's row may hold a weekend's interest, so the highest is taken over a week at least.
     highest = np.abs(earned[valued]).max() / max(step, 0.02)
-    is_too_large = each / step > max(2 * rate, rate + 0.1) or highest > max(
-        0.5, 2 * rates[valued].max()
-    )
-    if is_same_number or is_too_large:
+    has_spike = highest > max(0.5, 2 * rates[valued].max())
+    if is_same_number or has_spike or each / step > max(2 * rate, rate + 0.1):
         warn(
             f"`cash_returns` come to {each / step:.1%} a year, where `risk_free` averages "
             f"{rate:.2%}. Check the units: `cash_returns` are decimals, each for one period, and "
@@ -155,7 +152,7 @@ def check_copies(returns: Array, assets: Names) -> None:
     if varies.sum() < 2:
         return
     returns, names = returns[:, varies], np.array(assets, object)[varies]
-    correlations = np.atleast_2d(np.corrcoef(returns.T))
+    correlations = np.corrcoef(returns.T)
     unexplained = 1 - correlations**2 + np.eye(len(names))
     if unexplained.min() < 1e-12:
         return

@@ -18,9 +18,8 @@ def write_all(files: Mapping[Any, bytes]) -> None:
             raise InputError(f"`path` must be the path of a file; got {type(path).__name__}.")
     targets = {Path(path).expanduser().resolve(): data for path, data in files.items()}
     mark, moved = secrets.token_hex(4), list[Path]()
-    new, old = (
-        {p: p.with_name(f".{mark}{i}.{age}") for i, p in enumerate(targets)} for age in "no"
-    )
+    new = {path: path.with_name(f".{mark}{i}.n") for i, path in enumerate(targets)}
+    old = {path: beside.with_suffix(".o") for path, beside in new.items()}
     try:
         for path, data in targets.items():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -8,6 +8,7 @@ import pandas as pd
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.tables.reading.cells import Grid, label, spell
 from factorviews.tables.reading.dates import has_date, is_date, period_at, read_dates
+from factorviews.tables.reading.layout import is_record
 from factorviews.tables.reading.numbers import is_number
 from factorviews.tables.reading.words import means_date
 
@@ -44,12 +45,8 @@ def one_of(grid: Grid, found: dict[int, str]) -> int:
 
 def agree(grid: Grid, found: list[int]) -> list[int]:
     """The columns, the most exact first, if all tell the same dates. Otherwise none."""
-    rows = [
-        row
-        for row in range(len(grid.rows))
-        if any(has_date(grid, row, position) for position in found)
-        and any(map(is_number, grid.rows[row]))
-    ]
+    dated = (row for row in range(len(grid.rows)) if any(has_date(grid, row, p) for p in found))
+    rows = [row for row in dated if any(map(is_number, grid.rows[row]))]
     readings = {position: _readings(grid, position, rows) for position in found}
     if rows and all(readings.values()):
         months = {p: period_at(grid, rows[0], p) for p in found}
@@ -94,11 +91,7 @@ def candidates(grid: Grid) -> dict[int, str]:
 
 def count(grid: Grid, position: int) -> int:
     """How many rows of a sample have a date in this column, and a number in another."""
-    return sum(
-        has_date(grid, row, position)
-        and any(is_number(cell) for p, cell in enumerate(grid.rows[row]) if p != position)
-        for row in _sample(grid)
-    )
+    return sum(is_record(grid, row, position, is_number) for row in _sample(grid))
 
 
 def _sample(grid: Grid) -> range:

@@ -30,10 +30,8 @@ def read_grid(
         data, source = files[name], f"{outer}, file {name!r}" if name else outer
         if archives.is_workbook(data, source):
             names, read = workbooks.sheets(data, source)
-        elif old_workbooks.is_binary(data):
-            names, read = old_workbooks.binary_sheets(data, source)
-        elif old_workbooks.is_xml(data):
-            names, read = old_workbooks.xml_sheets(data, source, encoding)
+        elif opened := old_workbooks.sheets(data, source, encoding):
+            names, read = opened
         elif sheet is not None:
             raise InputError(f"`sheet` is {sheet!r}, but {source} is not a workbook. Leave it out.")
         elif parquet.is_parquet(data):

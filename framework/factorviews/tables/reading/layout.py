@@ -1,16 +1,17 @@
-"""Where the tables of a grid are: the dated rows, and the notes and totals around them."""
+"""Where the tables of a grid are: the dated rows, their headers, and the notes around them."""
 
 import re
-from collections.abc import Sequence
-from itertools import groupby
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import groupby, pairwise
 
 import attrs
 
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
 from factorviews.tables.reading.cells import Cell, Grid, label, spell
-from factorviews.tables.reading.dates import is_date, period_at
-from factorviews.tables.reading.numbers import is_missing, is_number
+from factorviews.tables.reading.dates import has_date, is_date, period_at
+from factorviews.tables.reading.numbers import CURRENCY, is_missing, is_number
 from factorviews.tables.reading.words import means_date
 
 _SUMMARY = re.compile(
@@ -19,6 +20,7 @@ _SUMMARY = re.compile(
     r"annuali[sz]ed|cumulative|cagr|ytd|since|last \d+)\b",
     re.IGNORECASE,
 )
+_UNIT = re.compile(rf"(?:in )?(?:{CURRENCY}|%.*|percent|index|points|units?|bps?)|[(\[].*", re.I)
 _RANGE = re.compile(r" ?(?:[-–—]|to|bis) ?")
 _STARTS_AS_DATE = re.compile(r"\d{4}[-/.]\d\d?(?!\d)|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d|\d{6}")
 
@@ -68,13 +70,12 @@ def _find_blocks(grid: Grid, at: int) -> list[Block]:
     dates = {cell for cell in set(cells) if is_date(cell, grid.date_format)}
     dated = [cell in dates for cell in cells]
     blocks: list[Block] = []
-    start = end = 0  # of the undated rows since the last table
+    start = 0  # of the undated rows since the last table
     for is_dated, group in groupby(range(len(dated)), dated.__getitem__):
-        rows = list(group)
-        gap = range(start, rows[0])
-        end = rows[-1] + 1
         if not is_dated:
             continue
+        rows = list(group)
+        gap = range(start, rows[0])
         heads = [row for row in gap if is_heading(grid, row, at)]
         if not any(values_beside(grid, row, at) for row in rows) and not heads and not blocks:
             continue  # a date in a title
@@ -88,13 +89,13 @@ def _find_blocks(grid: Grid, at: int) -> list[Block]:
                 if row not in heads:
                     check_undated(grid, row, at, inside=True)
             blocks[-1].rows.extend(rows)
-        start = end
+        start = rows[-1] + 1
     if not blocks:
         raise InputError(
             f"{grid.source} has no row with both a date and values. Check `dates`, `date_format` "
             "and `separator`."
         )
-    _check_footer(grid, range(start, end), at)
+    _check_footer(grid, range(start, len(dated)), at)
     return blocks
 
 
@@ -155,6 +156,12 @@ def check_lengths(grid: Grid, rows: Sequence[int], header: int | None, needed: i
         )
 
 
+def is_record(grid: Grid, row: int, at: int, is_value: Callable[[Cell], bool]) -> bool:
+    """Whether a row has a date at a position, and a value at another."""
+    beside = (cell for position, cell in enumerate(grid.rows[row]) if position != at)
+    return has_date(grid, row, at) and any(map(is_value, beside))
+
+
 def values_beside(grid: Grid, row: int, at: int) -> list[Cell]:
     """The filled cells of a row, but for its date."""
     return [c for position, c in enumerate(grid.rows[row]) if position != at and not is_missing(c)]
@@ -196,3 +203,87 @@ def check_undated(grid: Grid, row: int, at: int, *, inside: bool) -> None:
             "`date_format`, such as '%d/%m/%Y'."
         )
     warn(f"{fault}, so the {part} is left out as a note.")
+
+
+def column_names(grid: Grid, block: Block, at: int) -> tuple[dict[int, str], int | None]:
+    """The name of each column in use, and the row that most names come from.
+
+    One row gives the names where it can. Others join it as far as they tell columns apart.
+    """
+    width = max(len(grid.rows[row]) for row in block.rows)
+    used = [p for p in range(width) if p != at and any(grid.cell(r, p) != "" for r in block.rows)]
+    heads = [row for row in block.above if is_heading(grid, row, at)]
+    # Failing words, numbers such as maturities may name the columns.
+    heads = heads or [
+        r for r in block.above[-1:] if values_beside(grid, r, at) and not grid.cell(r, at)
+    ]
+    main = max(heads, key=lambda row: _merit(grid, row, at, used), default=None)
+    for row in block.above[-1:] if main is None else range(main + 1, block.above.stop):
+        if row not in heads and not _is_setting(grid, row, at):
+            check_undated(grid, row, at, inside=False)
+    if main is None:
+        return {position: f"column {position + 1}" for position in used}, None
+    named = [p for p, cell in enumerate(grid.rows[main]) if cell != "" and p != at]
+    positions, chosen = sorted({*used, *named}), [main]
+    names = _joined(grid, chosen, main, positions)
+    for row in sorted(heads, key=lambda row: abs(row - main))[1:6]:
+        longer = _joined(grid, sorted([*chosen, row]), main, positions)
+        if len({*longer} - {""}) > len({*names} - {""}):
+            names, chosen = longer, [*chosen, row]
+    result: dict[int, str] = {}
+    for position, name in zip(positions, names, strict=True):
+        place = f"column {position + 1}"
+        # Words stacked over several rows may coincide by chance, and cannot be renamed in one cell.
+        again = len(chosen) > 1 and len(heads) > 2 and name in result.values()
+        result[position] = f"{name} ({place})" if name and again else name or place
+    return result, main
+
+
+def _is_setting(grid: Grid, row: int, at: int) -> bool:
+    """Whether a row reads like "Decimals, 4"."""
+    corner = spell(grid.cell(row, at))
+    worded = not is_missing(corner) and not re.search(r"\d", corner)
+    figures = filter(is_number, values_beside(grid, row, at))
+    return worded and all(spell(cell).isdigit() for cell in figures)
+
+
+def _merit(grid: Grid, row: int, at: int, used: Sequence[int]) -> tuple[int, ...]:
+    """How well a row would name the columns."""
+    labels = [text for position in used if (text := label(grid.cell(row, position)))]
+    corner = label(grid.cell(row, at))
+    return (
+        len(labels),
+        means_date(corner),
+        grid.lines[row] - row,  # grows at each empty line, which parts titles from names
+        not all(map(_UNIT.fullmatch, labels)),
+        len(set(labels)),
+        # Under an empty corner, names precede descriptions. Otherwise titles precede names.
+        not corner,
+        row if corner else -row,
+    )
+
+
+def _joined(grid: Grid, rows: Sequence[int], main: int, positions: Sequence[int]) -> list[str]:
+    """The words of the rows, read down each column."""
+    names = [label(grid.cell(rows[-1], position)) for position in positions]
+    for row in reversed(rows[:-1]):
+        level = [label(grid.cell(row, position)) for position in positions]
+        reach = [grid.merged.get((grid.lines[row], position), 0) for position in positions]
+        # A merged cell is written in its first column, and a text file does not tell its reach.
+        spreads = not any(reach) and (row == main or _heads_groups(level, names))
+        last = -1
+        for i, position in enumerate(positions):
+            if level[i]:
+                last = position + reach[i]
+            elif i and (position <= last or (spreads and names[i])):
+                level[i] = level[i - 1]
+        names = [f"{upper} {lower}".strip() for upper, lower in zip(level, names, strict=True)]
+    return names
+
+
+def _heads_groups(level: list[str], names: list[str]) -> bool:
+    """Whether each word of a row stands for the columns up to the next: US and UK over bid, ask."""
+    starts = [i for i, word in enumerate(level) if word]
+    groups = [names[a:b] for a, b in pairwise([*starts, len(level)]) if b - a > 1]
+    seen = Counter(name for group in groups for name in set(group))
+    return any(group[0] and seen[group[0]] > 1 for group in groups)

@@ -64,14 +64,13 @@ class Series:
             raise InputError(f"{source}: several series would be named {twice}. Rename them.")
         chosen = np.arange(len(labels))
         if wanted is not None and list(wanted) != fields:
-            chosen = labels.get_indexer(pd.Index(wanted))
-            if (chosen < 0).any():
-                name = next(n for n in wanted if n not in labels)
+            if unknown := [name for name in wanted if name not in labels]:
                 raise InputError(
-                    f"`columns`: {source} has a row per date and name, and no series {name!r}. "
-                    f"List either series or columns of values ({listing(fields)}). "
-                    f"{suggestion(name, labels)}"
+                    f"`columns`: {source} has a row per date and name, and no series "
+                    f"{unknown[0]!r}. List either series or columns of values ({listing(fields)}). "
+                    f"{suggestion(unknown[0], labels)}"
                 )
+            chosen = labels.get_indexer(pd.Index(wanted))
         places, days = pd.factorize(index[rows], sort=True)
         check_cells(len(days) * len(chosen), f"{source}, with a column per name,")
         targets = np.full(len(labels), -1)

@@ -135,10 +135,9 @@ def _both_ways(cell: Cell) -> tuple[float, float]:
     if len(bracket + sign + after) > 1 or (power in _POWERS and digits.isdigit()):
         return _UNREADABLE, _UNREADABLE
     sign = "-" if bracket or after else sign
+    power = _POWERS.get(power, power)
     point, comma = (
-        float(
-            sign + re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + _POWERS.get(power, power)
-        )
+        float(sign + re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".") + power)
         if pattern.fullmatch(digits)
         else _UNREADABLE
         for mark, pattern in _DIGITS.items()

@@ -18,18 +18,17 @@ _NAMESPACE = "urn:schemas-microsoft-com:office:spreadsheet"
 _STRAY_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[0-9a-fA-F]+);)")
 
 
-def is_binary(data: bytes) -> bool:
-    """Whether the bytes start as a binary .xls file does."""
-    return data.startswith(_COMPOUND) or bool(_BARE_STREAM.match(data))
+def sheets(data: bytes, source: str, encoding: str | None) -> Sheets | None:
+    """Open an .xls file of either kind. None if the bytes do not start as one does."""
+    if data.startswith(_COMPOUND) or _BARE_STREAM.match(data):
+        return _binary_sheets(data, source)
+    head = data[:4000].replace(b"\0", b"")  # as ASCII, whatever the encoding
+    if _NAMESPACE.encode() in head and re.search(rb"<(?:\w+:)?Workbook\b", head):
+        return _xml_sheets(data, source, encoding)
+    return None
 
 
-def is_xml(data: bytes) -> bool:
-    """Whether the bytes start as an XML spreadsheet does, in any encoding."""
-    head = data[:4000].replace(b"\0", b"")
-    return _NAMESPACE.encode() in head and bool(re.search(rb"<(?:\w+:)?Workbook\b", head))
-
-
-def binary_sheets(data: bytes, source: str) -> Sheets:
+def _binary_sheets(data: bytes, source: str) -> Sheets:
     """Open a binary workbook."""
     # Calamine cannot open some of these files, and shows their errors as empty cells.
     xlrd = require("xlrd", "Reading an .xls workbook")
@@ -81,7 +80,7 @@ def _check_chains(document: Any) -> None:
                 sector = document.SSAT[sector]
 
 
-def xml_sheets(data: bytes, source: str, encoding: str | None) -> Sheets:
+def _xml_sheets(data: bytes, source: str, encoding: str | None) -> Sheets:
     """Open an XML spreadsheet."""
     from xml.etree.ElementTree import fromstring
 

@@ -7,8 +7,8 @@ from itertools import pairwise
 import attrs
 
 from factorviews.tables.reading.cells import Grid, label
-from factorviews.tables.reading.dates import has_date, is_date
-from factorviews.tables.reading.layout import is_summary
+from factorviews.tables.reading.dates import is_date
+from factorviews.tables.reading.layout import is_record, is_summary
 from factorviews.tables.reading.numbers import is_figure, is_missing, is_number
 from factorviews.tables.reading.words import heading, means_date
 
@@ -44,7 +44,7 @@ def sides(grid: Grid, at: int) -> tuple[list[Side], bool]:
     A settlement date beside a trade date has the same shape, so it takes a further sign.
     """
     head = range(min(_HEAD, len(grid.rows)))
-    top = next((r for r in head if _is_record(grid, r, at)), None)
+    top = next((r for r in head if is_record(grid, r, at, is_figure)), None)
     if top is None:
         return [], False
     head = head[top:]
@@ -89,11 +89,6 @@ def titles(grid: Grid, found: Sequence[Side], first_line: int) -> list[str]:
 def _holds_figures(grid: Grid, head: range, position: int, headings: dict[int, str]) -> bool:
     cells = [cell for row in head if (cell := grid.cell(row, position)) != ""]
     return any(map(is_figure, cells)) if cells else bool(headings[position])
-
-
-def _is_record(grid: Grid, row: int, at: int) -> bool:
-    beside = (cell for position, cell in enumerate(grid.rows[row]) if position != at)
-    return has_date(grid, row, at) and any(map(is_figure, beside))
 
 
 def _heading(grid: Grid, top: int, position: int) -> str:

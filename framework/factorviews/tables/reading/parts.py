@@ -9,7 +9,7 @@ import pandas as pd
 from factorviews.errors import InputError, listing, warn
 from factorviews.inputs import arrays
 from factorviews.inputs.dates import MONTHS
-from factorviews.tables.reading import headers, layout, pairs, words
+from factorviews.tables.reading import layout, pairs, words
 from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Column, Grid, check_named, spell
 from factorviews.tables.reading.dates import is_date, period_length
 from factorviews.tables.reading.numbers import is_missing, is_number
@@ -39,7 +39,7 @@ class DatedColumns:
 def locate(grid: Grid, at: int, table: int | None) -> DatedColumns:
     """The table whose dates stand at a position."""
     block = layout.choose_block(grid, at, table)
-    names, header = headers.column_names(grid, block, at)
+    names, header = layout.column_names(grid, block, at)
     layout.check_lengths(grid, block.rows, header, 0)
     found = [grid.column(position, name, block.rows) for position, name in names.items()]
     heading = "" if header is None else spell(grid.cell(header, at))

@@ -83,8 +83,7 @@ def read_table(
     if not isinstance(missing, list | tuple | set | frozenset):
         raise InputError(f"`missing` must be a list such as ['x', -99.99]; got {missing!r}.")
     marks = [m.strip() if isinstance(m, str) else arrays.number(m, "missing") for m in missing]
-    wanted = functools.partial(_likelihood, date_format)
-    grid = read_grid(path, sheet, separator, encoding, wanted)
+    grid = read_grid(path, sheet, separator, encoding, functools.partial(_likelihood, date_format))
     grid = attrs.evolve(grid, date_format=date_format)
     found = _parts(grid, dates, table, may_warn=columns is None)
     read = functools.partial(read_dates, day_first=day_first, timezone=timezone)

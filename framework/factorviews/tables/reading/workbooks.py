@@ -3,11 +3,11 @@
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from factorviews.errors import require
 from factorviews.tables.reading import archives, text
-from factorviews.tables.reading.cells import UNCOMPUTED, Cell, Grid, check_cells, sheet_grid
+from factorviews.tables.reading.cells import UNCOMPUTED, Grid, check_cells, sheet_grid
 
 DAMAGED = "a workbook", "Save it again as .xlsx, without a password."
 
@@ -51,7 +51,26 @@ def sheets(data: bytes, source: str) -> Sheets:
         names = [s.name for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
 
     def read(name: str, place: str) -> Grid:
-        return _grid(book, name, markups.get(name, b""), place, from_1904, bool(stale))
+        xml = markups.get(name, b"")
+        # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
+        height, width = _extent(xml)
+        check_cells(height * width, place)
+        sheet = book.get_sheet_by_name(name)
+        check_cells((sheet.total_height + 1) * (sheet.total_width + 1), place)
+        rows = [
+            [float(cell) if type(cell) in (float, int) else str(cell).strip() for cell in row]
+            for row in sheet.to_python(skip_empty_area=False)
+        ]
+        rows += [[] for _ in range(height - len(rows))]
+        for column, row, fault in _hidden_faults(xml, bool(stale)):
+            cells = rows[int(row) - 1]
+            cells += [""] * (width - len(cells))
+            cells[_column_number(column) - 1] = fault
+        merged = {
+            (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
+            for first, row, last in _MERGED.findall(xml)
+        }
+        return sheet_grid(place, rows, merged=merged, from_1904=from_1904)
 
     return names, read
 
@@ -101,28 +120,6 @@ def _check_repeats(content: bytes, source: str) -> None:
         text.check_size(size, f"{source}, unpacked,")
 
 
-def _grid(book: Any, name: str, xml: bytes, source: str, from_1904: bool, stale: bool) -> Grid:
-    # Calamine allocates the whole rectangle, so one far cell could exhaust the memory.
-    height, width = _extent(xml)
-    check_cells(height * width, source)
-    sheet = book.get_sheet_by_name(name)
-    check_cells((sheet.total_height + 1) * (sheet.total_width + 1), source)
-    rows = [
-        [value if type(value) is float else _cell(value) for value in row]
-        for row in sheet.to_python(skip_empty_area=False)
-    ]
-    rows += [[] for _ in range(height - len(rows))]
-    for column, row, fault in _hidden_faults(xml, stale):
-        cells = rows[int(row) - 1]
-        cells += [""] * (width - len(cells))
-        cells[_column_number(column) - 1] = fault
-    merged = {
-        (int(row), _column_number(first) - 1): _column_number(last) - _column_number(first)
-        for first, row, last in _MERGED.findall(xml)
-    }
-    return sheet_grid(source, rows, merged=merged, from_1904=from_1904)
-
-
 def _extent(xml: bytes) -> tuple[int, int]:
     """The rows and columns that the filled cells span, at most."""
     height, letters = 0, set()
@@ -160,7 +157,3 @@ def _hidden_faults(xml: bytes, stale: bool) -> Iterator[tuple[bytes, bytes, str]
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**i for i, letter in enumerate(letters.upper()[:-9:-1]))
-
-
-def _cell(value: object) -> Cell:
-    return float(value) if type(value) is int else str(value).strip()
