@@ -64,11 +64,12 @@ class Market:
 
     def estimates(self, rows, paths, **options):
         """The array core on many histories, where tables would only cost time."""
-        from factorviews.calibration.entry import LeastSquares, method_of
+        from factorviews.calibration.entry import LeastSquares
         from factorviews.calibration.estimation import estimate
+        from factorviews.calibration.method import Method
         from factorviews.calibration.sample import Sample
 
-        method = method_of(LeastSquares(**options), Sample.read(**self.tables(24)))
+        method = Method(LeastSquares(**options), Sample.read(**self.tables(24)))
         d, ages = len(self.mu), np.arange(rows)[::-1] / 12
         values = (
             np.hstack((z[:-1, :d], np.diff(z[:, :d], axis=0), z[1:, d:])).T

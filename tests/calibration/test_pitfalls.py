@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from factorviews.calibration import LeastSquares, calibrate
-from factorviews.calibration.entry import method_of
 from factorviews.calibration.fit import fit_window
+from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
 from factorviews.errors import FactorViewsWarning, InputError
 from factorviews.presets.us import _par_bond_returns, us_monthly
@@ -205,7 +205,7 @@ def test_a_window_is_exactly_the_fit_on_cut_tables_whatever_comes_later(argument
         for until in (index[180], index[201]):
             altered = [t.mul(np.where(t.index > until, 1.5, 1), axis=0) for t in (factors, assets)]
             sample = Sample.read(factors=altered[0], **{argument: altered[1]})
-            method = method_of(calibrator, sample)
+            method = Method(calibrator, sample)
             found = fit_window(sample.window(since, until), method)
             cut = {"factors": factors[since:until], argument: assets[since:until]}
             expected = fit(**cut, **RECOMMENDED)

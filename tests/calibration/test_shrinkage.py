@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from factorviews.calibration import calibrate, estimation
-from factorviews.calibration.entry import LeastSquares, method_of
+from factorviews.calibration.entry import LeastSquares
+from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError
 from tests.calibration.markets import PLAIN, RECOMMENDED, Market, joint_covariance
@@ -88,7 +89,7 @@ def test_the_automatic_strength_is_that_of_refitting_on_earlier_rows(mask):
     gains = np.multiply(forecasts, outcomes).reshape(3, 10, 10).sum(axis=(0, 2))
     t = gains.sum() / np.linalg.norm(gains)
     expected = 1 - best * (1 - 1 / t**2)
-    method = method_of(LeastSquares(risk_free=0, beta=mask), Sample.read(**PLAIN.tables()))
+    method = Method(LeastSquares(risk_free=0, beta=mask), Sample.read(**PLAIN.tables()))
     assert 0 < expected < 1
     assert_allclose(estimation.validated_shrinkage(Z, Y, np.zeros((3, 2)), method), expected)
 

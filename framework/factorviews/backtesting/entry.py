@@ -131,8 +131,10 @@ def backtest(
     held = weights_held(0.0 if holdings is None else holdings, "holdings", assets)
     everyone, fitters, is_available = {}, {}, ~listings.unavailable[rows[0]]
     for name, investor in investors.items():
-        if (key := _key(investor.calibration)) not in fitters:
-            calibrator = as_calibrator(investor.calibration, risk_free, names)
+        given = investor.calibration  # Equal options share fits, though each read is a new copy.
+        key = pickle.dumps(given) if isinstance(given, Mapping) else id(given)
+        if key not in fitters:
+            calibrator = as_calibrator(given, risk_free, names)
             fitters[key] = Fitter(timeline, calibrator, refits, longest, listings, shortest)
         mix = benchmark_of(investor, terms.benchmark, assets)
         assumptions = _assumptions(investor, mix, gammas[name], assets)
@@ -164,11 +166,6 @@ def backtest(
     if journal.error is not None:
         raise BacktestError(dates[-1], journal.at_fault, journal.error, result) from journal.error
     return result
-
-
-def _key(calibration: object) -> object:
-    """The same for investors who can share their fits. Each read of options gives a new copy."""
-    return pickle.dumps(calibration) if isinstance(calibration, Mapping) else id(calibration)
 
 
 def _assumptions(investor: Investor, mix: Array | None, gamma: float, assets: Names) -> Assumptions:

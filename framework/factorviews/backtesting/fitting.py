@@ -2,7 +2,7 @@
 
 import bisect
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -13,9 +13,9 @@ from factorviews.backtesting.listings import Listings
 from factorviews.backtesting.schedule import CalendarSpan
 from factorviews.backtesting.timeline import Timeline
 from factorviews.calibration.base import Calibrator, fitted_to
-from factorviews.calibration.entry import LeastSquares, method_of
-from factorviews.calibration.estimation import fewest_rows
+from factorviews.calibration.entry import LeastSquares
 from factorviews.calibration.fit import Fit, fit_window
+from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Sample, Window
 from factorviews.errors import InputError, listing, suggestion
 from factorviews.inputs.arrays import Names
@@ -43,7 +43,7 @@ class Fitter:
     _listings: Listings | None = None
     """Given these, a fit leaves out assets that do not trade, or are younger than `min_history`."""
     _min_history: CalendarSpan | None = None
-    _among: tuple[Names, Sample, Any] = attrs.field(init=False)
+    _among: tuple[Names, Sample, Method | None] = attrs.field(init=False)
     _latest: tuple[int, Fitted] | None = attrs.field(init=False, default=None)
 
     def __attrs_post_init__(self) -> None:
@@ -74,14 +74,13 @@ class Fitter:
     def _leave_out(self, absent: Names) -> None:
         sample, calibrator = self._timeline.sample.without(absent), self._calibrator
         # Least squares then gives the same fits without reading the tables for each.
-        method = method_of(calibrator, sample) if type(calibrator) is LeastSquares else None
+        method = Method(calibrator, sample) if type(calibrator) is LeastSquares else None
         self._among = absent, sample, method
 
     def _window_of(self, sample: Sample, row: int) -> Window:
         first = None if self._window is None else self._window.before(row)
-        return sample.window(
-            None if first is None else self._timeline.labels[first], self._timeline.labels[row]
-        )
+        since = None if first is None else self._timeline.labels[first]
+        return sample.window(since, self._timeline.labels[row])
 
     def _unfit_at(self, row: int) -> Names:
         """The assets that a fit at this row would leave out."""
@@ -110,7 +109,7 @@ def unfit(
     is_alive = ~np.isin(sample.assets, stopped)
     counts = window.rows_by_asset() * is_alive
     oldest = counts.max()
-    needed = np.maximum(min(round(rows), oldest) - excused, min(fewest_rows(sample), oldest))
+    needed = np.maximum(min(round(rows), oldest) - excused, min(sample.fewest_rows, oldest))
     is_fit = (counts >= needed) & is_alive if is_alive.any() else ~is_alive
     return tuple(name for name, kept in zip(sample.assets, is_fit, strict=True) if not kept)
 

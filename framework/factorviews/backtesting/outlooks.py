@@ -174,8 +174,7 @@ def _learned(timeline: Timeline, first: int, outlook: Outlook, row: int) -> Filt
     """
     if outlook.filter is None:
         return None
-    stops = [first, *(until for _, until in timeline.steps(first, row))]
-    stops = [stop for stop in stops if not timeline.gaps[stop, timeline.assets].any()]
+    stops = [r for r in timeline.stops(first, row) if not timeline.gaps[r, timeline.assets].any()]
     if stops and stops[0] != first:  # It was made in a gap, and begins when that ends.
         outlook = attrs.evolve(
             outlook,

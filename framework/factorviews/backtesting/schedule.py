@@ -128,9 +128,13 @@ def _last_of_month(timeline: Timeline, date: pd.Timestamp) -> int:
 
 
 def walked(timeline: Timeline, start: object, end: object, horizon: object) -> range:
-    """The rows from the first trade to the last valuation."""
-    first, last = _first_from(timeline, timestamp(start, "start")), _last_of_data(timeline, end)
-    if end is not None:
+    """The rows from the first trade to the last valuation, which ends a whole period."""
+    first, calendar = _first_from(timeline, timestamp(start, "start")), timeline.calendar
+    last = int(np.flatnonzero(calendar.valued & calendar.whole).max(initial=0))
+    if end is None:  # Unless told to go on, the last period also has opening factors.
+        has_factors = ~np.isnan(timeline.factors).any(axis=1)
+        last = min(last, int(np.flatnonzero(has_factors).max(initial=0)) + 1)
+    else:
         last = min(last, _last_by(timeline, timestamp(end, "end"), or_dated=True))
     if names_a_date(horizon):
         fixed = timestamp(horizon, "horizon")
@@ -139,7 +143,7 @@ def walked(timeline: Timeline, start: object, end: object, horizon: object) -> r
                 f"`end` ({end}) is after the fixed `horizon` ({horizon}). End earlier."
             )
         last = min(last, _last_by(timeline, fixed, or_dated=False))
-    while first < last and not (timeline.is_open[first] and timeline.calendar.whole[first]):
+    while first < last and not (timeline.is_open[first] and calendar.whole[first]):
         first += 1
     if first >= last:
         dates = timeline.dates
@@ -191,12 +195,3 @@ def _last_by(timeline: Timeline, date: pd.Timestamp, *, or_dated: bool) -> int:
         ended = as_days(timeline.dates)
     row = int(periods.as_index(ended).searchsorted(date, "right")) - 1
     return row + int(or_dated and date in timeline.calendar.table.index[row + 1 : row + 2])
-
-
-def _last_of_data(timeline: Timeline, end: object) -> int:
-    """The last whole period with returns. Unless told to go on, it also has opening factors."""
-    calendar = timeline.calendar
-    last = np.flatnonzero(calendar.valued & calendar.whole).max(initial=0)
-    if end is None:
-        last = min(last, np.flatnonzero(~np.isnan(timeline.factors).any(axis=1)).max(initial=0) + 1)
-    return int(last)

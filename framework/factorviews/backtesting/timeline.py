@@ -67,10 +67,9 @@ class Timeline:
             row -= 1
         return row
 
-    def steps(self, since: int, until: int) -> list[tuple[int, int]]:
-        """The way from one row to a later one, by those between that show a whole state."""
-        stops = [row for row in range(since + 1, until) if self.is_open[row]]
-        return list(zip([since, *stops], [*stops, until], strict=True)) if since < until else []
+    def stops(self, since: int, until: int) -> list[int]:
+        """One row, a later one, and those between that show a whole state, in order."""
+        return [r for r in range(since, until + 1) if r in (since, until) or self.is_open[r]]
 
     def years(self, since: int, until: int) -> float:
         """The time from one row to another. Whole months count alike."""

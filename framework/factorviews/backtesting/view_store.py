@@ -1,6 +1,7 @@
 """A point-in-time store of views: what published views still say at a later date."""
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 
 import attrs
@@ -116,7 +117,7 @@ class _RolledRelease:
         market, states = self._under(timeline, row, model, absent)
         if not (market.risks or market.scenarios[0].name or market.scenarios[0].unsolved.rows):
             return []
-        for since, until in timeline.steps(self._row, row):
+        for since, until in itertools.pairwise(timeline.stops(self._row, row)):
             prices = _prices(timeline, market, states, since, until)
             time = market.time(timeline.closes[until], "date")
             states = market.tracker.advance(states, time, timeline.level(until)[None], prices)

@@ -89,11 +89,6 @@ class LeastSquares(Calibrator):
         return calibrate(factors=factors, returns=returns, **attrs.asdict(self, recurse=False))
 
 
-def method_of(calibrator: LeastSquares, sample: Sample) -> Method:
-    """The options, checked against a sample. `fit_window` then fits any window of it."""
-    return Method(sample, attrs.asdict(calibrator, recurse=False))
-
-
 def calibrate(
     *,
     factors: Table,
@@ -126,7 +121,7 @@ def calibrate(
     calibrator = LeastSquares(unequal_histories=unequal_histories, **options)
     sample = Sample.read(factors=factors, returns=returns, prices=prices)
     sample.history.refuse_total_loss()
-    return fit_window(sample.window(), method_of(calibrator, sample))
+    return fit_window(sample.window(), Method(calibrator, sample))
 
 
 def _show_options(function: Any) -> None:

@@ -15,16 +15,15 @@ References:
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from factorviews.calibration import covariance
 from factorviews.calibration.method import Method
 from factorviews.calibration.reversion import Modes, fit_reversion
-from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics import gaussians
 from factorviews.numerics.riccati import identity
+from factorviews.tables.calendar import Flags
 
 # To choose β's shrinkage, the later two thirds of the rows are forecast in ten blocks.
 _TESTED, _BLOCKS = 10, 15
@@ -54,7 +53,7 @@ class Parameters(NamedTuple):
     covariance_half_life: float
     covariance_rows: float
     """How many rows of equal weight the covariance is worth."""
-    held: NDArray[np.bool_]
+    held: Flags
     """Which factors' half-lives were capped at `max_half_life`."""
     step: float
     modes: Modes
@@ -144,21 +143,14 @@ def intercepts(
     return np.asarray(alpha)
 
 
-def fewest_rows(problem: Method | Sample) -> int:
-    """Enough for the regressions and the factors' covariance. Shrinkage can supply the rest."""
-    return 2 * len(problem.factors) + 4
-
-
 def _check_constant(centred: Array, means: Array, method: Method) -> None:
     d = len(method.factors)
     still = np.vecdot(centred, centred) <= centred.shape[1] * (1e-10 * means) ** 2
-    if not np.count_nonzero(still):
-        return
     for kind, names, flags in (
         ("factors", method.factors, still[:d]),
         ("returns of", method.assets, still[2 * d :]),
     ):
-        if flags.any():
+        if np.count_nonzero(flags):
             raise InputError(
                 f"The {kind} {listing(names[i] for i in np.flatnonzero(flags))} are constant over "
                 "the rows used. Drop those columns; a constant cash rate goes in `risk_free`."

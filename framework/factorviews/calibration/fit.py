@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from factorviews.calibration.estimation import Parameters, estimate, fewest_rows
+from factorviews.calibration.estimation import Parameters, estimate
 from factorviews.calibration.method import Method
 from factorviews.calibration.sample import Window
 from factorviews.calibration.unequal_histories import estimate_unequal
@@ -97,9 +97,8 @@ class Fit(Tabular):
     @property
     def shock_correlations(self) -> pd.DataFrame:
         """Of returns with factors, shape (assets, factors). Views act through these."""
-        return pd.DataFrame(
-            _correlations(self.model), list(self.model.assets), list(self.model.factors)
-        )
+        model = self.model
+        return pd.DataFrame(_correlations(model), list(model.assets), list(model.factors))
 
     @property
     def standard_errors(self) -> dict[str, Any]:
@@ -184,34 +183,32 @@ class Fit(Tabular):
             "volatility": factor_volatility,
             "note": np.where(self._estimate.held, "held at max_half_life", notes),
         }
-        assets = pd.DataFrame(
-            {
-                "expected_return": model.alpha + model.beta @ self.start.to_numpy(),
-                "volatility": asset_volatility,
-            },
-            list(model.assets),
-        )
-        correlations = self.shock_correlations.add_prefix("correlation: ")
-        return title, [pd.DataFrame(factors), assets.join(correlations)]
+        assets = self.shock_correlations.add_prefix("correlation: ")
+        assets.insert(0, "expected_return", model.alpha + model.beta @ self.start.to_numpy())
+        assets.insert(1, "volatility", asset_volatility)
+        return title, [pd.DataFrame(factors), assets]
 
 
 def fit_window(window: Window, method: Method) -> Fit:
     """The fit that `calibrate` gives on tables cut to this window."""
     window = window.widest() if method.unequal_histories else window
     used, d = window.used, len(method.factors)
-    if len(used) < fewest_rows(method):
+    if len(used) < method.fewest_rows:
         reasons = window.left_out().value_counts().head(3)
         lost = "".join(f" Left out, {count}: {reason}." for reason, count in reasons.items())
         raise InputError(
             f"Too few rows: {len(used)} are complete, and a fit on {listing(method.factors, 6)} "
-            f"needs {fewest_rows(method)}.{lost} Use a longer history, or drop the columns that "
+            f"needs {method.fewest_rows}.{lost} Use a longer history, or drop the columns that "
             "lack values."
         )
     calendar = window.sample.history.calendar
     count = calendar.periods[used[-1]] - calendar.periods[used]
-    ages = count / YEAR if calendar.every == DAILY else count * calendar.every.years
+    if calendar.every == DAILY:  # A period is the time that the rows cover, per row.
+        step, ages = float(window.sample.steps[used].mean()), count / YEAR
+    else:
+        step, ages = calendar.every.years, count * calendar.every.years
     route = estimate_unequal if method.unequal_histories else estimate
-    found = route(window.sample.values.take(used, axis=1), window.step(), method, ages)
+    found = route(window.sample.values.take(used, axis=1), step, method, ages)
     model = LinearFactorModel(
         mean_reversion=found.Theta,
         long_run_mean=found.mu,

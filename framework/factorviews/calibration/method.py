@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from factorviews.calibration.sample import Sample
 from factorviews.errors import InputError
@@ -16,6 +15,7 @@ from factorviews.inputs.arrays import Array, Names, Numbers
 from factorviews.inputs.expressions import position, rate_or_factor
 from factorviews.inputs.spellings import with_unit
 from factorviews.models.anchoring import portfolio
+from factorviews.tables.calendar import Flags
 from factorviews.tables.interest import period_of
 from factorviews.tables.units import check_annual_rate
 
@@ -37,7 +37,7 @@ class Group(NamedTuple):
 
 
 class Method:
-    """The options of `LeastSquares`, by name, in the form that the estimation uses.
+    """The options of a `LeastSquares`, in the form that fits any window of a sample.
 
     Attributes:
         cash: The cash rate's loading on each factor, shape (factors,).
@@ -48,28 +48,29 @@ class Method:
         covariance_half_life: In years, as `max_half_life` is; infinite for equal weights.
     """
 
-    def __init__(self, sample: Sample, options: Mapping[str, Any]) -> None:
-        form, longest = options["mean_reversion"], options["max_half_life"]
+    def __init__(self, options: Any, sample: Sample) -> None:
+        form, longest = options.mean_reversion, options.max_half_life
         if not isinstance(form, str) or form not in ("diagonal", "full"):
             raise InputError(f"`mean_reversion` must be 'diagonal' or 'full'; got {form!r}.")
         if longest is not None:
             longest = times.length(longest, "max_half_life", low=sample.frequency.years, high=1e4)
         self.factors, self.coupled, self.max_half_life = sample.factors, form == "full", longest
-        self.risk_free = rate_or_factor(options["risk_free"], self.factors)
+        self.fewest_rows = sample.fewest_rows
+        self.risk_free = rate_or_factor(options.risk_free, self.factors)
         self.cash = np.array([name == self.risk_free for name in self.factors], dtype=float)
         if isinstance(self.risk_free, str):
             columns = dict(zip(self.factors, sample.levels.T, strict=True))
             rate, step = columns[self.risk_free], period_of(sample.history.factor_calendar)
             check_annual_rate(self.risk_free, rate, sample.level_labels, step, columns)
-        mask = _mask(options["beta"], sample.assets, self.factors, self.risk_free)
+        mask = _mask(options.beta, sample.assets, self.factors, self.risk_free)
         self.set_assets(sample.assets, mask)
-        self.bias_correction = arrays.flag(options["bias_correction"], "bias_correction")
-        self.beta_shrinkage = _strength(options, "beta_shrinkage")
-        self.covariance_shrinkage = _strength(options, "covariance_shrinkage")
-        self.covariance_half_life = _half_life(options["covariance_half_life"], sample)
+        self.bias_correction = arrays.flag(options.bias_correction, "bias_correction")
+        self.beta_shrinkage = _strength(options.beta_shrinkage, "beta_shrinkage")
+        self.covariance_shrinkage = _strength(options.covariance_shrinkage, "covariance_shrinkage")
+        self.covariance_half_life = _half_life(options.covariance_half_life, sample)
         anchor = _anchor(options, sample.assets)
         self.market_weights, self.market_risk_aversion, self.alpha_shrinkage = anchor
-        self.unequal_histories = arrays.flag(options["unequal_histories"], "unequal_histories")
+        self.unequal_histories = arrays.flag(options.unequal_histories, "unequal_histories")
 
     def among(self, assets: list[int]) -> "Method":
         """The same for some assets, without the market weights, which need them all."""
@@ -78,15 +79,14 @@ class Method:
         method.market_weights = None
         return method
 
-    def set_assets(self, assets: Names, mask: NDArray[np.bool_]) -> None:
+    def set_assets(self, assets: Names, mask: Flags) -> None:
         """Set the assets and their mask, with all that follows from it."""
         d = len(self.factors)
         self.assets, self.mask, self.groups = assets, mask, _groups(mask)
         self.slopes = np.append(np.full(d, d if self.coupled else 1), mask.sum(axis=1))
 
 
-def _strength(options: Mapping[str, Any], argument: str) -> Strength:
-    value = options[argument]
+def _strength(value: object, argument: str) -> Strength:
     if not isinstance(value, str) or with_unit(value) is not None:
         return arrays.number(value, argument, low=0, high=1)
     if value != "auto":
@@ -106,7 +106,7 @@ def _half_life(value: object, sample: Sample) -> float | Literal["auto"]:
     return "auto"
 
 
-def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDArray[np.bool_]:
+def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> Flags:
     if isinstance(beta, str):
         if beta == "full":
             return np.ones((len(assets), len(factors)), dtype=bool)
@@ -129,7 +129,7 @@ def _mask(beta: object, assets: Names, factors: Names, risk_free: object) -> NDA
     return np.asarray(flags == 1)
 
 
-def _groups(mask: NDArray[np.bool_]) -> list[Group]:
+def _groups(mask: Flags) -> list[Group]:
     if mask.all():  # slices copy nothing
         return [Group(slice(None), slice(None), (...,), (...,))]
     rows = (row for row in np.unique(mask, axis=0) if row.any())
@@ -154,9 +154,9 @@ def _pairs(assets: Names, factors: Names, risk_free: object) -> dict[str, str]:
     return pairs if len(pairs) == len(assets) else dict(zip(assets, own, strict=True))
 
 
-def _anchor(options: Mapping[str, Any], assets: Names) -> tuple[Array | None, float | None, float]:
-    weights, shrinkage = options["market_weights"], options["alpha_shrinkage"]
-    risk_aversion = options["market_risk_aversion"]
+def _anchor(options: Any, assets: Names) -> tuple[Array | None, float | None, float]:
+    weights, shrinkage = options.market_weights, options.alpha_shrinkage
+    risk_aversion = options.market_risk_aversion
     if weights is None:
         if risk_aversion is not None or shrinkage is not None:
             argument = "market_risk_aversion" if shrinkage is None else "alpha_shrinkage"

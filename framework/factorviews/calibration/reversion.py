@@ -22,6 +22,7 @@ from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
 from factorviews.numerics.gaussians import solve
 from factorviews.numerics.riccati import identity
+from factorviews.tables.calendar import Flags
 
 Complex: TypeAlias = NDArray[Any]
 """Real numbers, or complex ones where the factors spiral."""
@@ -58,9 +59,7 @@ class Modes(NamedTuple):
         return np.asarray((W.T @ (P * lags @ UG.T + own[:, None] * UG.T)).real)
 
 
-def fit_reversion(
-    moments: Array, rows: int, step: float, method: Method
-) -> tuple[Modes, NDArray[np.bool_]]:
+def fit_reversion(moments: Array, rows: int, step: float, method: Method) -> tuple[Modes, Flags]:
     """Φ, and which factors `max_half_life` holds back.
 
     `moments` are the centred sums of products of the factors and their changes, over `rows`
@@ -71,13 +70,12 @@ def fit_reversion(
     std = np.sqrt(G.diagonal())
     if method.coupled:
         Phi = I + solve(G, C).T
-        modes, held = _checked(_modes(Phi, std), std, step, method)
         if method.bias_correction:
+            modes, _ = _checked(_modes(Phi, std), std, step, method)
             residuals = np.concatenate((I - Phi, I), axis=1)
             shocks = residuals @ moments @ residuals.T
             Phi = Phi + shocks @ modes.small_sample_bias(shocks, I) / rows
-            modes, held = _checked(_modes(Phi, std), std, step, method)
-        return modes, held
+        return _checked(_modes(Phi, std), std, step, method)
     roots = 1 + C.diagonal() / G.diagonal()
     if method.bias_correction:
         roots = roots + (1 + 3 * roots) / rows
@@ -89,19 +87,17 @@ def _modes(Phi: Array, std: Array) -> Modes:
     return Modes(roots, std[:, None] * V, np.linalg.inv(V) / std)
 
 
-def _checked(
-    modes: Modes, std: Array, step: float, method: Method
-) -> tuple[Modes, NDArray[np.bool_]]:
+def _checked(modes: Modes, std: Array, step: float, method: Method) -> tuple[Modes, Flags]:
     """The modes of an Ornstein-Uhlenbeck process, and the factors whose modes were sped up."""
     roots, size = modes.roots, np.abs(modes.roots)
 
-    def carriers(chosen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def carriers(chosen: Flags) -> Flags:
         if not method.coupled:
             return chosen
         share = np.abs(modes.V[:, chosen]) / std[:, None]
         return np.asarray((share > share.max(axis=0) / 3).any(axis=1))
 
-    def named(chosen: NDArray[np.bool_]) -> str:
+    def named(chosen: Flags) -> str:
         return listing(method.factors[i] for i in np.flatnonzero(carriers(chosen)))
 
     if np.count_nonzero(fleeting := (roots.imag == 0) & (roots.real < 1e-8)):

@@ -97,6 +97,11 @@ class Sample:
         """How often the rows come."""
         return self.history.calendar.every
 
+    @property
+    def fewest_rows(self) -> int:
+        """Enough for the regressions and the factors' covariance. Shrinkage can supply the rest."""
+        return 2 * len(self.factors) + 4
+
     def without(self, assets: Names) -> "Sample":
         """The sample of the other assets, on the same rows."""
         return Sample.of(self.history.among(without(self.assets, assets))) if assets else self
@@ -138,12 +143,6 @@ class Window:
     known: int
     """How many of the sample's `levels` are known at the end."""
 
-    def step(self) -> float:
-        """The years in one period. For days, it is the time that the rows cover, per row."""
-        if self.sample.frequency != DAILY:
-            return self.sample.frequency.years
-        return float(self.sample.steps[self.used].mean())
-
     def usual_step(self) -> float:
         """The years from one row to the next, whatever the rows lack."""
         steps = self.sample.steps[self.begin : self.stop]
@@ -158,9 +157,8 @@ class Window:
         if len(self.used) == self.stop - self.begin:
             return self
         valued = self._valued()
-        return attrs.evolve(
-            self, used=self.begin + valued[valued.sum(axis=1).argmax()].nonzero()[0]
-        )
+        longest = valued[valued.sum(axis=1).argmax()]
+        return attrs.evolve(self, used=self.begin + longest.nonzero()[0])
 
     def _valued(self) -> Flags:
         sample, d = self.sample, len(self.sample.factors)
@@ -176,12 +174,11 @@ class Window:
 
     def _reason(self, row: int) -> str:
         sample, d = self.sample, len(self.sample.factors)
-        whole = sample.history.calendar.whole
         if row == self.first and (row < self.begin or np.isnan(sample.steps[row])):
             return "no earlier row"
         if sample.passed[row]:
             return "a market was closed, so it is part of the next row"
-        if not whole[row - 1 : row + 1].all():
+        if not sample.history.calendar.whole[row - 1 : row + 1].all():
             return "covers only part of its period"
         if row < self.begin or np.isnan(sample.steps[row]):
             return "no earlier row" if row < self.begin else "follows a gap in the dates"

@@ -16,19 +16,13 @@ References:
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from factorviews.calibration import covariance
-from factorviews.calibration.estimation import (
-    Parameters,
-    Regressors,
-    estimate,
-    fewest_rows,
-    intercepts,
-)
+from factorviews.calibration.estimation import Parameters, Regressors, estimate, intercepts
 from factorviews.calibration.method import Method
 from factorviews.errors import InputError, listing
 from factorviews.inputs.arrays import Array
+from factorviews.tables.calendar import Flags
 
 _ROWS_PER_SHOCK = 4
 
@@ -50,10 +44,10 @@ def estimate_unequal(values: Array, h: float, method: Method, ages: Array) -> Pa
     beta, means, residual, current = base.beta, base.mean_returns, base.residual, base.covariance
     errors = np.vstack((U, returns[first] - h * (means[:, None] + beta @ Z)))
     for assets, rows in later:
-        if fewest_rows(method) > (T := int(rows.sum())):
+        if method.fewest_rows > (T := int(rows.sum())):
             raise InputError(
                 f"Too few rows for {listing(method.assets[i] for i in assets)}: {T} stand beside "
-                f"the other assets', and {fewest_rows(method)} are needed. Drop those columns."
+                f"the other assets', and {method.fewest_rows} are needed. Drop those columns."
             )
         mixing = _main_shocks(residual, d, T)
         z, known = Z[:, rows], np.vstack((np.ones(T), mixing @ errors[:, rows]))
@@ -96,9 +90,9 @@ def estimate_unequal(values: Array, h: float, method: Method, ages: Array) -> Pa
     )
 
 
-def _cohorts(valued: NDArray[np.bool_]) -> list[tuple[list[int], NDArray[np.bool_]]]:
+def _cohorts(valued: Flags) -> list[tuple[list[int], Flags]]:
     """Sets of assets with their rows, longest first. Each keeps only rows of the set before it."""
-    found: list[tuple[list[int], NDArray[np.bool_]]] = []
+    found: list[tuple[list[int], Flags]] = []
     for asset in np.argsort(-valued.sum(axis=1), kind="stable").tolist():
         rows = valued[asset] & found[-1][1] if found else valued[asset]
         if not found or not np.array_equal(rows, found[-1][1]):
