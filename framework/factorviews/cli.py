@@ -40,7 +40,8 @@ def _check(options: argparse.Namespace) -> None:
 
 
 def _run(options: argparse.Namespace) -> None:
-    from factorviews.report.console import printout
+    from factorviews.analysis.proposal import Proposal
+    from factorviews.report.tables import printout
     from factorviews.study.checking import check_needs
     from factorviews.study.sections import StudyFile
 
@@ -48,7 +49,7 @@ def _run(options: argparse.Namespace) -> None:
     study = fv.run_study(options.study, progress=_say)
     _say("Writing the report")
     written = fv.write_report(study, options.out)
-    print(printout(study))
+    print(printout(Proposal(study)))
     _say(f"Wrote {', '.join(map(str, written))}")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from factorviews.analysis.figures import SCORE, points, series
+from factorviews.analysis.figures import SCORE, SMALLEST_RETURN, points, series
 from factorviews.analysis.proposal import Proposal
 from factorviews.analysis.simulations import Simulations
 from factorviews.errors import FactorViewsError
@@ -19,7 +19,6 @@ from factorviews.simulation import Certificate, certify
 _FREE = "It is for free and continuous trading, unlike the simulations."
 _LARGEST_CERTIFIED = 30  # factors and assets; past it, a certificate can take minutes
 _CERTIFICATE_PATHS = 1024
-_SMALLEST_LEAD = 0.00005  # what rounds to 0.01 points
 
 
 class _Lead(NamedTuple):
@@ -125,7 +124,7 @@ def _leads(proposal: Proposal, simulations: Simulations) -> list[_Lead]:
             size, error = gap[["certainty_equivalent", "certainty_equivalent_se"]]
             leads[f"“{name}”"] = _Lead(f"“{name}”", size, error, is_freer)
     has_judge = proposal.risk_aversion is not None
-    return [lead for lead in leads.values() if has_judge and lead.size >= _SMALLEST_LEAD]
+    return [lead for lead in leads.values() if has_judge and lead.size >= SMALLEST_RETURN]
 
 
 def _ahead(leads: list[_Lead]) -> str:
@@ -146,6 +145,6 @@ def _better_in_backtest(proposal: Proposal) -> str:
         return ""
     summary = proposal.study.backtest.summary
     scores = summary[SCORE][summary["risk_aversion"] == summary["risk_aversion"][proposal.name]]
-    if not scores.max() >= scores[proposal.name] + _SMALLEST_LEAD or scores.max() == -math.inf:
+    if not scores.max() >= scores[proposal.name] + SMALLEST_RETURN or scores.max() == -math.inf:
         return ""
     return f"In the backtest, “{scores.idxmax()}” did better."

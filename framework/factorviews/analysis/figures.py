@@ -14,6 +14,7 @@ from factorviews.outlook.outlook import Outlook, posterior_of
 SCORE = "horizon_certainty_equivalent"  # the column by which a backtest is judged
 UNDEFINED = "undefined (ruin)"
 SMALLEST_TRADE = 0.0005
+SMALLEST_RETURN = 0.00005  # what rounds to 0.01 points
 
 
 class Unit(NamedTuple):

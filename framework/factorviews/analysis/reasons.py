@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from factorviews.analysis.figures import SMALLEST_TRADE, Unit, points, series, when
+from factorviews.analysis.figures import SMALLEST_RETURN, SMALLEST_TRADE, Unit, points, series, when
 from factorviews.analysis.proposal import Proposal
 from factorviews.analysis.subjects import Subject, subjects
 from factorviews.inputs.arrays import Array
@@ -17,7 +17,6 @@ from factorviews.outlook.outlook import posterior_of
 
 _MOST_LISTED = 5
 _WORTH_TELLING = 0.15  # of the largest change in a weight
-_SMALLEST_RETURN = 0.00005
 
 
 class Explanation(NamedTuple):
@@ -58,7 +57,7 @@ def explanation(proposal: Proposal, view: Subject) -> Explanation:
     return Explanation(
         when(full, date),
         factors,
-        _listed(returns[order.index], _SMALLEST_RETURN, 2),
+        _listed(returns[order.index], SMALLEST_RETURN, 2),
         _listed(effect.sort_values(key=abs, ascending=False, kind="stable"), SMALLEST_TRADE, 1),
         _story(proposal, view, moves, returns),
     )
@@ -73,7 +72,7 @@ def _story(proposal: Proposal, view: Subject, moves: Array, returns: "pd.Series[
     """How the view reaches the weights, in words, for the assets whose weights move most."""
     effect = proposal.effects[view.name].iloc[:-1]
     moved = effect[effect.abs() >= SMALLEST_TRADE].sort_values(key=abs, ascending=False)
-    moves_returns = bool(returns.abs().max() >= _SMALLEST_RETURN)
+    moves_returns = bool(returns.abs().max() >= SMALLEST_RETURN)
     if view.quantity is None:
         result = "So the weights change." if len(moved) else "Today's weights stay as they are."
         reach = ", and so how far the other views reach" * moves_returns

@@ -88,10 +88,10 @@ class Simulations:
 
     def worth(self, *names: str) -> Gap | None:
         """What a view adds to the others; or, with no name, what all add."""
-        is_all = not names or len(self._proposal.strategy.outlook.view_names) == 1
-        outcome = self.stated if is_all else self._one_by_one
-        key = _name_without() if is_all else _name_without(*names)
-        return None if outcome is None else outcome.over.get(key)
+        if len(self._proposal.strategy.outlook.view_names) == 1:
+            names = ()
+        outcome = self._one_by_one if names else self.stated
+        return None if outcome is None else outcome.over.get(_name_without(*names))
 
     def gaps(self) -> dict[str, Gap]:
         """What the first policy gained over each strategy that it met in the study's market."""

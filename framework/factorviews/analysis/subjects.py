@@ -37,11 +37,8 @@ class Subject(NamedTuple):
     """The factors and assets that it is about."""
     quantity: Quantity | None
     """None for a view on risk."""
-
-    @property
-    def is_on_returns(self) -> bool:
-        """Whether it speaks of prices, and not of factors alone."""
-        return self.quantity is not None and involves_returns(self.quantity)
+    is_on_returns: bool = False
+    """Whether it speaks of prices, and not of factors alone."""
 
 
 def subjects(proposal: Proposal) -> list[Subject]:
@@ -156,6 +153,7 @@ def _subject(proposal: Proposal, today: _StatedRow, original: _StatedRow) -> Sub
         _chances(constraint, typed, prior, unit, baseline),
         wording.names_in(quantity),
         quantity,
+        involves_returns(quantity),
     )
 
 

@@ -75,6 +75,10 @@ class Catalogue:
         """The kind whose class this component has."""
         return next((k for k in self.loaded().values() if k.factory is type(component)), None)
 
+    def names(self, role: str) -> list[str]:
+        """The names of a role's kinds."""
+        return [name for other, name in self.loaded() if other == role]
+
     def find(self, role: str, kind: object) -> Kind:
         """The kind of this name."""
         if role not in ROLES:
@@ -82,7 +86,7 @@ class Catalogue:
         kinds = self.loaded()
         if isinstance(kind, str) and (role, kind) in kinds:
             return kinds[role, kind]
-        known = suggestion(kind, (name for other, name in kinds if other == role))
+        known = suggestion(kind, self.names(role))
         failed = "".join(f" The plugin {name!r} {why}" for name, why in self.failures.items())
         raise InputError(
             f"Unknown kind of {role}: {kind!r}. {known} Is its plugin installed?{failed}"

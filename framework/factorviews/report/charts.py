@@ -8,6 +8,7 @@ from warnings import catch_warnings, filterwarnings
 
 from factorviews import plot
 from factorviews.analysis.proposal import Proposal
+from factorviews.backtesting import Backtest
 from factorviews.errors import UnsupportedError, require
 
 MOST_FACTORS, MOST_ASSETS = 8, 4
@@ -26,11 +27,8 @@ def fans(proposal: Proposal) -> list[tuple[str, str]]:
     return charts
 
 
-def history(proposal: Proposal) -> list[tuple[str, str]]:
-    """The same for the backtest."""
-    result, name = proposal.study.backtest, proposal.name
-    if result is None:
-        return []
+def history(result: Backtest, name: str) -> list[tuple[str, str]]:
+    """The same for the backtest, with the weights of one policy."""
     return [
         ("Wealth in the backtest", _image(plot.wealth, result)),
         ("Falls from a peak in the backtest", _image(plot.drawdown, result)),

@@ -70,7 +70,7 @@ def _content(proposal: Proposal) -> dict[str, Any]:
         "held_out": study.backtest and tables.held_out(study.backtest, proposal.name),
         "gains": study.backtest and tables.gains(study.backtest),
         "period": " to ".join(map(figures.day, dates)),
-        "history": charts.history(proposal),
+        "history": study.backtest and charts.history(study.backtest, proposal.name),
         "notes": [*proposal.notes, *filter(None, [method])],
         "source": proposal.provenance.source,
         "versions": _versions(proposal.provenance.registry),

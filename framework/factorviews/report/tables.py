@@ -1,6 +1,7 @@
 """Results as tables of text, in a committee's words."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -250,6 +251,19 @@ def gains(result: Backtest) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         return figures.set_axis(labels).set_axis(["Alone", "On top of the others"], axis=1)
 
     return shown(sources), shown(releases)
+
+
+def printout(proposal: Proposal) -> str:
+    """What the command prints: today's weights, and each policy's score in any backtest."""
+    weights, result = proposal.weights.rename_axis(None), proposal.study.backtest
+    lines = [proposal.study.title, weights.to_string(float_format="{:z.1%}".format)]
+    if result is not None:
+        summary, (first, last) = result.summary.rename_axis(None), result.wealth.index[[0, -1]]
+        scores = summary[SCORE].map(percent).str.replace("−", "-").to_frame("risk-adjusted return")
+        scores["risk aversion"] = summary["risk_aversion"].map("{:g}".format)
+        lines += [f"\nBacktest from {first.date()} to {last.date()}", scores.to_string()]
+        lines.append(textwrap.fill(score_in_words(result), 96))
+    return "\n".join(lines)
 
 
 def _built_up(rows: "dict[str, pd.Series[float]]", total: "pd.Series[float]") -> pd.DataFrame:

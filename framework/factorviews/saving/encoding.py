@@ -117,7 +117,19 @@ def _plain(value: Any) -> tuple[str, dict[str, Any]]:
                 parts["measure"] = list(attrs.astuple(measure))
             return "quantity", parts
         case State():
-            return "state", _state(value)
+            states, factors, assets, alpha, alpha_covariance = contents(value)
+            return "state", {
+                "time": states.time,
+                "factor_names": list(factors),
+                "asset_names": list(assets),
+                "factors": states.factors,
+                "prices": states.prices,
+                "belief": states.belief,
+                "alpha": alpha,
+                "alpha_covariance": alpha_covariance,
+                "realised": states.record.realised,
+                "unseen": states.record.unseen,
+            }
     name = getattr(value, "__name__", type(value).__name__)
     if isinstance(value, tuple(role.base for role in ROLES.values())):
         raise InputError(
@@ -151,22 +163,6 @@ def _settings(component: Any) -> dict[str, Any]:
         if getattr(component, attribute) is not None or name not in optional:
             settings[SAVED_AS.get(kind, {}).get(name, name)] = getattr(component, attribute)
     return settings
-
-
-def _state(state: State) -> dict[str, Any]:
-    states, factors, assets, alpha, alpha_covariance = contents(state)
-    return {
-        "time": states.time,
-        "factor_names": list(factors),
-        "asset_names": list(assets),
-        "factors": states.factors,
-        "prices": states.prices,
-        "belief": states.belief,
-        "alpha": alpha,
-        "alpha_covariance": alpha_covariance,
-        "realised": states.record.realised,
-        "unseen": states.record.unseen,
-    }
 
 
 def _labels(index: "pd.Index[Any]") -> list[Any] | None:

@@ -164,7 +164,10 @@ def _verdict(root: Section, study: Study, warnings: int) -> str:
 
 def check_needs(root: Section) -> None:
     """Name every missing package and file at once, for a study and its report."""
-    files = dict(_named_files(root))
+    data = root.table("data")
+    tables = [*([] if data is None else data.tables("files")), *root.tables("view_tables")]
+    places = [*((table, "path") for table in tables), (root, "resume")]
+    files = {table.text(key): table.path(key) for table, key in places if key in table.values}
     absent = [written for written, path in files.items() if not os.path.exists(path)]
     lacking: dict[str, str] = {}
     for module, package, purpose in _packages(root, files):
@@ -182,14 +185,6 @@ def check_needs(root: Section) -> None:
     if len(absent) > 1:  # a single one is reported with its line, as soon as it is read
         folder = root.source.path.parent.resolve()
         raise root.error(f"These files do not exist: {listing(absent)}. Paths start at {folder}.")
-
-
-def _named_files(root: Section) -> Iterator[tuple[str, Path]]:
-    data = root.table("data")
-    tables = [*([] if data is None else data.tables("files")), *root.tables("view_tables")]
-    for section, key in [*((table, "path") for table in tables), (root, "resume")]:
-        if key in section.values:
-            yield section.text(key), section.path(key)
 
 
 def _packages(root: Section, files: dict[str, Path]) -> Iterator[tuple[str, str, str]]:

@@ -28,8 +28,6 @@ from factorviews.policies.base import Strategy, risk_aversion_of
 from factorviews.registry import Registry
 from factorviews.saving import load
 from factorviews.study import parts
-from factorviews.study.bonds import read_bonds, read_curve
-from factorviews.study.calibrating import read_calibration
 from factorviews.study.history import latest, prices_at, read_history, since_run
 from factorviews.study.sections import PlacedError, Section, placed
 from factorviews.views import ViewModel
@@ -53,8 +51,8 @@ class Setting:
         self._root, self._registry, self.choices = root, registry, choices
         if sum(key in root.values for key in _ORIGINS) != 1:
             raise root.error(f"Give the model in exactly one way: {', '.join(_ORIGINS.values())}.")
-        curve = read_curve(registry, root)
-        self._bonds = read_bonds(registry, root, curve)
+        curve = parts.read_curve(registry, root)
+        self._bonds = parts.read_bonds(registry, root, curve)
         self.stated = parts.read_stated(registry, root, curve)
         self.undated = [view for _, view, release in self.stated if release is None]
         drift, data = root.table("drift"), root.table("data")
@@ -139,10 +137,8 @@ class Setting:
         if "benchmark" not in self._root.values:
             return None
         if self.fit is not None and self.fit.market_risk_aversion is not None:
-            raise self._root.error(
-                "`benchmark` takes the place of `market_weights` in [calibration]. Keep one.",
-                "benchmark",
-            )
+            cause = "`benchmark` takes the place of `market_weights` in [calibration]. Keep one."
+            raise self._root.error(cause, "benchmark")
         assets = self.assets if self.absent else self._plain.assets
         with self._root.blamed("benchmark"):
             weights = portfolio(self._root.values["benchmark"], "benchmark", assets)
@@ -154,9 +150,16 @@ class Setting:
         return benchmark
 
     def _filter(self, found: object) -> Filter:
+        """The `[filter]`. The text "fit", as `prior_covariance`, is the fit's covariance of α."""
         section, fit = self._root.table("filter"), found if isinstance(found, Fit) else None
         assert section is not None
-        filter: Filter = parts.build_filter(self._registry, section, fit)
+        from_fit = {}
+        if section.values.get("prior_covariance") == "fit":
+            if fit is None:
+                cause = '"fit" needs a [calibration] that gives a Fit.'
+                raise section.error(cause, "prior_covariance")
+            from_fit["prior_covariance"] = fit.alpha_covariance
+        filter: Filter = parts.build(self._registry, "filter", section, **from_fit)
         with section.blamed():
             filter.start((self._plain.model if fit is None else fit.model).backbone())
         return filter
@@ -166,7 +169,7 @@ class Setting:
         as_of: Any
         if (calibration := root.table("calibration")) is not None:
             tables = self._tables("[calibration]")
-            self.calibrator, fit, self.absent = read_calibration(
+            self.calibrator, fit, self.absent = parts.read_calibration(
                 self._registry, calibration, self._bonds, tables
             )
             model = model_of(fit)

@@ -1,39 +1,80 @@
 """A study's components, built from their kinds."""
 
+import re
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
+import pandas as pd
 
 from factorviews.backtesting import Release
-from factorviews.calibration import Fit
-from factorviews.errors import InputError
+from factorviews.backtesting.fitting import unfit
+from factorviews.calibration import Calibrator, Fit, LeastSquares
+from factorviews.calibration.base import fitted_to
+from factorviews.calibration.sample import Sample
+from factorviews.errors import InputError, listing, warn
+from factorviews.inputs.arrays import Names
 from factorviews.inputs.times import timestamp
+from factorviews.models import FactorModel
 from factorviews.policies import Policy
 from factorviews.registry.registry import Registry, catalogue_of
-from factorviews.study.bonds import on_curve
 from factorviews.study.sections import PlacedError, Section, options_of, placed
 from factorviews.study.view_tables import read_views
 from factorviews.views import ViewModel
 
 _DATING = ("published", "source", "until")
+_POINT = re.compile(r"\bcurve\(\s*([0-9]+\.?[0-9]*)\s*\)")
 
 
 def build(registry: Registry, role: str, section: Section, *others: str, **more: Any) -> Any:
     """The component that a table describes. `others` are keys that belong to the study."""
     if "kind" not in section.values:
-        known = ", ".join(_kinds(registry, role))
+        known = ", ".join(catalogue_of(registry).names(role))
         raise section.error(f"`kind` is missing. The kinds of {role} are: {known}.")
     with section.blamed():
         return registry.build(role, section.text("kind"), **section.without("kind", *others) | more)
 
 
-def build_filter(registry: Registry, section: Section, fit: Fit | None) -> Any:
-    """The filter. The text "fit", as `prior_covariance`, is the fit's covariance of α."""
-    if section.values.get("prior_covariance") != "fit":
-        return build(registry, "filter", section)
-    if fit is None:
-        raise section.error('"fit" needs a [calibration] that gives a Fit.', "prior_covariance")
-    return build(registry, "filter", section, prior_covariance=fit.alpha_covariance)
+def read_calibration(
+    registry: Registry, section: Section, bonds: dict[str, Any], history: dict[str, pd.DataFrame]
+) -> tuple[Calibrator, FactorModel | Fit, Names]:
+    """The calibrator, its fit to the assets that still trade, and the assets left out."""
+    if "kind" not in section.values:
+        section.allow(["kind", *options_of(LeastSquares)], required=["risk_free"])
+        section = attrs.evolve(section, values=section.values | {"kind": "least_squares"})
+    calibrator = build(registry, "calibrator", section)
+    if bonds:
+        calibrator = registry.build("calibrator", "bonds", calibrator=calibrator, bonds=bonds)
+    with section.blamed():
+        sample = Sample.read(**history)
+        absent = unfit(sample.window(), _stopped(sample))
+        if absent:
+            warn(
+                f"Today's weights leave out {listing(absent)}, whose data have ended or are still "
+                "too short to fit. Any such holding is sold; to keep it, bring the data up to "
+                "date."
+            )
+        return calibrator, fitted_to(calibrator, sample.without(absent).window()), absent
+
+
+def read_curve(registry: Registry, root: Section) -> Any:
+    """The `[curve]`, or None. Like the bonds it is built by kind, as a plugin holds the class."""
+    section = root.table("curve")
+    if section is None:
+        return None
+    section.allow(["decay"], required=["maturities"])
+    with section.blamed():
+        return registry.build("part", "yield_curve", **section.values)
+
+
+def read_bonds(registry: Registry, root: Section, curve: Any) -> dict[str, Any]:
+    """Each `[bonds.NAME]`."""
+    bonds = {}
+    for name, section in root.named_tables("bonds").items():
+        with section.blamed():
+            bonds[name] = _bond(registry, section, curve)
+    return bonds
 
 
 def with_costs(registry: Registry, section: Section) -> dict[str, Any]:
@@ -67,7 +108,7 @@ def read_stated(registry: Registry, root: Section, curve: Any) -> list[Stated]:
     stated, spellings = [], root.source.spellings
     for section in root.tables("views"):
         with section.blamed():
-            settings = on_curve(section.values, curve, spellings)
+            settings = _on_curve(section.values, curve, spellings)
             stated.append(_stated(registry, section.place(), settings))
     for table in root.tables("view_tables"):
         table.allow(options_of(read_views), required=["path"])
@@ -75,7 +116,7 @@ def read_stated(registry: Registry, root: Section, curve: Any) -> list[Stated]:
             rows = read_views(table.file("path"), **table.without("path"))
         for place, settings in rows.items():
             with placed(place):
-                stated.append(_stated(registry, place, on_curve(settings, curve, spellings)))
+                stated.append(_stated(registry, place, _on_curve(settings, curve, spellings)))
     return stated
 
 
@@ -92,13 +133,62 @@ def releases(stated: list[Stated]) -> list[Release]:
     return list(gathered.values())
 
 
-def _kinds(registry: Registry, role: str) -> list[str]:
-    return [name for other, name in catalogue_of(registry).loaded() if other == role]
+def _stopped(sample: Sample) -> Names:
+    """The assets whose last value is more than one period, or one closure, behind the others'."""
+    history, numbers = sample.history, sample.history.calendar.periods
+    last = np.where(history.valued, numbers[:, None], numbers[0]).max(axis=0)
+    has_stopped = (last.max() - last > history.calendar.longest_step) | history.lost[-1]
+    return tuple(name for name, flag in zip(sample.assets, has_stopped, strict=True) if flag)
+
+
+def _bond(registry: Registry, section: Section, curve: Any) -> Any:
+    ways = [key for key in ("rate", "zero", "par") if key in section.values]
+    if len(ways) != 1:
+        raise section.error(
+            'Describe the bond in one way: `rate = "y10"` with a `duration`, or a maturity on the '
+            "[curve], as `zero = 10` or `par = 10`."
+        )
+    if ways == ["rate"]:
+        settings = {key: _written_out(value, curve) for key, value in section.values.items()}
+        return registry.build("part", "bond", **settings)
+    way = ways[0]
+    if curve is None:
+        raise section.error(f"`{way}` needs a [curve] table.", way)
+    section.allow([way, "loss", "own_volatility", *["coupon"] * (way == "par")])
+    return getattr(curve, way)(section.values[way], **section.without(way))
+
+
+def _on_curve(settings: Any, curve: Any, spellings: dict[str, str]) -> Any:
+    """A view's settings, with each `curve(5)` in an `of`, at any depth, written out in factors.
+
+    `spellings` learns how each `of` was typed.
+    """
+    if isinstance(settings, list):
+        return [_on_curve(item, curve, spellings) for item in settings]
+    if not isinstance(settings, Mapping):
+        return settings
+    found = {key: _on_curve(value, curve, spellings) for key, value in settings.items()}
+    if isinstance(of := found.get("of"), str) and _POINT.search(of):
+        found["of"] = _written_out(of, curve)
+        found.setdefault("name", f"{of} at {found.get('at')}")
+    if isinstance(of, str):
+        spellings.setdefault(found["of"], of)
+    return found
+
+
+def _written_out(expression: Any, curve: Any) -> Any:
+    def factors(point: re.Match[str]) -> str:
+        if curve is None:
+            raise InputError(f"{point[0]} needs a [curve] table.")
+        weights = curve.rate(float(point[1])).items()
+        return f"({' + '.join(f'{weight!r} * `{name}`' for name, weight in weights)})"
+
+    return _POINT.sub(factors, expression) if isinstance(expression, str) else expression
 
 
 def _stated(registry: Registry, place: str, settings: dict[str, Any]) -> Stated:
     own = {key: value for key, value in settings.items() if key not in ("kind", *_DATING)}
-    kind, known = settings.get("kind", "factor"), _kinds(registry, "view")
+    kind, known = settings.get("kind", "factor"), catalogue_of(registry).names("view")
     if kind not in known:  # A spreadsheet capitalises what is typed into it.
         kind = next((name for name in known if name.lower() == str(kind).lower()), kind)
     view = registry.build("view", kind, **own)

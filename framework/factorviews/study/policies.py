@@ -44,9 +44,8 @@ def read_policies(registry: Registry, root: Section, mandate: Mandate | None) ->
     if limits is not None:
         limits.allow(options_of(ConstrainedPolicy, "mandate"))
         if "benchmark" in limits.values and "tracking_error" not in limits.values:
-            raise limits.error(
-                f"Here `benchmark` and `tracking_error` go together. {_TO_ANCHOR}", "benchmark"
-            )
+            cause = f"Here `benchmark` and `tracking_error` go together. {_TO_ANCHOR}"
+            raise limits.error(cause, "benchmark")
     for name, section in root.named_tables("policies").items():
         with section.blamed("without"):
             without = arrays.names(section.values.get("without", []), "without")
