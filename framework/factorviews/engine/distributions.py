@@ -84,9 +84,10 @@ class Exact:
         parts = [part.combined(weights[None]) for part in self._parts]
         return Exact(self._probabilities, parts, simple=self._simple)
 
+    @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
-        mean, covariance = self._moments
-        return mean.copy(), covariance.copy()
+        each = [part.simple_moments() if self._simple else part.moments() for part in self._parts]
+        return mixed_moments(self._probabilities, each)
 
     def quantile(self, level: float) -> Array:
         from scipy.special import ndtri
@@ -102,11 +103,6 @@ class Exact:
         return np.asarray(np.expm1(high) if self._simple else high)
 
     @functools.cached_property
-    def _moments(self) -> tuple[Array, Array]:
-        each = [part.simple_moments() if self._simple else part.moments() for part in self._parts]
-        return mixed_moments(self._probabilities, each)
-
-    @functools.cached_property
     def _cdfs(self) -> list[Callable[[Array], Array]]:
         return [part.cdf() for part in self._parts]
 
@@ -120,6 +116,7 @@ class Sampled:
     def __init__(self, rows: Array) -> None:
         self._rows, self.draws = rows, len(rows)
 
+    @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
         return self._rows.mean(axis=0), np.atleast_2d(np.cov(self._rows.T))
 

@@ -36,7 +36,7 @@ class Weighed(NamedTuple):
 
 
 class HTransform:
-    """What the weights add to a posterior's kernel, its density and its paths."""
+    """A Gaussian posterior with the weights laid over it: its kernel, density, α and paths."""
 
     def __init__(self, posterior: GaussianPosterior) -> None:
         self.posterior = posterior
@@ -55,34 +55,36 @@ class HTransform:
         time, unseen = states.time, self.posterior.unseen(states)
         return self._weighed.get(key_of((time, whole), unseen), self._law, time, unseen, whole)
 
-    def kernel(self, states: States) -> Array | float:
+    def kernel(self, states: States) -> Array:
         """Shape (paths, shocks)."""
+        kernel = self.posterior.kernel(states)
         if (weighed := self.weighed(states)) is None:
-            return 0.0
+            return kernel
         gradient = weighed.integrals.log_mass_gradient(weighed.means(self.posterior.vector(states)))
-        return np.asarray(gradient @ (weighed.A @ self.posterior.system.diffusion(states.time).T))
+        return kernel + gradient @ (weighed.A @ self.posterior.system.diffusion(states.time).T)
 
-    def log_density(self, states: States) -> Array:
-        """log h, less its value at the start."""
+    def log_density(self, states: States, *, finite: bool) -> Array:
+        """The Gaussian posterior's, plus the change in log h since the start."""
+        gaussian = self.posterior.log_density(states, finite=finite)
         start = self.posterior.prior.start
         if states.record.stated is not None:
             factors = np.broadcast_to(start.factors, states.factors.shape)
             record = start.record._replace(stated=states.record.stated)
-            start = attrs.evolve(start, factors=factors, prices=start.prices, record=record)
-        return self._log_mass(states) - self._log_mass(start)
+            start = attrs.evolve(start, factors=factors, record=record)
+        return gaussian + (self._log_mass(states) - self._log_mass(start))
 
-    def alpha(self, states: States) -> tuple[Array | float, Array | float]:
-        """What the weights add to the mean and the covariance of α, on the first path."""
-        belief, weighed = states.belief, self.weighed(states)
-        informs = self.posterior.informs_alpha
-        if not (weighed and informs and belief and belief.covariance is not None):
-            return 0.0, 0.0
+    def alpha(self, states: States) -> tuple[Array, Array | None]:
+        """The mean and covariance of α on the first path."""
+        belief, (alpha, V) = states.belief, self.posterior.alpha(states)
+        weighed = self.weighed(states) if self.posterior.informs_alpha else None
+        if V is None or not (weighed and belief and belief.covariance is not None):
+            return alpha, V
         integrals, before = weighed.integrals, weighed.means(self.posterior.vector(states))[0]
         precision = integrals.inverse_root.T @ integrals.inverse_root
         gain = belief.covariance @ weighed.A[:, self.posterior.system.alpha_rows].T @ precision
         mean, covariance = integrals.moments(before)
         widening = covariance - integrals.root @ integrals.root.T
-        return gain @ (mean - before), gain @ widening @ gain.T
+        return alpha + gain @ (mean - before), V + gain @ widening @ gain.T
 
     def draw(self, origin: States, shift: Array, rng: np.random.Generator) -> None:
         """Draw q for each path, and subtract it from that path's column of the residuals' shift."""

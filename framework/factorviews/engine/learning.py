@@ -47,17 +47,17 @@ def shown(
     model, backbone = prior.model, prior.backbone
     middle, length = (states.time + time) / 2, time - states.time
 
-    def bend(factors: Array, prices: Array) -> Array:
+    def nonlinear_part(factors: Array, prices: Array) -> Array:
         drift = checked_drift(model, middle, factors, prices)
         return drift - backbone.drift(middle, factors, prices)
 
-    mean_bend = (bend(states.factors, states.prices) + bend(factors, prices)) / 2
+    excess = (nonlinear_part(states.factors, states.prices) + nonlinear_part(factors, prices)) / 2
     # Loadings taken at the end would know the shocks that they multiply.
     shocks = backbone.asset_diffusion.shape[1]
     sigma = checked_diffusion(model, middle, states.factors, states.prices, shocks)
     extra_variance = (sigma**2).sum(axis=-1) - backbone.asset_covariance.diagonal()
     return attrs.evolve(
         move,
-        log_returns=move.log_returns - (mean_bend - extra_variance / 2) * length,
+        log_returns=move.log_returns - (excess - extra_variance / 2) * length,
         diffusion=None if np.array_equal(sigma, backbone.asset_diffusion) else sigma,
     )

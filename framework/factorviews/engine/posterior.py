@@ -40,8 +40,9 @@ class PosteriorMarket:
         self.start, self.backbone = self.prior.start, self.prior.backbone
         self.shocks: int = self.backbone.asset_diffusion.shape[1]
         posteriors = [GaussianPosterior(self.prior, s.constraints) for s in self.scenarios]
-        self._layers = [(p, HTransform(p) if p.constraints.axes() else None) for p in posteriors]
-        self.posteriors, self.h_transforms = posteriors, [extra for _, extra in self._layers]
+        h_transforms = [HTransform(p) if p.constraints.axes() else None for p in posteriors]
+        self.posteriors, self.h_transforms = posteriors, h_transforms
+        self._laws = [h or each for h, each in zip(h_transforms, posteriors, strict=True)]
         self.dates = tuple(sorted({date for each in self.posteriors for date in each.system.dates}))
 
     def drift(self, states: States) -> Array:
@@ -69,7 +70,8 @@ class PosteriorMarket:
     @functools.cached_property
     def transitions(self) -> list[Transitions]:
         """Each scenario's exact transitions, given the quantities that its h-transform weighs."""
-        return [Transitions(extra.pinned if extra else each) for each, extra in self._layers]
+        pairs = zip(self.h_transforms, self.posteriors, strict=True)
+        return [Transitions(h.pinned if h else each) for h, each in pairs]
 
     @property
     def obstacle(self) -> str | None:
@@ -134,19 +136,11 @@ class PosteriorMarket:
 
     def alpha(self, states: States) -> tuple[Array, Array | None]:
         """The mean and covariance of α on the first path, given the data and the views."""
-        if states.belief is None:
-            return self.backbone.alpha, None
-        parts = []
-        for posterior, extra in self._layers:
-            mean, covariance = posterior.alpha(states)
-            if covariance is not None and extra:
-                shift, widening = extra.alpha(states)
-                mean, covariance = mean + shift, covariance + widening
-            parts.append((mean, np.zeros(()) if covariance is None else covariance))
-        mean, spread = parts[0]
-        if len(parts) > 1:
-            mean, spread = mixed_moments(self.probabilities(states)[0], parts)
-        return mean, None if covariance is None else spread
+        parts = [law.alpha(states) for law in self._laws]
+        uncertain = [(mean, covariance) for mean, covariance in parts if covariance is not None]
+        if len(uncertain) < 2:  # Views cannot move an α that has no covariance.
+            return parts[0]
+        return mixed_moments(self.probabilities(states)[0], uncertain)
 
     def probabilities(self, states: States) -> Array:
         """Shape (paths, scenarios)."""
@@ -162,10 +156,7 @@ class PosteriorMarket:
 
     def kernel(self, states: States) -> Array:
         """The drift that the views give each shock, shape (paths, shocks)."""
-        kernels = [
-            each.kernel(states) + extra.kernel(states) if extra else each.kernel(states)
-            for each, extra in self._layers
-        ]
+        kernels = [law.kernel(states) for law in self._laws]
         if len(kernels) == 1:
             return kernels[0]
         return np.asarray(np.einsum("pc,cps->ps", self.probabilities(states), kernels))
@@ -191,13 +182,10 @@ class PosteriorMarket:
     ) -> Sampler:
         """Draws paths from one path's states. The first time is theirs."""
         parts = self.transitions, self.h_transforms, self.probabilities(origin)[0]
-        return Sampler(*parts, origin, times, redraw_views=redraw_views, max_step=max_step)
+        return Sampler(*parts, origin, times, redraw_views, max_step)
 
     def _log_weights(self, states: States, *, finite: bool) -> Array:
-        logs = [
-            each.log_density(states, finite=finite) + (extra.log_density(states) if extra else 0.0)
-            for each, extra in self._layers
-        ]
+        logs = [law.log_density(states, finite=finite) for law in self._laws]
         return np.asarray(logs + np.log([[scenario.probability] for scenario in self.scenarios]))
 
     def _priced(self, states: States, function: Callable[[Array], Array]) -> Array:

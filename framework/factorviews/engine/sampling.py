@@ -57,9 +57,8 @@ class Sampler:
         probabilities: Array,
         origin: States,
         times: Sequence[float],
-        *,
-        redraw_views: bool = False,
-        max_step: float = MAX_STEP,
+        redraw_views: bool,
+        max_step: float,
     ) -> None:
         self._posterior = scenarios[0].posterior
         self._prior = prior = self._posterior.prior
@@ -161,11 +160,7 @@ def _redrawn(of: GaussianPosterior, paths: int, rng: np.random.Generator) -> tup
     mean, covariance = of.predictive
     root = gaussians.root(covariance)
     values = mean[:, None] + root @ rng.standard_normal((root.shape[1], paths))
-    readings = of.readings.items()
-    stated = {
-        quantity: values[[row for row, (other, _) in readings if other == quantity]]
-        for _, (quantity, _) in readings
-    }
+    stated = {quantity: values[rows] for quantity, rows in of.readings.items()}
     return of.evidence.values[:, None] - values, stated
 
 

@@ -25,17 +25,17 @@ class Distribution(Tabular):
     @property
     def mean(self) -> "pd.Series[float]":
         """The expected values."""
-        return pd.Series(self._law.moments()[0], list(self._names))
+        return pd.Series(self._law.moments[0], list(self._names), copy=True)
 
     @property
     def covariance(self) -> pd.DataFrame:
         """The covariance matrix."""
-        return pd.DataFrame(self._law.moments()[1], list(self._names), list(self._names))
+        return pd.DataFrame(self._law.moments[1], list(self._names), list(self._names), copy=True)
 
     @property
     def std(self) -> "pd.Series[float]":
         """The standard deviations."""
-        return pd.Series(np.sqrt(self._law.moments()[1].diagonal()), list(self._names))
+        return pd.Series(np.sqrt(self._law.moments[1].diagonal()), list(self._names))
 
     @property
     def standard_error(self) -> "pd.Series[float]":

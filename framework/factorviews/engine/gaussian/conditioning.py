@@ -12,7 +12,6 @@ References:
 """
 
 import functools
-from collections import Counter
 
 import numpy as np
 
@@ -146,17 +145,15 @@ class GaussianPosterior:
         return learns and any(map(involves_returns, self.evidence.quantities))
 
     @functools.cached_property
-    def readings(self) -> dict[int, tuple[Quantity, int]]:
-        """The rows that are noisy readings, each with its quantity and its place among those on it.
+    def readings(self) -> dict[Quantity, list[int]]:
+        """By quantity, the rows that are noisy readings of it.
 
         Their values are random before they are stated, which a target's or a probability's is not.
         """
-        seen: Counter[Quantity] = Counter()
-        found = {}
+        found: dict[Quantity, list[int]] = {}
         for row, constraint in enumerate(self.constraints.rows):
             if constraint.statement is None:
-                found[row] = constraint.quantity, seen[constraint.quantity]
-                seen[constraint.quantity] += 1
+                found.setdefault(constraint.quantity, []).append(row)
         return found
 
     @functools.cached_property
@@ -232,17 +229,17 @@ class GaussianPosterior:
         if drawn is None:
             residuals -= self.evidence.values[:, None]
             return
-        for row, value in enumerate(self.evidence.values):
-            if row not in self.readings:
-                residuals[row] -= value
-                continue
-            quantity, place = self.readings[row]
-            if place >= len(drawn.get(quantity, ())):
+        values = dict(enumerate(self.evidence.values))
+        for quantity, rows in self.readings.items():
+            if lacking := rows[len(drawn.get(quantity, ())) :]:
                 raise UnsupportedError(
-                    f"`redraw_views` draws the market's views, and a strategy holds the view "
-                    f"{quantity.name!r}, which the market lacks. Add it to the market's outlook."
+                    "`redraw_views` draws the market's views, and a strategy holds the view "
+                    f"{self.constraints.names[lacking[0]]!r}, which the market lacks. "
+                    "Add it to the market's outlook."
                 )
-            residuals[row] -= drawn[quantity][place]
+            values.update(zip(rows, drawn[quantity], strict=False))
+        for row, value in values.items():
+            residuals[row] -= value
 
 
 def _informative(prior: PriorMarket, constraints: ViewConstraints) -> list[int]:

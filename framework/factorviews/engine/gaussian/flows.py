@@ -30,12 +30,8 @@ class Motion(NamedTuple):
     one: int  # the state that is always 1
 
 
-class Exposure(NamedTuple):
-    """With C the covariance of returns with dz: C, Σ⁻¹B and Σ⁻¹C."""
-
-    C: Array
-    tilt: Array
-    hedge: Array
+Exposure = tuple[Array, Array, Array]
+"""With C the covariance of returns with dz: C, Σ⁻¹B and Σ⁻¹C."""
 
 
 def exposure(model: LinearFactorModel, motion: Motion) -> Exposure:
@@ -43,7 +39,7 @@ def exposure(model: LinearFactorModel, motion: Motion) -> Exposure:
     LS, n = model.asset_diffusion, len(motion.F)
     C = LS.dot(motion.L[:, : LS.shape[1]].T)
     both = model.solve_covariance(np.concatenate((motion.B, C), axis=1))
-    return Exposure(C, both[:, :n], both[:, n:])
+    return C, both[:, :n], both[:, n:]
 
 
 def riccati(motion: Motion, gamma: float, exposure: Callable[[], Exposure]) -> Coefficients:
