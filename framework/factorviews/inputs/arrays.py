@@ -130,10 +130,8 @@ def keep(value: Any, argument: str) -> Any:
     array, labels = unpack(value, argument)
     if not any(labels):
         return array
-    index = [None if axis is None else list(axis) for axis in labels]
-    return (
-        pd.Series(array, index[0]) if array.ndim == 1 else pd.DataFrame(array, index[0], index[1])
-    )
+    index: list[Any] = [None if axis is None else list(axis) for axis in labels]
+    return pd.Series(array, index[0]) if array.ndim == 1 else pd.DataFrame(array, *index)
 
 
 def align(value: object, argument: str, *axes: Names | int | None) -> Array:

@@ -16,13 +16,10 @@ if TYPE_CHECKING:  # Type checkers understand only plain functions as converters
     def optional_number(value: float | str | None) -> float | None: ...
 
 else:
-
-    def _optional(value, argument):
-        return None if value is None else arrays.number(value, argument)
-
-    kept, positive, flag, number, optional_number = (
+    kept, positive, flag, number = (
         attrs.Converter(
             lambda value, field, check=check: check(value, field.name), takes_field=True
         )
-        for check in (arrays.keep, arrays.positive, arrays.flag, arrays.number, _optional)
+        for check in (arrays.keep, arrays.positive, arrays.flag, arrays.number)
     )
+    optional_number = attrs.converters.optional(number)

@@ -19,7 +19,7 @@ def progress_bar(total: int, unit: str, show: bool | None) -> Iterator[Callable[
     bar = None
     try:
         if show or (show is None and _is_watched()):
-            tqdm = require("tqdm.auto", "A progress bar", package="tqdm").tqdm
+            tqdm = require("tqdm.auto", "A progress bar").tqdm
             delay = 0 if show else _PATIENCE
             bar = tqdm(total=total, unit=unit, bar_format=_BAR, delay=delay, leave=False)
     except MissingDependencyError:

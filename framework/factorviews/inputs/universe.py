@@ -8,7 +8,7 @@ entries of the others.
 import contextlib
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Self
 
 _Names = tuple[str, ...]
 
@@ -36,9 +36,6 @@ class Universe(tuple[str, ...]):
         self = super().__new__(cls, assets)
         self.listed, self.halted, self.proceeds = listed or tuple(self), halted or {}, proceeds
         return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (tuple(self), self.listed, self.halted, self.proceeds)
 
 
 def without(assets: _Names, absent: Collection[str]) -> _Names:

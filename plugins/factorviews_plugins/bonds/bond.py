@@ -18,7 +18,7 @@ from factorviews_plugins.settings import Array, read_number, warn
 DURATION_RATIO, DURATION_GAP = 1.75, 0.5
 
 
-def _kept(value: Any) -> Any:
+def _as_dict(value: Any) -> Any:
     return dict(value) if isinstance(value, Mapping | pd.Series) else value
 
 
@@ -33,7 +33,7 @@ def _rate_or_expression(value: Any, argument: str) -> Any:
     with contextlib.suppress(fv.InputError):  # Other text names factors.
         value = fv.as_number(value, argument)
     is_expression = isinstance(value, str | Mapping | pd.Series)
-    return _kept(value) if is_expression else read_rate(value, argument)
+    return _as_dict(value) if is_expression else read_rate(value, argument)
 
 
 def _convexity(value: Any) -> Any:
@@ -63,7 +63,7 @@ class Bond(fv.Part):
     Its convexity $C$ adds $\tfrac12 C\,(dy)^2$ to its return. A zero-coupon bond has $C = D^2$.
     """
 
-    rate: fv.Expression = attrs.field(converter=_kept)
+    rate: fv.Expression = attrs.field(converter=_as_dict)
     """y, its yield: any expression of factors, such as `"y10 + spread"`."""
     duration: float = attrs.field(kw_only=True)
     """D, in years."""

@@ -6,8 +6,7 @@ import attrs
 import numpy as np
 
 import factorviews as fv
-from factorviews_plugins import fields
-from factorviews_plugins.settings import Array
+from factorviews_plugins.settings import Array, number
 
 
 @final
@@ -40,7 +39,7 @@ class ThresholdDrift(fv.PriceDrift):
 
     of: fv.Expression
     """The combination, such as `"baa - aaa"`."""
-    threshold: float = attrs.field(kw_only=True, converter=fields.number)
+    threshold: float = attrs.field(kw_only=True, converter=number)
     """Its critical level."""
     shift: fv.Numbers = attrs.field(kw_only=True)
     """What is added to the annual returns above it. One number, or one per asset."""

@@ -9,7 +9,7 @@ References:
 
 import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any, final
+from typing import final
 
 import attrs
 import numpy as np
@@ -18,12 +18,6 @@ import scipy.linalg
 
 import factorviews as fv
 from factorviews_plugins.settings import Array, read_number
-
-
-def _mapping(value: Mapping[str, Any] | None) -> Any:
-    if value is not None and not (isinstance(value, Mapping) and value):
-        raise fv.InputError(f"RegimeFilter takes mappings by the regimes' names; got {value!r}.")
-    return value
 
 
 @final
@@ -36,16 +30,19 @@ class RegimeFilter(fv.Filter):
     Use it with `OptimalPolicy`.
     """
 
-    shifts: Mapping[str, fv.Numbers] = attrs.field(converter=_mapping)
+    shifts: Mapping[str, fv.Numbers]
     """By regime, what it adds to the model's α. One number, or one per asset."""
-    switching: Mapping[str, Mapping[str, float]] | None = attrs.field(
-        default=None, converter=_mapping
-    )
+    switching: Mapping[str, Mapping[str, float]] | None = None
     """Rates per year, as `{"calm": {"crisis": 0.2}, "crisis": {"calm": 2.0}}`. By default 0."""
-    prior: Mapping[str, float] | None = attrs.field(default=None, converter=_mapping)
+    prior: Mapping[str, float] | None = None
     """Each regime's probability at the start. By default, the chain's long-run ones."""
 
     def __attrs_post_init__(self) -> None:
+        for given in (self.shifts, self.switching, self.prior):
+            if given is not None and not (isinstance(given, Mapping) and given):
+                raise fv.InputError(
+                    f"RegimeFilter takes mappings by the regimes' names; got {given!r}."
+                )
         self._prior()
 
     def start(self, model: fv.LinearFactorModel) -> fv.Belief:

@@ -1,6 +1,6 @@
 """A heuristic for nonlinear prices: a linearised model's hedge. `certify` measures its loss."""
 
-from collections.abc import Sequence
+import contextlib
 from typing import final
 
 import attrs
@@ -47,7 +47,7 @@ class LinearisedPolicy(fv.Policy):
 class _LinearisedRule(fv.Rule):
     def __init__(self, outlook: fv.Outlook, horizon: float, gamma: float) -> None:
         self._model, self._linear = outlook.model, _linearised(outlook, horizon / 2)
-        linear = attrs.evolve(outlook, model=self._linear, views=_views(outlook), warn=False)
+        linear = _with_model(outlook, self._linear)
         self._myopic = fv.MyopicPolicy(gamma).solve(outlook, horizon)
         self._linear_dynamic = fv.DynamicPolicy(gamma).solve(linear, horizon)
         self._linear_myopic = fv.MyopicPolicy(gamma).solve(linear, horizon)
@@ -58,7 +58,10 @@ class _LinearisedRule(fv.Rule):
 
     def parts(self, states: fv.States) -> dict[str, Array]:
         myopic = self._myopic.weights(states)
-        linear = self._relinearised(states)
+        linear = states
+        if states.belief is not None:  # What a filter has learned is added to the fitted model's α.
+            alpha = states.belief.alpha + self._linear.alpha - self._model.backbone().alpha
+            linear = attrs.evolve(states, belief=attrs.evolve(states.belief, alpha=alpha))
         hedge = self._linear_dynamic.weights(linear) - self._linear_myopic.weights(linear)
         if states.prices is not None:
             sigma = self._myopic.outlook.market.diffusion(states)
@@ -69,27 +72,20 @@ class _LinearisedRule(fv.Rule):
                 hedge = np.asarray(np.linalg.solve(sigma @ sigma.mT, sigma @ exposure)[..., 0])
         return {"myopic": myopic, "hedge": hedge}
 
-    def _relinearised(self, states: fv.States) -> fv.States:
-        """The states, with what a filter has learned added to the fitted model's α."""
-        if states.belief is None:
-            return states
-        alpha = states.belief.alpha + self._linear.alpha - self._model.backbone().alpha
-        return attrs.evolve(states, belief=attrs.evolve(states.belief, alpha=alpha))
 
-
-def _views(outlook: fv.Outlook) -> Sequence[fv.ViewModel]:
-    """The views as Gaussian observations if they are, since those do not depend on the model."""
-    try:
-        return [outlook.evidence]
-    except fv.UnsupportedError:
-        return outlook.views
+def _with_model(outlook: fv.Outlook, model: fv.LinearFactorModel) -> fv.Outlook:
+    """Gaussian views are kept as observations, since those do not depend on the model."""
+    views = outlook.views
+    with contextlib.suppress(fv.UnsupportedError):
+        views = (outlook.evidence,)
+    return attrs.evolve(outlook, model=model, views=views, warn=False)
 
 
 def _linearised(outlook: fv.Outlook, time: float) -> fv.LinearFactorModel:
     model, backbone = outlook.model, outlook.model.backbone()
     if model.is_linear:
         return backbone
-    exact = attrs.evolve(outlook, model=backbone, views=_views(outlook), warn=False)
+    exact = _with_model(outlook, backbone)
     centre = np.asarray(exact.forecast(time).factors.mean, dtype=np.float64)
     variances, axes = np.linalg.eigh(exact.without().forecast(time).factors.covariance)
     steps = (axes * np.sqrt(np.abs(variances))).T

@@ -45,9 +45,8 @@ class FactorLevels:
         gone = (dates - self.closes[rows]) / YEAR
         length = np.maximum((self.closes[following] - self.closes[rows]) / YEAR, 1e-9)
         is_inside = (gone == 0) | ((following > rows) & self._follows[following])
-        return np.where(
-            (rows >= 0) & is_inside, rows + gone / length * (not self._is_daily), np.nan
-        )
+        fraction = 0.0 if self._is_daily else gone / length
+        return np.where((rows >= 0) & is_inside, rows + fraction, np.nan)
 
     def outcome_positions(self, dates: Any) -> Array:
         """As `positions`, for the dates that are forecast. Of daily rows, the nearest stands."""

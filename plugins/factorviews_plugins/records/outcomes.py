@@ -94,13 +94,9 @@ class Source:
             spans = (self._pool == pool) & ~self._is_dated
             rows = spans[past.subject] & (past.published <= today)
             is_pooled[spans] = _are_pooled(past.select(rows), today)
-        keys = np.where(is_pooled, -1 - self._pool, np.arange(len(is_pooled)))
-        return {
-            self.subjects[key] if key >= 0 else self._pools[-1 - key]: past.select(
-                keys[past.subject] == key
-            )
-            for key in pd.unique(keys)
-        }
+        subjects = [*self.subjects, *self._pools]
+        keys = np.where(is_pooled, len(self.subjects) + self._pool, np.arange(len(self.subjects)))
+        return {subjects[key]: past.select(keys[past.subject] == key) for key in pd.unique(keys)}
 
 
 def _are_pooled(past: Outcomes, today: pd.Timestamp) -> bool:

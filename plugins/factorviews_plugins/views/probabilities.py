@@ -6,7 +6,7 @@ from typing import final
 import attrs
 
 import factorviews as fv
-from factorviews_plugins import fields
+from factorviews_plugins.settings import number, numbers, optional_number
 from factorviews_plugins.views.subjects import SubjectView
 
 
@@ -22,11 +22,11 @@ class ProbabilityView(SubjectView):
         `ProbabilityView("aaa", 0.3, at="1Y", above=0.05)`
     """
 
-    probability: float = attrs.field(converter=fields.number)
+    probability: float = attrs.field(converter=number)
     """From 0 to 1."""
-    above: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
+    above: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """The event's lower end."""
-    below: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
+    below: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """The event's upper end."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Weighting:
@@ -53,9 +53,9 @@ class DistributionView(SubjectView):
         `DistributionView("bill", at="1Y", edges=[0.02, 0.03], probabilities=[0.2, 0.5, 0.3])`
     """
 
-    edges: Sequence[float] = attrs.field(kw_only=True, converter=fields.numbers)
+    edges: Sequence[float] = attrs.field(kw_only=True, converter=numbers)
     """Where the bins meet, rising. The first and the last bin are open."""
-    probabilities: Sequence[float] = attrs.field(kw_only=True, converter=fields.numbers)
+    probabilities: Sequence[float] = attrs.field(kw_only=True, converter=numbers)
     """Of each bin, lowest first: one more than there are edges. They sum to 1; a sum within 0.005
     of it is put down to rounding, and divided by."""
 

@@ -52,7 +52,7 @@ class AverageView(fv.SingleView):
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
         """The average in continuous time."""
-        return subjects.average_of(prior, self.of, self.since, self.at)
+        return subjects.average_or_change(prior, "average", self.of, self.since, self.at)
 
 
 @final
@@ -71,4 +71,4 @@ class ChangeView(fv.SingleView):
 
     def quantity(self, prior: fv.Prior) -> fv.Quantity:
         """The later level less the earlier."""
-        return subjects.change_of(prior, self.of, self.since, self.at)
+        return subjects.average_or_change(prior, "change", self.of, self.since, self.at)

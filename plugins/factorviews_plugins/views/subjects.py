@@ -1,6 +1,5 @@
 """What a view is about: a level, or an average, a change or a return over a window."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Literal, TypeAlias, get_args
@@ -10,21 +9,18 @@ import attrs
 import factorviews as fv
 
 
-def average_of(prior: fv.Prior, of: fv.Expression, since: fv.Time, at: fv.Time) -> fv.Quantity:
-    """The average of factors in continuous time."""
-    integral = prior.integral(of, since, at)
-    average = integral / (prior.time(at) - prior.time(since))
-    return average.named(integral.name.replace("integral", "average", 1))
+def average_or_change(
+    prior: fv.Prior, measure: str, of: fv.Expression, since: fv.Time, at: fv.Time
+) -> fv.Quantity:
+    """The "average" of factors in continuous time, or their "change": later less earlier."""
+    integral = prior.integral(of, since, at)  # It checks the dates' order, and names the window.
+    if measure == "average":
+        quantity = integral / (prior.time(at) - prior.time(since))
+    else:
+        quantity = prior.level(of, at) - prior.level(of, since)
+    return quantity.named(integral.name.replace("integral", measure, 1))
 
 
-def change_of(prior: fv.Prior, of: fv.Expression, since: fv.Time, at: fv.Time) -> fv.Quantity:
-    """The later level less the earlier."""
-    window = prior.integral(of, since, at)  # It checks the dates' order, and names the window.
-    change = prior.level(of, at) - prior.level(of, since)
-    return change.named(window.name.replace("integral", "change", 1))
-
-
-WINDOWS = {"average": average_of, "change": change_of}
 ReturnMeasure: TypeAlias = Literal["simple_return", "annual_return", "log_return", "return"]
 RETURN_MEASURES = get_args(ReturnMeasure)
 
@@ -35,15 +31,11 @@ def check_measure(measure: object, known: Sequence[str]) -> None:
         raise fv.InputError(f"`measure` must be one of {list(known)}; got {measure!r}.")
 
 
-def _own_expression(of: fv.Expression) -> fv.Expression:
-    return copy.deepcopy(of)
-
-
 @attrs.frozen(eq=False)
 class SubjectView(fv.ViewModel):
     """A view whose subject is chosen by its settings. A subclass writes `_about`."""
 
-    of: fv.Expression = attrs.field(converter=_own_expression)
+    of: fv.Expression
     """A linear combination of factors; or of assets, for a return."""
     at: fv.Time = attrs.field(kw_only=True)
     """The date."""
@@ -61,7 +53,7 @@ class SubjectView(fv.ViewModel):
     """The label in tables."""
 
     def __attrs_post_init__(self) -> None:
-        check_measure(self.measure, ("level", *WINDOWS, *RETURN_MEASURES))
+        check_measure(self.measure, ("level", "average", "change", *RETURN_MEASURES))
         if self.measure == "level" and self.since != 0:
             raise fv.InputError("A level has no window. Drop `since`, or set `measure`.")
         self._about(fv.Quantity((), ""))  # The answer checks the other settings.
@@ -73,7 +65,7 @@ class SubjectView(fv.ViewModel):
         if self.measure == "level":
             quantity = prior.level(self.of, self.at)
         elif self.measure == "average" or self.measure == "change":
-            quantity = WINDOWS[self.measure](prior, self.of, self.since, self.at)
+            quantity = average_or_change(prior, self.measure, self.of, self.since, self.at)
         else:
             quantity = prior.returns(self.of, self.since, self.at, measure=self.measure)
         return self._about(quantity.named(str(self.name or quantity.name)))

@@ -5,7 +5,7 @@ from typing import final
 import attrs
 
 import factorviews as fv
-from factorviews_plugins import fields
+from factorviews_plugins.settings import optional_number
 from factorviews_plugins.views.subjects import SubjectView
 
 
@@ -22,13 +22,11 @@ class TargetView(SubjectView):
         `TargetView("bill", 0.03, at="1Y")`, or with `std=0.004` or `confidence=0.3`
     """
 
-    value: float | None = attrs.field(default=None, converter=fields.optional_number)
+    value: float | None = attrs.field(default=None, converter=optional_number)
     """The forecast's mean. None leaves it where the model and the other views put it."""
-    std: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
+    std: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """The forecast's standard deviation, of any size. None leaves it."""
-    confidence: float | None = attrs.field(
-        default=None, kw_only=True, converter=fields.optional_number
-    )
+    confidence: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """From 0 to 1: the share of the way to `value` that the mean moves, from where the model and
     the noisy readings put it. At 0 the mean is free. Two guesses of one quantity, held with 0.5
     and 0.2, move it 0.2 of the way to their average, and a further 0.3 towards the surer one."""
@@ -50,9 +48,9 @@ class BoundView(SubjectView):
         `BoundView("stocks - bonds", measure="simple_return", at="1Y", low=0.0)`
     """
 
-    low: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
+    low: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """The least that the mean may be."""
-    high: float | None = attrs.field(default=None, kw_only=True, converter=fields.optional_number)
+    high: float | None = attrs.field(default=None, kw_only=True, converter=optional_number)
     """The most that the mean may be."""
 
     def _about(self, quantity: fv.Quantity) -> fv.Target:
