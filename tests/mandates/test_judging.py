@@ -110,3 +110,21 @@ def test_a_strategy_outside_the_mandate_gets_no_certificate(costs):
     narrow = fv.OptimalPolicy(5, bounds=(0, 0.4), **QUICK)
     with pytest.raises(fv.InputError, match="outside the limits"):
         fv.certify(MIX.solve(OUTLOOK, 1), mandate=fv.Mandate(5, costs=costs), against=narrow)
+
+
+@pytest.mark.parametrize("dates", [["2024-06-30", "2027-01-31"], ["2025-12-31"]])
+def test_a_list_of_dates_that_misses_the_horizon_is_warned_of(dates):
+    mandate, message = fv.Mandate(5, rebalance=dates), "No date of `rebalance` falls within"
+    with pytest.warns(fv.FactorViewsWarning, match=message):
+        held = summary(MIX, mandate=mandate)
+    assert_close(held, summary(MIX, steps=1, risk_aversion=5), 0)
+    with pytest.warns(fv.FactorViewsWarning, match=message):
+        fv.certify(fv.MyopicPolicy(5).solve(OUTLOOK, 1), rebalance=dates, paths=64)
+
+
+@pytest.mark.parametrize("dates", [[], ["2024-12-31"]])
+def test_a_list_that_asks_for_the_first_trade_alone_is_not_warned_of(dates):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        held = summary(MIX, mandate=fv.Mandate(5, rebalance=dates))
+    assert_close(held, summary(MIX, steps=1, risk_aversion=5), 0)

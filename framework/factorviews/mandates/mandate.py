@@ -77,9 +77,7 @@ def _sectors(sectors: Mapping[str, Sequence[str]] | None) -> Any:
 
 def _costs(costs: Costs | None) -> Any:
     """Numbers, if the costs are proportional, and otherwise one cost model."""
-    if costs is None:
-        return None
-    model = as_cost_model(costs)
+    model = None if costs is None else as_cost_model(costs)
     return checked_rates(model.rate) if type(model) is ProportionalCosts else model
 
 
@@ -142,12 +140,9 @@ class Mandate(Part):
                 arrays.number(getattr(self, name), name, low=0)
         if not isinstance(self.groups, Mapping | None):
             raise InputError(f"`groups` must map expressions to ranges; got {self.groups!r}.")
-        if limits_in(self):
-            self._check_ranges()
-            _warn_of_percent(self)
-
-    def _check_ranges(self) -> None:
-        """Names, and ends that differ by asset, are checked once there is a model."""
+        if not limits_in(self):
+            return
+        # Names, and ends that differ by asset, are checked once there is a model.
         as_range(self.invested, "invested")
         for name in ("bounds", "active", "groups"):
             if isinstance(limit := getattr(self, name), Mapping):
@@ -155,6 +150,7 @@ class Mandate(Part):
                     as_range(ends, f"{name}[{of!r}]")
             elif all(isinstance(end, float | int) for end in as_pair(limit, name)):
                 as_range(limit, name)
+        _warn_of_percent(self)
 
     def __repr__(self) -> str:
         return call_text("Mandate", self.risk_aversion, attrs.asdict(self, recurse=False))
@@ -163,15 +159,14 @@ class Mandate(Part):
 def call_text(name: str, first: object, options: Mapping[str, Any]) -> str:
     """The call that builds an object, from its first argument and the options that are set."""
     shown = [] if first is None else [f"{first:g}" if isinstance(first, float) else repr(first)]
-    given = {k: v for k, v in options.items() if v is not None and k != "risk_aversion"}
-    shown += [f"{k}={_as_typed(v)!r}" for k, v in given.items()]
+    for option, value in options.items():
+        if isinstance(value, pd.Series):
+            value = value.to_dict()
+        elif isinstance(value, np.ndarray):
+            value = value.tolist()
+        if value is not None and option != "risk_aversion":
+            shown.append(f"{option}={value!r}")
     return f"{name}({', '.join(shown)})"
-
-
-def _as_typed(value: Any) -> Any:
-    if isinstance(value, pd.Series):
-        return value.to_dict()
-    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def limits_in(mandate: Mandate) -> tuple[str, ...]:

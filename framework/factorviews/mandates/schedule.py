@@ -51,6 +51,8 @@ def trading_times(rebalance: Schedule | None, clock: Clock, horizon: float) -> l
     """The years from the start at which trades fall due, after the first and before the horizon."""
     if isinstance(rebalance, list | tuple):
         times = sorted({clock.years(date, "rebalance") for date in rebalance})
+        if times and not any(0 <= time < horizon for time in times):
+            warn("No date of `rebalance` falls within the horizon, so only the start has a trade.")
         return [time for time in times if 0 < time < horizon]
     period = period_of(rebalance)
     return [count * period for count in range(1, math.ceil(horizon / period - 1e-6))]

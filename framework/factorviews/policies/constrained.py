@@ -53,16 +53,17 @@ class ConstrainedPolicy(LimitedPolicy):
                 f"`policy` must be a Policy, such as DynamicPolicy(5); got {self.policy!r}."
             )
         super().__attrs_post_init__()
-        mandate = mandate_of(self)
+        costs = mandate_of(self).costs
         if self.holding_period is not None:
             arrays.positive(self.holding_period, "holding_period")
-            if mandate.costs is None:
+            if costs is None:
                 raise InputError("`holding_period` has no effect without `costs`. Pass both.")
-        if mandate.costs is not None and self.risk_aversion is None:
+        if costs is not None and self.risk_aversion is None:
             raise InputError("`costs` are weighed against risk: give `policy` a `risk_aversion`.")
 
-    def _completed(self, mandate: Mandate) -> Mandate:
+    def _plan(self) -> Mandate:
         """With the limits of the wrapped policy's mandate, which a projection could break."""
+        mandate = super()._plan()
         left_open = (name for name in LIMITS if getattr(mandate, name) is None)
         kept = [name for name in left_open if stated_term(self.policy, name) is not None]
         kept += ["benchmark"] * bool({"active", "tracking_error"} & {*kept})

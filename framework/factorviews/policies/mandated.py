@@ -1,9 +1,13 @@
-"""How a policy holds its mandate, and the one place where it is read."""
+"""How a policy holds its mandate, and the one place where it is read.
+
+A policy plans for `mandate_of`, which counts its keywords. It is charged by `stated_term`, which
+counts only a `Mandate` that it was given.
+"""
 
 import contextlib
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -15,7 +19,7 @@ from factorviews.inputs.arrays import Numbers
 from factorviews.mandates.mandate import Bounds, Mandate, Range, limits_in, merged, typed_limit
 from factorviews.policies.base import Policy, given_mandate, risk_aversion_of
 
-_SETTINGS = tuple(field.name for field in attrs.fields(Mandate))
+_SETTINGS = tuple(attrs.fields_dict(Mandate))
 
 
 def risk_aversion_or_mandate(value: float | Mandate) -> float:
@@ -38,6 +42,7 @@ class MandatedPolicy(Policy):
         default=None, kw_only=True, converter=_checked, repr=False, metadata={"saved_if_set": True}
     )
     """The mandate, if one was given, here or in place of the risk aversion."""
+    _SHORTHAND: ClassVar[tuple[str, ...]] = ("risk_aversion",)
 
     def __attrs_post_init__(self) -> None:
         if isinstance(given := getattr(self, "risk_aversion", None), Mandate):
@@ -55,21 +60,23 @@ class MandatedPolicy(Policy):
         return self._plan()
 
     def _plan(self) -> Mandate:
-        own = {name: getattr(self, name, None) for name in self._shorthand()}
-        return self._completed(merged(given_mandate(self), **own))
-
-    def _completed(self, mandate: Mandate) -> Mandate:
-        return mandate
-
-    def _shorthand(self) -> tuple[str, ...]:
-        return ("risk_aversion",)
+        """The mandate, with whatever the keywords add."""
+        keywords = {name: getattr(self, name, None) for name in self._SHORTHAND}
+        return merged(given_mandate(self), **keywords)
 
     def _refuse(self, mandate: Mandate) -> None:
         """Refuse the parts of the mandate that this policy cannot honour."""
-        _refuse_cost_model(self, mandate)
+        name = type(self).__name__
+        if isinstance(mandate.costs, CostModel):
+            raise UnsupportedError(
+                f"{name} cannot honour this mandate's `costs`: policies plan for proportional "
+                "costs alone. Give OptimalPolicy a mandate with the rate of a typical trade, and "
+                "pass this one to `evaluate` or `backtest`, which charge it."
+            )
+        if isinstance(self, LimitedPolicy):
+            return
         has_costs = mandate.costs is not None and bool(np.any(np.asarray(mandate.costs)))
         if parts := [*limits_in(mandate), *["costs"] * has_costs]:
-            name = type(self).__name__
             raise UnsupportedError(
                 f"{name} cannot honour the mandate's {', '.join(f'`{part}`' for part in parts)}. "
                 f"OptimalPolicy(mandate) can, and so can the quicker approximation "
@@ -92,6 +99,7 @@ class LimitedPolicy(MandatedPolicy):
     costs: Numbers | None = attrs.field(default=None, converter=weighed)
     """Shorthand, as the limits are. Unlike a mandate's costs, it deters trades but is not charged
     by `evaluate` or `backtest`."""
+    _SHORTHAND = tuple(name for name in _SETTINGS if name not in ("sectors", "active", "rebalance"))
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -101,21 +109,6 @@ class LimitedPolicy(MandatedPolicy):
                 "portfolio may stray from them. Give both, or neither."
             )
         _ = self._planned  # Checks the keywords.
-
-    def _shorthand(self) -> tuple[str, ...]:
-        return tuple(name for name in _SETTINGS if name not in ("sectors", "active", "rebalance"))
-
-    def _refuse(self, mandate: Mandate) -> None:
-        _refuse_cost_model(self, mandate)
-
-
-def _refuse_cost_model(policy: Policy, mandate: Mandate) -> None:
-    if isinstance(mandate.costs, CostModel):
-        raise UnsupportedError(
-            f"{type(policy).__name__} cannot honour this mandate's `costs`: policies plan for "
-            "proportional costs alone. Give OptimalPolicy a mandate with the rate of a typical "
-            "trade, and pass this one to `evaluate` or `backtest`, which charge it."
-        )
 
 
 def mandate_of(policy: Policy) -> Mandate:

@@ -12,12 +12,12 @@ import numpy as np
 
 from factorviews.engine import States
 from factorviews.engine.gaussian.sharing import SharedFlows
-from factorviews.errors import InputError
 from factorviews.inputs.arrays import Array
 from factorviews.outlook.outlook import Outlook, posterior_of
 from factorviews.policies.affine import AffineRule
 from factorviews.policies.base import Rule
 from factorviews.policies.mandated import MandatedPolicy, risk_aversion_or_mandate
+from factorviews.policies.optimal.hamiltonian import solve_covariance
 
 
 @final
@@ -63,13 +63,7 @@ class _MyopicRule(_Unhedged):
         market = self._market
         excess = market.drift(states) - market.cash_rate(states)[:, None]
         sigma = market.diffusion(states)
-        try:
-            covariance = sigma @ sigma.mT
-            if sigma.ndim == 2:
-                return np.linalg.solve(covariance, excess.T).T / self._gamma
-            return np.linalg.solve(covariance, excess[..., None])[..., 0] / self._gamma
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"At t = {states.time:g} the model's `diffusion` leaves some portfolio without "
-                "risk, so no weights are best. Keep its rows independent."
-            ) from None
+        covariance = sigma @ sigma.mT
+        if sigma.ndim == 2:
+            return solve_covariance(covariance, excess.T, states.time).T / self._gamma
+        return solve_covariance(covariance, excess[..., None], states.time)[..., 0] / self._gamma

@@ -80,7 +80,13 @@ def _submitted(
     if not callable(getattr(executor, "submit", None)):
         raise InputError(f"`executor` must be a concurrent.futures executor; got {executor!r}.")
     if isinstance(executor, ProcessPoolExecutor):
-        _check_sendable(work)
+        try:  # A process pool that meets what it cannot pickle may hang when it shuts down.
+            pickle.dumps(work)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"The work cannot be sent to another process: {error}. Define your functions and "
+                "classes at the top level of a module, or use a ThreadPoolExecutor."
+            ) from error
     # A worker solves the strategies anew for each task, so tasks hold several chunks.
     size = min(max(len(indices) // 16, 1), 16)
     tasks = (indices[first : first + size] for first in range(0, len(indices), size))
@@ -96,17 +102,6 @@ def _submitted(
     finally:
         for future in waiting:
             future.cancel()
-
-
-def _check_sendable(work: object) -> None:
-    """A process pool that meets what it cannot pickle may hang when it shuts down."""
-    try:
-        pickle.dumps(work)
-    except (pickle.PicklingError, AttributeError, TypeError) as error:
-        raise InputError(
-            f"The work cannot be sent to another process: {error}. Define your functions and "
-            "classes at the top level of a module, or use a ThreadPoolExecutor."
-        ) from error
 
 
 def _task(work: Callable[[int], T], indices: Sequence[int]) -> list[T]:

@@ -237,7 +237,7 @@ class _Trader:
         self._back = self._assets if isinstance(self._assets, slice) else np.argsort(self._assets)
         self._ledger = Ledger(paths, job.costs, job.holdings)
         self._shares, self._value, self._gross = np.zeros((3, paths))
-        self._ones, self._is_first = np.ones(len(job.holdings)), True
+        self._ones = np.ones(len(job.holdings))
         self._last = self._ledger.holdings
         self._peak, self._trough = np.ones((2, paths))  # The trough is a share of its peak.
 
@@ -252,11 +252,10 @@ class _Trader:
         self._last = weights[:, self._back]
         trades = ledger.trade(self._last, market, later.time - market.time)[0].T
         sizes = np.abs(trades, out=trades)
-        if not self._is_first:
+        if market.time > 0:  # The first purchase is not turnover.
             self._value += self._ones @ sizes
             self._shares += ledger.wealth * np.einsum("ip,ip->p", sizes, shares_per_unit)
         self._gross += self._ones @ np.abs(ledger.holdings.T, out=sizes)
-        self._is_first = False
         ledger.grow(later.growth, later.cash_growth)
         np.maximum(self._peak, ledger.wealth, out=self._peak)
         np.minimum(self._trough, ledger.wealth / self._peak, out=self._trough)

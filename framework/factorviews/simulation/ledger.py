@@ -34,9 +34,8 @@ class Ledger:
     @property
     def solvent_wealth(self) -> Array:
         """Wealth as rules and cost models see it. Ruined paths, whose answers go unused, show 1."""
-        return _read_only(
-            np.where(self.ruined, 1.0, self.wealth) if self.any_ruined else self.wealth
-        )
+        wealth = np.where(self.ruined, 1.0, self.wealth) if self.any_ruined else self.wealth
+        return _read_only(wealth)
 
     def trade(self, weights: Array, market: States, years: float) -> tuple[Array, Array | float]:
         """Move to these weights, to hold them for so many years.

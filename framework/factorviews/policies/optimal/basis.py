@@ -144,14 +144,14 @@ def _polynomial(u: Array, squared: int) -> Array:
 def _basis(vector: Array, signals: Array, target: Array, moves: Array) -> Basis:
     paths, centre = len(vector), vector.mean(axis=0)
     budget = paths // _PATHS_PER_TERM
-    axes = _whitening(vector - centre, centre)
-    u = axes @ (vector - centre).T
-    responses = u @ (signals - signals.mean(axis=0)) / paths
+    centred, signals = vector - centre, signals - signals.mean(axis=0)
+    axes = _whitening(centred, centre)
+    u = axes @ centred.T
+    responses = u @ signals / paths
     order = np.linalg.svd(responses)[0].T[: budget // 3]
     axes, u, responses = order @ axes, order @ u, order @ responses
     squared = min(len(u), _MOST_SQUARED, int(np.sqrt(budget)))
-    bent = _bending(u, signals - signals.mean(axis=0), responses)
-    candidates = _distinct(np.hstack((bent, responses, u @ (vector - centre))).T)
+    candidates = _distinct(np.hstack((_bending(u, signals, responses), responses, u @ centred)).T)
     most = min(_MOST_CURVES, budget // 12)
     if len(candidates) > most:
         terms = _polynomial(u, squared)

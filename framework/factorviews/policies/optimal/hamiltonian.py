@@ -29,6 +29,17 @@ def dot(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("pi,pi->p", a, b))
 
 
+def solve_covariance(covariance: Array, columns: Array, time: float) -> Array:
+    """Σ⁻¹ times the columns, for one Σ or one per path."""
+    try:
+        return np.asarray(np.linalg.solve(covariance, columns))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"At t = {time:g} the model's `diffusion` leaves some portfolio without risk, so no "
+            "weights are best. Keep its rows independent."
+        ) from None
+
+
 def drifted(weights: Array, growth: Array) -> Array:
     """The weights held once prices have grown by these factors over cash.
 
@@ -46,13 +57,8 @@ class OpportunitySet:
         self.excess = market.drift(states) - self.cash[:, None]
         self.sigma = market.diffusion(states)
         self.covariance = self.sigma @ self.sigma.mT
-        try:
-            self.precision: Array = np.asarray(np.linalg.inv(self.covariance))
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"At t = {states.time:g} the model's `diffusion` leaves some portfolio without "
-                "risk, so no weights are best. Keep its rows independent."
-            ) from None
+        identity = np.eye(self.excess.shape[1])
+        self.precision = solve_covariance(self.covariance, identity, states.time)
 
     def tangency(self) -> Array:
         """Σ⁻¹e: the weights of an investor with log utility and no limits."""

@@ -60,6 +60,7 @@ class OptimalPolicy(LimitedPolicy):
     a solution at hand. That is several times quicker, and moves weights by about 0.01 or less."""
     progress: bool | None = attrs.field(default=None, kw_only=True)
     """Whether to show a bar. By default, on long solves if tqdm is installed."""
+    _SHORTHAND = (*LimitedPolicy._SHORTHAND, "rebalance")  # noqa: SLF001
 
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
@@ -68,9 +69,6 @@ class OptimalPolicy(LimitedPolicy):
         arrays.count(self.seed, "seed", low=0)
         if self.progress is not None:
             arrays.flag(self.progress, "progress")
-
-    def _shorthand(self) -> tuple[str, ...]:
-        return (*super()._shorthand(), "rebalance")
 
     def rule(self, outlook: Outlook, horizon: float) -> Rule:
         """The rule. Measure its value with `certify`."""
@@ -156,15 +154,15 @@ class OptimalRule(Rule):
             self.region = fit_region(self.problem, self._wanted, free, rates, period)
 
     def weights(self, states: States) -> Array:
-        market = self.problem.outlook.market
+        outlook = self.problem.outlook
         if self.region is None:
             centre, penalty = self._wanted(states), None
         else:
-            centre = self.region.centre(market, states, self._wanted)
+            centre = self.region.centre(outlook.market, states, self._wanted)
             penalty = self.region.penalty(states.time)
         if self._project is None:
             return centre
-        covariance = covariance_in(self.problem.outlook, states)
+        covariance = covariance_in(outlook, states)
         return self._project(centre, covariance, states.holdings, penalty, states.time)
 
     def parts(self, states: States) -> dict[str, Array]:
@@ -180,9 +178,7 @@ class OptimalRule(Rule):
         )
 
     def _parts(self, states: States) -> dict[str, Array]:
-        if self._exact is not None:
-            return self._exact.parts(states)
-        return self.problem.parts(states, self.like)
+        return self._exact.parts(states) if self._exact else self.problem.parts(states, self.like)
 
     def _wanted(self, states: States) -> Array:
         parts = self._parts(states)
