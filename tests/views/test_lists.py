@@ -8,11 +8,10 @@ import pytest
 
 import factorviews as fv
 from factorviews_plugins import ProbabilityView, RiskView, Scenarios, TargetView
+from tests.backtesting.test_stated_views import DATES, FACTORS, PRICES
+from tests.backtesting.test_stated_views import weights as walked
 from tests.markets import assert_close, example
 
-DATES = pd.date_range("2020-01-31", periods=9, freq="ME")
-PATH = fv.simulate(example(), horizon=8 / 12, steps=8, paths=1, seed=5).path(0)
-FACTORS, PRICES = (PATH[name].set_axis(DATES) for name in ("factors", "prices"))
 POLICY = fv.MyopicPolicy(8)
 READING = fv.FactorView("spread", 0.016, at="4M", tau=0.5)
 OTHER = fv.FactorView("bill", 0.03, at="5M", std=0.004)
@@ -81,15 +80,7 @@ def test_an_outlook_with_a_list_can_be_saved(members, tmp_path):
 @each_list
 def test_a_backtest_follows_a_list_as_it_does_its_members(members):
     def weights(views):
-        return fv.backtest(
-            {"it": fv.Investor(POLICY, model=example().model)},
-            factors=FACTORS,
-            prices=PRICES,
-            risk_free="bill",
-            start=DATES[0],
-            horizon=DATES[-1],
-            views=[fv.Release(DATES[0], views, source="desk")],
-        ).weights["it"]
+        return walked(POLICY, fv.Release(DATES[0], views, source="desk"))
 
     found = weights(House(members))
     assert_close(found, weights(members))

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +11,7 @@ from factorviews.costs.base import Costs, charged_on
 from factorviews.errors import FactorViewsError, diverted
 from factorviews.inputs import arrays
 from factorviews.mandates.mandate import limits_in
-from factorviews.mandates.schedule import period_of
+from factorviews.mandates.schedule import periods_in
 from factorviews.policies import FixedWeightsPolicy, Strategy
 from factorviews.policies.mandated import mandate_of
 from factorviews.simulation.paths import grid, schedule_grid
@@ -102,7 +101,7 @@ class Proposal:
         if rebalance is not None:
             times = schedule_grid(self.market, self.horizon, rebalance)
             return times if simulation or len(times) <= _MOST_STEPS else _MOST_STEPS
-        return min(math.ceil(self.horizon / period_of(self.plan.rebalance) - 1e-6), _MOST_STEPS)
+        return min(periods_in(self.horizon, self.plan.rebalance), _MOST_STEPS)
 
     @property
     def periods(self) -> int:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from factorviews.backtesting.timeline import Timeline
 from factorviews.errors import InputError, listing, warn
-from factorviews.inputs.times import TIMES_A_YEAR, Clock, names_a_date, span_of, timestamp
+from factorviews.inputs.times import Clock, names_a_date, span_of, timestamp, warn_of_count
 from factorviews.mandates import Mandate
 from factorviews.tables import closures, periods
 from factorviews.tables.calendar import Flags
@@ -100,13 +100,7 @@ def _check_years(timeline: Timeline, years: float, argument: str, *, repeats: bo
     rows = f"{count}{every.code}"
     if every == DAILY:  # Spans count calendar days, and rows are trading days.
         rows = f"{round(count * periods.YEAR * history / (len(timeline.dates) - 1))}D"
-    fix = f"For {count} rows, write {rows!r}"
-    if repeats and TIMES_A_YEAR.get(count, rows) != rows:
-        fix += f"; for {count} times a year, {TIMES_A_YEAR[count]!r}"
-    warn(
-        f"`{argument}` is the number {count}, which means {count} years. {fix}. "
-        f"If years are meant, write '{count}Y'."
-    )
+    warn_of_count(argument, count, "rows", rows, repeats=repeats)
 
 
 def _last_of_month(timeline: Timeline, date: pd.Timestamp) -> int:

@@ -21,9 +21,7 @@ from factorviews.inputs.spellings import with_unit
 Time: TypeAlias = float | str | datetime.date | np.datetime64 | pd.Period
 """Years from the start, a span such as "6M" or "6 months", or a date such as "Q2 2027"."""
 
-TIMES_A_YEAR = {2: "6M", 3: "4M", 4: "3M", 6: "2M", 12: "1M", 26: "2W", 52: "1W", 252: "1D"}
-"""The span between events that happen so many times a year."""
-
+_TIMES_A_YEAR = {2: "6M", 3: "4M", 4: "3M", 6: "2M", 12: "1M", 26: "2W", 52: "1W", 252: "1D"}
 _SPAN = re.compile(
     r"\s*([0-9]+(?:\.[0-9]+)?|\.[0-9]+)[\s-]*"
     r"([dwmqy]|(?:day|week|wk|month|mth|mo|quarter|qtr|year|yr)s?)\s*",
@@ -61,6 +59,17 @@ def length(value: object, argument: str, *, low: float = 0.0, high: float = math
     elif isinstance(value, str) and with_unit(value) is None:
         raise InputError(f"`{argument}` must be years, or a span such as '6M'; got {value!r}.")
     return number(value, argument, low=low, high=high)
+
+
+def warn_of_count(argument: str, count: int, unit: str, span: str, *, repeats: bool) -> None:
+    """Warn that a number means years, where `span`, so many of a unit, may have been meant."""
+    fix = f"For {count} {unit}, write {span!r}"
+    if repeats and _TIMES_A_YEAR.get(count, span) != span:
+        fix += f"; for {count} times a year, {_TIMES_A_YEAR[count]!r}"
+    warn(
+        f"`{argument}` is the number {count}, which means {count} years. {fix}. "
+        f"If years are meant, write '{count}Y'."
+    )
 
 
 def is_date(value: object) -> bool:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from factorviews.errors import InputError, warn
 from factorviews.inputs import arrays
-from factorviews.inputs.times import TIMES_A_YEAR, Clock, Time, timestamp
+from factorviews.inputs.times import Clock, Time, timestamp, warn_of_count
 
 Schedule: TypeAlias = Time | Sequence[Time]
 
@@ -20,14 +20,7 @@ def checked_schedule(rebalance: Any) -> Any:
         rebalance = tuple(rebalance)
     years = period_of(rebalance)
     if isinstance(rebalance, numbers.Real) and years >= 2 and years.is_integer():
-        count = round(years)
-        fix = f"For {count} months, write '{count}M'"
-        if count in TIMES_A_YEAR:
-            fix += f"; for {count} times a year, {TIMES_A_YEAR[count]!r}"
-        warn(
-            f"`rebalance` is the number {count}, which means {count} years. {fix}. "
-            f"If years are meant, write '{count}Y'."
-        )
+        warn_of_count("rebalance", round(years), "months", f"{years:.0f}M", repeats=True)
     return rebalance
 
 
@@ -47,6 +40,11 @@ def period_of(rebalance: Schedule | None) -> float:
         ) from None
 
 
+def periods_in(horizon: float, rebalance: Schedule | None) -> int:
+    """How many periods between trades reach the horizon. The last may be short."""
+    return max(math.ceil(horizon / period_of(rebalance) - 1e-6), 1)
+
+
 def trading_times(rebalance: Schedule | None, clock: Clock, horizon: float) -> list[float]:
     """The years from the start at which trades fall due, after the first and before the horizon."""
     if isinstance(rebalance, list | tuple):
@@ -55,4 +53,4 @@ def trading_times(rebalance: Schedule | None, clock: Clock, horizon: float) -> l
             warn("No date of `rebalance` falls within the horizon, so only the start has a trade.")
         return [time for time in times if 0 < time < horizon]
     period = period_of(rebalance)
-    return [count * period for count in range(1, math.ceil(horizon / period - 1e-6))]
+    return [count * period for count in range(1, periods_in(horizon, rebalance))]

@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from factorviews.analysis.figures import SMALLEST_TRADE, chance, percent, points, series, when
+from factorviews.analysis.figures import (
+    SMALLEST_RETURN,
+    SMALLEST_TRADE,
+    chance,
+    percent,
+    points,
+    series,
+    when,
+)
 from factorviews.analysis.proposal import Proposal
 from factorviews.analysis.simulations import Comparison, Simulations
 
@@ -107,7 +115,7 @@ def gain(proposal: Proposal, simulations: Simulations) -> str:
         return f"{text} But all wealth can be lost, which no return makes up for."
     if proposal.risk_aversion is None or not math.isfinite(gap.worth):
         return text
-    if abs(gap.worth) < max(2 * gap.error, 0.00005):
+    if abs(gap.worth) < max(2 * gap.error, SMALLEST_RETURN):
         return f"{text} Allowing for risk, there is nothing to choose between this and {name}."
     doubt = " Rare, deep losses make that figure unsure." * outcome.rests_on_rare_paths
     verdict = _compared(gap.worth, name, "better", "worse", " a year")
@@ -151,7 +159,7 @@ def _worst_case(proposal: Proposal, stated: Comparison, wrong: dict[str, Compari
 def _compared(gap: float, name: str, more: str = "more", less: str = "less", each: str = "") -> str:
     if not math.isfinite(gap):
         return f"{more} than {name}, which is ruined"
-    if abs(gap) < 0.00005:
+    if abs(gap) < SMALLEST_RETURN:
         return f"the same as {name}"
     size = f"{100 * abs(gap):.{1 if abs(gap) >= 0.001 else 2}f}"
     return f"{size} points{each} {more if gap > 0 else less} than {name}"

@@ -1,7 +1,6 @@
 """A strategy's value and a ceiling on all others. The mathematics is in `duality`."""
 
 import functools
-import math
 from concurrent.futures import Executor
 from typing import Any, final
 
@@ -16,7 +15,7 @@ from factorviews.inputs.arrays import Numbers
 from factorviews.inputs.cash import weights_held
 from factorviews.inputs.display import Tabular
 from factorviews.mandates.mandate import Mandate, is_same, merged
-from factorviews.mandates.schedule import Schedule, period_of
+from factorviews.mandates.schedule import Schedule, periods_in
 from factorviews.outlook.outlook import posterior_of
 from factorviews.policies import DynamicPolicy, OptimalPolicy, Policy, Strategy
 from factorviews.policies.affine import AffineRule
@@ -171,7 +170,7 @@ def _steps(strategy: Strategy, rebalance: Schedule | None, is_keyword: bool) -> 
         rebalance = mandate_of(strategy.policy).rebalance
     elif isinstance(rebalance, tuple) or not is_keyword:
         return schedule_grid(strategy.outlook, strategy.horizon, rebalance)
-    return max(math.ceil(strategy.horizon / period_of(rebalance) - 1e-6), 1)
+    return periods_in(strategy.horizon, rebalance)
 
 
 def _own_problem(strategy: Strategy, judge: Mandate) -> Problem | None:

@@ -13,6 +13,7 @@ from factorviews.outlook import Outlook
 from factorviews.policies import Policy, Rule, Strategy
 from factorviews.policies.mandated import mandate_of
 from factorviews.simulation import evaluate, simulate
+from factorviews.simulation.evaluation import broken_limits
 from factorviews.testing import probes
 from factorviews.testing.probes import PATHS, SIGMAS, acts_by_row, during, examining, fail
 from factorviews.views import FactorView
@@ -58,9 +59,8 @@ def _check_weights(strategy: Strategy) -> None:
 
 def _check_limits(strategy: Strategy, states: States, weights: Array, held: Array | float) -> None:
     limits = Limits.of(mandate_of(strategy.policy), strategy.outlook.model.backbone())
-    sigma, traded = strategy.outlook.market.diffusion(states), np.abs(weights - held).sum(axis=1)
-    overtrades = limits.turnover is not None and traded.max() > limits.turnover + 1e-6
-    if overtrades or not limits.allow(weights, sigma @ sigma.mT):
+    before = attrs.evolve(states, holdings=np.broadcast_to(held, weights.shape))
+    if broken_limits(limits, weights, strategy.outlook, before):
         fail(
             f"breaks the limits of its mandate ({listing(limits.names)}) at t = {states.time:g}, "
             f"with these weights:\n{weights.round(4)}\nConstrainedPolicy can enforce them."
